@@ -1,0 +1,25 @@
+// Package limits holds the sizes beyond which eigenfleet refuses its input.
+// Each is checked before the memory that it guards is allocated.
+package limits
+
+const (
+	// Columns is the most variables that a pipeline can have.
+	Columns = 4096
+	// Fields is the most fields in a file or shard, counting those left out.
+	Fields = 4 * Columns
+	// Sites is the most sites that a pipeline can have.
+	Sites = 100_000
+	// NameBytes is the longest name of a site, column or source.
+	NameBytes = 256
+	// LineBytes is the longest line of a text file.
+	LineBytes = 4 << 20
+	// ShardBytes is the largest shard, both as sent and once decompressed
+	// and widened to float64.
+	ShardBytes = 64 << 20
+	// BlockBytes is the largest piece of a file that is held whole once
+	// decompressed, such as an Arrow record batch or a Parquet page.
+	BlockBytes = 1 << 30
+	// MessageBytes is the largest report, checkpoint or event, with its
+	// parts joined.
+	MessageBytes = 512 << 20
+)
