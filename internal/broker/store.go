@@ -1,0 +1,52 @@
+package broker
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/gofrs/flock"
+)
+
+// ErrStoreInUse refuses a store that another embedded broker has open.
+var ErrStoreInUse = errors.New("in use by another eigenfleet")
+
+// store is a folder that one broker has to itself. The server takes no lock,
+// and two that write the same files destroy them.
+type store struct {
+	dir       string
+	temporary bool
+	lock      *flock.Flock // the system drops it however the process ends
+}
+
+// openStore claims dir, or a temporary folder if dir is empty.
+func openStore(dir string) (*store, error) {
+	s := &store{dir: dir, temporary: dir == ""}
+	var err error
+	if s.temporary {
+		s.dir, err = os.MkdirTemp("", "eigenfleet-")
+	} else {
+		err = os.MkdirAll(dir, 0o700)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("create the store: %w", err)
+	}
+	s.lock = flock.New(filepath.Join(s.dir, "eigenfleet.lock"))
+	locked, err := s.lock.TryLock()
+	if locked {
+		return s, nil
+	}
+	if err == nil {
+		err = ErrStoreInUse
+	}
+	s.release()
+	return nil, fmt.Errorf("store %s: %w", s.dir, err)
+}
+
+func (s *store) release() {
+	_ = s.lock.Close()
+	if s.temporary {
+		_ = os.RemoveAll(s.dir)
+	}
+}
