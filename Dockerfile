@@ -1,0 +1,26 @@
+# One image for the whole stack: eigenfleet's four commands and nats-server.
+ARG BUILDER=golang:1.26
+
+FROM ${BUILDER} AS build
+ENV CGO_ENABLED=0
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+ARG VERSION=dev
+RUN mkdir -p /out/bin /out/data /out/tmp \
+ && go build -buildvcs=false -o /out/bin/ \
+      -ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/cli.version=${VERSION}" \
+      ./cmd/... github.com/nats-io/nats-server/v2
+
+FROM scratch
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /out/bin/ /usr/local/bin/
+# A new volume takes its owner from the folder that it covers.
+COPY --from=build --chown=65532:65532 /out/data /data
+COPY --from=build --chown=65532:65532 /out/tmp /tmp
+COPY --chown=65532:65532 configs/ /etc/eigenfleet/
+ENV PATH=/usr/local/bin
+USER 65532:65532
+WORKDIR /data
+CMD ["eigenfleet", "--help"]

@@ -1,0 +1,89 @@
+# NATS with JetStream and MQTT, two estimators, the aggregator and a simulated
+# fleet. After `docker compose up`, the dashboard is at http://127.0.0.1:8080.
+# docs/deployment.md lists the variables and shows how to send real rows.
+
+x-container: &container
+  build:
+    context: .
+    args:
+      BUILDER: ${BUILDER:-golang:1.26}
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  logging:
+    driver: json-file
+    options: {max-size: 10m, max-file: "3"}
+
+x-client: &client
+  <<: *container
+  depends_on:
+    nats: {condition: service_healthy}
+
+x-connection: &connection
+  EIGENFLEET_NATS: nats://nats:4222
+  EIGENFLEET_PIPELINE: ${EIGENFLEET_PIPELINE:-default}
+  EIGENFLEET_USER: ${EIGENFLEET_USER:-}
+  EIGENFLEET_PASSWORD: ${EIGENFLEET_PASSWORD:-}
+
+x-ready: &ready
+  test: [CMD, eigenfleet, health, "http://127.0.0.1:8080/readyz"]
+  interval: 5s
+  timeout: 10s
+  retries: 6
+  start_period: 2m
+
+services:
+  nats:
+    <<: *container
+    command: [nats-server, -c, /etc/eigenfleet/single.conf]
+    environment:
+      NATS_LISTEN: '"0.0.0.0:4222"'
+      NATS_MQTT: '"0.0.0.0:1883"'
+      NATS_HTTP: '"127.0.0.1:8222"'
+      NATS_STORE: '"/data"'
+      # The server takes text between single quotes literally.
+      NATS_USER: "'${EIGENFLEET_USER:-}'"
+      NATS_PASSWORD: "'${EIGENFLEET_PASSWORD:-}'"
+    ports:
+      - 127.0.0.1:${NATS_PORT:-4222}:4222
+      - 127.0.0.1:${MQTT_PORT:-1883}:1883
+    volumes:
+      - store:/data
+    healthcheck:
+      <<: *ready
+      test: [CMD, eigenfleet, health, "http://127.0.0.1:8222/healthz"]
+
+  estimator:
+    <<: *client
+    command: [local-estimator, --http, "0.0.0.0:8080"]
+    environment: *connection
+    deploy:
+      replicas: 2
+    healthcheck: *ready
+
+  aggregator:
+    <<: *client
+    command: [aggregator, --http, "0.0.0.0:8080"]
+    environment:
+      <<: *connection
+      # Passed on only if set.
+      EIGENFLEET_RANK:
+      EIGENFLEET_METHOD:
+      EIGENFLEET_HALF_LIFE:
+      EIGENFLEET_STANDARDIZE: ${EIGENFLEET_STANDARDIZE:-true}
+    ports:
+      - 127.0.0.1:${DASHBOARD_PORT:-8080}:8080
+    healthcheck: *ready
+
+  sites:
+    <<: *client
+    command: [eigenfleet, simulate]
+    environment: *connection
+    # Healthy once the simulated rows have become a model.
+    healthcheck:
+      <<: *ready
+      test: [CMD, eigenfleet, model, --wait-rows, "1", --timeout, 5s]
+
+volumes:
+  store:
