@@ -1,0 +1,125 @@
+package codec
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/arrowio"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// Span is the rows of a source from offset From up to, but not including, To.
+type Span struct {
+	From int64 `json:"from"`
+	To   int64 `json:"to"`
+}
+
+// Source records which rows of one source a checkpoint has counted.
+type Source struct {
+	ID    string `json:"id"`
+	Spans []Span `json:"spans"`
+}
+
+// Checkpoint is all that an estimator needs to carry on with a site.
+type Checkpoint struct {
+	Site    string   `json:"site"`
+	Columns []string `json:"columns"`
+	// Sequence is the stream sequence of the last shard covered.
+	Sequence uint64           `json:"sequence"`
+	Sources  []Source         `json:"sources"`
+	Moments  pca.MomentsState `json:"moments"`
+	// Seen counts every row taken in, whether or not it was usable.
+	Seen int64 `json:"rows_seen"`
+	// Skipped, Held and Missing are as in a [Report].
+	Skipped int64   `json:"rows_skipped"`
+	Held    int64   `json:"rows_held"`
+	Missing []int64 `json:"missing"`
+	// Last holds each column's last value, or NaN if it has had none. It may be
+	// empty.
+	Last []float64 `json:"last"`
+	// Alert is the state of the site's alarm, which is stored but not read here.
+	Alert   json.RawMessage `json:"alert"`
+	Updated time.Time       `json:"updated"`
+}
+
+// A checkpoint is a magic number, a checksum of all that follows the checksum, a
+// format version and an Arrow stream. That order holds for every version, so a
+// damaged version number cannot pass for a newer one.
+const (
+	checkpointMagic = "EIGFCKPT"
+	checksumAt      = len(checkpointMagic)
+	versionAt       = checksumAt + 4
+	streamAt        = versionAt + 4
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// EncodeCheckpoint returns c as an Arrow IPC stream behind a checksum.
+func EncodeCheckpoint(c Checkpoint) ([]byte, error) {
+	if err := c.validate(); err != nil {
+		return nil, fmt.Errorf("encoding a checkpoint: %w", err)
+	}
+	header := make([]byte, streamAt)
+	copy(header, checkpointMagic)
+	binary.LittleEndian.PutUint32(header[versionAt:], Format)
+	payload, err := arrowio.AppendDocument(header, &c)
+	if err == nil {
+		err = checkSize(len(payload), limits.MessageBytes)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("encoding a checkpoint: %w", err)
+	}
+	binary.LittleEndian.PutUint32(payload[checksumAt:], crc32.Checksum(payload[versionAt:], castagnoli))
+	return payload, nil
+}
+
+// DecodeCheckpoint is the inverse of [EncodeCheckpoint]. It leaves the checking
+// of Moments to [pca.RestoreMoments]. The result shares no memory with payload.
+func DecodeCheckpoint(payload []byte) (Checkpoint, error) {
+	var c Checkpoint
+	if err := c.decode(payload); err != nil {
+		return Checkpoint{}, classify("checkpoint", err)
+	}
+	return c, nil
+}
+
+func (c *Checkpoint) decode(payload []byte) error {
+	if len(payload) < streamAt || !bytes.HasPrefix(payload, []byte(checkpointMagic)) {
+		return errors.New("its header is damaged or absent")
+	}
+	if binary.LittleEndian.Uint32(payload[checksumAt:]) != crc32.Checksum(payload[versionAt:], castagnoli) {
+		return errors.New("it is damaged: the checksum does not match")
+	}
+	if err := checkFormat(int64(binary.LittleEndian.Uint32(payload[versionAt:]))); err != nil {
+		return err
+	}
+	if err := decodeDocument(payload[streamAt:], c); err != nil {
+		return err
+	}
+	return c.validate()
+}
+
+func (c *Checkpoint) validate() error {
+	for _, source := range c.Sources {
+		if err := names.Check(source.ID); err != nil {
+			return fmt.Errorf("source %w", err)
+		}
+		for _, span := range source.Spans {
+			if span.From < 0 || span.To < span.From {
+				return fmt.Errorf("source %s has a span from %d to %d", names.Quote(source.ID), span.From, span.To)
+			}
+		}
+	}
+	return errors.Join(
+		checkSite(c.Site, c.Columns, c.Missing, c.Seen, c.Skipped, c.Held),
+		checkOptional("last", len(c.Last), len(c.Columns)),
+		checkOptional("the mean", len(c.Moments.Mean), len(c.Columns)),
+	)
+}

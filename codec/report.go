@@ -1,0 +1,87 @@
+package codec
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/arrowio"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// Report is what a site tells the aggregator about all its rows so far. It
+// replaces the site's previous report.
+type Report struct {
+	// Site may be empty, as the subject names the site too.
+	Site    string
+	Columns []string
+	// Time is when the report was made, or zero if the site does not say.
+	Time time.Time
+	// Skipped counts the rows left out for a missing or unusable cell.
+	Skipped int64
+	// Missing counts the missing cells of each column. It may be empty.
+	Missing []int64
+	// Held counts the rows that were completed with a sensor's last value.
+	Held int64
+	// Stats is nil while the site has no complete row.
+	Stats *pca.Report
+}
+
+// reportDocument is a report as it is sent. It is flat, to be easy to write in
+// other languages.
+type reportDocument struct {
+	versioned
+	Site    string    `json:"site,omitempty"`
+	Time    time.Time `json:"time,omitzero"`
+	Columns []string  `json:"columns"`
+	pca.Report
+	Skipped int64   `json:"rows_skipped,omitempty"`
+	Held    int64   `json:"rows_held,omitempty"`
+	Missing []int64 `json:"missing,omitempty"`
+}
+
+// EncodeReport returns r as an Arrow IPC stream.
+func EncodeReport(r Report) ([]byte, error) {
+	if err := r.validate(); err != nil {
+		return nil, fmt.Errorf("encoding a report: %w", err)
+	}
+	document := reportDocument{
+		versioned: versioned{Format},
+		Site:      r.Site, Time: r.Time, Columns: r.Columns,
+		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
+	}
+	if r.Stats != nil {
+		document.Report = *r.Stats
+	}
+	return arrowio.AppendDocument(nil, &document)
+}
+
+// DecodeReport reads and validates a report, be it from [EncodeReport] or from
+// another Arrow writer. The result shares no memory with payload.
+func DecodeReport(payload []byte) (Report, error) {
+	var d reportDocument
+	if err := decodeDocument(payload, &d); err != nil {
+		return Report{}, classify("report", err)
+	}
+	r := Report{Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing}
+	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
+		r.Stats = &d.Report
+	}
+	if err := r.validate(); err != nil {
+		return Report{}, classify("report", err)
+	}
+	return r, nil
+}
+
+func (r Report) validate() error {
+	if len(r.Columns) == 0 {
+		return errors.New("it names no columns")
+	}
+	if err := checkSite(r.Site, r.Columns, r.Missing, r.Skipped, r.Held); err != nil || r.Stats == nil {
+		return err
+	}
+	if len(r.Stats.Mean) != len(r.Columns) {
+		return fmt.Errorf("mean has %d entries for %d columns", len(r.Stats.Mean), len(r.Columns))
+	}
+	return r.Stats.Validate()
+}

@@ -1,0 +1,217 @@
+package codec
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"unsafe"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+
+	"github.com/eigenfleet/eigenfleet/internal/arrowio"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// pandasIndex starts the name under which pandas stores an unnamed index.
+const pandasIndex = "__index_level_"
+
+// arrowDecoder decodes Arrow shards, and remembers what it made of the last schema.
+type arrowDecoder struct {
+	reader arrowio.Reader
+	schema *arrow.Schema
+	// template is a shard without rows, as the schema describes it.
+	template Shard
+	// variables lists the fields that hold one variable each. If there are none,
+	// the field at index rows holds whole rows.
+	variables []int
+	rows      int
+}
+
+func (d *arrowDecoder) decode(payload []byte) (shards []Shard, err error) {
+	defer arrowio.Recover(&err)
+	if err := d.reader.OpenPayload(payload, limits.ShardBytes); err != nil {
+		return nil, err
+	}
+	if schema := d.reader.Schema(); schema != d.schema {
+		if err := d.plan(schema); err != nil {
+			return nil, err
+		}
+	}
+	budget := arrowio.NewBudget(limits.ShardBytes)
+	for next := d.template; ; {
+		batch, err := d.reader.Next()
+		if errors.Is(err, io.EOF) {
+			return shards, nil
+		} else if err != nil {
+			return nil, err
+		}
+		if own, ok := batch.(arrow.RecordBatchWithMetadata); ok {
+			if err := next.readMetadata(own.Metadata()); err != nil {
+				return nil, err
+			}
+		}
+		if batch.NumRows() == 0 {
+			continue
+		}
+		if err := budget.Spend(batch.NumRows(), int64(cellBytes*next.Width)); err != nil {
+			return nil, fmt.Errorf("%d rows of %d columns are %w", batch.NumRows(), next.Width, err)
+		}
+		if next.Values, err = d.values(batch); err != nil {
+			return nil, err
+		}
+		shards = append(shards, next)
+		if next.Source != "" {
+			next.Offset += batch.NumRows()
+		}
+	}
+}
+
+// plan works out which fields of schema hold the variables.
+func (d *arrowDecoder) plan(schema *arrow.Schema) error {
+	var s Shard
+	if err := s.readMetadata(schema.Metadata()); err != nil {
+		return err
+	}
+	d.variables, d.rows = nil, -1
+	numeric, lists := false, 0
+	for i, field := range schema.Fields() {
+		if arrowio.Widens(field.Type) && !strings.HasPrefix(field.Name, pandasIndex) {
+			d.variables, s.Columns = append(d.variables, i), append(s.Columns, field.Name)
+			numeric = numeric || arrowio.Numeric(field.Type)
+			continue
+		}
+		if list, ok := field.Type.(*arrow.FixedSizeListType); ok && arrowio.Numeric(list.Elem()) && list.Len() > 0 {
+			d.rows, lists = i, lists+1
+		}
+		s.Ignored = append(s.Ignored, field.Name)
+	}
+	switch {
+	case numeric:
+		s.Width = len(s.Columns)
+	case lists == 1 && d.variables == nil:
+		if err := d.planRows(schema, &s); err != nil {
+			return err
+		}
+	default:
+		return noVariables(slices.Concat(s.Columns, s.Ignored))
+	}
+	if slices.Equal(s.Columns, d.template.Columns) {
+		s.Columns = d.template.Columns
+	} else if err := checkColumns(s.Columns); err != nil {
+		return err
+	}
+	s.Columns, s.Ignored = slices.Clip(s.Columns), slices.Clip(s.Ignored)
+	d.schema, d.template = schema, s
+	return nil
+}
+
+// planRows completes s for a schema with one field that holds whole rows.
+func (d *arrowDecoder) planRows(schema *arrow.Schema, s *Shard) error {
+	s.Width = int(schema.Field(d.rows).Type.(*arrow.FixedSizeListType).Len())
+	if s.Ignored = slices.Delete(s.Ignored, d.rows, d.rows+1); len(s.Ignored) == 0 {
+		s.Ignored = nil
+	}
+	if text, ok := schema.Metadata().GetValue(keyColumns); ok {
+		// Commas bound the number of names before any is allocated.
+		if strings.Count(text, ",") > limits.Columns*limits.NameBytes || json.Unmarshal([]byte(text), &s.Columns) != nil {
+			return fmt.Errorf("metadata %s is not a JSON list of column names", keyColumns)
+		}
+		if len(s.Columns) != s.Width {
+			return fmt.Errorf("metadata %s has %d names for rows of %d values", keyColumns, len(s.Columns), s.Width)
+		}
+	}
+	return checkWidth(s.Width)
+}
+
+func noVariables(fields []string) error {
+	if len(fields) == 0 {
+		return errors.New("it has no fields")
+	}
+	return fmt.Errorf("no variable is among its fields: %s", names.List(fields))
+}
+
+// readMetadata takes from a schema's or a record batch's metadata what it states.
+func (s *Shard) readMetadata(m arrow.Metadata) error {
+	version, _, err := integerMetadata(m, keyFormat)
+	if err != nil {
+		return err
+	}
+	if err := checkFormat(version); err != nil {
+		return err
+	}
+	if missing, ok := m.GetValue(keyMissing); ok {
+		s.Missing = missing
+	}
+	offset, hasOffset, err := integerMetadata(m, keyOffset)
+	if err != nil {
+		return err
+	}
+	if source, ok := m.GetValue(keySource); ok {
+		s.Source = source
+		if !hasOffset {
+			return fmt.Errorf("metadata has %s but no %s", keySource, keyOffset)
+		}
+	}
+	if hasOffset {
+		s.Offset = offset
+		if s.Source == "" {
+			return fmt.Errorf("metadata has %s but no %s", keyOffset, keySource)
+		}
+	}
+	return s.checkOrigin()
+}
+
+func integerMetadata(m arrow.Metadata, key string) (value int64, present bool, err error) {
+	text, present := m.GetValue(key)
+	if !present {
+		return 0, false, nil
+	}
+	if value, err = strconv.ParseInt(text, 10, 64); err != nil {
+		return 0, true, fmt.Errorf("metadata %s is %s, not a whole number", key, names.Quote(text))
+	}
+	return value, true, nil
+}
+
+// values returns the rows of batch, in row order.
+func (d *arrowDecoder) values(batch arrow.RecordBatch) ([]float64, error) {
+	if d.variables == nil {
+		column, err := arrowio.Column(batch, d.rows)
+		if err != nil {
+			return nil, err
+		}
+		return listValues(column.(*array.FixedSizeList), d.template.Width), nil
+	}
+	columns, err := arrowio.Columns(batch, d.variables)
+	if err != nil {
+		return nil, err
+	}
+	values := make([]float64, int(batch.NumRows())*len(columns))
+	arrowio.Interleave(values, columns, 0)
+	return values, nil
+}
+
+// listValues returns the contents of lists, in place if they are fit to use.
+func listValues(lists *array.FixedSizeList, width int) []float64 {
+	cells, count := lists.ListValues(), lists.Len()*width
+	if floats, ok := cells.(*array.Float64); ok && cells.NullN() == 0 && lists.NullN() == 0 {
+		values := floats.Values()[:count:count]
+		if uintptr(unsafe.Pointer(&values[0]))%cellBytes == 0 {
+			return values
+		}
+		return slices.Clone(values)
+	}
+	values := make([]float64, count)
+	arrowio.Widen(values, 1, cells, 0, count)
+	for i := range values {
+		if lists.IsNull(i / width) {
+			values[i] = notANumber
+		}
+	}
+	return values
+}

@@ -1,0 +1,40 @@
+package arrowio
+
+import (
+	"bytes"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/ipc"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+)
+
+// AppendStream appends an IPC stream of one record batch to dst.
+func AppendStream(dst []byte, batch arrow.RecordBatch) ([]byte, error) {
+	out := bytes.NewBuffer(dst)
+	w := ipc.NewWriter(out, ipc.WithSchema(batch.Schema()))
+	if err := w.Write(batch); err != nil {
+		return nil, err
+	}
+	if err := w.Close(); err != nil {
+		return nil, err
+	}
+	return out.Bytes(), nil
+}
+
+// Rows presents row-major values as one list of width numbers for each row,
+// without a copy.
+func Rows(values []float64, width int) arrow.Array {
+	cells := flatData(arrow.PrimitiveTypes.Float64, len(values), arrow.GetBytes(values))
+	t := arrow.FixedSizeListOf(int32(width), cells.DataType())
+	return array.MakeFromData(array.NewData(t, len(values)/width, []*memory.Buffer{nil}, []arrow.ArrayData{cells}, 0, 0))
+}
+
+// flatData returns an array without nulls or children.
+func flatData(t arrow.DataType, length int, contents ...[]byte) arrow.ArrayData {
+	buffers := []*memory.Buffer{nil}
+	for _, content := range contents {
+		buffers = append(buffers, memory.NewBufferBytes(content))
+	}
+	return array.NewData(t, length, buffers, nil, 0, 0)
+}
