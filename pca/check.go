@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
 const (
@@ -15,6 +16,13 @@ const (
 	// slack is the relative error allowed in numbers from outside, which may
 	// have been computed in float32 or printed with few digits.
 	slack = 1e-3
+	// maxMagnitude bounds a mean or a standard deviation.
+	maxMagnitude = MaxValue * (1 + slack)
+	// minSpread is the least standard deviation whose square is a normal number.
+	minSpread = 1e-153
+	minWeight = 1e-3
+	// noise is the share of a column's variance that rounding can account for.
+	noise = 1e-12
 )
 
 func descending(a, b float64) int { return cmp.Compare(b, a) }
@@ -69,4 +77,42 @@ func checkOrthonormal(name string, vectors [][]float64, p int) error {
 		return fmt.Errorf("%s are not orthonormal: the product of vectors %d and %d is off by %.3g", name, at/n+1, at%n+1, gram[at])
 	}
 	return nil
+}
+
+func checkWidth(p int) error {
+	if p < 1 || p > limits.Columns {
+		return fmt.Errorf("%d columns, want 1 to %d", p, limits.Columns)
+	}
+	return nil
+}
+
+// checkTriangle checks that a packed matrix has finite entries, a diagonal that
+// is not negative, and no correlation beyond ±1.
+func checkTriangle(name string, packed []float64, p int) error {
+	if len(packed) != packedLen(p) {
+		return fmt.Errorf("%s: %d values, want %d", name, len(packed), packedLen(p))
+	}
+	root := make([]float64, p)
+	for j := range root {
+		x := packed[packedAt(j, j, p)]
+		if !(x >= 0 && x <= math.MaxFloat64/2) {
+			return fmt.Errorf("%s: the diagonal holds %v at column %d", name, x, j+1)
+		}
+		root[j] = math.Sqrt(x + minNormal)
+	}
+	for i := range p {
+		for d, x := range packed[:p-i] {
+			if !(math.Abs(x) <= root[i]*root[i+d]*(1+slack)) {
+				return fmt.Errorf("%s: %v is too large for the variances of columns %d and %d", name, x, i+1, i+d+1)
+			}
+		}
+		packed = packed[p-i:]
+	}
+	return nil
+}
+
+// varies reports whether a standard deviation is more than the rounding error of
+// values near mean.
+func varies(deviation, mean float64) bool {
+	return deviation > max(minSpread, 2*epsilon*math.Abs(mean))
 }

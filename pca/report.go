@@ -1,5 +1,14 @@
 package pca
 
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
 // Report is what a site tells the fleet about all its rows so far. Rows, Mean,
 // Eigenvalues and Eigenvectors are essential; a site that computes its own
 // report may leave the rest empty. Variances divide by the weight, not by one
@@ -28,4 +37,126 @@ type Report struct {
 	// Covariance is the upper triangle of the whole matrix, row after row. It
 	// is sent only under Pooled.
 	Covariance []float64 `json:"covariance,omitempty"`
+}
+
+// Validate checks shapes and ranges, that the eigenvectors are orthonormal, and
+// that the eigenpairs claim no more variance than the columns have. It allows
+// for numbers computed in float32, and for pairs in any order. It costs O(pR²).
+func (r *Report) Validate() error {
+	if r == nil {
+		return errors.New("the report is empty")
+	}
+	p := len(r.Mean)
+	if err := checkWidth(p); err != nil {
+		return fmt.Errorf("mean: %w", err)
+	}
+	if r.Rows < 1 {
+		return fmt.Errorf("the report counts %d rows", r.Rows)
+	}
+	err := firstError(
+		checkValue("weight", r.weight(), minWeight, float64(r.Rows)*(1+slack)),
+		checkValues("mean", r.Mean, p, -maxMagnitude, maxMagnitude),
+		checkOptional("variance", r.Variance, p, 0, maxMagnitude*maxMagnitude),
+		checkOptional("scale", r.Scale, p, minSpread, 2*maxMagnitude),
+		checkValues("eigenvalues", r.Eigenvalues, len(r.Eigenvectors), -slack*r.largest(), math.MaxFloat64/2),
+		checkOrthonormal("eigenvectors", r.Eigenvectors, p),
+		checkValue("tail", r.Tail, 0, 1+slack),
+	)
+	if err == nil && len(r.Covariance) > 0 {
+		err = checkTriangle("covariance", r.Covariance, p)
+	}
+	if err != nil {
+		return err
+	}
+	return r.checkClaims()
+}
+
+// checkClaims compares the matrix's diagonal with the variances.
+func (r *Report) checkClaims() error {
+	// A site may have divided one of the two by n-1.
+	allowed := math.Sqrt(1+1/max(r.weight()-1, 1)) + slack
+	rounding := slack * math.Sqrt(r.largest())
+	for j, claimed := range r.claimed() {
+		limit := maxMagnitude
+		if len(r.Variance) > 0 {
+			limit = r.stated(j)*allowed + rounding*r.scale(j) + minSpread
+		} else if r.Uncentered {
+			limit *= math.Sqrt2
+		}
+		if claimed > limit || math.IsInf(claimed, 0) {
+			return fmt.Errorf("column %d: the matrix implies a spread of %.4g, but at most %.4g is possible", j+1, claimed, limit)
+		}
+	}
+	return nil
+}
+
+// Reorder returns a copy of the valid report r whose column i is r's column
+// index[i]. The index must be a permutation.
+func (r *Report) Reorder(index []int) *Report {
+	out := *r
+	out.Mean, out.Variance, out.Scale = pick(r.Mean, index), pick(r.Variance, index), pick(r.Scale, index)
+	out.Eigenvalues, out.Eigenvectors, out.Covariance = slices.Clone(r.Eigenvalues), nil, nil
+	for _, v := range r.Eigenvectors {
+		out.Eigenvectors = append(out.Eigenvectors, pick(v, index))
+	}
+	if len(r.Covariance) > 0 {
+		out.Covariance = make([]float64, 0, packedLen(len(index)))
+		for c, i := range index {
+			for _, j := range index[c:] {
+				out.Covariance = append(out.Covariance, r.Covariance[packedAt(i, j, len(r.Mean))])
+			}
+		}
+	}
+	return &out
+}
+
+func (r *Report) weight() float64 {
+	if r.Weight == 0 {
+		return float64(r.Rows)
+	}
+	return r.Weight
+}
+
+func (r *Report) scale(j int) float64 {
+	if len(r.Scale) == 0 {
+		return 1
+	}
+	return r.Scale[j]
+}
+
+// largest returns the largest eigenvalue, or 0.
+func (r *Report) largest() float64 {
+	if len(r.Eigenvalues) == 0 {
+		return 0
+	}
+	return max(floats.Max(r.Eigenvalues), 0)
+}
+
+// stated returns the square root of the diagonal that Variance and Mean give the
+// matrix at column j, in the column's own units.
+func (r *Report) stated(j int) float64 {
+	if r.Uncentered {
+		return math.Hypot(math.Sqrt(r.Variance[j]), r.Mean[j])
+	}
+	return math.Sqrt(r.Variance[j])
+}
+
+// claimed returns the square roots of the diagonal of Covariance, or else of the
+// eigenpairs' matrix, in the columns' own units.
+func (r *Report) claimed() []float64 {
+	p := len(r.Mean)
+	diagonal := make([]float64, p)
+	for i, v := range r.Eigenvectors {
+		value := max(r.Eigenvalues[i], 0)
+		for j, x := range v {
+			diagonal[j] += value * x * x
+		}
+	}
+	for j := range diagonal {
+		if len(r.Covariance) > 0 {
+			diagonal[j] = r.Covariance[packedAt(j, j, p)]
+		}
+		diagonal[j] = math.Sqrt(diagonal[j]) * r.scale(j)
+	}
+	return diagonal
 }

@@ -1,0 +1,142 @@
+package pca
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+const (
+	// weakening is the factor by which a pivot of the mean must fall for the
+	// anchors to be reviewed.
+	weakening = 1.5
+	// improvement is the factor by which other anchors must raise the product
+	// of the pivots to be adopted. The margin keeps the anchors from flapping.
+	improvement = 2
+	// panelSites is the most sites that a review looks at.
+	panelSites = 1024
+)
+
+// weakened reports whether a pivot has fallen well below its high mark. It
+// raises the marks that the pivots pass.
+func weakened(high, pivots []float64) bool {
+	for i, pivot := range pivots {
+		if pivot*weakening < high[i] {
+			return true
+		}
+		high[i] = max(high[i], pivot)
+	}
+	return false
+}
+
+// positions returns where each wanted value is in the sorted list, or nil if one
+// is absent.
+func positions(wanted, sorted []int) []int {
+	var at []int
+	for _, x := range wanted {
+		i, found := slices.BinarySearch(sorted, x)
+		if !found {
+			return nil
+		}
+		at = append(at, i)
+	}
+	return at
+}
+
+// reviewAnchors returns the current anchors if they are of this rank and nearly
+// as good as a fresh choice, and else that choice.
+func reviewAnchors(sites []*site, l lens, rank int, current []int) []int {
+	fresh, score := newPanel(sites, l).choose(rank)
+	if len(current) == rank && newPanel(sites, l).score(current)+math.Log(improvement) > score {
+		return current
+	}
+	return fresh
+}
+
+// panel runs one pivoted Cholesky factorisation at many sites in step.
+type panel []panelist
+
+type panelist struct {
+	share float64
+	floor float64 // squared
+	// rest is the site's factor, less what the anchors so far explain.
+	rest matrix
+}
+
+// newPanel takes all sites, or of a large fleet an even sample by weight.
+func newPanel(sites []*site, l lens) panel {
+	var total, passed float64
+	for _, s := range sites {
+		total += s.weight
+	}
+	var members panel
+	for _, s := range sites {
+		share := s.weight / total
+		if len(sites) > panelSites {
+			before := math.Round(passed * panelSites)
+			passed += share
+			share = (math.Round(passed*panelSites) - before) / panelSites
+		}
+		if share > 0 {
+			f := l.view(s.factor)
+			members = append(members, panelist{share, floorFor(f) * floorFor(f), f})
+		}
+	}
+	return members
+}
+
+// choose picks, one after another, the column with the best weighted mean log
+// pivot. It returns them and the sum of those means.
+func (p panel) choose(rank int) (anchors []int, score float64) {
+	for range rank {
+		means := p.logPivots()
+		for _, a := range anchors {
+			means[a] = math.Inf(-1)
+		}
+		// Ties are the rule for the first anchor, so rounding must not decide.
+		top := floats.Max(means)
+		best := slices.IndexFunc(means, func(x float64) bool { return x > top-1e-9 })
+		anchors, score = append(anchors, best), score+means[best]
+		p.eliminate(best)
+	}
+	return anchors, score
+}
+
+// score returns the sum of the anchors' weighted mean log pivots.
+func (p panel) score(anchors []int) (score float64) {
+	for _, a := range anchors {
+		score += p.logPivots()[a]
+		p.eliminate(a)
+	}
+	return score
+}
+
+// logPivots returns the mean log pivot that each column would have as the next
+// anchor.
+func (p panel) logPivots() []float64 {
+	means := make([]float64, p[0].rest.cols)
+	for _, m := range p {
+		for j, square := range m.rest.columnDots(m.rest) {
+			means[j] += m.share / 2 * math.Log(max(square, m.floor))
+		}
+	}
+	return means
+}
+
+func (p panel) eliminate(anchor int) {
+	for _, m := range p {
+		column := make([]float64, m.rest.rows)
+		for i := range column {
+			column[i] = m.rest.row(i)[anchor]
+		}
+		square := floats.Dot(column, column)
+		if square < m.floor {
+			continue
+		}
+		along := rowMatrix(column).times(m.rest).data
+		for i, x := range column {
+			floats.AddScaled(m.rest.row(i), -x/square, along)
+		}
+	}
+}

@@ -1,0 +1,139 @@
+package pca
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/eigenfleet/eigenfleet/internal/kernel"
+)
+
+// operator multiplies each row of x by a symmetric matrix, into new storage.
+type operator func(x matrix) matrix
+
+func (a operator) plus(b operator) operator {
+	return func(x matrix) matrix {
+		y := a(x)
+		floats.Add(y.data, b(x).data)
+		return y
+	}
+}
+
+// scaled returns the operator of GAG, for the diagonal G that holds gain.
+func (a operator) scaled(gain []float64) operator {
+	return func(x matrix) matrix { return a(x.scaled(gain)).scaled(gain) }
+}
+
+// term is the symmetric matrix leftᵀright + diagonal + whole. The last two may
+// be empty.
+type term struct {
+	left, right matrix
+	diagonal    []float64
+	whole       matrix
+}
+
+// outer returns the term weight·vvᵀ.
+func outer(v []float64, weight float64) term {
+	return term{left: rowMatrix(v), right: rowMatrix(floats.ScaleTo(make([]float64, len(v)), weight, v))}
+}
+
+func (t term) apply(x matrix) matrix {
+	y := x.inner(t.left).times(t.right)
+	if t.diagonal != nil {
+		floats.Add(y.data, x.scaled(t.diagonal).data)
+	}
+	if t.whole.rows > 0 {
+		floats.Add(y.data, x.times(t.whole).data)
+	}
+	return y
+}
+
+// termSum is a running weighted sum with one term for each site.
+//
+// While the terms together have low rank it keeps them as they are, so that a few
+// wide sites cost no p×p work. After that it folds them into one p×p matrix, so
+// that neither an update nor a product depends on the number of sites.
+type termSum struct {
+	diagonal []float64
+	kept     []keptTerm
+	rank     int
+	whole    matrix
+}
+
+type keptTerm struct {
+	owner       *site
+	left, right matrix
+}
+
+func newTermSum(p int) *termSum { return &termSum{diagonal: make([]float64, p)} }
+
+// update adds the site's term if sign is 1, and takes it out again if sign is -1.
+func (s *termSum) update(owner *site, t term, sign float64) {
+	p, weight := len(s.diagonal), sign*owner.weight
+	if t.diagonal != nil {
+		floats.AddScaled(s.diagonal, weight, t.diagonal)
+	}
+	if s.whole.rows == 0 && (t.whole.rows > 0 || sign > 0 && 2*(s.rank+t.left.rows) > p) {
+		s.whole = newMatrix(p, p)
+		s.fold(s.stacked())
+		s.kept = nil
+	}
+	if t.whole.rows > 0 {
+		floats.AddScaled(s.whole.data, weight, t.whole.data)
+	}
+	if t.left.rows == 0 {
+		return
+	}
+	right := stack(t.right)
+	floats.Scale(weight, right.data)
+	switch {
+	case s.whole.rows > 0:
+		s.fold(t.left, right)
+	case sign > 0:
+		s.kept = append(s.kept, keptTerm{owner, t.left, right})
+		s.rank += right.rows
+	default:
+		s.kept = slices.DeleteFunc(s.kept, func(k keptTerm) bool { return k.owner == owner })
+		s.rank -= right.rows
+	}
+}
+
+// fold adds leftᵀright to the whole matrix, a panel of rows at a time.
+func (s *termSum) fold(left, right matrix) {
+	if left.rows == 0 {
+		return
+	}
+	const panelRows = 128
+	p := left.cols
+	product, columns := newMatrix(min(panelRows, p), p), make([]float64, 0, left.rows*min(panelRows, p))
+	for from := 0; from < p; from += panelRows {
+		to := min(from+panelRows, p)
+		columns = columns[:0]
+		for i := range left.rows {
+			columns = append(columns, left.row(i)[from:to]...)
+		}
+		panel := product.head(to - from).data
+		kernel.MulTransA(panel, columns, right.data, to-from, left.rows, p)
+		floats.Add(s.whole.slice(from, to).data, panel)
+	}
+}
+
+func (s *termSum) stacked() (left, right matrix) {
+	var lefts, rights []matrix
+	for _, k := range s.kept {
+		lefts, rights = append(lefts, k.left), append(rights, k.right)
+	}
+	none := newMatrix(0, len(s.diagonal))
+	return stack(none, lefts...), stack(none, rights...)
+}
+
+// mean returns the sum over the total weight. It is valid until the next update.
+func (s *termSum) mean(weight float64) operator {
+	t := term{diagonal: s.diagonal, whole: s.whole}
+	t.left, t.right = s.stacked()
+	return func(x matrix) matrix {
+		y := t.apply(x)
+		floats.Scale(1/weight, y.data)
+		return y
+	}
+}

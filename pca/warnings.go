@@ -1,0 +1,64 @@
+package pca
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// The thresholds of the warnings.
+const (
+	smallGap      = 0.01
+	poorCondition = 100
+	lostVariance  = 0.01
+	// namedColumns is the most columns that one warning names.
+	namedColumns = 50
+)
+
+// warnings lists what an operator should know of m, whose components capture the
+// given variance in the working scale.
+func (f *Fleet) warnings(m *Model, v *snapshot, e estimate, captured float64) []string {
+	list := []string{}
+	warn := func(format string, args ...any) { list = append(list, fmt.Sprintf(format, args...)) }
+	k := len(m.Eigenvalues)
+
+	if len(v.constant) > 0 {
+		warn("constant columns have loading 0: %s", quoteSome(pick(f.columns, v.constant)))
+	}
+	if spanned := slices.Index(m.Eigenvalues, 0); spanned >= 0 {
+		warn("only %d of the %d components have any variance: lower the rank, or look for duplicated columns", spanned, k)
+	} else if m.Health.Eigengap < smallGap {
+		warn("the eigengap at rank %d is only %.2g%%, so the last component is ill-determined: try another rank", k, 100*m.Health.Eigengap)
+	}
+	if e.floored > 0 {
+		warn("%d of the %d sites have a dead anchor or fewer than %d directions, and their floored pivots bias the model: use method %s", e.floored, m.Sites, k, LRC)
+	}
+	if m.Health.AnchorCondition > poorCondition {
+		warn("the anchors are ill-conditioned (%.3g), so the Karcher mean is unreliable", m.Health.AnchorCondition)
+	}
+	if m.Method == Pooled {
+		return list
+	}
+	if possible := floats.Sum(e.best.values[:k]); m.Method != Euclidean && captured < possible/(1+lostVariance) {
+		warn("the components capture %.1f%% of the variance that they could: method %s or %s would capture more", 100*captured/possible, Euclidean, LRC)
+	}
+	if each := m.Weight / float64(m.Sites); m.Sites > 1 && each < float64(m.Sites) {
+		warn("sites hold too few rows for their number (%d sites of %.0f rows on average), and merging leaves a bias that more sites do not remove: group sites, or use method %s", m.Sites, each, Pooled)
+	}
+	return list
+}
+
+func quoteSome(names []string) string {
+	var quoted []string
+	for _, name := range names[:min(len(names), namedColumns)] {
+		quoted = append(quoted, strconv.Quote(name))
+	}
+	text := strings.Join(quoted, ", ")
+	if more := len(names) - len(quoted); more > 0 {
+		text += fmt.Sprintf(" and %d more", more)
+	}
+	return text
+}
