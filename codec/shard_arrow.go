@@ -18,9 +18,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
-// pandasIndex starts the name under which pandas stores an unnamed index.
-const pandasIndex = "__index_level_"
-
 // arrowDecoder decodes Arrow shards, and remembers what it made of the last schema.
 type arrowDecoder struct {
 	reader arrowio.Reader
@@ -81,7 +78,7 @@ func (d *arrowDecoder) plan(schema *arrow.Schema) error {
 	d.variables, d.rows = nil, -1
 	numeric, lists := false, 0
 	for i, field := range schema.Fields() {
-		if arrowio.Widens(field.Type) && !strings.HasPrefix(field.Name, pandasIndex) {
+		if arrowio.Widens(field.Type) && !arrowio.IsIndex(field) {
 			d.variables, s.Columns = append(d.variables, i), append(s.Columns, field.Name)
 			numeric = numeric || arrowio.Numeric(field.Type)
 			continue

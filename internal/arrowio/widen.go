@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/big"
 	"strconv"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -15,21 +16,27 @@ import (
 // chosen so that they stay in a core's cache.
 const tileCells = 32 << 10
 
-// Numeric reports whether t holds integers, floats or decimals, be they plain,
-// dictionary-encoded or run-end encoded. Booleans and times are not numeric.
-func Numeric(t arrow.DataType) bool {
+// ValueType returns the type of the values that t holds, without any dictionary
+// or run-end encoding.
+func ValueType(t arrow.DataType) arrow.DataType {
 	switch t := t.(type) {
 	case *arrow.DictionaryType:
-		return plainNumeric(t.ValueType.ID())
+		return t.ValueType
 	case *arrow.RunEndEncodedType:
-		return plainNumeric(t.Encoded().ID())
+		return t.Encoded()
 	}
-	return plainNumeric(t.ID())
+	return t
 }
 
-func plainNumeric(id arrow.Type) bool {
+// Numeric reports whether t holds integers, floats or decimals. Booleans and times
+// are not numeric.
+func Numeric(t arrow.DataType) bool {
+	id := ValueType(t).ID()
 	return arrow.IsInteger(id) || arrow.IsDecimal(id) || id == arrow.FLOAT16 || id == arrow.FLOAT32 || id == arrow.FLOAT64
 }
+
+// IsIndex reports whether field is the unnamed index of a pandas table.
+func IsIndex(field arrow.Field) bool { return strings.HasPrefix(field.Name, "__index_level_") }
 
 // Widens reports whether [Widen] takes t: a numeric type, or the null type, which
 // is what writers infer for a column with nothing but missing values.

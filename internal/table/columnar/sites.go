@@ -1,0 +1,69 @@
+package columnar
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+
+	"github.com/eigenfleet/eigenfleet/internal/arrowio"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// namesSites reports whether a column of type t can say which site a row is from.
+func namesSites(t arrow.DataType) bool {
+	switch t := arrowio.ValueType(t); t.ID() {
+	case arrow.STRING, arrow.LARGE_STRING, arrow.STRING_VIEW, arrow.BINARY, arrow.LARGE_BINARY, arrow.BINARY_VIEW,
+		arrow.FIXED_SIZE_BINARY, arrow.BOOL, arrow.DATE32:
+		return true
+	default:
+		return arrowio.Numeric(t)
+	}
+}
+
+// appendSites appends the elements of column in [from, to) as text. A run of one
+// site shares one string.
+func appendSites(sites []string, column arrow.Array, from, to int) ([]string, error) {
+	previous := ""
+	for i := from; i < to; i++ {
+		if site := siteText(arrowio.Resolve(column, i)); site != previous {
+			if len(site) > limits.NameBytes {
+				return nil, fmt.Errorf("site %w", names.Check(site))
+			}
+			previous = strings.Clone(site)
+		}
+		sites = append(sites, previous)
+	}
+	return sites, nil
+}
+
+// siteText returns a string that may share the memory of column.
+func siteText(column arrow.Array, i int) string {
+	if arrowio.IsNull(column, i) {
+		return ""
+	}
+	switch a := column.(type) {
+	case interface{ ValueString(int) string }:
+		return a.ValueString(i)
+	case *array.FixedSizeBinary:
+		return fixedText(a.Value(i))
+	}
+	if id := column.DataType().ID(); arrowio.Numeric(column.DataType()) && !arrow.IsInteger(id) && id != arrow.FLOAT32 {
+		var cell [1]float64
+		arrowio.Widen(cell[:], 1, column, i, i+1)
+		return strconv.FormatFloat(cell[0], 'f', -1, 64)
+	}
+	return column.ValueStr(i)
+}
+
+// fixedText shows bytes that are padded text as that text, and others, such as a
+// UUID, in hexadecimal.
+func fixedText(value []byte) string {
+	if text := strings.TrimRight(string(value), "\x00"); names.Printable(text) == text {
+		return text
+	}
+	return fmt.Sprintf("%x", value)
+}
