@@ -57,7 +57,8 @@ func (s *Scorer) newView(missing []int) *view {
 	noise := s.noiseWithout(missing)
 	if free := len(s.varying) - len(missing) - len(v.basis); free > 0 && s.free > 0 {
 		v.seen.mean = noise * float64(free)
-		v.seen.spreadDF = max(s.residual.spreadDF*float64(free)/float64(s.free), 1)
+		// What correlated residuals add to 1/df stays as columns are taken away.
+		v.seen.spreadDF = max(1/(1/s.residual.spreadDF-1/float64(s.free)+1/float64(free)), 1)
 	}
 	if k := len(s.values); k > 0 {
 		noise = min(noise, s.values[k-1])

@@ -22,8 +22,8 @@ const (
 	// farWeight is the evidence in a row far outside the limits, meaning
 	// farRarity times as rare as a row on them. Any other row outside gives 1.
 	farWeight, farRarity = 4, 1e4
-	// alarmWeight is the evidence in any row outside during an alarm. Being
-	// above 1, it makes a fault that can just raise an alarm ample to keep it.
+	// alarmWeight multiplies the evidence during an alarm, so that a fault
+	// which can just raise one is ample to keep it.
 	alarmWeight = 3
 	// suspicion is the level from which columns are blamed. Normal rows all but
 	// never reach it, and so never pay for contributions.
@@ -125,11 +125,7 @@ func (d *Detector) step(s *State, r *scored) bool {
 		}
 		return false
 	}
-	if r.beyond(d.far) {
-		s.Level += farWeight
-	} else {
-		s.Level++
-	}
+	s.Level += d.evidence(r)
 	s.Run.add(r)
 	if s.Level >= suspicion {
 		s.Blame = s.Blame.add(d.model.Columns, d.scorer.Score(r.cells).Contributions)
@@ -143,10 +139,18 @@ func (d *Detector) stepInAlarm(s *State, r *scored) bool {
 		s.Level -= d.drain
 		return s.Level <= 0
 	}
-	if s.Level += alarmWeight; s.Level >= s.hold() {
+	if s.Level += alarmWeight * d.evidence(r); s.Level >= s.hold() {
 		s.Level, s.Run = s.hold(), Run{}
 	}
 	return false
+}
+
+// evidence weighs a row that is outside the limits.
+func (d *Detector) evidence(r *scored) float64 {
+	if r.beyond(d.far) {
+		return farWeight
+	}
+	return 1
 }
 
 // alert describes the change of state that s is about to make.
