@@ -1,0 +1,60 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// AggregatorOptions configure an Aggregator.
+type AggregatorOptions struct {
+	// Settings become the pipeline's when this aggregator leads.
+	Settings Settings
+	// Interval is the least time between two events. The default is 250 ms. A busy
+	// aggregator waits longer, so that publishing does not dominate.
+	Interval time.Duration
+	// Metrics registers the aggregator's metrics, unless it is nil.
+	Metrics prometheus.Registerer
+	// Alone skips the moment for which a new aggregator listens for others.
+	Alone bool
+}
+
+// An Aggregator merges the sites' reports and publishes the fleet's model. Of
+// several for one pipeline, the one that has run longest leads and the others
+// stand by.
+type Aggregator struct {
+	client  *Client
+	opts    AggregatorOptions
+	metrics aggregatorMetrics
+	status  status
+}
+
+// NewAggregator returns an aggregator for the client's pipeline.
+func (c *Client) NewAggregator(opts AggregatorOptions) *Aggregator {
+	opts.Settings.Method = cmp.Or(opts.Settings.Method, pca.LRC)
+	return &Aggregator{client: c, opts: opts, metrics: newAggregatorMetrics(opts.Metrics)}
+}
+
+// Run leads or stands by until ctx ends, then publishes what it holds and returns
+// nil. It outlasts any outage of the broker. It fails on settings that are not
+// valid or that name other columns than the sites have sent.
+func (a *Aggregator) Run(ctx context.Context) error {
+	if err := a.opts.Settings.Validate(); err != nil {
+		return err
+	}
+	s := service[struct{}]{
+		client: a.client, role: "aggregator", alone: a.opts.Alone, status: &a.status,
+		duty: func(self string, all []member) (struct{}, bool) { return struct{}{}, len(all) > 0 && all[0].ID == self },
+		same: func(_, _ struct{}) bool { return true },
+		term: func(ctx context.Context, stop <-chan struct{}, _ struct{}) error { return a.term(ctx, stop) },
+	}
+	return s.run(ctx)
+}
+
+// Ready returns nil while the aggregator stands by, or leads with its settings
+// stored. Otherwise it says what keeps it from that.
+func (a *Aggregator) Ready() error { return a.status.get(a.client) }

@@ -1,0 +1,214 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/nats-io/nuid"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+const (
+	// At most this much is unacknowledged at a time.
+	windowBytes  = 8 << 20
+	windowShards = 256
+	// largestShard keeps a shard in the processor's cache, whatever the broker allows.
+	largestShard = 1 << 20
+)
+
+// ProducerOptions configure a Producer.
+type ProducerOptions struct {
+	// Missing is MissingSkip or MissingHold. Empty leaves it to the pipeline.
+	Missing string
+}
+
+// A Producer publishes shards. It is safe for concurrent use.
+type Producer struct {
+	client *Client
+	opts   ProducerOptions
+	source string // for rows that the caller does not number
+
+	mu       sync.Mutex
+	offsets  map[string]int64 // of each site's next row in source
+	window   []*flight        // oldest first
+	bytes    int              // in window
+	spare    [][]byte
+	columns  []string // the last that passed the check
+	ensuring backoff
+}
+
+// A flight is a shard that the broker has not acknowledged.
+type flight struct {
+	subject string
+	payload []byte
+	ack     jetstream.PubAckFuture // nil if it could not be sent
+	alive   context.Context        // of the connection that it was sent on
+}
+
+// NewProducer returns a producer for the client's pipeline.
+func (c *Client) NewProducer(opts ProducerOptions) *Producer {
+	return &Producer{client: c, opts: opts, source: nuid.Next(), offsets: map[string]int64{}}
+}
+
+// Publish sends a site's rows, cut into as many shards as the broker's payload
+// limit asks for. It returns before they are acknowledged, and the caller may then
+// reuse shard.Values; only Flush says that they are stored. While the broker is
+// away or its backlog is full, Publish waits.
+//
+// Rows that carry a Source and Offset are counted once however often they are
+// sent, by any producer. Without a Source each call adds new rows.
+func (p *Producer) Publish(ctx context.Context, site string, shard codec.Shard) error {
+	token, err := names.Token(site)
+	if err != nil {
+		return err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err := p.complete(token, &shard); err != nil {
+		return fmt.Errorf("site %s: %w", names.Quote(site), err)
+	}
+	limit := int(p.client.conn.MaxPayload())
+	rows := codec.ShardRows(shard.Columns, shard.Source, min(limit, largestShard))
+	if rows < 1 && limit > largestShard {
+		rows = codec.ShardRows(shard.Columns, shard.Source, limit)
+	}
+	if rows < 1 {
+		return fmt.Errorf("site %s: one row with its %d column names exceeds the broker's max_payload of %d bytes", names.Quote(site), len(shard.Columns), limit)
+	}
+	subject, width := p.client.subjects.of("shard", token), len(shard.Columns)
+	for rest := shard.Values; len(rest) > 0; {
+		size := min(len(rest), rows*width)
+		shard.Values, rest = rest[:size], rest[size:]
+		if err := p.send(ctx, subject, shard); err != nil {
+			return err
+		}
+		shard.Offset += int64(size / width)
+	}
+	return nil
+}
+
+// complete checks a shard and fills in what the caller left to the producer.
+func (p *Producer) complete(token string, shard *codec.Shard) error {
+	if len(shard.Columns) == 0 || !slices.Equal(p.columns, shard.Columns) {
+		if err := checkColumns(shard.Columns); err != nil {
+			return err
+		}
+		p.columns = slices.Clone(shard.Columns)
+	}
+	if len(shard.Values)%len(shard.Columns) != 0 {
+		return fmt.Errorf("%d values do not make rows of %d columns", len(shard.Values), len(shard.Columns))
+	}
+	if shard.Missing == "" {
+		shard.Missing = p.opts.Missing
+	}
+	if shard.Source == "" {
+		shard.Source, shard.Offset = p.source, p.offsets[token]
+		p.offsets[token] += int64(len(shard.Values) / len(shard.Columns))
+	}
+	return checkMissing(shard.Missing)
+}
+
+func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) error {
+	for len(p.window) >= windowShards || p.bytes >= windowBytes {
+		if err := p.landOldest(ctx); err != nil {
+			return err
+		}
+	}
+	var buffer []byte
+	if n := len(p.spare); n > 0 {
+		buffer, p.spare = p.spare[n-1], p.spare[:n-1]
+	}
+	payload, err := codec.AppendShard(buffer[:0], shard)
+	if err != nil {
+		return err
+	}
+	f := &flight{subject: subject, payload: payload, alive: p.client.link.current()}
+	f.ack, _ = p.client.js.PublishAsync(subject, payload, jetstream.WithRetryAttempts(0)) // landOldest sends it again
+	p.window = append(p.window, f)
+	p.bytes += len(payload)
+	return nil
+}
+
+// Flush returns once the broker has stored every shard published so far.
+func (p *Producer) Flush(ctx context.Context) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.window) > 0 {
+		if err := p.landOldest(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// landOldest waits for the oldest shard's acknowledgement. If that fails, it
+// stores the whole window in order before any later shard is sent.
+func (p *Producer) landOldest(ctx context.Context) error {
+	for failed := false; len(p.window) > 0; {
+		f := p.window[0]
+		if !f.acknowledged(ctx) {
+			failed = true
+			if err := p.resend(ctx, f); err != nil {
+				return err
+			}
+		}
+		p.window[0], p.window = nil, p.window[1:]
+		p.bytes -= len(f.payload)
+		if len(p.spare) < 2*windowBytes/largestShard {
+			p.spare = append(p.spare, f.payload)
+		}
+		if !failed {
+			break
+		}
+	}
+	return nil
+}
+
+func (f *flight) acknowledged(ctx context.Context) bool {
+	ack := f.ack
+	if f.ack = nil; ack == nil {
+		return false
+	}
+	select {
+	case <-ack.Ok():
+		return true
+	case <-ack.Err():
+	case <-f.alive.Done():
+	case <-ctx.Done():
+	}
+	return false
+}
+
+func (p *Producer) resend(ctx context.Context, f *flight) error {
+	c := p.client
+	return c.retry(patiently(ctx), "publishing to "+f.subject, writeTimeout, func(ctx context.Context) error {
+		if c.link.refuses(f.subject) {
+			return finalError{errDenied}
+		}
+		_, err := c.js.Publish(ctx, f.subject, f.payload, jetstream.WithRetryAttempts(0))
+		switch {
+		case hasCode(err, codeStoreFailed):
+			return fmt.Errorf("the broker cannot store more until an estimator frees shards: %w", err)
+		case errors.Is(err, jetstream.ErrNoStreamResponse) || errors.Is(err, context.DeadlineExceeded):
+			return errors.Join(err, p.ensure(ctx))
+		}
+		return err
+	})
+}
+
+// ensure creates the streams for a producer that starts before any service. One
+// whose permissions forbid that waits for a service to do it.
+func (p *Producer) ensure(ctx context.Context) error {
+	if !p.ensuring.worthTelling() {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lookupTimeout)
+	defer cancel()
+	return p.client.Ensure(ctx)
+}
