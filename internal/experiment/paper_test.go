@@ -2,7 +2,6 @@ package experiment
 
 import (
 	"errors"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
