@@ -9,7 +9,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
-// Proxy is a TCP link that a test can cut and mend.
+// Proxy is a TCP link that a test can cut, stall and mend.
 type Proxy struct {
 	listener net.Listener
 	target   string
@@ -17,6 +17,7 @@ type Proxy struct {
 
 	mu    sync.Mutex
 	cut   bool
+	flows chan struct{} // open while the link is stalled
 	conns map[net.Conn]struct{}
 	sent  []*output
 }
@@ -26,10 +27,12 @@ func NewProxy(t testing.TB, target string) *Proxy {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Check(t, err)
-	p := &Proxy{listener: listener, target: target, conns: map[net.Conn]struct{}{}}
+	p := &Proxy{listener: listener, target: target, flows: make(chan struct{}), conns: map[net.Conn]struct{}{}}
+	p.Mend()
 	p.workers.Go(p.accept)
 	t.Cleanup(func() {
 		_ = listener.Close()
+		p.Mend()
 		p.Cut()
 		p.workers.Wait()
 	})
@@ -50,11 +53,35 @@ func (p *Proxy) Cut() {
 	clear(p.conns)
 }
 
-// Mend lets new connections through again.
+// Stall holds back all data until Mend and tells neither end, as a lost route does.
+func (p *Proxy) Stall() {
+	p.Mend()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.flows = make(chan struct{})
+}
+
+// Mend lets connections and data through again.
 func (p *Proxy) Mend() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.cut = false
+	select {
+	case <-p.flows:
+	default:
+		close(p.flows)
+	}
+}
+
+// gate is a writer that blocks while its link is stalled.
+type gate struct{ *Proxy }
+
+func (g gate) Write(data []byte) (int, error) {
+	g.mu.Lock()
+	flows := g.flows
+	g.mu.Unlock()
+	<-flows
+	return len(data), nil
 }
 
 // Sent returns all that has travelled towards the target, one connection after another.
@@ -90,10 +117,10 @@ func (p *Proxy) forward(client net.Conn) {
 		return
 	}
 	p.workers.Go(func() {
-		_, _ = io.Copy(client, server)
+		_, _ = io.Copy(io.MultiWriter(gate{p}, client), server)
 		_ = client.Close()
 	})
-	_, _ = io.Copy(io.MultiWriter(sent, server), client)
+	_, _ = io.Copy(io.MultiWriter(gate{p}, sent, server), client)
 }
 
 // admit registers both ends of a connection and returns its record, or nil while the link is cut.
