@@ -1,0 +1,142 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// busySites is how many sites share the rows in a test of throughput.
+const busySites = 4
+
+var bothServices = []service{aggregatorService(rank), estimatorService}
+
+// A shardLoad is the work of one round of the shards benchmark.
+type shardLoad struct {
+	p, shards int
+	peerRows  int // fewer than ours, to save time; the peer's rate does not depend on them
+	goal      target
+	bareGoal  *target
+}
+
+func shards(ctx context.Context, s *session) error {
+	for _, load := range []shardLoad{
+		{p: 100, shards: 1000, peerRows: 100_000, goal: atLeast(3), bareGoal: new(atLeast(0.7))},
+		{p: 1000, shards: 600, peerRows: 10_000, goal: atLeast(4)},
+	} {
+		if err := s.withRig(ctx, bothServices, func(r *rig) error { return load.run(ctx, r) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l shardLoad) run(ctx context.Context, r *rig) error {
+	s, data := r.session, newSource(l.p)
+	// This leaves room for any source's name, so each batch is one full shard.
+	perShard := codec.ShardRows(data.columns, strings.Repeat("x", 64), int(r.js.Conn().MaxPayload()))
+	rows, n := data.rows(max(s.size(l.peerRows), 2*perShard)), s.size(l.shards)
+	batches := slices.Collect(slices.Chunk(rows, perShard*l.p))[:len(rows)/(perShard*l.p)]
+	python, err := s.startPeer(ctx, task{name: "incremental", rows: rows, columns: l.p, number: rank, threads: cores})
+	if err != nil {
+		return err
+	}
+	defer python.stop()
+	producer := r.client.NewProducer(pipeline.ProducerOptions{})
+	trials := []trial{python.round, timed(func() error {
+		for i := range n {
+			if err := producer.Publish(ctx, siteName(i%busySites), codec.Shard{Columns: data.columns, Values: batches[i%len(batches)]}); err != nil {
+				return err
+			}
+		}
+		if err := producer.Flush(ctx); err != nil {
+			return err
+		}
+		return r.await(ctx, n*perShard)
+	})}
+	payload, err := codec.AppendShard(nil, codec.Shard{Columns: data.columns, Values: batches[0]})
+	if err != nil {
+		return err
+	}
+	if l.bareGoal != nil {
+		trials = append(trials, r.bare(ctx, n, [][]byte{payload}))
+	}
+	seconds, err := alternate(s.rounds, trials...)
+	if err != nil {
+		return err
+	}
+	s.compare(fmt.Sprintf("Arrow shards to event, alerts on, p=%d", l.p), "rows/s", float64(n*perShard)/seconds[1],
+		"IncrementalPCA in memory", float64(len(rows)/l.p)/seconds[0], l.goal)
+	if l.bareGoal != nil {
+		megabytes := float64(n) * float64(len(payload)) / 1e6
+		s.compare("The same, in bytes", "MB/s", megabytes/seconds[1], "bare JetStream", megabytes/seconds[2], *l.bareGoal)
+	}
+	return nil
+}
+
+func jsonRows(ctx context.Context, s *session) error {
+	data, n := newSource(20), max(100, s.size(20_000))
+	payloads := make([][]byte, n)
+	for i := range payloads {
+		payloads[i] = data.json()
+	}
+	return s.withRig(ctx, bothServices, func(r *rig) error {
+		ours := timed(func() error {
+			row := func(i int) (string, []byte, error) { return subject("shard", i%busySites), payloads[i], nil }
+			if err := r.publish(ctx, n, row); err != nil {
+				return err
+			}
+			return r.await(ctx, n)
+		})
+		seconds, err := alternate(s.rounds, ours, r.bare(ctx, n, payloads))
+		if err != nil {
+			return err
+		}
+		s.compare("Single-row JSON to event, alerts on, p=20", "messages/s", float64(n)/seconds[0], "bare JetStream", float64(n)/seconds[1], atLeast(0.5))
+		return nil
+	})
+}
+
+// csvFile times the whole of "eigenfleet run", from its start to its exit.
+func csvFile(ctx context.Context, s *session) error {
+	const p = 100
+	data, n, path := newSource(p), max(p, s.size(200_000)), filepath.Join(s.dir, "rows.csv")
+	defer os.Remove(path)
+	program, err := s.program(ctx, "eigenfleet")
+	text := append([]byte(strings.Join(data.columns, ",")+"\n"), data.csv(n)...)
+	if err := errors.Join(err, os.WriteFile(path, text, 0o600)); err != nil {
+		return err
+	}
+	python, err := s.startPeer(ctx, task{name: "read_csv", path: path, number: rank, threads: cores})
+	if err != nil {
+		return err
+	}
+	defer python.stop()
+	ours := timed(func() error {
+		var log strings.Builder
+		cmd := command(ctx, program, "run", "--rank", fmt.Sprint(rank), "--json", path)
+		cmd.Stderr = &log
+		out, err := cmd.Output()
+		var model pca.Model
+		if err != nil || json.Unmarshal(out, &model) != nil || model.Rows != int64(n) {
+			return errors.Join(fmt.Errorf("eigenfleet run gave no model of %d rows: %s", n, &log), err)
+		}
+		return nil
+	})
+	seconds, err := alternate(s.rounds, ours, python.round)
+	if err != nil {
+		return err
+	}
+	s.compare(fmt.Sprintf("`eigenfleet run`, CSV of %s x %d, K=10", count(n), p), "rows/s", float64(n)/seconds[0],
+		"`read_csv` + IncrementalPCA", float64(n)/seconds[1], atLeast(3))
+	return nil
+}
