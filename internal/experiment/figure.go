@@ -2,10 +2,12 @@ package experiment
 
 import (
 	"encoding/csv"
+	"fmt"
 	"io"
 	"math"
 	"slices"
 	"strconv"
+	"text/tabwriter"
 
 	"gonum.org/v1/gonum/stat"
 )
@@ -76,4 +78,25 @@ func (f Figure) WriteCSV(w io.Writer) error {
 		}
 	}
 	return csv.NewWriter(w).WriteAll(records)
+}
+
+// WriteTable writes the mean errors for a person to read, one column a curve.
+func (f Figure) WriteTable(w io.Writer) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
+	row := func(heading string, cell func(Curve) string) {
+		fmt.Fprint(table, heading, "\t")
+		for _, c := range f.Curves {
+			fmt.Fprint(table, cell(c), "\t")
+		}
+		fmt.Fprintln(table)
+	}
+	fmt.Fprintf(table, "%s\n%s:\n", f.Title, f.YLabel)
+	row(f.X, func(c Curve) string { return c.Name })
+	for i, x := range f.Curves[0].X {
+		row(fmt.Sprint(x), func(c Curve) string { return fmt.Sprintf("%#.4g", c.Error[i]) })
+	}
+	if f.LogLog {
+		row("slope", func(c Curve) string { return fmt.Sprintf("%.3f", c.Slope()) })
+	}
+	return table.Flush()
 }
