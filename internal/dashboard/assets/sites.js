@@ -1,0 +1,60 @@
+import {bar, byId, html, name, pill} from './dom.js';
+import {ago, count, moment, short} from './format.js';
+import {Table, pageSize} from './table.js';
+
+const table = new Table(byId('sites-card'), 'state', () => refresh());
+let asked = 0;
+let report;
+
+// followSites keeps the table fresh while the page is in sight, and tells
+// onProblem what is wrong, or '' if nothing is.
+export async function followSites(onProblem) {
+  report = onProblem;
+  for (;;) {
+    if (!document.hidden) await refresh();
+    await new Promise(resolve => setTimeout(resolve, 1000));
+  }
+}
+
+async function refresh() {
+  const turn = ++asked;
+  const query = new URLSearchParams({match: table.match, sort: table.order, offset: table.offset, limit: pageSize});
+  try {
+    const response = await fetch(`api/sites?${query}`, {signal: AbortSignal.timeout(20000)});
+    const body = await response.json();
+    if (turn !== asked) return;
+    report(response.ok ? '' : body.error);
+    // Ages go by the server's clock, which is the one that the reports are near.
+    if (response.ok) draw(body, Number(response.headers.get('X-Total-Count')), new Date(response.headers.get('Date') ?? Date.now()));
+  } catch {
+    report('the server does not answer');
+  }
+}
+
+function draw(sites, total, now) {
+  if (table.fit(total)) {
+    refresh();
+    return;
+  }
+  const farthest = Math.max(1, ...sites.map(site => site.distance));
+  table.card.hidden = total === 0 && table.match === '';
+  table.draw(sites.map(site => row(site, farthest, now)), total);
+}
+
+function state(site) {
+  if (site.alarm) return pill('bad', 'Alarm');
+  return site.silent ? pill('warn', 'Silent') : pill('good', 'Normal');
+}
+
+function row(site, farthest, now) {
+  const gaps = Object.entries(site.missing ?? {}).sort((a, b) => b[1] - a[1]).slice(0, 5);
+  return html('tr', {},
+    html('th', {scope: 'row'}, name(site.name)),
+    html('td', {}, state(site)),
+    html('td', {}, html('span', {class: 'distance'},
+      site.distance < 100 ? site.distance.toFixed(2) : short(site.distance), bar(site.distance / farthest, site.alarm ? 'bad' : ''))),
+    html('td', {class: 'number'}, count(site.rows)),
+    html('td', {class: site.rows_skipped ? 'number' : 'number quiet', title: gaps.map(([column, n]) => `${column}: ${count(n)} missing`).join('\n')},
+      count(site.rows_skipped)),
+    html('td', {class: 'number quiet', title: moment(site.last_report)}, ago(site.last_report, now)));
+}
