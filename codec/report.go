@@ -83,5 +83,5 @@ func (r Report) validate() error {
 	if len(r.Stats.Mean) != len(r.Columns) {
 		return fmt.Errorf("mean has %d entries for %d columns", len(r.Stats.Mean), len(r.Columns))
 	}
-	return nil
+	return r.Stats.Validate()
 }
