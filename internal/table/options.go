@@ -62,8 +62,8 @@ type Options struct {
 	Keep []string
 	// Names stands in for the header of a file that has none and is as wide.
 	Names []string
-	// Tolerant turns a line that cannot be read into a row of missing values and
-	// a notice, for input that must keep flowing.
+	// Tolerant (--skip-bad-lines) turns a line that cannot be read into a row of
+	// missing values and a notice.
 	Tolerant bool
 
 	// Notice receives a sentence, naming the file, for everything that is left
@@ -72,6 +72,8 @@ type Options struct {
 	// Progress receives, from within Next, how many of the file's bytes have
 	// been read so far.
 	Progress func(bytes int64)
+
+	elsewhere []string // entries of Exclude that Align found in some file
 }
 
 // Validate reports an option that no file could satisfy.

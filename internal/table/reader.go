@@ -1,35 +1,251 @@
-// Package table reads rows of numbers from files as people save them.
 package table
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"io"
+	"io/fs"
+	"os"
+
+	"github.com/eigenfleet/eigenfleet/internal/names"
 )
+
+// ErrNoRows is wrapped by the error for a table that is empty or only a header.
+var ErrNoRows = errors.New("holds no rows of data")
 
 // Batch is a run of rows. It is valid until the next call of Next.
 type Batch struct {
-	// Values is row-major, with NaN for a missing cell.
+	// Values is row-major, with NaN for a missing or non-finite cell.
 	Values []float64
 	// Sites holds each row's site, or is nil without Options.SiteColumn.
 	Sites []string
 }
 
-// Reader streams the numeric columns of one table.
-type Reader struct{ columns []string }
+// Reader streams the numeric columns of one table. Its errors name the file.
+type Reader struct {
+	name    string
+	options Options
+	source  source
+	say     *notices
+	columns []string
+	header  []string
+	marks   []string
+	next    func() (Batch, error)
+	err     error
+	cancel  context.CancelFunc
+	closers []io.Closer
+}
 
 // Open reads the start of a file, or of standard input if path is "-".
 func Open(path string, o Options) (*Reader, error) {
-	return nil, errors.Join(o.Validate(), errors.New(path+": no reader for this format"))
+	in, err := OpenInput(path)
+	if err != nil {
+		return nil, err
+	}
+	r, err := NewReader(context.Background(), in.Name, in.Reader, o)
+	if err != nil {
+		return nil, errors.Join(err, in.Close())
+	}
+	r.closers = append(r.closers, in)
+	return r, nil
 }
 
-// Align returns o with Keep set so that the files yield the same columns.
-func Align(_ []string, o Options) Options { return o }
+// Input is an open file or standard input.
+type Input struct {
+	// Name is what messages call it.
+	Name string
+	// Reader is an *io.SectionReader for a regular file. It ends where the file
+	// did when it was opened.
+	Reader io.Reader
+	io.Closer
+}
+
+// OpenInput opens a file, or standard input if path is "-".
+func OpenInput(path string) (Input, error) {
+	if path == "-" {
+		return Input{"stdin", os.Stdin, io.NopCloser(nil)}, nil
+	}
+	name := names.Printable(path)
+	file, err := os.Open(path)
+	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
+		return Input{}, fmt.Errorf("%s: %w", name, pathErr.Err)
+	}
+	info, err := file.Stat()
+	if err == nil && info.IsDir() {
+		err = errors.New("is a folder; pass the files in it")
+	}
+	switch {
+	case err != nil:
+		return Input{}, errors.Join(fmt.Errorf("%s: %w", name, err), file.Close())
+	case info.Mode().IsRegular() && info.Size() > 0:
+		return Input{name, io.NewSectionReader(file, 0, info.Size()), file}, nil
+	}
+	return Input{name, file, file}, nil
+}
+
+// NewReader reads the start of a table that messages call name. Anything but an
+// *io.SectionReader is taken for a pipe, whose rows are yielded as they come.
+// NewReader and Next stop waiting when ctx ends.
+func NewReader(ctx context.Context, name string, in io.Reader, o Options) (*Reader, error) {
+	if err := o.Validate(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	r := &Reader{name: name, options: o, cancel: cancel}
+	if file, ok := in.(*io.SectionReader); ok {
+		r.source = &stored{file: file}
+	} else {
+		p := newPipe(ctx, in)
+		r.source, r.closers = p, []io.Closer{&p.spool}
+	}
+	err := r.start(ctx)
+	for errors.Is(err, errPaused) {
+		if err = r.source.await(); err != nil {
+			break
+		}
+		err = r.start(ctx)
+	}
+	r.tell()
+	if err != nil {
+		return nil, errors.Join(r.named(err), r.Close())
+	}
+	return r, nil
+}
+
+// start surveys the table and sets up its stream. After errPaused it can be
+// called again.
+func (r *Reader) start(ctx context.Context) error {
+	r.say = &notices{}
+	p, err := sniff(r.source, r.options)
+	if err != nil {
+		return err
+	}
+	delimiter, _ := r.options.delimiter()
+	l, open := layout{dialect: dialect(delimiter), origin: formatText, unit: "line"}, opener(p.text)
+	switch p.format {
+	case formatArrow, formatParquet:
+		return r.startColumnar(p)
+	case formatJSON:
+		t := &jsonTable{packing: p, options: r.options, say: r.say}
+		open = t.open
+		l, err = t.survey(r.source)
+	case formatXLSX:
+		l = layout{dialect: ',', origin: formatXLSX, unit: "row"}
+		open, err = r.openSheet(p)
+	}
+	if err == nil && p.format != formatJSON {
+		err = l.survey(r.source, open, r.options, r.say)
+	}
+	if err != nil {
+		return err
+	}
+	return r.startText(ctx, open, l)
+}
+
+func (r *Reader) startText(ctx context.Context, open opener, l layout) error {
+	plan, err := planText(r.source, open, l, r.options, r.say)
+	if err != nil {
+		return err
+	}
+	text, err := open(r.source.stream())
+	if err != nil {
+		return err
+	}
+	_, prompt := r.source.(*pipe)
+	r.columns, r.header, r.marks = plan.columns, l.names, append(r.marks, plan.marks...)
+	r.next = newParallel(ctx, newCutter(text, &l, prompt), plan, r.say).next
+	return nil
+}
+
+// randomAccess returns the unpacked bytes, copied aside if they cannot be read
+// in place. They become the source.
+func (r *Reader) randomAccess(p packing) (*io.SectionReader, error) {
+	if s, ok := r.source.(*stored); ok && p.compression == "" {
+		return s.file, nil
+	}
+	unpacked, err := p.unpack(r.source.stream())
+	if err != nil {
+		return nil, err
+	}
+	copied := &spool{}
+	r.closers = append(r.closers, copied)
+	_, err = io.Copy(copied, unpacked)
+	file := copied.section()
+	r.source = &stored{file: file}
+	return file, err
+}
+
+func (r *Reader) openSheet(p packing) (opener, error) {
+	file, err := r.randomAccess(p)
+	if err != nil {
+		return nil, err
+	}
+	w, err := openWorkbook(file)
+	if err != nil {
+		return nil, err
+	}
+	s, err := w.choose(r.options.Sheet)
+	if err == nil && len(w.sheets) > 1 && r.options.Sheet == "" {
+		r.say.sayf("reading the sheet %s; --sheet picks another", names.Quote(s.Name))
+	}
+	r.marks = []string{s.Name}
+	return func(io.Reader) (io.Reader, error) { return w.text(s) }, err
+}
 
 // Columns returns the names of the variables.
 func (r *Reader) Columns() []string { return r.columns }
 
-// Next returns at least one row, or io.EOF after the last.
-func (r *Reader) Next() (Batch, error) { return Batch{}, io.EOF }
+// Header returns the name of every field of a text, for Options.Names.
+func (r *Reader) Header() []string { return r.header }
 
-// Close releases the file.
-func (r *Reader) Close() error { return nil }
+// Fingerprint tells apart the ways to read one file, and one log from the next:
+// it holds the sheet, the site column and the cells of a text's first row, with
+// those that are left out. It stays the same as a file grows.
+func (r *Reader) Fingerprint() []string { return r.marks }
+
+// Next returns at least one row, or io.EOF after the last. All rows that precede
+// an error are returned before it.
+func (r *Reader) Next() (Batch, error) {
+	var b Batch
+	for r.err == nil && len(b.Values) == 0 {
+		if b, r.err = r.next(); r.err != nil {
+			r.say.sumUp()
+		}
+		r.tell()
+		if r.options.Progress != nil {
+			r.options.Progress(r.source.progress())
+		}
+	}
+	switch {
+	case r.err == nil:
+		return b, nil
+	case errors.Is(r.err, io.EOF):
+		return Batch{}, io.EOF
+	}
+	return Batch{}, r.named(r.err)
+}
+
+func (r *Reader) named(err error) error { return fmt.Errorf("%s: %w", r.name, err) }
+
+func (r *Reader) tell() {
+	for _, text := range r.say.fresh() {
+		if r.options.Notice != nil {
+			r.options.Notice(r.name + ": " + text)
+		}
+	}
+}
+
+// Close releases the file. It leaves standard input open.
+func (r *Reader) Close() (err error) {
+	r.cancel()
+	for _, c := range r.closers {
+		err = errors.Join(err, c.Close())
+	}
+	r.closers = nil
+	return err
+}
+
+// Interrupt makes a Next that is waiting for a pipe return an error. Unlike the
+// other methods it may be called from any goroutine.
+func (r *Reader) Interrupt() { r.cancel() }

@@ -1,0 +1,156 @@
+package table
+
+import (
+	"bytes"
+	"math"
+	"slices"
+
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// internedSites bounds the table that spares an allocation for each row's site.
+const internedSites = 4096
+
+// parser turns one block at a time into rows. Its buffers are reused.
+type parser struct {
+	*plan
+	block block
+	batch Batch
+	notes notes
+	err   error // what ended the block early, or came instead of it
+
+	cells [][]byte
+	sites map[string]string
+}
+
+func (p *parser) parse() {
+	text, width := p.block.text, len(p.columns)
+	values := slices.Grow(p.batch.Values[:0], p.block.lines*width)[:p.block.lines*width]
+	p.batch.Sites, p.notes = p.batch.Sites[:0], notes{}
+	line, counted, size := p.block.line, 0, 0
+	for i := 0; i < len(text) && p.err == nil; {
+		row := values[size : size+width]
+		next, site, ok := p.quickRow(text, i, row)
+		if !ok {
+			line += int64(bytes.Count(text[counted:i], newline))
+			counted = i
+			p.cells, next = p.dialect.split(p.cells, text, i, len(p.fields))
+			site, ok = p.oddRow(p.cells, line, row)
+		}
+		if i = next; ok {
+			size += width
+			if p.hasSite {
+				p.batch.Sites = append(p.batch.Sites, site)
+			}
+		}
+	}
+	p.batch.Values = values[:size]
+}
+
+// quickRow reads the record at text[i] if it is an ordinary row, about which
+// there is nothing to say.
+func (p *parser) quickRow(text []byte, i int, row []float64) (next int, site string, ok bool) {
+	if text[i] == '#' || text[i] == '/' || p.header != nil && bytes.HasPrefix(text[i:], p.header.raw) {
+		return 0, "", false
+	}
+	d, fields := p.dialect, p.fields
+	last, gaps := false, 0
+	for j := range fields {
+		if last {
+			return 0, "", false
+		}
+		f := &fields[j]
+		if f.slot >= 0 {
+			if text[i] == ' ' {
+				i = d.skipPadding(text, i)
+			}
+			value, end := scanFloat(text, i, f.quick)
+			if end > i && d.ends(text[end]) {
+				row[f.slot] = value
+				i, last = d.step(text, end)
+				continue
+			}
+		}
+		cell, end := d.field(text, i)
+		switch i, last = d.step(text, end); {
+		case f.slot >= 0:
+			var concern concern
+			if row[f.slot], concern = p.value(cell, f); concern != none {
+				return 0, "", false
+			} else if math.IsNaN(row[f.slot]) {
+				gaps++
+			}
+		case f.labels && isSummary(cell, f.freeText), f.slot == slotWatched && holdsNumber(cell):
+			return 0, "", false
+		case f.slot == slotSite:
+			if site, ok = p.knownSite(cell); !ok {
+				return 0, "", false
+			}
+		}
+	}
+	for !last {
+		cell, end := d.field(text, i)
+		if i, last = d.step(text, end); len(cell) > 0 {
+			return 0, "", false
+		}
+	}
+	p.na.blankOut(row)
+	return i, site, gaps < len(row)
+}
+
+func holdsNumber(cell []byte) bool {
+	_, ok := readNumber(cell)
+	return ok
+}
+
+// knownSite returns the site that a cell names, if that is beyond remark.
+func (p *parser) knownSite(cell []byte) (string, bool) {
+	if site, ok := p.sites[string(cell)]; ok {
+		return site, true
+	}
+	site, guessed := siteLabel(cell)
+	if guessed || names.Check(site) != nil {
+		return site, false
+	}
+	if p.sites == nil {
+		p.sites = map[string]string{}
+	}
+	if len(p.sites) < internedSites {
+		p.sites[string(cell)] = site
+	}
+	return site, true
+}
+
+// concern is what there is to say about a variable's cell.
+type concern uint8
+
+const (
+	none      concern = iota
+	stray             // not a number
+	ambiguous         // 1,234 with nothing to decide it
+	grouped           // 1,234 decided by the other columns as thousands
+	otherway          // a sure number, with another decimal mark than its column's
+)
+
+func (p *plan) value(cell []byte, f *field) (float64, concern) {
+	n, ok := readNumber(cell)
+	switch {
+	case !ok && p.na.spells(cell):
+		return math.NaN(), none
+	case !ok || n.unit != "" && n.unit != f.unit:
+		return math.NaN(), stray
+	case n.mark == 0 || n.mark == f.mark || n.mark == f.quick:
+		return n.value, none
+	case n.doubtful && f.mark == 0:
+		return math.NaN(), ambiguous
+	case n.doubtful && f.borrowed:
+		return n.asThousands(), grouped
+	case n.doubtful:
+		return n.asThousands(), none
+	case p.strict:
+		return math.NaN(), stray
+	case f.mark == 0 || f.borrowed:
+		return n.value, none
+	}
+	return n.value, otherway
+}
