@@ -95,14 +95,22 @@ func TestColumnsAreMatchedByName(t *testing.T) {
 func TestOtherColumnsAreRefusedUntilTheSitesAreForgotten(t *testing.T) {
 	r := newRig(t)
 	stop := r.aggregator(pooled)
-	r.estimator(pipeline.EstimatorOptions{})
+	stopEstimator := r.estimator(pipeline.EstimatorOptions{})
 	r.send("a", codec.Shard{Values: draw(1, 50, 4)})
 	r.settled()
+	stopEstimator()
 	stop()
 	settings := pooled
 	settings.Columns = numbered(3)
 	err := r.NewAggregator(pipeline.AggregatorOptions{Settings: settings, Alone: true}).Run(r.ctx)
 	wantText(t, fmt.Sprint(err), `"x0"`, `"temp"`, "forget")
+
+	check(t, r.Forget(r.ctx, "a"))
+	r.aggregator(settings)
+	r.estimator(pipeline.EstimatorOptions{})
+	rows := draw(2, 50, 3)
+	r.send("a", codec.Shard{Columns: settings.Columns, Values: rows})
+	wantPCA(t, r.settled(), rows)
 }
 
 func TestMissingCells(t *testing.T) {
