@@ -1,0 +1,81 @@
+package simulate
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+)
+
+// tick is how often each site sends a shard.
+const tick = 200 * time.Millisecond
+
+// failingSite is the index of the site that fails, in a fleet large enough.
+const failingSite = 6
+
+// Publisher takes the shards of a fleet. *pipeline.Producer is one.
+type Publisher interface {
+	Publish(ctx context.Context, site string, shard codec.Shard) error
+	Flush(ctx context.Context) error
+}
+
+// Fleet is a set of stations that send their rows in real time.
+type Fleet struct {
+	Size int    // number of sites
+	Rate int    // rows a second at each site
+	Seed uint64 // fleets with the same seed send the same rows
+	// Stagger is how many rows the first site sends before each next one joins.
+	Stagger int
+
+	failed atomic.Bool
+}
+
+// Fail spoils FailingSensor at one site and returns the name of that site. It
+// may be called while Run is running.
+func (f *Fleet) Fail() string {
+	f.failed.Store(true)
+	return NewSite(f.victim(), f.Seed).Name
+}
+
+func (f *Fleet) victim() int { return min(failingSite, f.Size-1) }
+
+// Run sends rows until ctx ends, and then returns nil. A publisher that cannot
+// keep up slows the fleet down.
+func (f *Fleet) Run(ctx context.Context, to Publisher) error {
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	var sites []*Site
+	for ticks, sent := int64(1), int64(0); ctx.Err() == nil; ticks++ {
+		for len(sites) < f.Size && int64(len(sites)*f.Stagger) <= sent {
+			sites = append(sites, NewSite(len(sites), f.Seed))
+		}
+		due := ticks*int64(f.Rate)/int64(time.Second/tick) - sent
+		if err := f.send(ctx, to, sites, int(due)); err != nil && ctx.Err() == nil {
+			return err
+		}
+		sent += due
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
+
+func (f *Fleet) send(ctx context.Context, to Publisher, sites []*Site, rows int) error {
+	if rows == 0 {
+		return nil
+	}
+	shard := codec.Shard{Columns: Columns()}
+	for i, site := range sites {
+		if i == f.victim() && f.failed.Load() {
+			site.Fail()
+		}
+		shard.Values = site.AppendRows(shard.Values[:0], rows)
+		if err := to.Publish(ctx, site.Name, shard); err != nil {
+			return err
+		}
+	}
+	return to.Flush(ctx)
+}
