@@ -67,11 +67,10 @@ services:
     command: [aggregator, --http, "0.0.0.0:8080"]
     environment:
       <<: *connection
-      # Passed on only if set.
-      EIGENFLEET_RANK:
-      EIGENFLEET_METHOD:
-      EIGENFLEET_HALF_LIFE:
+      EIGENFLEET_RANK: ${EIGENFLEET_RANK:-3}
+      EIGENFLEET_METHOD: ${EIGENFLEET_METHOD:-lrc}
       EIGENFLEET_STANDARDIZE: ${EIGENFLEET_STANDARDIZE:-true}
+      EIGENFLEET_HALF_LIFE: ${EIGENFLEET_HALF_LIFE:-}
     ports:
       - 127.0.0.1:${DASHBOARD_PORT:-8080}:8080
     healthcheck: *ready
