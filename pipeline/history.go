@@ -15,9 +15,9 @@ import (
 
 // A Rejection is a shard or report that could not be used.
 type Rejection struct {
-	Site    string
-	Reason  string
-	Payload []byte // as it came
+	Site    string `json:"site"`
+	Reason  string `json:"reason"`
+	Payload []byte `json:"payload"` // as it came
 }
 
 // Alerts yields each new alert, after those that the broker still holds if history
