@@ -1,0 +1,174 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/broker"
+	"github.com/eigenfleet/eigenfleet/internal/render"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+const (
+	natsPort = 4222
+	mqttPort = 1883
+)
+
+// Embedded holds the flags of a process that is the broker, the estimator and
+// the aggregator at once.
+type Embedded struct {
+	Model Model
+	// Scratch, set before Bind, asks for a store that is thrown away and for
+	// any free NATS port if the default is taken.
+	Scratch bool
+
+	store        string
+	listen, mqtt Address
+	http         HTTP
+	login        Login
+	tls          TLSFiles
+	insecure     bool
+	interval     time.Duration
+	memory       int64
+	options      pipeline.Options
+}
+
+// Bind declares the flags.
+func (e *Embedded) Bind(flags *pflag.FlagSet) {
+	e.Model.Bind(flags)
+	e.Model.BindLive(flags)
+	if !e.Scratch {
+		flags.StringVar(&e.store, "store", "eigenfleet-store", "`folder` that keeps the pipeline across restarts")
+	}
+	e.listen, e.mqtt = Address{loopback, natsPort}, Address{loopback, mqttPort}
+	parsedVar(flags, &e.listen, "listen", "`host:port` for NATS clients", parseAddress)
+	parsedVar(flags, &e.mqtt, "mqtt", "`host:port` for MQTT clients, or off", parseAddress)
+	e.http.BindDashboard(flags)
+	flags.StringVar(&e.login.User, "user", "", "`name` that clients must log in with")
+	flags.StringVar(&e.login.Password, "password", "", "`password` that clients must log in with; EIGENFLEET_PASSWORD keeps it out of the process list")
+	flags.StringVar(&e.tls.Cert, "tls-cert", "", "PEM `file` of the server's certificate, which turns on TLS for NATS and MQTT")
+	flags.StringVar(&e.tls.Key, "tls-key", "", "PEM `file` of that certificate's key")
+	flags.StringVar(&e.tls.CA, "tls-ca", "", "PEM `file` of the authority that must have signed each client's certificate")
+	flags.BoolVar(&e.insecure, "insecure", false, "allow an address other than loopback without credentials")
+	bindPipeline(flags, &e.options)
+	bindBacklog(flags, &e.options)
+	bindInterval(flags, &e.interval, "a site's reports, and between events")
+	bindMemory(flags, &e.memory)
+}
+
+func (e *Embedded) check() error {
+	if err := cmp.Or(e.Model.Check(), usage(e.options.Validate()), e.login.check(), e.tls.check()); err != nil {
+		return err
+	}
+	switch {
+	case e.listen.Off():
+		return Usagef("--listen cannot be off")
+	case e.tls.CA != "" && e.tls.Cert == "":
+		return Usagef("--tls-ca needs --tls-cert and --tls-key")
+	case e.insecure || e.login.User != "":
+		return nil
+	case e.http.Address.exposed():
+		return Usagef("--http %s shows the dashboard to other machines: set --user and --password, or --insecure", e.http.Address)
+	case e.tls.CA == "" && (e.listen.exposed() || e.mqtt.exposed()):
+		return usage(broker.ErrExposed)
+	}
+	return nil
+}
+
+// Run starts everything, prints the addresses, and serves until the command is
+// stopped. If not nil, alongside runs meanwhile, and its return stops the rest.
+func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, alongside func(context.Context, *pipeline.Client) error) error {
+	if err := e.check(); err != nil {
+		return err
+	}
+	if e.http.Address.exposed() {
+		e.http.Login = e.login
+	}
+	node, err := e.http.Listen(cmd)
+	if err != nil {
+		return err
+	}
+	defer OutliveReader()()
+	server, err := broker.Start(e.brokerOptions(cmd, log))
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	ctx, stop := context.WithCancel(cmd.Context())
+	defer stop()
+	e.options.Logger, e.options.Wait = log, true
+	client, err := pipeline.Connect(ctx, server.URL(), e.options, server.InProcess())
+	if err != nil {
+		return Stopped(ctx, err)
+	}
+	defer client.Close()
+
+	return node.Run(ctx, func(ctx context.Context) (Work, error) {
+		// Sensors that publish once the addresses are out must find the streams.
+		if err := client.Ensure(ctx); err != nil {
+			return Work{}, err
+		}
+		work := e.work(client, node, log)
+		if alongside != nil {
+			work.Tasks = append(work.Tasks, func(ctx context.Context) error {
+				defer stop()
+				return Stopped(ctx, alongside(ctx, client))
+			})
+		}
+		return work, render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), node.URL, e.store)
+	})
+}
+
+func (e *Embedded) work(client *pipeline.Client, node *Node, log zerolog.Logger) (work Work) {
+	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.memory, Metrics: node.Metrics})
+	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics})
+	if node.URL != "" {
+		work.AddDashboard(client, log)
+	}
+	return work
+}
+
+func (e *Embedded) mqttURL(server *broker.Broker) string {
+	switch {
+	case e.mqtt.Off():
+		return ""
+	case e.tls.Cert != "":
+		return "mqtts://" + server.MQTTAddress()
+	}
+	return "mqtt://" + server.MQTTAddress()
+}
+
+func (e *Embedded) brokerOptions(cmd *cobra.Command, log zerolog.Logger) broker.Options {
+	o := broker.Options{
+		Host: e.listen.Host, Port: brokerPort(e.listen, e.Scratch && !cmd.Flags().Changed("listen")),
+		Store: e.store, Scratch: e.Scratch,
+		User: e.login.User, Password: e.login.Password, Insecure: e.insecure,
+		TLSCert: e.tls.Cert, TLSKey: e.tls.Key, TLSCA: e.tls.CA,
+		Logger: log,
+	}
+	if !e.mqtt.Off() {
+		o.MQTTHost, o.MQTTPort = e.mqtt.Host, brokerPort(e.mqtt, !cmd.Flags().Changed("mqtt"))
+	}
+	return o
+}
+
+// brokerPort returns the port of address or, if it may move and is taken, any.
+func brokerPort(address Address, mayMove bool) int {
+	if address.Port == 0 {
+		return broker.AnyPort
+	}
+	if mayMove {
+		listener, err := net.Listen("tcp", address.String())
+		if err != nil {
+			return broker.AnyPort
+		}
+		defer listener.Close()
+	}
+	return address.Port
+}

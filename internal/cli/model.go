@@ -1,0 +1,69 @@
+package cli
+
+import (
+	"errors"
+	"strconv"
+
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// Model holds the flags that say what model to fit. What it holds before Bind
+// is the default.
+type Model struct{ pipeline.Settings }
+
+// Bind declares the flags.
+func (m *Model) Bind(flags *pflag.FlagSet) {
+	m.Method = pca.LRC
+	help := "`number` of components, or a share of the variance such as 0.9"
+	if m.Rank == 0 {
+		help += " (default 5, or fewer with few columns)"
+	}
+	parsedVar(flags, &m.Rank, "rank", help, m.parseRank)
+	choiceVar(flags, &m.Method, "method", "`name` of the way to merge the sites", pca.Methods()...)
+	flags.BoolVar(&m.Standardize, "standardize", m.Standardize, "scale each column to unit variance; use it when the units differ")
+	flags.BoolVar(&m.NoCenter, "no-center", false, "do not subtract the mean")
+	parsedVar(flags, &m.HalfLife, "half-life", "forget the past: a row counts half after this many later `rows` at its site", parseHalfLife)
+	m.Missing = pipeline.MissingSkip
+	bindMissing(flags, &m.Missing)
+}
+
+// BindLive declares the flags that only a running fleet needs.
+func (m *Model) BindLive(flags *pflag.FlagSet) {
+	flags.StringSliceVar(&m.Columns, "columns", nil, "`names` of the pipeline's columns (default those of the first shard)")
+	DurationVar(flags, &m.SiteTTL, "site-ttl", "leave a site out of the model once it has been silent for this `duration`")
+	AlphaVar(flags, &m.Alpha)
+	flags.BoolVar(&m.NoAlerts, "no-alerts", false, "do not score incoming rows")
+}
+
+// Check refuses settings that no fleet could use.
+func (m *Model) Check() error { return usage(m.Validate()) }
+
+func bindMissing(flags *pflag.FlagSet, target *string) {
+	choiceVar(flags, target, "missing", "`policy` for a missing cell, to drop its row or repeat the last value", pipeline.MissingSkip, pipeline.MissingHold)
+}
+
+// parseRank returns the rank, or else stores a share and returns 0.
+func (m *Model) parseRank(text string) (int, error) {
+	if rank, err := strconv.Atoi(text); err == nil && rank >= 1 && rank <= limits.Columns {
+		m.Share = 0
+		return rank, nil
+	}
+	share, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(share > 0 && share < 1) {
+		return 0, errors.New("expected a whole number from 1 to " + strconv.Itoa(limits.Columns) + ", or a share between 0 and 1 such as 0.9")
+	}
+	m.Share = share
+	return 0, nil
+}
+
+func parseHalfLife(text string) (float64, error) {
+	rows, err := strconv.ParseFloat(text, 64)
+	if err != nil {
+		return 0, errors.New("expected a number of rows")
+	}
+	return rows, nil
+}

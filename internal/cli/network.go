@@ -1,0 +1,162 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/nats-io/nats.go"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// Network holds the flags that say how to reach a pipeline.
+type Network struct {
+	URL string
+	Login
+	pipeline.Options
+
+	creds, inboxPrefix string
+	TLS                TLSFiles
+}
+
+// Login is a user and password.
+type Login struct{ User, Password string }
+
+// TLSFiles names the PEM files of one end of a TLS connection.
+type TLSFiles struct{ CA, Cert, Key string }
+
+// Bind declares the flags.
+func (n *Network) Bind(flags *pflag.FlagSet) {
+	flags.StringVar(&n.URL, "nats", nats.DefaultURL, "`URL` of the NATS server, or several with commas between them")
+	bindPipeline(flags, &n.Options)
+	flags.StringVar(&n.HubDomain, "hub-domain", "", "on a leaf node, the JetStream `domain` of the hub")
+	flags.StringVar(&n.creds, "creds", "", "NATS credentials `file`")
+	flags.StringVar(&n.User, "user", "", "`name` to log in with")
+	flags.StringVar(&n.Password, "password", "", "`password` to log in with; EIGENFLEET_PASSWORD keeps it out of the process list")
+	flags.StringVar(&n.TLS.CA, "tls-ca", "", "PEM `file` of the authority that signed the server's certificate")
+	flags.StringVar(&n.TLS.Cert, "tls-cert", "", "PEM `file` of the client certificate, for mutual TLS")
+	flags.StringVar(&n.TLS.Key, "tls-key", "", "PEM `file` of the client certificate's key")
+	flags.StringVar(&n.inboxPrefix, "inbox-prefix", "", "`subject` under which to receive replies, where permissions restrict it")
+}
+
+// DefaultPipeline is the pipeline that commands use unless told otherwise.
+const DefaultPipeline = "default"
+
+func bindPipeline(flags *pflag.FlagSet, o *pipeline.Options) {
+	flags.StringVar(&o.Pipeline, "pipeline", DefaultPipeline, "`name` of the pipeline; several can share a broker")
+}
+
+func bindBacklog(flags *pflag.FlagSet, o *pipeline.Options) {
+	parsedVar(flags, &o.Backlog, "backlog", "`size` of the shards that may wait in the broker before producers are slowed, such as 2GiB", parseSize)
+}
+
+// BindStreams declares the flags of a service that creates the streams.
+func (n *Network) BindStreams(flags *pflag.FlagSet) {
+	CountVar(flags, &n.Replicas, "replicas", "`copies` of each stream in a NATS cluster (default 1)", 1, 5)
+	bindBacklog(flags, &n.Options)
+}
+
+// Connect reaches the broker or fails at once, as an operator expects.
+func (n *Network) Connect(cmd *cobra.Command) (*pipeline.Client, error) {
+	return n.connect(cmd.Context(), cmd, false)
+}
+
+// Await keeps trying to reach the broker until ctx ends, as a service must.
+func (n *Network) Await(ctx context.Context, cmd *cobra.Command) (*pipeline.Client, error) {
+	return n.connect(ctx, cmd, true)
+}
+
+func (n *Network) connect(ctx context.Context, cmd *cobra.Command, wait bool) (*pipeline.Client, error) {
+	options, err := n.natsOptions()
+	if err != nil {
+		return nil, err
+	}
+	o := n.Options
+	o.Wait, o.Logger = wait, Logger(cmd)
+	client, err := pipeline.Connect(ctx, n.URL, o, append(options, nats.Name(cmd.CommandPath()))...)
+	switch {
+	case errors.Is(err, nats.ErrNoServers):
+		return nil, fmt.Errorf("no NATS server answers at %s: start one with 'eigenfleet serve', or name yours with --nats", n.servers())
+	case errors.Is(err, nats.ErrAuthorization):
+		return nil, fmt.Errorf("%s refused the login: check --user and --password, or --creds", n.servers())
+	}
+	return client, err
+}
+
+func (n *Network) natsOptions() ([]nats.Option, error) {
+	if err := cmp.Or(checkServers(n.URL), n.Login.check(), n.TLS.check(), usage(n.Validate())); err != nil {
+		return nil, err
+	}
+	var options []nats.Option
+	if n.creds != "" {
+		options = append(options, nats.UserCredentials(n.creds))
+	}
+	if n.User != "" {
+		options = append(options, nats.UserInfo(n.User, n.Password))
+	}
+	if n.TLS.CA != "" {
+		options = append(options, nats.RootCAs(n.TLS.CA))
+	}
+	if n.TLS.Cert != "" {
+		options = append(options, nats.ClientCert(n.TLS.Cert, n.TLS.Key))
+	}
+	if n.inboxPrefix != "" {
+		options = append(options, nats.CustomInboxPrefix(n.inboxPrefix))
+	}
+	return options, nil
+}
+
+func (l Login) check() error {
+	if (l.User == "") != (l.Password == "") {
+		return Usagef("--user and --password go together")
+	}
+	return nil
+}
+
+func (f TLSFiles) check() error {
+	if (f.Cert == "") != (f.Key == "") {
+		return Usagef("--tls-cert and --tls-key go together")
+	}
+	return nil
+}
+
+// servers returns the servers' URLs without their credentials.
+func (n *Network) servers() string {
+	urls := strings.Split(n.URL, ",")
+	for i, server := range urls {
+		urls[i] = redact(withScheme(server))
+	}
+	return strings.Join(urls, ", ")
+}
+
+func withScheme(server string) string {
+	if server = strings.TrimSpace(server); !strings.Contains(server, "://") {
+		return "nats://" + server
+	}
+	return server
+}
+
+// checkServers refuses a malformed URL without repeating it: a parser's error
+// would, with any password that it holds.
+func checkServers(list string) error {
+	for server := range strings.SplitSeq(list, ",") {
+		if !WellFormed(withScheme(server), "nats", "tls", "ws", "wss") {
+			return Usagef("--nats takes URLs such as nats://host:4222; percent-encode any punctuation in a password")
+		}
+	}
+	return nil
+}
+
+// WellFormed reports whether text is a URL with a host and one of the schemes,
+// in which no credentials have spilled past the host.
+func WellFormed(text string, schemes ...string) bool {
+	u, err := url.Parse(text)
+	return err == nil && u.Host != "" && slices.Contains(schemes, u.Scheme) && !strings.Contains(u.Path+u.RawQuery+u.Fragment, "@")
+}

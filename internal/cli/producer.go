@@ -1,0 +1,107 @@
+package cli
+
+import (
+	"context"
+	"os"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/ingest"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/table"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// Producer holds the flags of producer.
+type Producer struct {
+	Daemon
+	Table   Table
+	Site    string
+	Follow  bool
+	Flush   time.Duration
+	Missing string
+}
+
+// Bind declares the flags.
+func (p *Producer) Bind(flags *pflag.FlagSet) {
+	p.Flush = time.Second
+	flags.StringVar(&p.Site, "site", "", "`name` of the site (default each file's name without its extension)")
+	flags.BoolVar(&p.Follow, "follow", false, "keep reading as the files grow or are rotated")
+	DurationVar(flags, &p.Flush, "flush", "longest `duration` that a row from a pipe or a followed file waits to be sent")
+	bindMissing(flags, &p.Missing)
+	p.Table.Bind(flags)
+	p.HTTP.Bind(flags)
+	p.Network.Bind(flags)
+	p.Network.BindStreams(flags)
+}
+
+// Send publishes the files: one after another, or side by side if followed.
+func (p *Producer) Send(cmd *cobra.Command, paths []string) error {
+	if len(paths) == 0 {
+		if IsTerminal(os.Stdin) {
+			return Usagef("name a file, or pipe rows in")
+		}
+		paths = []string{Stdin}
+	}
+	options, err := p.check(paths)
+	if err != nil {
+		return err
+	}
+	reading := NewReading(cmd, paths, table.Align(paths, options))
+	defer reading.Close()
+	finished := false
+	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) (work Work) {
+		send := func(ctx context.Context, path string) error { return p.sendFile(ctx, cmd, client, reading, path) }
+		if p.Follow {
+			for _, path := range paths {
+				work.Tasks = append(work.Tasks, func(ctx context.Context) error { return send(ctx, path) })
+			}
+			return work
+		}
+		return Work{Tasks: []Task{func(ctx context.Context) error {
+			for _, path := range paths {
+				if err := send(ctx, path); err != nil {
+					return err
+				}
+			}
+			finished = true
+			return nil
+		}}}
+	})
+	if err == nil && !finished && !p.Follow {
+		return cmd.Context().Err() // stopped while it waited for the broker
+	}
+	return err
+}
+
+func (p *Producer) check(paths []string) (table.Options, error) {
+	options, err := p.Table.Options(paths...)
+	switch {
+	case err != nil || p.Site == "":
+		return options, err
+	case options.SiteColumn != "":
+		return options, Usagef("--site and --site-column contradict each other")
+	}
+	if _, err := names.Token(p.Site); err != nil {
+		return options, Usagef("--site: %w", err)
+	}
+	return options, nil
+}
+
+func (p *Producer) sendFile(ctx context.Context, cmd *cobra.Command, client *pipeline.Client, reading *Reading, path string) error {
+	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
+	if p.Follow {
+		o.Table.Progress = nil
+	}
+	summary, err := ingest.Send(ctx, client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing}), path, o)
+	if err != nil {
+		return err
+	}
+	log := Logger(cmd)
+	log.Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
+		Int64("rows", summary.Sent).Int64("already_counted", summary.Already).Msg("sent")
+	return nil
+}

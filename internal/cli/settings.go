@@ -1,0 +1,181 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"go.yaml.in/yaml/v3"
+)
+
+const (
+	configFlag  = "config"
+	envPrefix   = "EIGENFLEET_"
+	configBytes = 4 << 20
+)
+
+// setting is the value of a flag as the environment or a file gives it.
+type setting struct {
+	origin string
+	values []string // one, unless the file holds a list
+	list   bool
+}
+
+// applySettings gives each flag that the command line left out its value from
+// the environment or, failing that, from the configuration file.
+func applySettings(cmd *cobra.Command) error {
+	flags := cmd.Flags()
+	if err := apply(flags, environment(flags)); err != nil {
+		return err
+	}
+	path := flags.Lookup(configFlag).Value.String()
+	if path == "" {
+		return nil
+	}
+	settings, err := readConfig(path, knownKeys(cmd.Root()))
+	if err != nil {
+		return err
+	}
+	return apply(flags, settings)
+}
+
+// apply sets the flags that no stronger source has set. A flag counts as set
+// when its opposite is, as --header is by --no-header.
+func apply(flags *pflag.FlagSet, settings map[string]setting) error {
+	var open []*pflag.Flag
+	flags.VisitAll(func(f *pflag.Flag) {
+		opposite, negative := strings.CutPrefix(f.Name, "no-")
+		if !negative {
+			opposite = "no-" + f.Name
+		}
+		if _, ok := settings[f.Name]; ok && !f.Changed && !flags.Changed(opposite) {
+			open = append(open, f)
+		}
+	})
+	for _, f := range open {
+		s := settings[f.Name]
+		if err := s.assign(f); err != nil {
+			return fmt.Errorf("%s: invalid value for %s: %w", s.origin, f.Name, err)
+		}
+		f.Changed = true
+	}
+	return nil
+}
+
+func (s setting) assign(f *pflag.Flag) error {
+	if !s.list {
+		return f.Value.Set(s.values[0])
+	}
+	list, ok := f.Value.(pflag.SliceValue)
+	if !ok {
+		return errors.New("it takes one value, not a list")
+	}
+	return list.Replace(s.values)
+}
+
+// environment returns the flags' EIGENFLEET_* variables. An empty one is unset.
+func environment(flags *pflag.FlagSet) map[string]setting {
+	settings := map[string]setting{}
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := envPrefix + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		if value := os.Getenv(name); value != "" && settable(f.Name) {
+			settings[f.Name] = setting{origin: name, values: []string{value}}
+		}
+	})
+	return settings
+}
+
+func settable(name string) bool { return name != "help" && name != "version" }
+
+// knownKeys returns the keys that a configuration file may hold: the flags of
+// this program and of the services, so that one file can serve them all.
+func knownKeys(root *cobra.Command) map[string]bool {
+	known := map[string]bool{}
+	add := func(f *pflag.Flag) { known[f.Name] = settable(f.Name) && f.Name != configFlag }
+	var walk func(*cobra.Command)
+	walk = func(cmd *cobra.Command) {
+		cmd.LocalFlags().VisitAll(add)
+		for _, sub := range cmd.Commands() {
+			walk(sub)
+		}
+	}
+	walk(root)
+	for _, group := range serviceGroups() {
+		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+		group.Bind(flags)
+		flags.VisitAll(add)
+	}
+	return known
+}
+
+// readConfig reads a flat YAML mapping from flag names to values.
+func readConfig(path string, known map[string]bool) (map[string]setting, error) {
+	pairs, err := readMapping(path)
+	if err != nil {
+		return nil, err
+	}
+	settings := map[string]setting{}
+	for i := 0; i < len(pairs); i += 2 {
+		key, value := pairs[i], pairs[i+1]
+		origin := fmt.Sprintf("%s, line %d", path, key.Line)
+		if !known[key.Value] {
+			name, _, _ := strings.Cut(key.Value, ":") // "password:x" lacks its space
+			return nil, fmt.Errorf("%s: unknown key %q: keys are flag names without the leading dashes", origin, name)
+		}
+		if _, twice := settings[key.Value]; twice {
+			return nil, fmt.Errorf("%s: %s is set twice", origin, key.Value)
+		}
+		s, ok := parseSetting(value)
+		if !ok {
+			return nil, fmt.Errorf("%s: %s needs a value or a list of values", origin, key.Value)
+		}
+		s.origin = origin
+		settings[key.Value] = s
+	}
+	return settings, nil
+}
+
+var yamlLine = regexp.MustCompile(`line \d+`)
+
+// readMapping returns the keys and values of a YAML file in turn.
+func readMapping(path string) ([]*yaml.Node, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	var document yaml.Node
+	switch err := yaml.NewDecoder(io.LimitReader(file, configBytes)).Decode(&document); {
+	case errors.Is(err, io.EOF):
+		return nil, nil
+	case err != nil:
+		// The parser's own words may quote a password.
+		return nil, fmt.Errorf("%s: not valid YAML", strings.TrimSuffix(path+", "+yamlLine.FindString(err.Error()), ", "))
+	}
+	switch top := document.Content[0]; {
+	case top.Kind == yaml.MappingNode:
+		return top.Content, nil
+	case top.Tag == "!!null":
+		return nil, nil
+	}
+	return nil, fmt.Errorf("%s: expected lines of the form \"flag: value\"", path)
+}
+
+func parseSetting(node *yaml.Node) (setting, bool) {
+	s, items := setting{}, []*yaml.Node{node}
+	if node.Kind == yaml.SequenceNode {
+		s.list, items = true, node.Content
+	}
+	for _, item := range items {
+		if item.Kind != yaml.ScalarNode || item.Tag == "!!null" {
+			return s, false
+		}
+		s.values = append(s.values, item.Value)
+	}
+	return s, true
+}

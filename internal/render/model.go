@@ -1,0 +1,133 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+const (
+	// leadingLoadings is the most columns named for a component.
+	leadingLoadings = 4
+	// minorLoading is the share of the largest loading below which one is not named.
+	minorLoading = 0.1
+)
+
+// ModelJSON writes a model as the line of JSON that --model reads.
+func ModelJSON(w io.Writer, m *pca.Model) error {
+	line, err := codec.EncodeModelJSON(m)
+	if err != nil {
+		return err
+	}
+	_, err = w.Write(append(line, '\n'))
+	return err
+}
+
+// Model writes a model's size, its components and its warnings.
+func Model(w io.Writer, m *pca.Model) error {
+	var text strings.Builder
+	fmt.Fprintf(&text, "%s of %s from %s", Count(m.Rows, "row"), Count(len(m.Columns), "column"), Count(m.Sites, "site"))
+	if m.RowsSkipped > 0 {
+		fmt.Fprintf(&text, " (%s skipped as incomplete)", Count(m.RowsSkipped, "more row"))
+	}
+	fmt.Fprintf(&text, "\nMethod %s", names.Printable(string(m.Method)))
+	if slices.ContainsFunc(m.Scale, func(s float64) bool { return s != 1 }) {
+		text.WriteString(", standardized")
+	}
+	fmt.Fprintf(&text, ": rank %d explains %s of the variance\n\n%s", len(m.Eigenvalues), percent(explained(m)), components(m))
+	for i, warning := range m.Warnings {
+		if i == 0 {
+			text.WriteString("\n")
+		}
+		fmt.Fprintf(&text, "Warning: %s\n", names.Printable(warning))
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+// LiveModel is Model under a heading that says which revision it is.
+func LiveModel(w io.Writer, m *pca.Model) error {
+	baseline := ""
+	if len(m.Drift.Baseline) > 0 {
+		baseline = fmt.Sprintf(", %.2f° from the baseline (revision %d)", m.Drift.Baseline[0], m.Drift.BaselineRevision)
+	}
+	if err := Line(w, "Pipeline %s, revision %d of %s%s", m.Pipeline, m.Revision, clock(m.Time), baseline); err != nil {
+		return err
+	}
+	return Model(w, m)
+}
+
+// Event writes a line about a model, and the warnings that its predecessor lacked.
+func Event(w io.Writer, m, previous *pca.Model) error {
+	text := clock(m.Time) + "  " + Headline(m) + "\n"
+	for _, warning := range m.Warnings {
+		if !slices.Contains(previous.Warnings, warning) {
+			text += "  Warning: " + names.Printable(warning) + "\n"
+		}
+	}
+	_, err := io.WriteString(w, text)
+	return err
+}
+
+// Headline sums a model up in a few words.
+func Headline(m *pca.Model) string {
+	text := fmt.Sprintf("revision %d: %s, %s, %s explained", m.Revision, Count(m.Sites, "site"), Count(m.Rows, "row"), percent(explained(m)))
+	if len(m.Drift.Previous) > 0 {
+		text += fmt.Sprintf(", moved %.2f°", m.Drift.Previous[0])
+	}
+	if len(m.Drift.Baseline) > 0 {
+		text += fmt.Sprintf(", %.2f° from the baseline", m.Drift.Baseline[0])
+	}
+	return text
+}
+
+func explained(m *pca.Model) (share float64) {
+	for _, value := range m.Eigenvalues {
+		share += value / m.TotalVariance
+	}
+	return share
+}
+
+func components(m *pca.Model) *grid {
+	table := &grid{align: "lrrrl"}
+	table.add("", "Variance", "Share", "Total", "Leading loadings")
+	var total float64
+	for k, name := range ComponentNames(m) {
+		share := m.Eigenvalues[k] / m.TotalVariance
+		total += share
+		table.add(name, number(m.Eigenvalues[k]), percent(share), percent(total), loadings(m.Columns, m.Components[k]))
+	}
+	return table
+}
+
+// ComponentNames returns pc1, pc2 and so on, one for each component.
+func ComponentNames(m *pca.Model) []string {
+	list := make([]string, len(m.Components))
+	for k := range list {
+		list[k] = "pc" + strconv.Itoa(k+1)
+	}
+	return list
+}
+
+func loadings(columns []string, component []float64) string {
+	order := make([]int, len(columns))
+	for j := range order {
+		order[j] = j
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(math.Abs(component[b]), math.Abs(component[a])) })
+	var parts []string
+	for _, j := range order[:min(leadingLoadings, len(order))] {
+		if math.Abs(component[j]) >= minorLoading*math.Abs(component[order[0]]) {
+			parts = append(parts, fmt.Sprintf("%+.2f %s", component[j], columns[j]))
+		}
+	}
+	return strings.Join(parts, "  ")
+}
