@@ -1,0 +1,41 @@
+// Command aggregator merges the sites' reports into the fleet's model.
+package main
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+func main() {
+	var flags cli.Aggregator
+	cmd := &cobra.Command{
+		Use: "aggregator",
+		Long: `Merge the sites' reports into one model of the fleet, publish each new model
+as an event, and serve the dashboard.
+
+The aggregator owns the model's settings: restart it with others and the model
+follows, with no rows sent again. A second aggregator stands by to take over.`,
+		Example: `  aggregator --rank 4 --standardize
+  aggregator --rank 0.9 --half-life 100000 --site-ttl 1h
+  aggregator --nats nats://broker:4222 --http :8080`,
+		Args:        cli.NoArgs,
+		Annotations: cli.Service,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := flags.Model.Check(); err != nil {
+				return err
+			}
+			return flags.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work cli.Work) {
+				work.AddAggregator(client, pipeline.AggregatorOptions{Settings: flags.Model.Settings, Interval: flags.Interval, Metrics: metrics})
+				if !flags.HTTP.Address.Off() {
+					work.AddDashboard(client, cli.Logger(cmd))
+				}
+				return work
+			})
+		},
+	}
+	flags.Bind(cmd.Flags())
+	cli.Main(cmd)
+}

@@ -1,0 +1,119 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/table"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// application holds the flags of a command that applies a saved model to files.
+type application struct {
+	path  string
+	table cli.Table
+
+	cmd     *cobra.Command
+	model   *pca.Model
+	options table.Options
+}
+
+func (a *application) bindModel(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&a.path, "model", "", "`file` from 'run --json', 'model --json' or the dashboard (required)")
+}
+
+// load checks the flags against the files to be read, and reads the model.
+func (a *application) load(cmd *cobra.Command, paths ...string) (err error) {
+	if a.path == "" {
+		return cli.Usagef("%s needs --model FILE", cmd.Name())
+	}
+	a.cmd = cmd
+	if a.options, err = a.table.Options(append(paths, a.path)...); err != nil {
+		return err
+	}
+	if a.model, err = readModel(a.path, cmd.InOrStdin()); err != nil {
+		return fmt.Errorf("%s is not a model from 'run --json' or 'model --json': %w", a.path, err)
+	}
+	return nil
+}
+
+func readModel(path string, input io.Reader) (*pca.Model, error) {
+	if path != cli.Stdin {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer file.Close()
+		input = file
+	}
+	// Windows PowerShell saves redirected output as UTF-16.
+	input = transform.NewReader(input, unicode.BOMOverride(transform.Nop))
+	payload, err := io.ReadAll(io.LimitReader(input, limits.MessageBytes))
+	if err != nil {
+		return nil, err
+	}
+	return codec.DecodeModelJSON(payload)
+}
+
+// read finds the wanted columns in a file by name, leaving out any others with
+// a notice. It passes use each batch of rows, with its columns in that order.
+func (a *application) read(path string, want []string, use func(rows []float64) error) error {
+	reading := cli.NewReading(a.cmd, []string{path}, a.options)
+	defer reading.Close()
+	o := reading.Options(path)
+	o.Keep, o.Names = want, want
+	if cli.IsTerminal(a.cmd.OutOrStdout()) {
+		o.Progress = nil // the rows themselves are on the screen
+	}
+	in, err := table.OpenInput(path)
+	if err != nil {
+		return err
+	}
+	defer in.Close()
+	reader, err := table.NewReader(a.cmd.Context(), in.Name, in.Reader, o)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	index, err := names.Match(want, reader.Columns())
+	if mismatch, ok := errors.AsType[*names.MismatchError](err); ok && len(mismatch.Missing) == 0 {
+		o.Notice(fmt.Sprintf("%s: leaving out %s, which the model does not have", in.Name, names.List(mismatch.Extra)))
+	} else if err != nil {
+		return fmt.Errorf("%s does not fit the model: %w", in.Name, err)
+	}
+	return eachBatch(a.cmd.Context(), reader, index, use)
+}
+
+func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(rows []float64) error) error {
+	var rows []float64
+	for ctx.Err() == nil {
+		batch, err := reader.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		rows = rows[:0]
+		for row := range slices.Chunk(batch.Values, len(reader.Columns())) {
+			for _, j := range index {
+				rows = append(rows, row[j])
+			}
+		}
+		if err := use(rows); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}

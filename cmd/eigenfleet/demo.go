@@ -1,0 +1,145 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/render"
+	"github.com/eigenfleet/eigenfleet/internal/simulate"
+	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// The story is timed in rows of one site, so that --rate sets its pace.
+const (
+	joiningRows  = 300 // over which the sites join
+	settledRows  = 350 // at the average site, when the baseline is pinned
+	healthyRows  = 150 // between the baseline and the fault
+	headlineRows = 100 // between two lines about the model, until the first alarm
+	// afterAlarm stretches the time between those lines once the story is told.
+	afterAlarm = 15
+)
+
+func demoCommand() *cobra.Command {
+	var s simulation
+	server := cli.Embedded{Scratch: true}
+	server.Model.Rank, server.Model.Standardize = simulate.Rank, true
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Watch a simulated fleet, and catch its failing sensor",
+		Long: `Run serve with a simulated fleet of pumping stations. The sites join, the model
+settles and is pinned as the baseline, one sensor fails, and an alert names the
+site and the sensor. Nothing is kept afterwards.`,
+		Example: `  eigenfleet demo
+  eigenfleet demo --fleet 200 --duration 1m`,
+		Args: cli.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client) error {
+				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now()}
+				s.fleet.Stagger = joiningRows / s.fleet.Size
+				tale.say("%s with %s each are coming online. Open the dashboard; Ctrl-C stops.",
+					render.Count(s.fleet.Size, "pumping station"), render.Count(len(simulate.Columns()), "sensor"))
+				return s.run(ctx, client, tale.followModels, tale.followAlerts)
+			})
+		},
+	}
+	s.bind(cmd.Flags())
+	server.Bind(cmd.Flags())
+	return cmd
+}
+
+// story directs the simulated fleet, and tells what the pipeline makes of it.
+// What it says of models and alerts comes from the broker, as for any subscriber.
+type story struct {
+	client *pipeline.Client
+	fleet  *simulate.Fleet
+	start  time.Time
+
+	mu      sync.Mutex
+	out     io.Writer
+	alarmed bool
+	told    int64 // rows at the average site in the last model told
+}
+
+func (s *story) say(format string, args ...any) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// The dashboard carries on even if nobody can read this.
+	_ = render.Line(s.out, "%5.1fs  %s", time.Since(s.start).Seconds(), fmt.Sprintf(format, args...))
+}
+
+func (s *story) followModels(ctx context.Context) error {
+	var pinnedAt int64
+	failed := false
+	for model, err := range models(ctx, s.client, func(string) {}) {
+		if err != nil {
+			return err
+		}
+		rows := model.Rows / int64(s.fleet.Size)
+		switch {
+		case pinnedAt == 0 && model.Sites >= s.fleet.Size && rows >= settledRows:
+			if err := s.pin(ctx, model); err != nil {
+				return err
+			}
+			pinnedAt = rows
+		case pinnedAt > 0 && !failed && rows >= pinnedAt+healthyRows && len(model.Drift.Baseline) > 0:
+			s.say("The simulation makes %s at %s drift. The pipeline is not told.", simulate.FailingSensor, s.fleet.Fail())
+			failed = true
+		case s.headlineDue(rows, model.Sites):
+			s.say("%s", render.Headline(model))
+		}
+	}
+	return nil
+}
+
+func (s *story) headlineDue(rows int64, sites int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	gap := int64(headlineRows)
+	if s.alarmed {
+		gap *= afterAlarm
+	} else if sites < s.fleet.Size {
+		gap = 0
+	}
+	if rows < s.told+gap {
+		return false
+	}
+	s.told = rows
+	return true
+}
+
+func (s *story) pin(ctx context.Context, model *pca.Model) error {
+	if _, err := s.client.Pin(ctx, model.Revision); err != nil {
+		return err
+	}
+	s.say("The model has settled. Revision %d is pinned as the baseline:", model.Revision)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	fmt.Fprintln(s.out)
+	defer fmt.Fprintln(s.out)
+	return render.Model(s.out, model)
+}
+
+func (s *story) followAlerts(ctx context.Context) error {
+	for alert, err := range s.client.Alerts(ctx, true) {
+		if err != nil {
+			return err
+		}
+		s.say("%s", render.AlertText(alert))
+		s.mu.Lock()
+		first := !s.alarmed
+		s.alarmed = true
+		s.mu.Unlock()
+		if first {
+			s.say("The fleet keeps running. Try 'eigenfleet sites' in another terminal.")
+		}
+	}
+	return nil
+}

@@ -1,0 +1,130 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/ingest"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/render"
+	"github.com/eigenfleet/eigenfleet/internal/table"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// mostReaders bounds how many files are read at once, and so the memory used.
+const mostReaders = 4
+
+// fileSet is the input of the run command.
+type fileSet struct {
+	cmd     *cobra.Command
+	paths   []string
+	sites   []string // of each file; empty under --site-column
+	options table.Options
+	columns []string // of the first file, which become the pipeline's
+}
+
+func newFileSet(cmd *cobra.Command, paths []string, options table.Options) *fileSet {
+	f := &fileSet{cmd: cmd, paths: paths, options: options, sites: make([]string, len(paths))}
+	if options.SiteColumn == "" {
+		f.sites = distinctSites(paths)
+	}
+	return f
+}
+
+// String names the files in a message.
+func (f *fileSet) String() string {
+	if len(f.paths) == 1 {
+		return f.paths[0]
+	}
+	return f.paths[0] + " and " + render.Count(len(f.paths)-1, "more file")
+}
+
+// distinctSites gives each file a site of its own: its usual one if no other
+// file has that, else its path, and failing that a number as well.
+func distinctSites(paths []string) []string {
+	sites, claims := make([]string, len(paths)), map[string]int{}
+	for i, path := range paths {
+		sites[i] = table.SiteName(path)
+		claims[sites[i]]++
+	}
+	taken := map[string]bool{}
+	for site, n := range claims {
+		taken[site] = n == 1
+	}
+	for i, site := range sites {
+		if claims[site] == 1 {
+			continue
+		}
+		if path := filepath.ToSlash(paths[i]); names.Check(path) == nil {
+			sites[i] = path
+		}
+		for n := 2; taken[sites[i]]; n++ {
+			sites[i] = fmt.Sprintf("%s (%d)", site, n)
+		}
+		taken[sites[i]] = true
+	}
+	return sites
+}
+
+// send publishes every file.
+func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
+	reading := cli.NewReading(f.cmd, f.paths, table.Align(f.paths, f.options))
+	defer reading.Close()
+	producer := client.NewProducer(pipeline.ProducerOptions{})
+	if err := f.sendFile(ctx, producer, reading, 0); err != nil {
+		return err
+	}
+	readers := min(runtime.GOMAXPROCS(0), mostReaders)
+	if f.options.SiteColumn != "" {
+		readers = 1 // a site's rows must keep their order across the files
+	}
+	var last atomic.Int64
+	return cli.RunAll(ctx, slices.Repeat([]cli.Task{func(ctx context.Context) error {
+		producer := client.NewProducer(pipeline.ProducerOptions{})
+		for i := int(last.Add(1)); i < len(f.paths); i = int(last.Add(1)) {
+			if err := f.sendFile(ctx, producer, reading, i); err != nil {
+				return err
+			}
+		}
+		return nil
+	}}, readers)...)
+}
+
+func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *cli.Reading, i int) error {
+	path := f.paths[i]
+	summary, err := ingest.Send(ctx, producer, path, ingest.Options{Site: f.sites[i], Table: reading.Options(path), Fresh: true})
+	if err != nil {
+		return err
+	}
+	if i == 0 {
+		f.columns = summary.Columns
+	} else if _, err := names.Match(f.columns, summary.Columns); err != nil {
+		return fmt.Errorf("%s has other columns than %s: %w; choose with --columns or --exclude", path, f.paths[0], err)
+	}
+	return nil
+}
+
+// checkAccepted returns an error if the pipeline refused any rows, since the
+// model would then describe only a part of the files.
+func (f *fileSet) checkAccepted(ctx context.Context, client *pipeline.Client) error {
+	rejections, err := client.Rejected(ctx)
+	if err != nil || len(rejections) == 0 {
+		return err
+	}
+	site, reason := rejections[0].Site, rejections[0].Reason
+	if before, after, ok := strings.Cut(reason, ": "); ok && strings.HasPrefix(before, "shard ") {
+		reason = after // the number means nothing once the store is gone
+	}
+	if i := slices.Index(f.sites, site); i >= 0 {
+		return fmt.Errorf("%s: %s", f.paths[i], reason)
+	}
+	return fmt.Errorf("%s, site %s: %s", f, names.Quote(site), reason)
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/render"
+	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// fitting holds the flags and the results of the run command.
+type fitting struct {
+	settings        cli.Model
+	table           cli.Table
+	asJSON, compare bool
+
+	model  *pca.Model
+	trials []render.Trial
+}
+
+func runCommand() *cobra.Command {
+	var f fitting
+	cmd := &cobra.Command{
+		Use:   "run [flags] FILE...",
+		Short: "Fit a model to files, each of them a site",
+		Long: `Send files through the whole pipeline once, and print the model. Each file is
+a site, unless --site-column names the site of each row; - is standard input.
+
+It reads CSV and other delimited text, JSON Lines, Arrow, Parquet and xlsx, plain
+or compressed with gzip or zstd, and works out how each file is laid out. Text
+and time columns are left out.`,
+		Example: `  eigenfleet run --standardize --rank 3 plant-*.csv
+  eigenfleet run --site-column machine --exclude id --json log.parquet > model.json
+  eigenfleet run --standardize --compare plant-*.csv`,
+		Args: cli.Args(1, -1, "one or more files"),
+		RunE: f.run,
+	}
+	f.settings.Bind(cmd.Flags())
+	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print the whole model as JSON, for --model; with --compare, the comparison")
+	cmd.Flags().BoolVar(&f.compare, "compare", false, "also measure every method against pooled PCA")
+	f.table.Bind(cmd.Flags())
+	return cmd
+}
+
+func (f *fitting) run(cmd *cobra.Command, paths []string) error {
+	if err := f.settings.Check(); err != nil {
+		return err
+	}
+	options, err := f.table.Options(paths...)
+	if err != nil {
+		return err
+	}
+	files := newFileSet(cmd, paths, options)
+	err = withScratchPipeline(cmd, func(ctx context.Context, client *pipeline.Client) error {
+		return f.fit(ctx, client, files)
+	})
+	if err != nil {
+		return err
+	}
+	out := cmd.OutOrStdout()
+	switch {
+	case f.asJSON && f.compare:
+		return render.JSON(out, f.trials)
+	case f.asJSON:
+		return render.ModelJSON(out, f.model)
+	}
+	if err := render.Model(out, f.model); err != nil || !f.compare {
+		return err
+	}
+	return render.Trials(out, f.trials)
+}
+
+func (f *fitting) fit(ctx context.Context, client *pipeline.Client, files *fileSet) error {
+	err := withAggregator(ctx, client, f.settings.Settings, func(ctx context.Context) error {
+		return files.send(ctx, client)
+	})
+	if err != nil {
+		return err
+	}
+	if err := files.checkAccepted(ctx, client); err != nil {
+		return err
+	}
+	f.model, err = client.Model(ctx)
+	if none, ok := errors.AsType[*pipeline.NoModelError](err); ok {
+		return fmt.Errorf("no model from %s: %s", files, none.Reason)
+	}
+	if err == nil && f.compare {
+		f.trials, err = compare(ctx, client, f.settings.Settings, f.model)
+	}
+	return err
+}

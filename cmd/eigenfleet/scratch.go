@@ -1,0 +1,74 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/broker"
+	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// prompt makes the services publish as soon as their input pauses.
+const prompt = time.Millisecond
+
+// withScratchPipeline calls work while a private broker and an estimator run,
+// and then removes all that they stored.
+func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipeline.Client) error) error {
+	defer cli.OutliveReader()()
+	log := cli.Quiet(cmd, zerolog.ErrorLevel)
+	// The password keeps the rows from other users of this machine.
+	server, err := broker.Start(broker.Options{Port: broker.AnyPort, Scratch: true, User: "run", Password: rand.Text(), Logger: log})
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	ctx := cmd.Context()
+	client, err := pipeline.Connect(ctx, server.URL(), pipeline.Options{Logger: log}, server.InProcess())
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	if err := client.Ensure(ctx); err != nil {
+		return err
+	}
+	estimator := client.NewEstimator(pipeline.EstimatorOptions{Interval: prompt, Alone: true})
+	return during(ctx, estimator.Run, func(ctx context.Context) error { return work(ctx, client) })
+}
+
+// withAggregator runs an aggregator while it calls send, and until the current
+// event covers every row under the given settings.
+func withAggregator(ctx context.Context, client *pipeline.Client, settings pipeline.Settings, send cli.Task) error {
+	settings.NoAlerts = true
+	aggregator := client.NewAggregator(pipeline.AggregatorOptions{Settings: settings, Interval: prompt, Alone: true})
+	return during(ctx, aggregator.Run, func(ctx context.Context) error {
+		if err := send(ctx); err != nil {
+			return err
+		}
+		for aggregator.Ready() != nil {
+			select {
+			case <-time.After(prompt):
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+		return client.Settle(ctx)
+	})
+}
+
+// during runs a service for as long as work takes.
+func during(ctx context.Context, service, work cli.Task) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	return cli.RunAll(ctx, service, func(ctx context.Context) error {
+		err := work(ctx)
+		if err == nil {
+			stop()
+		}
+		return err
+	})
+}
