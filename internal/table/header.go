@@ -6,6 +6,8 @@ import (
 	"math"
 	"regexp"
 	"slices"
+
+	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
 // findHeader returns the index of the record that names the columns, or -1.
@@ -55,7 +57,7 @@ func (s shape) wordyHeader() int {
 			break
 		}
 		score := s.nameScore(r)
-		apart := best >= 0 && (s.width == 1 || s.records[best].next != r.line || s.records[best].comment && r.comment)
+		apart := best >= 0 && (s.width <= 2 && !looksLikeUnits(r) || s.records[best].next != r.line || s.records[best].comment && r.comment)
 		if score > bestScore || score == bestScore && apart {
 			best, bestScore = i, score
 		}
@@ -152,20 +154,28 @@ func (s shape) isNarrowHeader(r, below record) bool {
 		r.count[isWord] > 1 && r.count[isNumber]+r.count[isStamp] == 0
 }
 
+// looksLikeUnits wants half the cells to be plainly units, or all of them to be
+// possible ones: a single letter is as likely a name.
 func looksLikeUnits(r record) bool {
-	count := 0
+	plain, possible, cells := 0, 0, len(r.cells)-r.count[isBlank]
 	for _, cell := range r.cells {
-		if len(cell) > 1 && (unitOf(cell) != "" || cell[0] == '[' || cell[0] == '(') || string(cell) == "-" || string(cell) == "%" {
-			count++
+		switch {
+		case hasPrefix(cell, "[", "(", "°", "%") || string(cell) == "-" || len(cell) > 1 && unitOf(cell) != "":
+			plain++
+		case unitOf(cell) != "" || len(cell) <= 8 && bytes.ContainsRune(cell, '/') && !names.IsMissing(string(cell)):
+			possible++
 		}
 	}
-	return count > 0 && 2*count >= len(r.cells)-r.count[isBlank]
+	return 2*plain >= cells || plain+possible == cells
 }
 
 // isUnits reports whether a line just below the header belongs to it. A row
 // that says the same word in every field is data from failed sensors.
 func (s shape) isUnits(r record) bool {
 	count := s.tally(r, isNumber)
+	if len(bytes.Trim(r.raw, "-=:+|,; \t\n")) == 0 {
+		return true // a rule, or a dash for each column without a unit
+	}
 	if r.comment || count[isWord] <= count[isNumber] || r.count[isStamp] > 0 {
 		return false
 	}

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"golang.org/x/text/encoding/htmlindex"
 )
@@ -73,7 +74,8 @@ type Options struct {
 	// been read so far.
 	Progress func(bytes int64)
 
-	elsewhere []string // entries of Exclude that Align found in some file
+	elsewhere []string      // entries of Exclude that Align found in some file
+	patience  time.Duration // replaces the default, for tests that must not depend on speed
 }
 
 // Validate reports an option that no file could satisfy.

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -96,7 +97,7 @@ func NewReader(ctx context.Context, name string, in io.Reader, o Options) (*Read
 	if file, ok := in.(*io.SectionReader); ok {
 		r.source = &stored{file: file}
 	} else {
-		p := newPipe(ctx, in)
+		p := newPipe(ctx, in, cmp.Or(o.patience, patience))
 		r.source, r.closers = p, []io.Closer{&p.spool}
 	}
 	err := r.start(ctx)

@@ -73,12 +73,12 @@ type pipe struct {
 	chunks chan []byte
 	err    error // why chunks was closed
 	ended  bool
-	waited time.Duration
+	wait   time.Duration // what is left of the survey's patience
 	spool  spool
 }
 
-func newPipe(ctx context.Context, r io.Reader) *pipe {
-	p := &pipe{ctx: ctx, chunks: make(chan []byte)}
+func newPipe(ctx context.Context, r io.Reader, wait time.Duration) *pipe {
+	p := &pipe{ctx: ctx, chunks: make(chan []byte), wait: wait}
 	go p.pump(r)
 	return p
 }
@@ -133,10 +133,10 @@ func (p *pipe) extend(timeout <-chan time.Time) error {
 // before the break are read. The stream, or await, then reports the break.
 func (p *pipe) extendPatiently() error {
 	err := errPaused
-	if p.ended || p.waited < patience {
+	if p.ended || p.wait > 0 {
 		start := time.Now()
-		err = p.extend(time.After(patience - p.waited))
-		p.waited += time.Since(start)
+		err = p.extend(time.After(p.wait))
+		p.wait -= time.Since(start)
 	}
 	switch {
 	case p.ended && errors.Is(p.err, io.EOF):
