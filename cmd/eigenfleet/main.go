@@ -26,6 +26,7 @@ failing that from the --config file.`,
 	addGroup(root, "Work with a running pipeline:", modelCommand(), watchCommand(), sitesCommand(), alertsCommand(),
 		rejectedCommand(), baselineCommand(), forgetCommand(), simulateCommand(), healthCommand())
 	addGroup(root, "Apply a saved model to a file:", scoreCommand(), transformCommand())
+	addGroup(root, "Check the method:", experimentCommand())
 	return root
 }
 
