@@ -128,25 +128,50 @@ func (m *Moments) matrix(r *Report, l lens) matrix {
 
 // pairsToSend returns as many leading eigenpairs of a as the settings call for.
 func pairsToSend(a matrix, s Settings, warm [][]float64) (values []float64, vectors [][]float64, err error) {
-	p := a.rows
-	if s.Share == 0 {
-		count := oversampled(s.rank(p), p)
-		if s.method().asPrinted() {
-			count = min(s.rank(p), p)
-		}
-		return eigen.Top(a.data, p, count, warm)
-	}
-	for count := max(oversampled(1, p), min(len(warm), p)); ; warm = vectors {
+	p, trace := a.rows, a.trace()
+	count := max(pairsNeeded(nil, trace, p, s), min(len(warm), p))
+	for {
 		if values, vectors, err = eigen.Top(a.data, p, count, warm); err != nil {
 			return nil, nil, err
 		}
-		k, _ := rankFor(values, s.Share*a.trace())
-		needed := oversampled(k, p)
+		needed := pairsNeeded(values, trace, p, s)
 		if needed <= count {
 			return values[:needed], vectors[:needed], nil
 		}
-		count = needed
+		count, warm = needed, vectors
 	}
+}
+
+// Under LRC a site whose tail is far from flat, which completion would get wrong,
+// sends further batches of R pairs. The tail is flat once the last eigenvalue sent
+// exceeds the mean of the rest by neither flatTail of the K-th nor the mean of
+// all. The extra pairs end at maxBatches in all, and at maxLoadings numbers.
+const (
+	flatTail    = 0.2
+	maxBatches  = 3
+	maxLoadings = 30_000
+)
+
+// pairsNeeded returns how many of p pairs to send, judging by the leading values.
+// An answer beyond their number is a lower bound.
+func pairsNeeded(values []float64, trace float64, p int, s Settings) int {
+	k := min(s.rank(p), p)
+	if s.Share > 0 {
+		k, _ = rankFor(values, s.Share*trace)
+	} else if s.method().asPrinted() {
+		return k
+	}
+	batch := oversampled(k, p)
+	count := batch
+	// Past p/2 pairs the whole covariance would be the smaller message.
+	for most := min(maxBatches*batch, maxLoadings/p, p/2); s.method() == LRC && count < most && count <= len(values); {
+		rest := (trace - floats.Sum(values[:count])) / float64(p-count)
+		if values[count-1]-rest <= min(flatTail*values[k-1], trace/float64(p))+noise*trace {
+			break
+		}
+		count = min(count+batch, most)
+	}
+	return count
 }
 
 // rankFor returns how many of the values it takes to reach a sum, and whether

@@ -57,7 +57,9 @@ var unequalFleets = []unequalFleet{
 	}},
 	{"sizes 1 to 4096", 5, func(d dice) []*mat.Dense {
 		shared := d.loadings(5, 50, 20, 0.7)
-		return eachSite(13, func(m int) *mat.Dense { return d.recalibrated(d.draw(1<<m, 1, shared, d.loadings(4, 50, 20, 0.7)), 0.3, 1) })
+		return eachSite(13, func(m int) *mat.Dense {
+			return d.recalibrated(d.draw(1<<m, 1, shared, d.loadings(4, 50, 20, 0.7)), 0.3, 1)
+		})
 	}},
 	{"dead sensors", 5, func(d dice) []*mat.Dense {
 		shared := d.loadings(8, 60, 30, 0.75)
