@@ -10,10 +10,10 @@ import (
 const (
 	// weakening is the factor by which a pivot of the mean must fall for the
 	// anchors to be reviewed.
-	weakening = 1.5
-	// improvement is the factor by which other anchors must raise the product
-	// of the pivots to be adopted. The margin keeps the anchors from flapping.
-	improvement = 2
+	weakening = 2
+	// improvement is the factor by which other anchors must raise some pivot,
+	// and the product of all, to be adopted. The margin prevents flapping.
+	improvement = 4
 	// panelSites is the most sites that a review looks at.
 	panelSites = 1024
 )
@@ -47,11 +47,15 @@ func positions(wanted, sorted []int) []int {
 // reviewAnchors returns the current anchors if they are of this rank and nearly
 // as good as a fresh choice, and else that choice.
 func reviewAnchors(sites []*site, l lens, rank int, current []int) []int {
-	fresh, score := newPanel(sites, l).choose(rank)
-	if len(current) == rank && newPanel(sites, l).score(current)+math.Log(improvement) > score {
-		return current
+	fresh, gains := newPanel(sites, l).choose(rank)
+	if len(current) != rank {
+		return fresh
 	}
-	return fresh
+	floats.Sub(gains, newPanel(sites, l).score(current))
+	if margin := math.Log(improvement); floats.Max(gains) > margin && floats.Sum(gains) > margin {
+		return fresh
+	}
+	return current
 }
 
 // panel runs one pivoted Cholesky factorisation at many sites in step.
@@ -87,8 +91,8 @@ func newPanel(sites []*site, l lens) panel {
 }
 
 // choose picks, one after another, the column with the best weighted mean log
-// pivot. It returns them and the sum of those means.
-func (p panel) choose(rank int) (anchors []int, score float64) {
+// pivot. It returns them and those means.
+func (p panel) choose(rank int) (anchors []int, scores []float64) {
 	for range rank {
 		means := p.logPivots()
 		for _, a := range anchors {
@@ -97,19 +101,19 @@ func (p panel) choose(rank int) (anchors []int, score float64) {
 		// Ties are the rule for the first anchor, so rounding must not decide.
 		top := floats.Max(means)
 		best := slices.IndexFunc(means, func(x float64) bool { return x > top-1e-9 })
-		anchors, score = append(anchors, best), score+means[best]
+		anchors, scores = append(anchors, best), append(scores, means[best])
 		p.eliminate(best)
 	}
-	return anchors, score
+	return anchors, scores
 }
 
-// score returns the sum of the anchors' weighted mean log pivots.
-func (p panel) score(anchors []int) (score float64) {
+// score returns the anchors' weighted mean log pivots.
+func (p panel) score(anchors []int) (scores []float64) {
 	for _, a := range anchors {
-		score += p.logPivots()[a]
+		scores = append(scores, p.logPivots()[a])
 		p.eliminate(a)
 	}
-	return score
+	return scores
 }
 
 // logPivots returns the mean log pivot that each column would have as the next

@@ -22,10 +22,11 @@ const (
 // if the eigenvalues left out are equal, or if only one is.
 //
 // With F = Λ^½V the site's factor, FᵀF + QΔQ = FᵀH + HᵀF + Δ, where
-// H = core·F - Λ⁻¹FΔ. Every field is free of units.
+// H = core·F - Λ⁻¹FΔ.
 type completion struct {
 	core  matrix    // (I + Λ^-½ VΔVᵀ Λ^-½) / 2
 	level []float64 // Δ over the last eigenvalue
+	delta []float64 // Δ in the columns' own units
 	ratio []float64 // the last eigenvalue over each
 	// structure is the Frobenius norm, over the trace, of what the estimate
 	// misses beyond sampling noise. It is 0 if the report does not say.
@@ -56,8 +57,12 @@ func complete(r *Report, values []float64, v matrix, unreported []float64) *comp
 		inner, diagonal = project(v, leverage, level)
 	}
 
-	c := &completion{core: inner, level: level, ratio: filled(v.rows, last)}
+	c := &completion{core: inner, level: level, delta: make([]float64, v.cols), ratio: filled(v.rows, last)}
 	floats.Div(c.ratio, values)
+	for j, x := range level {
+		root := math.Sqrt(x) * math.Sqrt(last) * r.scale(j)
+		c.delta[j] = root * root
+	}
 	for i, a := range c.ratio {
 		row := c.core.row(i)
 		for k, b := range c.ratio {
@@ -82,15 +87,14 @@ func project(v matrix, leverage, delta []float64) (inner matrix, diagonal []floa
 	return inner, diagonal
 }
 
-// term returns FᵀH + HᵀF for the given columns f of the site's factor, which may
-// be in any scale.
-func (c *completion) term(f matrix, columns []int) term {
+// term returns the completed covariance, given the site's factor f as seen through l.
+func (c *completion) term(f matrix, l lens) term {
 	h := c.core.times(f)
 	for i, ratio := range c.ratio {
 		from, to := f.row(i), h.row(i)
-		for at, j := range columns {
+		for at, j := range l.columns {
 			to[at] -= ratio * c.level[j] * from[at]
 		}
 	}
-	return term{left: stack(f, h), right: stack(h, f)}
+	return term{left: stack(f, h), right: stack(h, f), diagonal: l.variances(c.delta)}
 }

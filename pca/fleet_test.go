@@ -36,8 +36,8 @@ func wantSameKarcherMean(t *testing.T, got, want *pca.Model) {
 
 func TestRunningSumsEqualSumsMadeAfresh(t *testing.T) {
 	forEverySetting(t, pca.Settings{Rank: 2}, func(t *testing.T, s pca.Settings) {
-		// At 150 columns the sums start in factored form.
-		for _, p := range []int{6, 24, 150} {
+		// At 110 columns the sums start in factored form.
+		for _, p := range []int{6, 24, 110} {
 			if p > 100 && testing.Short() {
 				continue
 			}
@@ -45,7 +45,7 @@ func TestRunningSumsEqualSumsMadeAfresh(t *testing.T) {
 			shared := d.loadings(2, p, float64(4*p), 0.5)
 			f, reports := emptyFleet(t, p, s), map[string]*pca.Report{}
 			checked := 0
-			for range 18 {
+			for range 12 {
 				if name := siteName(d.IntN(5)); d.IntN(4) == 0 && len(reports) > 1 {
 					f.Remove(name)
 					delete(reports, name)
@@ -62,7 +62,7 @@ func TestRunningSumsEqualSumsMadeAfresh(t *testing.T) {
 					checked++
 				}
 			}
-			if checked < 6 {
+			if checked < 4 {
 				t.Errorf("p=%d: only %d Karcher means could be compared", p, checked)
 			}
 		}

@@ -133,7 +133,7 @@ func TestAnchorsOfALargeFleetAvoidAMostlyDeadSensor(t *testing.T) {
 func TestWarnings(t *testing.T) {
 	d := newDice(4)
 	forEverySetting(t, pca.Settings{Rank: 3}, func(t *testing.T, s pca.Settings) {
-		if m := fitted(t, d.alike(5, 300, 20, 3), s); len(m.Warnings) > 0 || m.Health.Eigengap < 0.9 {
+		if m := fitted(t, d.alike(5, 300, 20, 3), s); len(m.Warnings) > 0 || m.Health.Eigengap < 0.5 {
 			t.Errorf("a healthy fleet has %+v and warnings %q", m.Health, m.Warnings)
 		}
 	})

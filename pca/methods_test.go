@@ -157,11 +157,7 @@ func TestOneSiteGivesItsOwnPCA(t *testing.T) {
 	for _, noCenter := range []bool{false, true} {
 		forEverySetting(t, pca.Settings{Rank: 3, NoCenter: noCenter}, func(t *testing.T, s pca.Settings) {
 			sites := unevenSites(4, 40, 3)[:1]
-			tolerance := 1e-8
-			if s.Method == pca.LRC {
-				tolerance = 1e-3 // the completion's diagonal is fitted, not solved for
-			}
-			wantPooledPCA(t, fitted(t, sites, s), sites, s, tolerance)
+			wantPooledPCA(t, fitted(t, sites, s), sites, s, 1e-8)
 		})
 	}
 }

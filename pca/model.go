@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 	"time"
-
-	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
 // Model is the PCA of a fleet. It describes rows in the model's scale,
@@ -63,9 +61,10 @@ type Karcher struct {
 type Health struct {
 	// Eigengap is 1 - λ(K+1)/λ(K). Near 0 the last component is arbitrary.
 	Eigengap float64 `json:"eigengap"`
-	// AnchorCondition is the largest ratio, over the first K anchors, of the
-	// anchor's spread in the fleet to its pivot in the Karcher mean. Near 1 is
-	// ideal; it is 0 for a method without anchors.
+	// AnchorCondition is the worst ratio, over the first K anchors, of a size to
+	// the anchor's pivot in the Karcher mean. The size is the anchor's spread
+	// within sites under LRC, and the largest entry in the pivot's column of the
+	// factor under LRCPaper. Near 1 is ideal; 0 means a method without anchors.
 	AnchorCondition float64 `json:"anchor_condition"`
 }
 
@@ -99,8 +98,8 @@ type Residual struct {
 func (m *Model) Validate() error {
 	p, k := len(m.Columns), len(m.Components)
 	switch {
-	case p == 0 || p > limits.Columns:
-		return fmt.Errorf("the model has %d columns, not 1 to %d", p, limits.Columns)
+	case checkWidth(p) != nil:
+		return fmt.Errorf("the model has %w", checkWidth(p))
 	case k == 0 || k > p:
 		return fmt.Errorf("the model has %d components for %d columns", k, p)
 	case m.Rows < 0 || m.RowsSkipped < 0 || m.Sites < 0:

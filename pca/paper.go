@@ -186,10 +186,8 @@ func (f *Fleet) lrcPaper(v *snapshot, k int) (estimate, error) {
 	var vectors mat.Dense
 	svd.UTo(&vectors)
 	e := estimate{vectors: transposeOf(&vectors), values: svd.Values(nil), anchors: sum.anchors, factor: factor, floored: sum.floored}
-	squares := factor.columnDots(factor)
 	for i, a := range sum.anchors {
-		// The matrix is a squared covariance, hence the second root.
-		e.condition = worseCondition(e.condition, math.Sqrt(math.Sqrt(squares[a])), math.Sqrt(factor.row(i)[a]))
+		e.condition = worseCondition(e.condition, floats.Norm(factor.row(i), math.Inf(1)), factor.row(i)[a])
 	}
 	for i, x := range factor.data {
 		factor.data[i] = math.Copysign(v.toModel(math.Abs(x)), x)

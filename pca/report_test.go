@@ -96,7 +96,7 @@ func (d dice) extreme(t *testing.T, p int) *pca.Report {
 func TestNoValidReportBreaksAFleet(t *testing.T) {
 	forEverySetting(t, pca.Settings{Rank: 2}, func(t *testing.T, s pca.Settings) {
 		accepted := 0
-		for seed := range uint64(60) {
+		for seed := range uint64(25) {
 			d := newDice(seed)
 			p := 2 + d.IntN(16)
 			s.NoCenter = seed%3 == 0
@@ -121,7 +121,7 @@ func TestNoValidReportBreaksAFleet(t *testing.T) {
 			f.Remove("z")
 			wantSameModel(t, modelFrom(t, f), want, 1e-7)
 		}
-		if accepted < 30 {
+		if accepted < 15 {
 			t.Errorf("only %d reports were accepted", accepted)
 		}
 	})

@@ -40,9 +40,18 @@ func (v *snapshot) residual(e estimate) Residual {
 		theta3 += 3 * missed * unreported / float64(len(columns))
 		theta2 += missed
 	}
-	r.Theta2 = min(max(theta2, 1/float64(len(columns))), 1)
-	r.Theta3 = min(max(theta3, r.Theta2*r.Theta2), math.Pow(r.Theta2, 1.5))
+	r.Theta2 = within(theta2, 1/float64(len(columns)), 1)
+	r.Theta3 = within(theta3, r.Theta2*r.Theta2, math.Pow(r.Theta2, 1.5))
 	return r
+}
+
+// within holds a ratio to its possible range. One that overflowed, because the
+// residual is below the covariance's rounding error, gets the cautious end.
+func within(x, lo, hi float64) float64 {
+	if x < hi {
+		return max(x, lo)
+	}
+	return hi
 }
 
 // residualDiagonal returns the diagonal of PAP, where P removes the span of the

@@ -41,7 +41,6 @@ func ritz(a operator, start matrix, count, steps int) (pairs, error) {
 		images = stack(images, newest)
 	}
 	small := basis.inner(images)
-	small.mirror()
 	values, vectors, err := eigen.Top(small.data, small.rows, min(count, small.rows), nil)
 	if err != nil {
 		return pairs{}, fmt.Errorf("solving the projected covariance: %w", err)

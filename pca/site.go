@@ -90,19 +90,17 @@ func (s *site) reported(l lens) term {
 	return term{left: f, right: f}
 }
 
-// covariance returns the best estimate of the site's matrix, seen through l. Its
-// diagonal is exact.
+// covariance returns the best estimate of the site's matrix, seen through l.
 func (s *site) covariance(l lens) term {
 	t := s.reported(l)
-	if s.whole != nil {
+	switch {
+	case s.whole != nil:
 		t.whole = s.unpack(l)
-		return t
+	case s.completion != nil:
+		t = s.completion.term(t.left, l)
+	case s.unreported != nil:
+		t.diagonal = l.variances(s.unreported)
 	}
-	if s.completion != nil {
-		t = s.completion.term(t.left, l.columns)
-	}
-	t.diagonal = l.variances(s.variance)
-	floats.Sub(t.diagonal, t.left.columnDots(t.right))
 	return t
 }
 

@@ -48,6 +48,8 @@ func (t term) apply(x matrix) matrix {
 	return y
 }
 
+const panelRows = 128
+
 // termSum is a running weighted sum with one term for each site.
 //
 // While the terms together have low rank it keeps them as they are, so that a few
@@ -58,6 +60,7 @@ type termSum struct {
 	kept     []keptTerm
 	rank     int
 	whole    matrix
+	panel    matrix // room for some rows of a product
 }
 
 type keptTerm struct {
@@ -74,8 +77,9 @@ func (s *termSum) update(owner *site, t term, sign float64) {
 		floats.AddScaled(s.diagonal, weight, t.diagonal)
 	}
 	if s.whole.rows == 0 && (t.whole.rows > 0 || sign > 0 && 2*(s.rank+t.left.rows) > p) {
-		s.whole = newMatrix(p, p)
-		s.fold(s.stacked())
+		s.whole, s.panel = newMatrix(p, p), newMatrix(min(panelRows, p), p)
+		left, right := s.stacked()
+		s.fold(left, right, 1)
 		s.kept = nil
 	}
 	if t.whole.rows > 0 {
@@ -84,37 +88,36 @@ func (s *termSum) update(owner *site, t term, sign float64) {
 	if t.left.rows == 0 {
 		return
 	}
-	right := stack(t.right)
-	floats.Scale(weight, right.data)
 	switch {
 	case s.whole.rows > 0:
-		s.fold(t.left, right)
+		s.fold(t.left, t.right, weight)
 	case sign > 0:
+		right := stack(t.right)
+		floats.Scale(weight, right.data)
 		s.kept = append(s.kept, keptTerm{owner, t.left, right})
 		s.rank += right.rows
 	default:
 		s.kept = slices.DeleteFunc(s.kept, func(k keptTerm) bool { return k.owner == owner })
-		s.rank -= right.rows
+		s.rank -= t.right.rows
 	}
 }
 
-// fold adds leftᵀright to the whole matrix, a panel of rows at a time.
-func (s *termSum) fold(left, right matrix) {
+// fold adds weight·leftᵀright to the whole matrix, a panel of rows at a time.
+func (s *termSum) fold(left, right matrix, weight float64) {
 	if left.rows == 0 {
 		return
 	}
-	const panelRows = 128
 	p := left.cols
-	product, columns := newMatrix(min(panelRows, p), p), make([]float64, 0, left.rows*min(panelRows, p))
+	columns := make([]float64, 0, left.rows*s.panel.rows)
 	for from := 0; from < p; from += panelRows {
 		to := min(from+panelRows, p)
 		columns = columns[:0]
 		for i := range left.rows {
 			columns = append(columns, left.row(i)[from:to]...)
 		}
-		panel := product.head(to - from).data
+		panel := s.panel.head(to - from).data
 		kernel.MulTransA(panel, columns, right.data, to-from, left.rows, p)
-		floats.Add(s.whole.slice(from, to).data, panel)
+		floats.AddScaled(s.whole.slice(from, to).data, weight, panel)
 	}
 }
 

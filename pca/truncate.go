@@ -103,7 +103,8 @@ func workingScale(spread []float64, standardize bool) (gain []float64, unit floa
 	return gain, 1
 }
 
-// matrix returns the covariance, or r's second moments, as seen through l.
+// matrix returns the upper triangle of the covariance, or of r's second moments,
+// as seen through l.
 func (m *Moments) matrix(r *Report, l lens) matrix {
 	n := len(l.columns)
 	factor := make([]float64, n)
@@ -122,7 +123,6 @@ func (m *Moments) matrix(r *Report, l lens) matrix {
 			floats.AddScaled(to[c:], mean[c], mean[c:])
 		}
 	}
-	a.mirror()
 	return a
 }
 
@@ -194,21 +194,33 @@ func (a matrix) trace() float64 {
 	return sum
 }
 
-// tailShape returns [Report.Tail] for the matrix a, which it may overwrite.
+// upperSquares returns the sum of the squared entries of a symmetric matrix, from
+// its upper triangle.
+func (a matrix) upperSquares() float64 {
+	var sum float64
+	for i := range a.rows {
+		row := a.row(i)[i:]
+		sum += 2*floats.Dot(row, row) - row[0]*row[0]
+	}
+	return sum
+}
+
+// tailShape returns [Report.Tail] for the matrix whose upper triangle a holds. It
+// may overwrite a.
 func tailShape(a matrix, values []float64, vectors [][]float64) float64 {
 	rest := a.trace() - floats.Sum(values)
 	if len(values) == a.rows || rest <= noise*a.trace() {
 		return 0
 	}
-	all := floats.Dot(a.data, a.data)
+	all := a.upperSquares()
 	squares := all - floats.Dot(values, values)
 	if squares < 1e-8*all { // the difference has lost its digits
 		for k, v := range vectors {
 			for i, x := range v {
-				floats.AddScaled(a.row(i), -values[k]*x, v)
+				floats.AddScaled(a.row(i)[i:], -values[k]*x, v[i:])
 			}
 		}
-		squares = floats.Dot(a.data, a.data)
+		squares = a.upperSquares()
 	}
 	return min(squares/(rest*rest), 1)
 }

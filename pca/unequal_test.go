@@ -112,7 +112,7 @@ func TestLRCMatchesPooledPCAOnUnequalFleets(t *testing.T) {
 				s := pca.Settings{Rank: fleet.rank, Standardize: standardize}
 				pooled := fleetOf(t, sites, pca.Settings{Method: pca.Pooled, Standardize: standardize})
 				c := compared(t, fitted(t, sites, s), pooled)
-				t.Logf("standardize=%t: captured %.4f, eigenvalues off %.3f, pairs %d", standardize, c.Captured, c.EigenvalueError, len(reportOn(t, sites[len(sites)-1], s).Eigenvalues))
+				t.Logf("standardize=%t: captured %.4f, eigenvalues off %.3f", standardize, c.Captured, c.EigenvalueError)
 				if c.Captured < 0.995 || c.EigenvalueError > 0.05 {
 					t.Error("want 0.995 captured, and eigenvalues within 0.05")
 				}
