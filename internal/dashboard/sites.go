@@ -74,12 +74,12 @@ func (s site) urgency() int {
 }
 
 var siteOrders = map[string]func(a, b site) int{
-	"distance":     func(a, b site) int { return cmp.Compare(b.Distance, a.Distance) },
-	"state":        func(a, b site) int { return b.urgency() - a.urgency() },
-	"name":         func(a, b site) int { return cmp.Compare(a.Name, b.Name) },
-	"rows":         func(a, b site) int { return cmp.Compare(b.Rows, a.Rows) },
-	"rows_skipped": func(a, b site) int { return cmp.Compare(b.Skipped, a.Skipped) },
-	"last_report":  func(a, b site) int { return a.LastReport.Compare(b.LastReport) },
+	"distance":    func(a, b site) int { return cmp.Compare(b.Distance, a.Distance) },
+	"state":       func(a, b site) int { return b.urgency() - a.urgency() },
+	"name":        func(a, b site) int { return cmp.Compare(a.Name, b.Name) },
+	"rows":        func(a, b site) int { return cmp.Compare(b.Rows, a.Rows) },
+	"skipped":     func(a, b site) int { return cmp.Compare(b.Skipped, a.Skipped) },
+	"last_report": func(a, b site) int { return a.LastReport.Compare(b.LastReport) },
 }
 
 // siteQuery is a request's choice of sites.
@@ -93,7 +93,7 @@ func parseSiteQuery(values url.Values) (q siteQuery, err error) {
 	q.match = strings.ToLower(values.Get("match"))
 	if order := values.Get("sort"); order != "" {
 		if q.order = siteOrders[order]; q.order == nil {
-			return q, fmt.Errorf("sort is %q, not distance, state, name, rows, rows_skipped or last_report", order)
+			return q, fmt.Errorf("sort is %q, not distance, state, name, rows, skipped or last_report", order)
 		}
 	}
 	for name, number := range map[string]*int{"offset": &q.offset, "limit": &q.limit} {
@@ -145,7 +145,7 @@ func (d *Dashboard) serveSitesCSV(w http.ResponseWriter, r *http.Request) {
 	if !ok {
 		return
 	}
-	records := [][]string{{"site", "distance", "rows", "rows_skipped", "rows_held", "last_report", "silent", "alarm"}}
+	records := [][]string{{"site", "distance", "rows", "skipped", "held", "last_report", "silent", "alarm"}}
 	for _, s := range sites {
 		records = append(records, []string{
 			names.Cell(s.Name), fmt.Sprint(s.Distance), fmt.Sprint(s.Rows), fmt.Sprint(s.Skipped), fmt.Sprint(s.Held),

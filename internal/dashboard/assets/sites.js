@@ -11,7 +11,7 @@ let report;
 export async function followSites(onProblem) {
   report = onProblem;
   for (;;) {
-    if (!document.hidden) await refresh();
+    if (!document.hidden) await refresh().catch(reportError);
     await new Promise(resolve => setTimeout(resolve, 1000));
   }
 }
@@ -19,16 +19,17 @@ export async function followSites(onProblem) {
 async function refresh() {
   const turn = ++asked;
   const query = new URLSearchParams({match: table.match, sort: table.order, offset: table.offset, limit: pageSize});
-  try {
-    const response = await fetch(`api/sites?${query}`, {signal: AbortSignal.timeout(20000)});
-    const body = await response.json();
-    if (turn !== asked) return;
-    report(response.ok ? '' : body.error);
-    // Ages go by the server's clock, which is the one that the reports are near.
-    if (response.ok) draw(body, Number(response.headers.get('X-Total-Count')), new Date(response.headers.get('Date') ?? Date.now()));
-  } catch {
-    report('the server does not answer');
-  }
+  const {problem, sites, headers} = await load(query).catch(() => ({problem: 'the server does not answer'}));
+  if (turn !== asked) return;
+  report(problem ?? '');
+  // Ages go by the server's clock, since the browser's may be far from the sites'.
+  if (sites) draw(sites, Number(headers.get('X-Total-Count')), new Date(headers.get('Date') ?? Date.now()));
+}
+
+async function load(query) {
+  const response = await fetch(`api/sites?${query}`, {signal: AbortSignal.timeout(20000)});
+  const body = await response.json();
+  return response.ok ? {sites: body, headers: response.headers} : {problem: body.error};
 }
 
 function draw(sites, total, now) {
@@ -54,7 +55,7 @@ function row(site, farthest, now) {
     html('td', {}, html('span', {class: 'distance'},
       site.distance < 100 ? site.distance.toFixed(2) : short(site.distance), bar(site.distance / farthest, site.alarm ? 'bad' : ''))),
     html('td', {class: 'number'}, count(site.rows)),
-    html('td', {class: site.rows_skipped ? 'number' : 'number quiet', title: gaps.map(([column, n]) => `${column}: ${count(n)} missing`).join('\n')},
-      count(site.rows_skipped)),
+    html('td', {class: site.skipped ? 'number' : 'number quiet', title: gaps.map(([column, n]) => `${column}: ${count(n)} missing`).join('\n')},
+      count(site.skipped)),
     html('td', {class: 'number quiet', title: moment(site.last_report)}, ago(site.last_report, now)));
 }
