@@ -41,8 +41,8 @@ site and the sensor. Nothing is kept afterwards.`,
   eigenfleet demo --fleet 200 --duration 1m`,
 		Args: cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client) error {
-				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now()}
+			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client, reach string) error {
+				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach}
 				s.fleet.Stagger = joiningRows / s.fleet.Size
 				tale.say("%s with %s each are coming online. Open the dashboard; Ctrl-C stops.",
 					render.Count(s.fleet.Size, "pumping station"), render.Count(len(simulate.Columns()), "sensor"))
@@ -61,11 +61,14 @@ type story struct {
 	client *pipeline.Client
 	fleet  *simulate.Fleet
 	start  time.Time
+	reach  string // the flags that lead another command to this pipeline
 
 	mu      sync.Mutex
 	out     io.Writer
 	alarmed bool
-	told    int64 // rows at the average site in the last model told
+	// Of the last model told: its sites, and the rows at the average one.
+	toldSites int
+	toldRows  int64
 }
 
 func (s *story) say(format string, args ...any) {
@@ -105,13 +108,11 @@ func (s *story) headlineDue(rows int64, sites int) bool {
 	gap := int64(headlineRows)
 	if s.alarmed {
 		gap *= afterAlarm
-	} else if sites < s.fleet.Size {
-		gap = 0
 	}
-	if rows < s.told+gap {
+	if rows < s.toldRows+gap && sites == s.toldSites {
 		return false
 	}
-	s.told = rows
+	s.toldRows, s.toldSites = rows, sites
 	return true
 }
 
@@ -138,7 +139,7 @@ func (s *story) followAlerts(ctx context.Context) error {
 		s.alarmed = true
 		s.mu.Unlock()
 		if first {
-			s.say("The fleet keeps running. Try 'eigenfleet sites' in another terminal.")
+			s.say("The fleet keeps running. In another terminal, try: eigenfleet sites%s", s.reach)
 		}
 	}
 	return nil

@@ -99,17 +99,16 @@ func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 }
 
 func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *cli.Reading, i int) error {
-	path := f.paths[i]
-	summary, err := ingest.Send(ctx, producer, path, ingest.Options{Site: f.sites[i], Table: reading.Options(path), Fresh: true})
-	if err != nil {
-		return err
+	accept := func(columns []string) error {
+		if i == 0 {
+			f.columns = columns
+		} else if _, err := names.Match(f.columns, columns); err != nil {
+			return fmt.Errorf("its columns are not those of %s: %w; choose with --columns or --exclude", f.paths[0], err)
+		}
+		return nil
 	}
-	if i == 0 {
-		f.columns = summary.Columns
-	} else if _, err := names.Match(f.columns, summary.Columns); err != nil {
-		return fmt.Errorf("%s has other columns than %s: %w; choose with --columns or --exclude", path, f.paths[0], err)
-	}
-	return nil
+	_, err := ingest.Send(ctx, producer, f.paths[i], ingest.Options{Site: f.sites[i], Table: reading.Options(f.paths[i]), Fresh: true, Accept: accept})
+	return err
 }
 
 // checkAccepted returns an error if the pipeline refused any rows, since the

@@ -69,10 +69,16 @@ func (f *fitting) run(cmd *cobra.Command, paths []string) error {
 	case f.asJSON:
 		return render.ModelJSON(out, f.model)
 	}
-	if err := render.Model(out, f.model); err != nil || !f.compare {
+	if err := render.Model(out, f.model); err != nil {
 		return err
 	}
-	return render.Trials(out, f.trials)
+	if f.compare {
+		return render.Trials(out, f.trials)
+	}
+	if !f.settings.Standardize && !f.settings.NoCenter {
+		return render.UnitsHint(out, f.model)
+	}
+	return nil
 }
 
 func (f *fitting) fit(ctx context.Context, client *pipeline.Client, files *fileSet) error {

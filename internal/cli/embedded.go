@@ -6,6 +6,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -81,9 +82,13 @@ func (e *Embedded) check() error {
 	return nil
 }
 
+// A Companion runs beside an embedded server, which stops when it returns. The
+// flags in reach, each after a space, lead another command to the pipeline.
+type Companion func(ctx context.Context, client *pipeline.Client, reach string) error
+
 // Run starts everything, prints the addresses, and serves until the command is
-// stopped. If not nil, alongside runs meanwhile, and its return stops the rest.
-func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, alongside func(context.Context, *pipeline.Client) error) error {
+// stopped. The companion may be nil.
+func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion) error {
 	if err := e.check(); err != nil {
 		return err
 	}
@@ -115,10 +120,10 @@ func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, alongside func(co
 			return Work{}, err
 		}
 		work := e.work(client, node, log)
-		if alongside != nil {
+		if companion != nil {
 			work.Tasks = append(work.Tasks, func(ctx context.Context) error {
 				defer stop()
-				return Stopped(ctx, alongside(ctx, client))
+				return Stopped(ctx, companion(ctx, client, e.reach(server)))
 			})
 		}
 		return work, render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), node.URL, e.store)
@@ -132,6 +137,16 @@ func (e *Embedded) work(client *pipeline.Client, node *Node, log zerolog.Logger)
 		work.AddDashboard(client, log)
 	}
 	return work
+}
+
+func (e *Embedded) reach(server *broker.Broker) (flags string) {
+	if server.URL() != nats.DefaultURL {
+		flags += " --nats " + server.URL()
+	}
+	if e.options.Pipeline != defaultPipeline {
+		flags += " --pipeline " + e.options.Pipeline
+	}
+	return flags
 }
 
 func (e *Embedded) mqttURL(server *broker.Broker) string {

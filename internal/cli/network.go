@@ -46,11 +46,10 @@ func (n *Network) Bind(flags *pflag.FlagSet) {
 	flags.StringVar(&n.inboxPrefix, "inbox-prefix", "", "`subject` under which to receive replies, where permissions restrict it")
 }
 
-// DefaultPipeline is the pipeline that commands use unless told otherwise.
-const DefaultPipeline = "default"
+const defaultPipeline = "default"
 
 func bindPipeline(flags *pflag.FlagSet, o *pipeline.Options) {
-	flags.StringVar(&o.Pipeline, "pipeline", DefaultPipeline, "`name` of the pipeline; several can share a broker")
+	flags.StringVar(&o.Pipeline, "pipeline", defaultPipeline, "`name` of the pipeline; several can share a broker")
 }
 
 func bindBacklog(flags *pflag.FlagSet, o *pipeline.Options) {

@@ -2,7 +2,12 @@ package cli
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -23,6 +28,9 @@ type Producer struct {
 	Follow  bool
 	Flush   time.Duration
 	Missing string
+
+	first   sync.Once
+	columns []string // of the first file
 }
 
 // Bind declares the flags.
@@ -78,6 +86,15 @@ func (p *Producer) Send(cmd *cobra.Command, paths []string) error {
 }
 
 func (p *Producer) check(paths []string) (table.Options, error) {
+	if p.Follow {
+		// A log may appear later, so its folder is what must exist.
+		paths = slices.Clone(paths)
+		for i, path := range paths {
+			if path != Stdin {
+				paths[i] = filepath.Dir(path)
+			}
+		}
+	}
 	options, err := p.Table.Options(paths...)
 	switch {
 	case err != nil || p.Site == "":
@@ -92,16 +109,39 @@ func (p *Producer) check(paths []string) (table.Options, error) {
 }
 
 func (p *Producer) sendFile(ctx context.Context, cmd *cobra.Command, client *pipeline.Client, reading *Reading, path string) error {
+	producer := client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing})
 	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
+	o.Accept = func(columns []string) error { return p.accept(producer.Columns(ctx), columns) }
 	if p.Follow {
 		o.Table.Progress = nil
 	}
-	summary, err := ingest.Send(ctx, client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing}), path, o)
+	summary, err := ingest.Send(ctx, producer, path, o)
 	if err != nil {
 		return err
 	}
 	log := Logger(cmd)
 	log.Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
 		Int64("rows", summary.Sent).Int64("already_counted", summary.Already).Msg("sent")
+	return nil
+}
+
+// accept refuses columns that the estimator would reject, so that the error
+// reaches whoever runs the producer. While the pipeline's columns are not known,
+// those of the first file stand in for them.
+func (p *Producer) accept(want, have []string) error {
+	p.first.Do(func() { p.columns = have })
+	if want == nil {
+		want = p.columns
+	}
+	_, err := names.Match(want, have)
+	mismatch, ok := errors.AsType[*names.MismatchError](err)
+	switch {
+	case !ok:
+		return err
+	case len(mismatch.Extra) > 0:
+		return fmt.Errorf("its columns are not the pipeline's: %w; choose with --columns or --exclude, or use another --pipeline", err)
+	case p.Missing != pipeline.MissingHold:
+		return fmt.Errorf("its columns are not the pipeline's: %w; --missing hold repeats their last values", err)
+	}
 	return nil
 }

@@ -78,6 +78,9 @@ func (f *follower) sendLog(ctx context.Context, t *tail) (err error) {
 		return err
 	}
 	defer r.Close()
+	if err := f.accept(f.name, r); err != nil {
+		return err
+	}
 	first, err := r.Next()
 	if err != nil {
 		return err

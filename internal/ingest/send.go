@@ -41,6 +41,8 @@ type Options struct {
 	FlushEvery time.Duration
 	// Fresh counts a file in full even if it has been sent before.
 	Fresh bool
+	// Accept, if not nil, may refuse a table's columns before any row is sent.
+	Accept func(columns []string) error
 }
 
 // Summary tells what Send has done.
@@ -92,6 +94,9 @@ func (j *job) run(ctx context.Context, path string) error {
 		return err
 	}
 	defer r.Close()
+	if err := j.accept(in.Name, r); err != nil {
+		return err
+	}
 	file, regular := in.Reader.(*io.SectionReader)
 	switch {
 	case !regular:
@@ -110,6 +115,15 @@ func (j *job) run(ctx context.Context, path string) error {
 		err = fmt.Errorf("%w (%d rows were sent; sending this file again adds only the rest, but an edited copy counts in full)", err, n)
 	}
 	return err
+}
+
+func (j *job) accept(name string, r *table.Reader) error {
+	if j.Accept != nil {
+		if err := j.Accept(r.Columns()); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	return nil
 }
 
 func sourceID(h *xxh3.Hasher, parts ...string) string {

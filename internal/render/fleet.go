@@ -12,6 +12,9 @@ import (
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
+// blamedColumns is the most columns that a line about an alert names.
+const blamedColumns = 3
+
 // Sites writes a table of sites in the order given, as they stand at now.
 func Sites(w io.Writer, sites []pipeline.Site, now time.Time) error {
 	table := grid{align: "lrrrrll"}
@@ -61,8 +64,8 @@ func AlertText(a codec.Alert) string {
 	if a.State != "alarm" {
 		return fmt.Sprintf("%s %s (%s)", a.Site, a.State, rows)
 	}
-	blame := make([]string, len(a.Columns))
-	for i, c := range a.Columns {
+	blame := make([]string, min(len(a.Columns), blamedColumns))
+	for i, c := range a.Columns[:len(blame)] {
 		blame[i] = fmt.Sprintf("%s %.0f%%", c.Column, 100*c.Share)
 	}
 	return fmt.Sprintf("ALARM at %s: %s (%s; T2 %s, limit %s; SPE %s, limit %s)", a.Site, strings.Join(blame, ", "),

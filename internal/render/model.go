@@ -19,6 +19,8 @@ const (
 	leadingLoadings = 4
 	// minorLoading is the share of the largest loading below which one is not named.
 	minorLoading = 0.1
+	// dominant is the share of the variance above which one column hides the rest.
+	dominant = 2.0 / 3
 )
 
 // ModelJSON writes a model as the line of JSON that --model reads.
@@ -51,6 +53,18 @@ func Model(w io.Writer, m *pca.Model) error {
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
+}
+
+// UnitsHint suggests --standardize if the first component is little more than
+// one column, and holds most of the variance.
+func UnitsHint(w io.Writer, m *pca.Model) error {
+	for j, loading := range m.Components[0] {
+		if len(m.Columns) > 2 && loading*loading*m.Eigenvalues[0] > dominant*m.TotalVariance {
+			_, err := fmt.Fprintf(w, "\nHint: %s alone holds most of the variance. If the columns' units differ, add --standardize.\n", names.Printable(m.Columns[j]))
+			return err
+		}
+	}
+	return nil
 }
 
 // LiveModel is Model under a heading that says which revision it is.
