@@ -12,6 +12,7 @@ import (
 
 const (
 	blockBytes = 256 << 10 // small enough to be parsed out of the cache
+	smallBytes = 8 << 10   // the first read, so that a small file needs no whole block
 	blockCells = 1 << 18   // bounds what short lines of a wide table swell to
 )
 
@@ -84,6 +85,9 @@ func (c *cutter) next(buffer []byte) (block, error) {
 			return block{}, c.err
 		}
 		room := blockBytes - len(text)%blockBytes
+		if !c.prompt && cap(text) < blockBytes {
+			room = min(room, smallBytes+4*len(text))
+		}
 		text = slices.Grow(text, room)
 		var n int
 		n, c.err = c.r.Read(text[len(text) : len(text)+room])
