@@ -42,6 +42,15 @@ func TestGaussianFalseAlarmRates(t *testing.T) {
 	}
 }
 
+func TestSPELimitOfAModelWithFewRows(t *testing.T) {
+	const p = 100
+	plant := newNormalPlant(11, spikedSpectrum(p, 1))
+	m := modelOfSites(t, plant.rows(3*p), p, pca.Settings{Method: pca.Pooled, Rank: 3})
+	if _, spe := alarmRates(t, m, plant.rows(10_000)); spe < 0.005 || spe > 0.02 {
+		t.Errorf("the false-alarm rate is %v", spe)
+	}
+}
+
 func TestFalseAlarmRatesWithMissingCells(t *testing.T) {
 	const p = 20
 	for _, ratio := range []float64{1, 0.8} {

@@ -56,7 +56,7 @@ func newSpectrum(m *Model) spectrum {
 	left = min(max(left/total, negligible), 1)
 	s.sortColumns(m, left == negligible)
 	s.free = max(len(s.varying)-len(s.values), 0)
-	s.residual = residualLaw(m.Residual, left, s.free)
+	s.residual = residualLaw(unspread(m.Residual, s.spare()), left, s.free)
 	if left > negligible {
 		s.columns = m.Residual.Columns
 	}
@@ -80,6 +80,14 @@ func (s *spectrum) sortColumns(m *Model, exact bool) {
 			s.varying = append(s.varying, j)
 		}
 	}
+}
+
+// unspread takes from Theta2 and Theta3 what sampling n rows has added: sample
+// eigenvalues are more unequal than the true ones.
+func unspread(r Residual, n float64) Residual {
+	r.Theta2 -= 1 / n
+	r.Theta3 -= 3*r.Theta2/n + 1/(n*n)
+	return r
 }
 
 // residualLaw takes the residual eigenvalues to be equal unless r says more.

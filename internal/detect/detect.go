@@ -71,7 +71,6 @@ func RowsNeeded(model *pca.Model) int64 {
 
 // Observe takes a site's next rows, in the model's column order and with NaN
 // for a missing cell, updates the site's state and returns the alerts due.
-// Call it before the rows are added to the site's moments.
 func (d *Detector) Observe(state *State, site string, firstRow int64, rows []float64) []codec.Alert {
 	if d.model.Rows < RowsNeeded(d.model) {
 		return nil

@@ -63,20 +63,23 @@ func (g *plant) faulty(n int, bias float64) []float64 {
 // fleet learns from the sites' rows as the pipeline does.
 type fleet struct {
 	*pca.Fleet
-	p     int
-	sites map[string]*pca.Moments
+	p        int
+	settings pca.Settings
+	sites    map[string]*pca.Moments
 }
 
-var settings = pca.Settings{Rank: rank, Standardize: true}
-
 func newFleet(t testing.TB, p int) fleet {
+	return newFleetWith(t, p, pca.Settings{Rank: rank, Standardize: true})
+}
+
+func newFleetWith(t testing.TB, p int, settings pca.Settings) fleet {
 	columns := make([]string, p)
 	for j := range columns {
 		columns[j] = fmt.Sprint("c", j+1)
 	}
 	f, err := pca.NewFleet(columns, settings)
 	testkit.Check(t, err)
-	return fleet{Fleet: f, p: p, sites: map[string]*pca.Moments{}}
+	return fleet{Fleet: f, p: p, settings: settings, sites: map[string]*pca.Moments{}}
 }
 
 func (f fleet) learn(t testing.TB, site string, rows []float64) {
@@ -84,7 +87,7 @@ func (f fleet) learn(t testing.TB, site string, rows []float64) {
 		f.sites[site] = pca.NewMoments(f.p)
 	}
 	testkit.Check(t, f.sites[site].Add(rows))
-	report, err := f.sites[site].Report(settings)
+	report, err := f.sites[site].Report(f.settings)
 	testkit.Check(t, err)
 	testkit.Check(t, f.Put(site, report))
 }
@@ -184,6 +187,26 @@ func TestNormalSitesStayQuiet(t *testing.T) {
 			if alerts := d.Observe(&state, "a", 0, g.rows(100_000)); len(alerts) > 0 {
 				t.Fatalf("%+v: %+v", c, alerts)
 			}
+		}
+	}
+}
+
+func TestAModelThatHasJustMaturedStaysQuiet(t *testing.T) {
+	for _, c := range []struct{ p, sites int }{{6, 1}, {100, 1}, {100, 20}, {100, 100}, {400, 4}} {
+		if testing.Short() && c.p > 100 {
+			continue
+		}
+		g, f := newPlant(9, c.p), newFleet(t, c.p)
+		for site := range c.sites {
+			f.learn(t, fmt.Sprint(site), g.rows(max(200, 2*c.p)/c.sites))
+		}
+		d := f.detector(t, 0.01)
+		var state detect.State
+		if alerts := d.Observe(&state, "a", 0, g.rows(10_000)); len(alerts) > 0 {
+			t.Errorf("%+v: %+v", c, alerts)
+		}
+		if alerts := d.Observe(&state, "a", 0, g.faulty(100, 30)); len(alerts) != 1 || alerts[0].Columns[0].Column != "c4" {
+			t.Errorf("%+v: a fault gave %+v", c, alerts)
 		}
 	}
 }

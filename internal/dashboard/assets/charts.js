@@ -34,7 +34,12 @@ export function drawVariance(box, model) {
       svg('title', {}, `PC${c + 1}: ${percent(share, 1)}`))),
     f.line(totals, 'second'),
     totals.map((point, c) => f.dot(point, 'second', `Up to PC${c + 1}: ${percent(point[1], 1)}`)),
-    each((share, c, u) => roomy && svg('text', {class: 'label', x: f.x(u), y: f.y(share) - 7, 'text-anchor': 'middle'}, percent(share))),
+    each((share, c, u) => {
+      // The cumulative line starts at the top of the first bar, so that label goes inside.
+      const inside = c === 0 && share > 0.15 && width >= 30;
+      return roomy && svg('text', {class: inside ? 'inside' : 'label', x: f.x(u), y: f.y(share) + (inside ? 18 : -7), 'text-anchor': 'middle'},
+        percent(share));
+    }),
     each((_, c, u) => (slot >= 18 || c % 2 === 0) && f.tick(u, `${roomy ? 'PC' : ''}${c + 1}`)));
 }
 

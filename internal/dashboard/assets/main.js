@@ -69,6 +69,7 @@ function draw() {
   if (!model) return;
   drawTiles(model);
   byId('baseline-key').hidden = !view.drift?.some(point => point.baseline !== null);
+  byId('alarm-key').hidden = view.alerts.length === 0;
   drawVariance(byId('variance'), model);
   drawDrift(byId('drift'), view.drift ?? [], view.alerts);
   drawLoadings(model);
@@ -81,9 +82,9 @@ function drawTiles(model) {
     tile('Sites', count(model.sites), `${plural(model.columns.length, 'sensor')} each`),
     tile('Rows', model.rows < 1e9 ? count(model.rows) : model.rows.toLocaleString('en-US', {notation: 'compact', maximumFractionDigits: 2}),
       `${count(model.rows_skipped)} skipped`),
-    tile('Variance explained', percent(sum(model.shares), 1), `${plural(model.shares.length, 'component')}, eigengap ${model.eigengap.toFixed(2)}`),
+    tile('Variance explained', percent(sum(model.shares), 1), `${plural(model.shares.length, 'component')}, gap ${model.eigengap.toFixed(2)}`),
     tile('Sites in alarm', count(view.in_alarm),
-      model.baseline ? `against pinned revision ${count(model.baseline)}` : 'against the live model', view.in_alarm ? 'bad' : ''));
+      model.baseline ? `against revision ${count(model.baseline)}, pinned` : 'against the live model', view.in_alarm ? 'bad' : ''));
 }
 
 document.addEventListener('visibilitychange', connect);

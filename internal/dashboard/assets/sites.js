@@ -27,7 +27,8 @@ async function refresh() {
 }
 
 async function load(query) {
-  const response = await fetch(`api/sites?${query}`, {signal: AbortSignal.timeout(20000)});
+  // Unlike the document's own address, location holds no password, which fetch would refuse.
+  const response = await fetch(new URL(`api/sites?${query}`, location.href), {signal: AbortSignal.timeout(20000)});
   const body = await response.json();
   return response.ok ? {sites: body, headers: response.headers} : {problem: body.error};
 }
