@@ -131,7 +131,7 @@ func (r *jsonRow) readField(depth int) error {
 	case string(r.path) == "seq":
 		return r.setOnce(&r.seq, v)
 	case string(r.path) == "format" && v.numeric && !math.IsNaN(v.number):
-		version, err := wholeNumber("format", v)
+		version, err := wholeNumber("format", view(v.text))
 		if err != nil {
 			return err
 		}
@@ -151,14 +151,6 @@ func (r *jsonRow) setOnce(field *scalar, v scalar) error {
 	}
 	*field = v
 	return nil
-}
-
-func wholeNumber(field string, v scalar) (int64, error) {
-	n, err := strconv.ParseInt(view(bytes.TrimSuffix(v.text, []byte(".0"))), 10, 64)
-	if err != nil || n < 0 {
-		return 0, fmt.Errorf("%s is %s, not a whole number from 0 up", field, names.Quote(string(v.text)))
-	}
-	return n, nil
 }
 
 func isTimeField(path []byte) bool {

@@ -147,6 +147,9 @@ func quotedNumber(text []byte) (float64, bool) {
 	if names.IsMissing(view(text)) {
 		return notANumber, true
 	}
+	if bytes.IndexByte([]byte("0123456789+-.iI"), text[0]) < 0 {
+		return 0, false // without the allocation that a parse error costs
+	}
 	return parseNumber(text)
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -140,6 +141,15 @@ func (s Shard) checkOrigin() error {
 		return fmt.Errorf("offset %d is not between 0 and 2^62", s.Offset)
 	}
 	return nil
+}
+
+// wholeNumber reads an offset or a version, which a writer may have held as a float.
+func wholeNumber(field, text string) (int64, error) {
+	n, err := strconv.ParseInt(strings.TrimSuffix(text, ".0"), 10, 64)
+	if err != nil || n < 0 {
+		return 0, fmt.Errorf("%s is %s, not a whole number from 0 up", field, names.Quote(text))
+	}
+	return n, nil
 }
 
 // ShardDecoder decodes shards, and is quickest when one has the same columns as

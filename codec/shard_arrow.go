@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"unsafe"
 
@@ -17,6 +17,9 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
+
+// noOffset is a shard's offset until its metadata states one.
+const noOffset = math.MinInt64
 
 // arrowDecoder decodes Arrow shards, and remembers what it made of the last schema.
 type arrowDecoder struct {
@@ -56,22 +59,40 @@ func (d *arrowDecoder) decode(payload []byte) (shards []Shard, err error) {
 		if batch.NumRows() == 0 {
 			continue
 		}
-		if err := budget.Spend(batch.NumRows(), int64(cellBytes*next.Width)); err != nil {
-			return nil, fmt.Errorf("%d rows of %d columns are %w", batch.NumRows(), next.Width, err)
-		}
-		if next.Values, err = d.values(batch); err != nil {
+		s, err := d.shard(next, batch, budget)
+		if err != nil {
 			return nil, err
 		}
-		shards = append(shards, next)
+		shards = append(shards, s)
 		if next.Source != "" {
 			next.Offset += batch.NumRows()
 		}
 	}
 }
 
+// shard completes s, which the metadata has described, with the rows of batch.
+func (d *arrowDecoder) shard(s Shard, batch arrow.RecordBatch, budget *arrowio.Budget) (_ Shard, err error) {
+	switch {
+	case s.Source != "" && s.Offset == noOffset:
+		return s, fmt.Errorf("metadata has %s but no %s", keySource, keyOffset)
+	case s.Source == "" && s.Offset != noOffset:
+		return s, fmt.Errorf("metadata has %s but no %s", keyOffset, keySource)
+	case s.Source == "":
+		s.Offset = 0
+	}
+	if err := s.checkOrigin(); err != nil {
+		return s, err
+	}
+	if err := budget.Spend(batch.NumRows(), int64(cellBytes*s.Width)); err != nil {
+		return s, fmt.Errorf("%d rows of %d columns are %w", batch.NumRows(), s.Width, err)
+	}
+	s.Values, err = d.values(batch)
+	return s, err
+}
+
 // plan works out which fields of schema hold the variables.
 func (d *arrowDecoder) plan(schema *arrow.Schema) error {
-	var s Shard
+	s := Shard{Offset: noOffset}
 	if err := s.readMetadata(schema.Metadata()); err != nil {
 		return err
 	}
@@ -135,7 +156,7 @@ func noVariables(fields []string) error {
 
 // readMetadata takes from a schema's or a record batch's metadata what it states.
 func (s *Shard) readMetadata(m arrow.Metadata) error {
-	version, _, err := integerMetadata(m, keyFormat)
+	version, err := integerMetadata(m, keyFormat, Format)
 	if err != nil {
 		return err
 	}
@@ -145,34 +166,19 @@ func (s *Shard) readMetadata(m arrow.Metadata) error {
 	if missing, ok := m.GetValue(keyMissing); ok {
 		s.Missing = missing
 	}
-	offset, hasOffset, err := integerMetadata(m, keyOffset)
-	if err != nil {
-		return err
+	if source, ok := m.GetValue(keySource); ok && source != s.Source {
+		s.Source, s.Offset = source, noOffset
 	}
-	if source, ok := m.GetValue(keySource); ok {
-		s.Source = source
-		if !hasOffset {
-			return fmt.Errorf("metadata has %s but no %s", keySource, keyOffset)
-		}
-	}
-	if hasOffset {
-		s.Offset = offset
-		if s.Source == "" {
-			return fmt.Errorf("metadata has %s but no %s", keyOffset, keySource)
-		}
-	}
-	return s.checkOrigin()
+	s.Offset, err = integerMetadata(m, keyOffset, s.Offset)
+	return err
 }
 
-func integerMetadata(m arrow.Metadata, key string) (value int64, present bool, err error) {
-	text, present := m.GetValue(key)
-	if !present {
-		return 0, false, nil
+func integerMetadata(m arrow.Metadata, key string, otherwise int64) (int64, error) {
+	text, ok := m.GetValue(key)
+	if !ok {
+		return otherwise, nil
 	}
-	if value, err = strconv.ParseInt(text, 10, 64); err != nil {
-		return 0, true, fmt.Errorf("metadata %s is %s, not a whole number", key, names.Quote(text))
-	}
-	return value, true, nil
+	return wholeNumber("metadata "+key, text)
 }
 
 // values returns the rows of batch, in row order.

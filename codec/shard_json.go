@@ -96,7 +96,7 @@ func (d *jsonDecoder) readObject() (s Shard, err error) {
 		if string(d.row.source.text) != d.source {
 			d.source = string(d.row.source.text)
 		}
-		if s.Offset, err = wholeNumber("seq", d.row.seq); err != nil {
+		if s.Offset, err = wholeNumber("seq", view(d.row.seq.text)); err != nil {
 			return s, err
 		}
 		s.Source = d.source

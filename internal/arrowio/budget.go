@@ -3,6 +3,7 @@ package arrowio
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow/memory"
 )
@@ -58,8 +59,12 @@ func Recover(err *error) {
 	case refusal:
 		*err = cause.error
 	default:
-		*err = fmt.Errorf("malformed data: %v", cause)
+		*err = malformed(fmt.Sprint(cause))
 	}
+}
+
+func malformed(cause string) error {
+	return errors.New("malformed data: " + strings.TrimPrefix(cause, "runtime error: "))
 }
 
 // refusal is a deliberate panic, which [Recover] hands on unchanged.

@@ -3,14 +3,11 @@ package arrowio
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
-
-	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
 // Reader yields the record batches of an Arrow IPC stream or file. The zero
@@ -75,7 +72,7 @@ func (r *Reader) open(src source, limit int64, perBatch bool) (err error) {
 	r.schema = append(r.schema[:0], m.meta...)
 	r.gate.layout, r.gate.pending = inspectSchema(root.child(messageHeader)), &m
 	r.ipc, err = ipc.NewReaderFromMessageReader(&r.gate, ipc.WithAllocator(&r.gate.scratch), ipc.WithEnsureNativeEndian(true))
-	return err
+	return reword(err)
 }
 
 // Schema returns the same pointer for as long as the schema needs no parsing.
@@ -89,60 +86,18 @@ func (r *Reader) Next() (_ arrow.RecordBatch, err error) {
 		return r.ipc.RecordBatch(), nil
 	}
 	if err := r.ipc.Err(); err != nil {
-		return nil, err
+		return nil, reword(err)
 	}
 	r.finished, r.gate.source = true, nil
 	return nil, io.EOF
 }
 
-// Column returns a column of batch, once it is known to be safe to read.
-// Columns that nobody asks for are never walked, so they cost no time.
-func Column(batch arrow.RecordBatch, i int) (_ arrow.Array, err error) {
-	defer Recover(&err)
-	column := batch.Column(i)
-	if extension, ok := column.(array.ExtensionArray); ok {
-		column = extension.Storage()
-	}
-	validate := array.ValidateFull
-	if hasViews(column.DataType()) {
-		// Views may all point to the same long text, so that checking each would
-		// take quadratic time. Reading one out of bounds panics; see Recover.
-		validate = array.Validate
-	}
-	if err = validate(column); err == nil && int64(column.Len()) != batch.NumRows() {
-		err = fmt.Errorf("has %d rows in a record batch of %d", column.Len(), batch.NumRows())
-	}
+// reword gives a panic that Arrow's reader caught the words of [Recover].
+func reword(err error) error {
 	if err != nil {
-		return nil, fmt.Errorf("column %s: %w", names.Quote(batch.ColumnName(i)), err)
-	}
-	return column, nil
-}
-
-// Columns returns the [Column] at each of indices.
-func Columns(batch arrow.RecordBatch, indices []int) (columns []arrow.Array, err error) {
-	columns = make([]arrow.Array, len(indices))
-	for j, i := range indices {
-		if columns[j], err = Column(batch, i); err != nil {
-			return nil, err
+		if cause, ok := strings.CutPrefix(err.Error(), "arrow/ipc: unknown error while reading: "); ok {
+			return malformed(cause)
 		}
 	}
-	return columns, nil
-}
-
-func hasViews(t arrow.DataType) bool {
-	switch t := t.(type) {
-	case arrow.BinaryViewDataType:
-		return true
-	case arrow.ExtensionType:
-		return hasViews(t.StorageType())
-	case *arrow.DictionaryType:
-		return hasViews(t.ValueType)
-	case arrow.NestedType:
-		for _, field := range t.Fields() {
-			if hasViews(field.Type) {
-				return true
-			}
-		}
-	}
-	return false
+	return err
 }

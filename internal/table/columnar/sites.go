@@ -46,12 +46,16 @@ func siteText(column arrow.Array, i int) string {
 		return ""
 	}
 	switch a := column.(type) {
+	case array.StringLike:
+		return a.Value(i)
 	case interface{ ValueString(int) string }:
 		return a.ValueString(i)
 	case *array.FixedSizeBinary:
 		return fixedText(a.Value(i))
+	case *array.Float32:
+		return strconv.FormatFloat(float64(a.Value(i)), 'f', -1, 32)
 	}
-	if id := column.DataType().ID(); arrowio.Numeric(column.DataType()) && !arrow.IsInteger(id) && id != arrow.FLOAT32 {
+	if t := column.DataType(); arrowio.Numeric(t) && !arrow.IsInteger(t.ID()) {
 		var cell [1]float64
 		arrowio.Widen(cell[:], 1, column, i, i+1)
 		return strconv.FormatFloat(cell[0], 'f', -1, 64)

@@ -1,0 +1,100 @@
+package codec_test
+
+import (
+	"bytes"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/ipc"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	at "github.com/eigenfleet/eigenfleet/internal/arrowio/arrowtest"
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+)
+
+func sampleShard() codec.Shard {
+	s := from("file-1", 1<<32, shard("temp flow", 20.5, 3, nan, 4))
+	s.Missing = "hold"
+	return s
+}
+
+var writeSamples = flag.Bool("write-samples", false, "store the samples in testdata, for a format that is not released yet")
+
+func samplePayloads(t *testing.T) map[string][]byte {
+	return map[string][]byte{
+		"shard.arrows":   encodeShard(t, sampleShard()),
+		"report.arrows":  encoded(t, codec.EncodeReport, sampleReport()),
+		"checkpoint.bin": encoded(t, codec.EncodeCheckpoint, sampleCheckpoint()),
+		"model.arrows":   encoded(t, codec.EncodeModel, sampleModel()),
+		"model.json":     encoded(t, codec.EncodeModelJSON, sampleModel()),
+		"alert.json":     encoded(t, codec.EncodeAlert, sampleAlert()),
+	}
+}
+
+func TestCurrentFormatHasStoredSamples(t *testing.T) {
+	dir := filepath.Join("testdata", fmt.Sprint("format", codec.Format))
+	for name, payload := range samplePayloads(t) {
+		if *writeSamples {
+			testkit.Check(t, os.MkdirAll(dir, 0o755))
+			testkit.Check(t, os.WriteFile(filepath.Join(dir, name), payload, 0o644))
+		}
+		testkit.Check(t, errorOf(os.Stat(filepath.Join(dir, name))))
+	}
+}
+
+// The files in testdata/format1 stand for what brokers already hold. A change
+// that cannot read them needs a new format version.
+func TestFormat1StaysReadable(t *testing.T) {
+	stored := func(name string) []byte {
+		payload, err := os.ReadFile(filepath.Join("testdata", "format1", name))
+		testkit.Check(t, err)
+		return payload
+	}
+	at.Equal(t, decodeShards(t, stored("shard.arrows")), []codec.Shard{sampleShard()})
+	at.Equal(t, decoded(t, codec.DecodeReport, stored("report.arrows")), sampleReport())
+	at.Equal(t, decoded(t, codec.DecodeCheckpoint, stored("checkpoint.bin")), sampleCheckpoint())
+	at.Equal(t, decoded(t, codec.DecodeModel, stored("model.arrows")), sampleModel())
+	at.Equal(t, decoded(t, codec.DecodeModelJSON, stored("model.json")), sampleModel())
+	at.Equal(t, decoded(t, codec.DecodeAlert, stored("alert.json")), sampleAlert())
+}
+
+// writtenFields returns the fields, at any depth, of all the Arrow that codec writes.
+func writtenFields(t *testing.T) (fields []arrow.Field) {
+	samples := samplePayloads(t)
+	for _, payload := range [][]byte{samples["shard.arrows"], samples["report.arrows"], samples["model.arrows"], samples["checkpoint.bin"][16:]} {
+		r, err := ipc.NewReader(bytes.NewReader(payload))
+		testkit.Check(t, err)
+		fields = append(fields, r.Schema().Fields()...)
+	}
+	for i := 0; i < len(fields); i++ {
+		if nested, ok := fields[i].Type.(arrow.NestedType); ok {
+			fields = append(fields, nested.Fields()...)
+		}
+	}
+	return fields
+}
+
+func TestOnlyTypesOfArrow1AreWritten(t *testing.T) {
+	for _, field := range writtenFields(t) {
+		switch field.Type.ID() {
+		case arrow.BOOL, arrow.INT64, arrow.UINT64, arrow.FLOAT64, arrow.STRING, arrow.BINARY, arrow.LIST, arrow.FIXED_SIZE_LIST, arrow.STRUCT:
+		default:
+			t.Errorf("old clients may not read %v", field)
+		}
+	}
+}
+
+func TestManualNamesEveryField(t *testing.T) {
+	page, err := os.ReadFile(filepath.Join(testkit.Root(t), "docs", "formats.md"))
+	testkit.Check(t, err)
+	for _, field := range writtenFields(t) {
+		if field.Name != "item" && !regexp.MustCompile("[`.]"+field.Name+"[`.]").Match(page) {
+			t.Errorf("docs/formats.md lacks the field %s", field.Name)
+		}
+	}
+}
