@@ -17,6 +17,7 @@ type aggregation struct {
 	pace  *pace
 
 	owed         roll   // sites whose stored reports are still to be read
+	owedThrough  uint64 // the last of those; a lagging replica delivers older ones first
 	reportsTaken uint64 // the last report that an earlier term dealt with
 	previous     *pca.Model
 	revision     uint64
@@ -81,7 +82,14 @@ func (g *aggregation) begin(ctx context.Context) error {
 		return err
 	}
 	g.owed, g.merge.roster.identity = tokens(info), identity(info)
-	return nil
+	newest, err := c.last(ctx, reports, c.subjects.of("report", "*"))
+	g.owedThrough = newest.seq
+	return err
+}
+
+// behind is true until the term has read the reports that were stored when it began.
+func (g *aggregation) behind() bool {
+	return len(g.owed) > 0 || g.merge.roster.through < g.owedThrough
 }
 
 func (g *aggregation) repin(ctx context.Context) error {
@@ -119,7 +127,7 @@ func (g *aggregation) work(ctx context.Context, stop <-chan struct{}, reportFeed
 			if g.merge.expire(now) || g.pace.waiting {
 				g.pace.touch(now)
 			}
-			if read := g.merge.roster.through; len(g.owed) > 0 && read == lastRead {
+			if read := g.merge.roster.through; g.behind() && read == lastRead {
 				err = g.recount(ctx)
 			}
 			lastRead = g.merge.roster.through
@@ -142,9 +150,12 @@ func (g *aggregation) work(ctx context.Context, stop <-chan struct{}, reportFeed
 // recount stops waiting for reports that somebody has deleted.
 func (g *aggregation) recount(ctx context.Context) error {
 	stored, err := g.client.reportRoll(ctx)
-	if err == nil {
-		maps.DeleteFunc(g.owed, func(token string, _ bool) bool { return !stored[token] })
+	if err != nil {
+		return err
 	}
+	maps.DeleteFunc(g.owed, func(token string, _ bool) bool { return !stored[token] })
+	newest, err := g.client.last(ctx, reports, g.client.subjects.of("report", "*"))
+	g.owedThrough = min(g.owedThrough, newest.seq)
 	return err
 }
 

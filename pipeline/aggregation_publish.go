@@ -45,7 +45,7 @@ func (g *aggregation) loadLastEvent(ctx context.Context) error {
 // case the pace stays waiting, and a later report or tick comes back here.
 func (g *aggregation) publish(ctx context.Context) error {
 	began := time.Now()
-	if len(g.owed) > 0 {
+	if g.behind() {
 		return nil
 	}
 	g.client.lend(g.merge.roster)

@@ -179,3 +179,22 @@ func TestAggregatorPublishesNothingWhileAReportIsOwed(t *testing.T) {
 		}
 	}
 }
+
+func TestAggregatorPublishesNothingFromALaggingReplica(t *testing.T) {
+	ctx, c := ensured(t)
+	var delivered []message
+	for range 2 {
+		testkit.Check(t, c.PublishReport(ctx, codec.Report{Site: "a", Columns: []string{"x"}}))
+		m, err := c.last(ctx, reports, c.subjects.report("a").subject)
+		testkit.Check(t, err)
+		delivered = append(delivered, m)
+	}
+	g := &aggregation{Aggregator: c.NewAggregator(AggregatorOptions{}), pace: newPace(0)}
+	testkit.Check(t, g.begin(ctx))
+	for events, m := range delivered {
+		testkit.Check(t, errors.Join(g.take(ctx, m), g.publish(ctx)))
+		if g.chain.seq != uint64(events) {
+			t.Errorf("%d events after report %d, want %d", g.chain.seq, m.seq, events)
+		}
+	}
+}

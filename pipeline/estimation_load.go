@@ -133,6 +133,8 @@ func (x *estimation) load(ctx context.Context, token string, sweeping bool) (*si
 	switch {
 	case head.seq == 0 && report.header.Get(headerCheckpoint) != "" && !copied(report):
 		return s, fmt.Errorf("%w: it is gone, and the site has reported rows", codec.ErrDamaged)
+	case head.seq < headerNumber(report, headerCheckpoint) && !copied(report) && head.header.Get(headerForgotten) == "":
+		return s, fmt.Errorf("%w: it is older than the site's report", codec.ErrDamaged)
 	case head.seq == 0 || head.header.Get(headerForgotten) != "":
 		if sameStream {
 			s.forgotten = headerNumber(head, headerSequence)

@@ -188,6 +188,33 @@ func TestDamagedCheckpointParksItsSiteAndLosesNothing(t *testing.T) {
 	wantPCA(t, r.settled(), a, more, b)
 }
 
+func TestCheckpointOlderThanItsReportParksItsSite(t *testing.T) {
+	r := newRig(t)
+	r.aggregator(pooled)
+	stop := r.estimator(pipeline.EstimatorOptions{})
+	rows := draw(1, 50, 4)
+	r.send("a", codec.Shard{Values: rows})
+	r.settled()
+	stop()
+	// As if the stream of checkpoints alone had been put back from a backup.
+	report, err := r.stream("reports").GetLastMsgForSubject(r.ctx, "eigenfleet.default.report.a")
+	check(t, err)
+	_, err = r.js.PublishMsg(r.ctx, &nats.Msg{Subject: report.Subject, Data: report.Data, Header: nats.Header{"Eigenfleet-Checkpoint": {"1000"}}})
+	check(t, err)
+
+	e := r.NewEstimator(pipeline.EstimatorOptions{Alone: true, Interval: quick})
+	r.start(e.Run)
+	testkit.Eventually(t, func() error {
+		if err := e.Ready(); !errors.Is(err, codec.ErrDamaged) {
+			return fmt.Errorf("readiness does not tell of the damage: %w", err)
+		}
+		return nil
+	})
+	check(t, r.Forget(r.ctx, "a"))
+	r.send("a", codec.Shard{Values: rows})
+	wantPCA(t, r.settled(), rows)
+}
+
 func TestCheckpointOfANewerFormatStopsTheEstimator(t *testing.T) {
 	r := newRig(t)
 	r.aggregator(pooled)
