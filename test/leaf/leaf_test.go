@@ -1,0 +1,98 @@
+//go:build slow && unix
+
+// Package leaf cuts the link between a site's leaf node and the hub.
+package leaf
+
+import (
+	"bytes"
+	"encoding/binary"
+	"strings"
+	"testing"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/test/harness"
+	"github.com/eigenfleet/eigenfleet/test/rig"
+)
+
+func TestALeafIsCutOffAndCatchesUpWithoutSendingARow(t *testing.T) {
+	leafPort := harness.Address(t)
+	link := harness.NewProxy(t, leafPort)
+	hub := rig.Config{
+		File:      "hub.conf",
+		Variables: map[string]string{"NATS_NAME": "hub", "NATS_LEAF_LISTEN": leafPort, "NATS_LEAF_PASSWORD": "secret"},
+		Inside:    map[string]string{"leafnodes": "compression: off"}, // so that the test can read the link
+	}.Prepare(t)
+	leaf := rig.Config{
+		File:      "leaf.conf",
+		Variables: map[string]string{"NATS_NAME": "plant", "NATS_HUB_URL": "nats://leaf:secret@" + link.Address()},
+	}.Prepare(t)
+	r := rig.New(t, hub.Up().URL(), rig.Shape{Sites: 3, Columns: 10})
+	atHub, atLeaf := rig.JetStream(t, hub.URL()), rig.JetStream(t, leaf.Up().URL())
+	// A subscriber at the hub is what would draw shards over the link.
+	overheard := rig.Subscribe(t, atHub.Conn(), ">")
+	shards := rig.Subscribe(t, atLeaf.Conn(), "eigenfleet.default.shard.*")
+
+	estimator := r.Estimator("--nats", leaf.URL(), "--hub-domain", "hub")
+	estimator.Unready("waiting for an aggregator")
+	r.Aggregator("--leaf-domains", "plant")
+	r.Send(300, "--nats", leaf.URL())
+	r.Verify()
+	sample := rig.Drain(t, atLeaf.Conn(), shards)
+
+	// The site works on by itself, even through a crash of its own.
+	producer := r.Busy(leaf.URL(), 20_000)
+	link.Cut()
+	producer.Succeed()
+	reached := r.Total()
+	leaf.Kill()
+	estimator.Kill()
+	leaf.Start()
+	estimator.Start()
+	r.Send(300, "--nats", leaf.URL())
+	rig.Stream(t, atLeaf, "shards", rig.Empty)
+	r.VerifySites(leaf.URL())
+	if rows := r.Reach(300).Rows; rows > reached {
+		t.Fatalf("the hub has %d rows, and %d were sent before the cut", rows, reached)
+	}
+
+	link.Mend()
+	r.Verify()
+	r.Send(300, "--nats", leaf.URL())
+	rig.Stream(t, atLeaf, "shards", rig.Empty)
+	r.Verify()
+
+	if stored := rig.Stream(t, atHub, "shards", nil).State.LastSeq; stored != 0 {
+		t.Errorf("the hub has stored %d shards", stored)
+	}
+	for _, msg := range rig.Drain(t, atHub.Conn(), overheard) {
+		if kind, _, _ := strings.Cut(strings.TrimPrefix(msg.Subject, "eigenfleet.default."), "."); kind == "shard" || kind == "slot" || kind == "checkpoint" {
+			t.Errorf("a subscriber at the hub got %s", msg.Subject)
+		}
+	}
+	noRowsIn(t, link.Sent(), append(sample, rig.Drain(t, atLeaf.Conn(), shards)...))
+}
+
+// noRowsIn looks for each shard's last row, which its checkpoint holds too, in the
+// bytes that went to the hub.
+func noRowsIn(t *testing.T, wire string, shards []*nats.Msg) {
+	t.Helper()
+	if len(shards) == 0 || !strings.Contains(wire, "sensor9") {
+		t.Fatalf("nothing to compare: %d shards, and no readable report in %d bytes", len(shards), len(wire))
+	}
+	for _, msg := range shards {
+		decoded, err := new(codec.ShardDecoder).Decode(msg.Data)
+		testkit.Check(t, err)
+		values := decoded[0].Values
+		row, err := binary.Append(nil, binary.LittleEndian, values[len(values)-decoded[0].Width:])
+		testkit.Check(t, err)
+		if !bytes.Contains(msg.Data, row) {
+			t.Fatal("a row is not spelled as this test expects")
+		}
+		if strings.Contains(wire, string(row)) {
+			t.Errorf("a row of %s crossed the link", msg.Subject)
+		}
+	}
+}
