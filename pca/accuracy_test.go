@@ -115,7 +115,7 @@ func TestEveryMethodAndStageOnTheUnequalFleets(t *testing.T) {
 		}
 		t.Log(line)
 	}
-	for i, name := range []string{"Karcher mean and site means", "Rayleigh-Ritz step", "completion", "Krylov steps"} {
+	for i, name := range []string{"Karcher mean and site means", "Rayleigh-Ritz step", "Krylov steps", "completion"} {
 		i = (4 + i) % len(captured)
 		passed := 0
 		for at := range unequalFleets {
@@ -127,5 +127,13 @@ func TestEveryMethodAndStageOnTheUnequalFleets(t *testing.T) {
 		if i == 0 && passed < len(unequalFleets) {
 			t.Error("want 0.995 captured, and eigenvalues within 5%, on every fleet")
 		}
+	}
+}
+
+func TestManySmallSites(t *testing.T) {
+	errorOf := errorsOnIdenticalSites(t, 1000, 50)
+	t.Logf("errors over pooled PCA's: %v", errorOf)
+	if errorOf[pca.LRC] > 1.02 {
+		t.Error("want lrc within 1.02")
 	}
 }

@@ -119,3 +119,19 @@ func TestARankBeyondTheDataGivesZeroEigenvalues(t *testing.T) {
 		}
 	}
 }
+
+func TestOneColumnInFarLargerUnitsHidesNothing(t *testing.T) {
+	for _, p := range []int{12, 260} {
+		sites := newDice(6).alike(3, 300, p, 3)
+		// The large column takes the first component, whatever its exact unit.
+		scaled := func(unit float64) []*mat.Dense {
+			return mappedSites(sites, func(j int, x float64) float64 { return x * math.Pow(unit, float64(j/(p-1))) })
+		}
+		want := fitted(t, scaled(1e3), pca.Settings{Method: pca.Pooled, Rank: 4})
+		for _, method := range []pca.Method{pca.LRC, pca.Pooled} {
+			s := pca.Settings{Method: method, Rank: 4}
+			wantClose(t, "small eigenvalues", fitted(t, scaled(1e6), s).Eigenvalues[1:], want.Eigenvalues[1:], 1e-4)
+			wantWarning(t, fitted(t, scaled(1e10), s), "lost in the rounding error")
+		}
+	}
+}

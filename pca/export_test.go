@@ -4,7 +4,7 @@ import "gonum.org/v1/gonum/floats"
 
 // Stages returns what an LRC fleet's model would be if the method stopped at the
 // Karcher mean with the sites' means, at a Rayleigh-Ritz step on the reported
-// pairs, or at that step on the completed covariances.
+// pairs, or at the Krylov steps on them, without completion.
 func Stages(f *Fleet) ([]*Model, error) {
 	v, err := f.snapshot()
 	if err != nil {
@@ -25,13 +25,15 @@ func Stages(f *Fleet) ([]*Model, error) {
 	for _, s := range f.sorted() {
 		reported.update(s, s.reported(v.lens), 1)
 	}
+	karcher, err1 := ritz(v.siteMeans.plus(term{left: factor, right: factor}.apply), start, k, 0)
+	projected, err2 := ritz(v.total(reported), start, k, 0)
+	widened, err3 := leading(v.total(reported), start, k, refineRounds)
+	if err := firstError(err1, err2, err3); err != nil {
+		return nil, err
+	}
 	var models []*Model
-	for _, a := range []operator{v.siteMeans.plus(term{left: factor, right: factor}.apply), v.total(reported), v.covariance} {
-		top, err := ritz(a, start, k, 0)
-		if err != nil {
-			return nil, err
-		}
-		e.vectors, e.values = top.vectors, top.values
+	for _, top := range []pairs{karcher, projected, widened} {
+		e.vectors, e.values = top.vectors.head(k), top.values[:k]
 		models = append(models, f.describe(v, e))
 	}
 	return models, nil

@@ -48,6 +48,11 @@ func NewFleet(columns []string, s Settings) (*Fleet, error) {
 // A report made at another rank or scale is used as it is. One that the fleet
 // cannot use fails with [ErrUnsuited]. On any error the fleet is unchanged.
 func (f *Fleet) Put(name string, r *Report) error {
+	pooled := f.settings.method() == Pooled
+	if r != nil && !pooled && len(r.Eigenvalues) > 0 {
+		pairsOnly := *r
+		pairsOnly.Covariance, r = nil, &pairsOnly
+	}
 	if err := r.Validate(); err != nil {
 		return err
 	}
@@ -57,11 +62,11 @@ func (f *Fleet) Put(name string, r *Report) error {
 	if f.sites[name] == nil && len(f.sites) >= limits.Sites {
 		return fmt.Errorf("the fleet already has %d sites, the most that it can", limits.Sites)
 	}
-	s, pooled := newSite(r), f.settings.method() == Pooled
+	s := newSite(r)
 	switch {
 	case r.Uncentered && !f.settings.NoCenter:
 		return fmt.Errorf("%w: it is not centred", ErrUnsuited)
-	case pooled && s.unreported != nil:
+	case pooled && s.unreported != nil && len(r.Eigenvalues) < len(r.Mean):
 		return fmt.Errorf("%w: method pooled needs the whole covariance", ErrUnsuited)
 	case !pooled && s.factor.rows == 0 && slices.Max(s.variance) > 0:
 		return fmt.Errorf("%w: method %s needs eigenpairs", ErrUnsuited, f.settings.method())

@@ -32,11 +32,7 @@ func TestTheModelFollowsARotationWithinFiveHalfLives(t *testing.T) {
 		}
 		f.SetBaseline(run(before, 10))
 		m := run(after, 5)
-
-		var population mat.SymDense
-		population.SymOuterK(1, after.T())
-		_, vectors := textbookPairs(t, &population)
-		wantSameSpan(t, m.Components, vectors[:k], 0.15)
+		wantSameSpan(t, m.Components, spanOf(t, after), 0.15)
 		if m.Drift.Baseline[0] < 60 || m.Drift.Previous[0] > 5 {
 			t.Errorf("%s: drift %+v, want far from the baseline and settled", method, m.Drift)
 		}

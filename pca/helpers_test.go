@@ -183,6 +183,15 @@ func textbookPairs(t testing.TB, a mat.Symmetric) (values []float64, vectors [][
 	return values, vectors
 }
 
+// spanOf returns an orthonormal basis of the loadings' span.
+func spanOf(t testing.TB, loadings *mat.Dense) [][]float64 {
+	t.Helper()
+	var covariance mat.SymDense
+	covariance.SymOuterK(1, loadings.T())
+	_, vectors := textbookPairs(t, &covariance)
+	return vectors[:loadings.RawMatrix().Rows]
+}
+
 func asRows(vectors [][]float64) *mat.Dense {
 	return mat.NewDense(len(vectors), len(vectors[0]), slices.Concat(vectors...))
 }

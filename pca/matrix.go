@@ -46,9 +46,10 @@ func stack(a matrix, more ...matrix) matrix {
 	return a
 }
 
-// probes returns vectors in general position, the same at every call.
+// probes returns vectors in general position, the same at every call for one
+// shape. Two shapes give unrelated vectors.
 func probes(rows, cols int) matrix {
-	a, source := newMatrix(rows, cols), rand.New(rand.NewPCG(1, 2))
+	a, source := newMatrix(rows, cols), rand.New(rand.NewPCG(uint64(rows), uint64(cols)))
 	for i := range a.data {
 		a.data[i] = source.NormFloat64()
 	}

@@ -162,28 +162,28 @@ func TestOneSiteGivesItsOwnPCA(t *testing.T) {
 	}
 }
 
-// The setting of the paper's section 5.2.
-func TestLRCHasPooledPCAsErrorOnIdenticalSites(t *testing.T) {
-	skipIfShort(t)
-	const p, k, sites, n = 100, 5, 50, 1000
+// errorsOnIdenticalSites returns each method's mean error over pooled PCA's, in
+// the setting of the paper's section 5.2.
+func errorsOnIdenticalSites(t *testing.T, sites, n int) map[pca.Method]float64 {
+	const p, k = 100, 5
 	errorOf := map[pca.Method]float64{}
 	for seed := range uint64(3) {
 		d := newDice(seed)
 		truth := d.normal(k, p, 1)
-		var population mat.SymDense
-		population.SymOuterK(1, truth.T())
-		_, vectors := textbookPairs(t, &population)
 		fleet := eachSite(sites, func(int) *mat.Dense { return d.draw(n, math.Sqrt(0.3), truth) })
 		for _, method := range []pca.Method{pca.LRC, pca.LRCPaper, pca.Pooled} {
-			errorOf[method] += spanGap(fitted(t, fleet, pca.Settings{Method: method, Rank: k, NoCenter: true}).Components, vectors[:k])
+			errorOf[method] += spanGap(fitted(t, fleet, pca.Settings{Method: method, Rank: k, NoCenter: true}).Components, spanOf(t, truth))
 		}
 	}
-	for _, method := range []pca.Method{pca.LRC, pca.LRCPaper} {
-		ratio := errorOf[method] / errorOf[pca.Pooled]
-		t.Logf("%s has %.4f times pooled PCA's error", method, ratio)
-		if ratio > 1.02 {
-			t.Error("want at most 1.02")
-		}
+	return map[pca.Method]float64{pca.LRC: errorOf[pca.LRC] / errorOf[pca.Pooled], pca.LRCPaper: errorOf[pca.LRCPaper] / errorOf[pca.Pooled]}
+}
+
+func TestLRCHasPooledPCAsErrorOnIdenticalSites(t *testing.T) {
+	skipIfShort(t)
+	errorOf := errorsOnIdenticalSites(t, 50, 1000)
+	t.Logf("errors over pooled PCA's: %v", errorOf)
+	if errorOf[pca.LRC] > 1.02 || errorOf[pca.LRCPaper] > 1.02 {
+		t.Error("want at most 1.02")
 	}
 }
 

@@ -32,6 +32,12 @@ func TestPooledResidualIsExact(t *testing.T) {
 	wantClose(t, "ratios", []float64{got.Variance / want.Variance, got.Theta2 / want.Theta2, got.Theta3 / want.Theta3}, []float64{1, 1, 1}, 1e-8)
 }
 
+func TestResidualOfAWideFleetIsEstimatedClosely(t *testing.T) {
+	sites, s := unevenSites(1, 200, 30), pca.Settings{Method: pca.Pooled, Rank: 3}
+	got, want := fitted(t, sites, s).Residual, textbookResidual(t, sites, s)
+	wantClose(t, "ratios", []float64{got.Theta2 / want.Theta2, got.Theta3 / want.Theta3}, []float64{1, 1}, 0.03)
+}
+
 // An error of 20% in θ2 moves a 1% false-alarm rate to about 0.5% or 2%.
 func TestResidualSpectrumFromTruncatedReports(t *testing.T) {
 	skipIfShort(t)

@@ -58,7 +58,12 @@ func (m *Moments) truncate(r *Report, s Settings) error {
 			r.Scale[j] = spread[c]
 		}
 	}
-	a := m.matrix(r, lens{live, gain})
+	a := m.scatter
+	if len(live) == p && !s.Standardize && !s.NoCenter && m.gains() == nil {
+		unit = 1 / math.Sqrt(m.weight) // the scatter serves as it is
+	} else {
+		a = m.matrix(r, lens{live, gain})
+	}
 	var warm [][]float64
 	for _, v := range m.warm {
 		warm = append(warm, pick(v, live))
@@ -116,8 +121,12 @@ func (m *Moments) matrix(r *Report, l lens) matrix {
 	a, mean := newMatrix(n, n), l.view(rowMatrix(r.Mean)).data
 	for c, i := range l.columns {
 		from, to := m.scatter.row(i), a.row(c)
-		for d := c; d < n; d++ {
-			to[d] = from[l.columns[d]] * factor[c] * factor[d]
+		if n == len(from) {
+			floats.Mul(floats.ScaleTo(to[c:], factor[c], from[c:]), factor[c:])
+		} else {
+			for d := c; d < n; d++ {
+				to[d] = from[l.columns[d]] * factor[c] * factor[d]
+			}
 		}
 		if r.Uncentered {
 			floats.AddScaled(to[c:], mean[c], mean[c:])
@@ -205,8 +214,7 @@ func (a matrix) upperSquares() float64 {
 	return sum
 }
 
-// tailShape returns [Report.Tail] for the matrix whose upper triangle a holds. It
-// may overwrite a.
+// tailShape returns [Report.Tail] for the matrix whose upper triangle a holds.
 func tailShape(a matrix, values []float64, vectors [][]float64) float64 {
 	rest := a.trace() - floats.Sum(values)
 	if len(values) == a.rows || rest <= noise*a.trace() {
@@ -215,6 +223,7 @@ func tailShape(a matrix, values []float64, vectors [][]float64) float64 {
 	all := a.upperSquares()
 	squares := all - floats.Dot(values, values)
 	if squares < 1e-8*all { // the difference has lost its digits
+		a = stack(a)
 		for k, v := range vectors {
 			for i, x := range v {
 				floats.AddScaled(a.row(i)[i:], -values[k]*x, v[i:])

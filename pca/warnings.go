@@ -14,6 +14,7 @@ const (
 	smallGap      = 0.01
 	poorCondition = 100
 	lostVariance  = 0.01
+	unresolved    = 64 * epsilon
 	// namedColumns is the most columns that one warning names.
 	namedColumns = 50
 )
@@ -30,6 +31,8 @@ func (f *Fleet) warnings(m *Model, v *snapshot, e estimate, captured float64) []
 	}
 	if spanned := slices.Index(m.Eigenvalues, 0); spanned >= 0 {
 		warn("only %d of the %d components have any variance: lower the rank, or look for duplicated columns", spanned, k)
+	} else if m.Eigenvalues[k-1] < unresolved*m.Eigenvalues[0] {
+		warn("the last components are lost in the rounding error of the first: standardise, or exclude the column with the largest units")
 	} else if m.Health.Eigengap < smallGap {
 		warn("the eigengap at rank %d is only %.2g%%, so the last component is ill-determined: try another rank", k, 100*m.Health.Eigengap)
 	}
