@@ -49,12 +49,13 @@ func NewFleet(columns []string, s Settings) (*Fleet, error) {
 // cannot use fails with [ErrUnsuited]. On any error the fleet is unchanged.
 func (f *Fleet) Put(name string, r *Report) error {
 	pooled := f.settings.method() == Pooled
-	if r != nil && !pooled && len(r.Eigenvalues) > 0 {
-		pairsOnly := *r
-		pairsOnly.Covariance, r = nil, &pairsOnly
-	}
 	if err := r.Validate(); err != nil {
 		return err
+	}
+	if !pooled && len(r.Eigenvalues) > 0 && len(r.Covariance) > 0 {
+		pairsOnly := *r
+		pairsOnly.Covariance = nil
+		return f.Put(name, &pairsOnly)
 	}
 	if len(r.Mean) != len(f.columns) {
 		return fmt.Errorf("the report has %d columns, the fleet has %d", len(r.Mean), len(f.columns))
