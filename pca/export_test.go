@@ -25,9 +25,9 @@ func Stages(f *Fleet) ([]*Model, error) {
 	for _, s := range f.sorted() {
 		reported.update(s, s.reported(v.lens), 1)
 	}
-	karcher, err1 := ritz(v.siteMeans.plus(term{left: factor, right: factor}.apply), start, k, 0)
-	projected, err2 := ritz(v.total(reported), start, k, 0)
-	widened, err3 := leading(v.total(reported), start, k, refineRounds)
+	karcher, err1 := ritz(v.withSiteMeans().plus(term{left: factor, right: factor}.apply), start, k, 0)
+	projected, err2 := ritz(v.withSiteMeans(reported.term()), start, k, 0)
+	widened, err3 := leading(v.withSiteMeans(reported.term()), start, k, refineRounds)
 	if err := firstError(err1, err2, err3); err != nil {
 		return nil, err
 	}

@@ -100,7 +100,7 @@ func (f *Fleet) estimate(v *snapshot, k int) (e estimate, err error) {
 }
 
 func (f *Fleet) euclidean(v *snapshot, k int) (estimate, error) {
-	reported := v.total(v.reported)
+	reported := v.withSiteMeans(v.reported.term())
 	top, err := leading(reported, f.previous.on(v.columns), k, solveRounds)
 	if err != nil {
 		return estimate{}, err

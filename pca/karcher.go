@@ -104,8 +104,9 @@ func (f *Fleet) lrc(v *snapshot, k int) (estimate, error) {
 // karcherDirections returns the top R directions of the Karcher mean plus the
 // scatter of the sites' means.
 func karcherDirections(v *snapshot, factor matrix) (matrix, error) {
-	both := v.siteMeans.plus(term{left: factor, right: factor}.apply)
-	top, err := ritz(both, stack(factor, v.siteMeans(probes(factor.rows, factor.cols)), probes(1, factor.cols)), factor.rows, 0)
+	siteMeans := v.withSiteMeans()
+	both := siteMeans.plus(term{left: factor, right: factor}.apply)
+	top, err := ritz(both, stack(factor, siteMeans(probes(factor.rows, factor.cols)), probes(1, factor.cols)), factor.rows, 0)
 	return top.vectors, err
 }
 

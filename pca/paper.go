@@ -222,13 +222,13 @@ func (f *Fleet) projector(v *snapshot, k int) (estimate, error) {
 			return estimate{}, err
 		}
 	}
-	top, err := leading(sum.sum.mean(v.weight), f.previous.on(v.columns), k, solveRounds)
+	top, err := leading(sum.sum.term().apply, f.previous.on(v.columns), k, solveRounds)
 	if err != nil {
 		return estimate{}, err
 	}
 	// A direction that no site has would be arbitrary: the covariance picks it.
 	found := top.vectors.head(k)
-	if lacking := slices.IndexFunc(top.values[:k], func(x float64) bool { return x <= noise }); lacking >= 0 {
+	if lacking := slices.IndexFunc(top.values[:k], func(x float64) bool { return x <= noise*v.weight }); lacking >= 0 {
 		best, err := leading(v.covariance, found, k, refineRounds)
 		if err != nil {
 			return estimate{}, err

@@ -21,11 +21,17 @@ func (a operator) plus(b operator) operator {
 
 // scaled returns the operator of GAG, for the diagonal G that holds gain.
 func (a operator) scaled(gain []float64) operator {
-	return func(x matrix) matrix { return a(x.scaled(gain)).scaled(gain) }
+	return func(x matrix) matrix {
+		y := a(x.scaled(gain))
+		for i := range y.rows {
+			floats.Mul(y.row(i), gain)
+		}
+		return y
+	}
 }
 
-// term is the symmetric matrix leftᵀright + diagonal + whole. The last two may
-// be empty.
+// term is a symmetric matrix: the diagonal, which may be empty, plus whole if
+// that has rows and else leftᵀright.
 type term struct {
 	left, right matrix
 	diagonal    []float64
@@ -38,12 +44,17 @@ func outer(v []float64, weight float64) term {
 }
 
 func (t term) apply(x matrix) matrix {
-	y := x.inner(t.left).times(t.right)
-	if t.diagonal != nil {
-		floats.Add(y.data, x.scaled(t.diagonal).data)
-	}
+	var y matrix
 	if t.whole.rows > 0 {
-		floats.Add(y.data, x.times(t.whole).data)
+		y = x.times(t.whole)
+	} else {
+		y = x.inner(t.left).times(t.right)
+	}
+	for i := range x.rows {
+		from, to := x.row(i), y.row(i)
+		for j, d := range t.diagonal {
+			to[j] += d * from[j]
+		}
 	}
 	return y
 }
@@ -130,13 +141,31 @@ func (s *termSum) stacked() (left, right matrix) {
 	return stack(none, lefts...), stack(none, rights...)
 }
 
-// mean returns the sum over the total weight. It is valid until the next update.
-func (s *termSum) mean(weight float64) operator {
+// term returns the sum. It is valid until the next update.
+func (s *termSum) term() term {
 	t := term{diagonal: s.diagonal, whole: s.whole}
 	t.left, t.right = s.stacked()
-	return func(x matrix) matrix {
-		y := t.apply(x)
-		floats.Scale(1/weight, y.data)
-		return y
+	return t
+}
+
+// sumOf returns the operator of the terms' sum, at one product for all that are
+// not whole.
+func sumOf(p int, terms ...term) operator {
+	merged := term{left: newMatrix(0, p), right: newMatrix(0, p), diagonal: make([]float64, p)}
+	var wholes []term
+	for _, t := range terms {
+		if t.whole.rows > 0 {
+			wholes = append(wholes, t)
+			continue
+		}
+		merged.left, merged.right = stack(merged.left, t.left), stack(merged.right, t.right)
+		if t.diagonal != nil {
+			floats.Add(merged.diagonal, t.diagonal)
+		}
 	}
+	sum := operator(merged.apply)
+	for _, t := range wholes {
+		sum = sum.plus(t.apply)
+	}
+	return sum
 }

@@ -4,11 +4,16 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/eigenfleet/eigenfleet/internal/eigen"
+	"github.com/eigenfleet/eigenfleet/internal/kernel"
 )
+
+// rooms holds p×p work space, shared by all sites.
+var rooms = sync.Pool{New: func() any { return new(kernel.Buffer) }}
 
 // Report returns what a fleet with these settings needs to know of the site.
 // The eigensolver starts from the previous report's answer. Without rows the
@@ -27,19 +32,21 @@ func (m *Moments) Report(s Settings) (*Report, error) {
 			r.Variance[j] = sd * sd
 		}
 	}
+	room := rooms.Get().(*kernel.Buffer)
+	defer rooms.Put(room)
 	if s.method() == Pooled {
-		r.Covariance = m.matrix(r, lens{indices(p), filled(p, 1)}).pack()
+		r.Covariance = m.matrix(r, lens{indices(p), filled(p, 1)}, room).pack()
 		return r, nil
 	}
 	r.Uncentered = s.NoCenter
-	if err := m.truncate(r, s); err != nil {
+	if err := m.truncate(r, s, room); err != nil {
 		return nil, fmt.Errorf("finding the site's eigenpairs: %w", err)
 	}
 	return r, nil
 }
 
 // truncate gives r its scale and its leading eigenpairs.
-func (m *Moments) truncate(r *Report, s Settings) error {
+func (m *Moments) truncate(r *Report, s Settings, room *kernel.Buffer) error {
 	p := len(r.Mean)
 	var live []int
 	var spread []float64
@@ -62,7 +69,7 @@ func (m *Moments) truncate(r *Report, s Settings) error {
 	if len(live) == p && !s.Standardize && !s.NoCenter && m.gains() == nil {
 		unit = 1 / math.Sqrt(m.weight) // the scatter serves as it is
 	} else {
-		a = m.matrix(r, lens{live, gain})
+		a = m.matrix(r, lens{live, gain}, room)
 	}
 	var warm [][]float64
 	for _, v := range m.warm {
@@ -109,8 +116,8 @@ func workingScale(spread []float64, standardize bool) (gain []float64, unit floa
 }
 
 // matrix returns the upper triangle of the covariance, or of r's second moments,
-// as seen through l.
-func (m *Moments) matrix(r *Report, l lens) matrix {
+// as seen through l. The rest of the matrix is whatever room held.
+func (m *Moments) matrix(r *Report, l lens, room *kernel.Buffer) matrix {
 	n := len(l.columns)
 	factor := make([]float64, n)
 	for c, j := range l.columns {
@@ -118,7 +125,7 @@ func (m *Moments) matrix(r *Report, l lens) matrix {
 			factor[c] = math.Sqrt(r.Variance[j]) * l.gain[c] / math.Sqrt(m.scatter.row(j)[j])
 		}
 	}
-	a, mean := newMatrix(n, n), l.view(rowMatrix(r.Mean)).data
+	a, mean := matrix{n, n, room.Take(n * n)}, l.view(rowMatrix(r.Mean)).data
 	for c, i := range l.columns {
 		from, to := m.scatter.row(i), a.row(c)
 		if n == len(from) {
