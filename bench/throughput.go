@@ -84,7 +84,7 @@ func (l shardLoad) run(ctx context.Context, r *rig) error {
 }
 
 func jsonRows(ctx context.Context, s *session) error {
-	data, n := newSource(20), max(100, s.size(20_000))
+	data, n := newSource(20), max(100, s.size(10_000))
 	payloads := make([][]byte, n)
 	for i := range payloads {
 		payloads[i] = data.json()
