@@ -91,7 +91,7 @@ func (a *application) read(path string, want []string, use func(rows []float64) 
 	if mismatch, ok := errors.AsType[*names.MismatchError](err); ok && len(mismatch.Missing) == 0 {
 		o.Notice(fmt.Sprintf("%s: leaving out %s, which the model does not have", in.Name, names.List(mismatch.Extra)))
 	} else if err != nil {
-		return fmt.Errorf("%s does not fit the model: %w", in.Name, err)
+		return fmt.Errorf("%s: compared with the model, %w", in.Name, err)
 	}
 	return eachBatch(a.cmd.Context(), reader, index, use)
 }

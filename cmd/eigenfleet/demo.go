@@ -13,7 +13,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/cli"
 	"github.com/eigenfleet/eigenfleet/internal/render"
 	"github.com/eigenfleet/eigenfleet/internal/simulate"
-	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -88,12 +87,13 @@ func (s *story) followModels(ctx context.Context) error {
 		rows := model.Rows / int64(s.fleet.Size)
 		switch {
 		case pinnedAt == 0 && model.Sites >= s.fleet.Size && rows >= settledRows:
-			if err := s.pin(ctx, model); err != nil {
+			if err := s.pin(ctx); err != nil {
 				return err
 			}
 			pinnedAt = rows
 		case pinnedAt > 0 && !failed && rows >= pinnedAt+healthyRows && len(model.Drift.Baseline) > 0:
-			s.say("The simulation makes %s at %s drift. The pipeline is not told.", simulate.FailingSensor, s.fleet.Fail())
+			s.say("The simulation makes %s at %s drift. The pipeline is not told.", simulate.FailingSensor, s.fleet.FailingSite())
+			s.fleet.Fail()
 			failed = true
 		case s.headlineDue(rows, model.Sites):
 			s.say("%s", render.Headline(model))
@@ -116,8 +116,9 @@ func (s *story) headlineDue(rows int64, sites int) bool {
 	return true
 }
 
-func (s *story) pin(ctx context.Context, model *pca.Model) error {
-	if _, err := s.client.Pin(ctx, model.Revision); err != nil {
+func (s *story) pin(ctx context.Context) error {
+	model, err := s.client.Pin(ctx, 0)
+	if err != nil {
 		return err
 	}
 	s.say("The model has settled. Revision %d is pinned as the baseline:", model.Revision)

@@ -103,7 +103,7 @@ func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, rea
 		if i == 0 {
 			f.columns = columns
 		} else if _, err := names.Match(f.columns, columns); err != nil {
-			return fmt.Errorf("its columns are not those of %s: %w; choose with --columns or --exclude", f.paths[0], err)
+			return fmt.Errorf("compared with %s, %w; choose with --columns or --exclude", f.paths[0], err)
 		}
 		return nil
 	}

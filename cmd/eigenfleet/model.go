@@ -72,7 +72,7 @@ func (q *modelQuery) await(cmd *cobra.Command) (_ *pca.Model, err error) {
 	defer cancel()
 	state := "no NATS server answers"
 	defer func() {
-		if errors.Is(err, context.DeadlineExceeded) && ctx.Err() != nil {
+		if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			err = fmt.Errorf("timed out after %v: %s", q.timeout, state)
 		}
 	}()

@@ -69,7 +69,8 @@ Its twelve sensors suit a model with --rank 3 --standardize.`,
 			log.Info().Int("sites", s.fleet.Size).Int("rate", s.fleet.Rate).Msg("simulating")
 			if failAfter > 0 {
 				defer time.AfterFunc(failAfter, func() {
-					log.Info().Str("site", s.fleet.Fail()).Str("column", simulate.FailingSensor).Msg("a simulated sensor fails")
+					s.fleet.Fail()
+					log.Info().Str("site", s.fleet.FailingSite()).Str("column", simulate.FailingSensor).Msg("a simulated sensor fails")
 				}).Stop()
 			}
 			return s.run(cmd.Context(), client)

@@ -48,18 +48,18 @@ func (e *Embedded) Bind(flags *pflag.FlagSet) {
 		flags.StringVar(&e.store, "store", "eigenfleet-store", "`folder` that keeps the pipeline across restarts")
 	}
 	e.listen, e.mqtt = Address{loopback, natsPort}, Address{loopback, mqttPort}
-	parsedVar(flags, &e.listen, "listen", "`host:port` for NATS clients", parseAddress)
-	parsedVar(flags, &e.mqtt, "mqtt", "`host:port` for MQTT clients, or off", parseAddress)
+	parsedVar(flags, &e.listen, "listen", "`address` for NATS clients", parseAddress)
+	parsedVar(flags, &e.mqtt, "mqtt", "`address` for MQTT clients, or off", parseAddress)
 	e.http.BindDashboard(flags)
 	flags.StringVar(&e.login.User, "user", "", "`name` that clients must log in with")
-	flags.StringVar(&e.login.Password, "password", "", "`password` that clients must log in with; EIGENFLEET_PASSWORD keeps it out of the process list")
+	flags.StringVar(&e.login.Password, "password", "", "that user's `password`; safer in EIGENFLEET_PASSWORD")
 	flags.StringVar(&e.tls.Cert, "tls-cert", "", "PEM `file` of the server's certificate, which turns on TLS for NATS and MQTT")
 	flags.StringVar(&e.tls.Key, "tls-key", "", "PEM `file` of that certificate's key")
 	flags.StringVar(&e.tls.CA, "tls-ca", "", "PEM `file` of the authority that must have signed each client's certificate")
 	flags.BoolVar(&e.insecure, "insecure", false, "allow an address other than loopback without credentials")
 	bindPipeline(flags, &e.options)
 	bindBacklog(flags, &e.options)
-	bindInterval(flags, &e.interval, "a site's reports, and between events")
+	bindInterval(flags, &e.interval, "reports, and between events")
 	bindMemory(flags, &e.memory)
 }
 
@@ -120,13 +120,15 @@ func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, companion Compani
 			return Work{}, err
 		}
 		work := e.work(client, node, log)
-		if companion != nil {
-			work.Tasks = append(work.Tasks, func(ctx context.Context) error {
-				defer stop()
-				return Stopped(ctx, companion(ctx, client, e.reach(server)))
-			})
-		}
-		return work, render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), node.URL, e.store)
+		work.Tasks = append(work.Tasks, func(ctx context.Context) error {
+			err := render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), node.URL, e.store)
+			if err != nil || companion == nil {
+				return err
+			}
+			defer stop()
+			return Stopped(ctx, companion(ctx, client, e.reach(server)))
+		})
+		return work, nil
 	})
 }
 

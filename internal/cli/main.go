@@ -53,8 +53,14 @@ func Main(root *cobra.Command) {
 	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
 		signals = append(signals, syscall.SIGHUP)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), signals...)
-	context.AfterFunc(ctx, stop)
+	ctx, cancel := context.WithCancel(context.Background())
+	received := make(chan os.Signal, 1)
+	signal.Notify(received, signals...)
+	go func() {
+		<-received
+		signal.Stop(received)
+		cancel()
+	}()
 	os.Exit(execute(ctx, root, os.Args[1:], os.Stdout, os.Stderr))
 }
 

@@ -20,10 +20,10 @@ func (m *Model) Bind(flags *pflag.FlagSet) {
 	m.Method = pca.LRC
 	help := "`number` of components, or a share of the variance such as 0.9"
 	if m.Rank == 0 {
-		help += " (default 5, or fewer with few columns)"
+		help += " (default 5)"
 	}
 	parsedVar(flags, &m.Rank, "rank", help, m.parseRank)
-	choiceVar(flags, &m.Method, "method", "`name` of the way to merge the sites", pca.Methods()...)
+	choiceVar(flags, &m.Method, "method", "`method` that merges the sites", pca.Methods()...)
 	flags.BoolVar(&m.Standardize, "standardize", m.Standardize, "scale each column to unit variance; use it when the units differ")
 	flags.BoolVar(&m.NoCenter, "no-center", false, "do not subtract the mean")
 	parsedVar(flags, &m.HalfLife, "half-life", "forget the past: a row counts half after this many later `rows` at its site", parseHalfLife)
@@ -43,7 +43,7 @@ func (m *Model) BindLive(flags *pflag.FlagSet) {
 func (m *Model) Check() error { return usage(m.Validate()) }
 
 func bindMissing(flags *pflag.FlagSet, target *string) {
-	choiceVar(flags, target, "missing", "`policy` for a missing cell, to drop its row or repeat the last value", pipeline.MissingSkip, pipeline.MissingHold)
+	choiceVar(flags, target, "missing", "`policy` for a missing cell (hold repeats the last value)", pipeline.MissingSkip, pipeline.MissingHold)
 }
 
 // parseRank returns the rank, or else stores a share and returns 0.

@@ -34,16 +34,16 @@ type TLSFiles struct{ CA, Cert, Key string }
 
 // Bind declares the flags.
 func (n *Network) Bind(flags *pflag.FlagSet) {
-	flags.StringVar(&n.URL, "nats", nats.DefaultURL, "`URL` of the NATS server, or several with commas between them")
+	flags.StringVar(&n.URL, "nats", nats.DefaultURL, "`URL` of the NATS server, or a list")
 	bindPipeline(flags, &n.Options)
 	flags.StringVar(&n.HubDomain, "hub-domain", "", "on a leaf node, the JetStream `domain` of the hub")
 	flags.StringVar(&n.creds, "creds", "", "NATS credentials `file`")
 	flags.StringVar(&n.User, "user", "", "`name` to log in with")
-	flags.StringVar(&n.Password, "password", "", "`password` to log in with; EIGENFLEET_PASSWORD keeps it out of the process list")
+	flags.StringVar(&n.Password, "password", "", "the user's `password`; safer in EIGENFLEET_PASSWORD")
 	flags.StringVar(&n.TLS.CA, "tls-ca", "", "PEM `file` of the authority that signed the server's certificate")
 	flags.StringVar(&n.TLS.Cert, "tls-cert", "", "PEM `file` of the client certificate, for mutual TLS")
 	flags.StringVar(&n.TLS.Key, "tls-key", "", "PEM `file` of the client certificate's key")
-	flags.StringVar(&n.inboxPrefix, "inbox-prefix", "", "`subject` under which to receive replies, where permissions restrict it")
+	flags.StringVar(&n.inboxPrefix, "inbox-prefix", "", "`subject` under which replies arrive (default _INBOX)")
 }
 
 const defaultPipeline = "default"
@@ -53,12 +53,12 @@ func bindPipeline(flags *pflag.FlagSet, o *pipeline.Options) {
 }
 
 func bindBacklog(flags *pflag.FlagSet, o *pipeline.Options) {
-	parsedVar(flags, &o.Backlog, "backlog", "`size` of the shards that may wait in the broker before producers are slowed, such as 2GiB", parseSize)
+	parsedVar(flags, &o.Backlog, "backlog", "total `size` of waiting shards at which producers are slowed (default 1GiB)", parseSize)
 }
 
 // BindStreams declares the flags of a service that creates the streams.
 func (n *Network) BindStreams(flags *pflag.FlagSet) {
-	CountVar(flags, &n.Replicas, "replicas", "`copies` of each stream in a NATS cluster (default 1)", 1, 5)
+	CountVar(flags, &n.Replicas, "replicas", "`copies` of each stream in a NATS cluster (default 3 there, otherwise 1)", 1, 5)
 	bindBacklog(flags, &n.Options)
 }
 

@@ -28,13 +28,13 @@ type HTTP struct {
 // Bind declares --http for a service without a dashboard. It is off by default,
 // so that any number of them can start on one machine.
 func (h *HTTP) Bind(flags *pflag.FlagSet) {
-	parsedVar(flags, &h.Address, "http", "`host:port` for /healthz, /readyz and /metrics (default off)", parseAddress)
+	parsedVar(flags, &h.Address, "http", "`address` such as :9100 for /healthz, /readyz and /metrics (default off)", parseAddress)
 }
 
 // BindDashboard declares --http for a service with a dashboard.
 func (h *HTTP) BindDashboard(flags *pflag.FlagSet) {
 	h.Address = Address{loopback, dashboardPort}
-	parsedVar(flags, &h.Address, "http", "`host:port` for the dashboard, /healthz, /readyz and /metrics, or off", parseAddress)
+	parsedVar(flags, &h.Address, "http", "`address` for the dashboard, probes and metrics, or off", parseAddress)
 }
 
 // A Task runs until its context ends, and returns nil if it stopped cleanly.

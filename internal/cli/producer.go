@@ -61,17 +61,17 @@ func (p *Producer) Send(cmd *cobra.Command, paths []string) error {
 	reading := NewReading(cmd, paths, table.Align(paths, options))
 	defer reading.Close()
 	finished := false
-	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) (work Work) {
-		send := func(ctx context.Context, path string) error { return p.sendFile(ctx, cmd, client, reading, path) }
+	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) Work {
+		var files []Task
+		for _, path := range paths {
+			files = append(files, func(ctx context.Context) error { return p.sendFile(ctx, client, reading, path) })
+		}
 		if p.Follow {
-			for _, path := range paths {
-				work.Tasks = append(work.Tasks, func(ctx context.Context) error { return send(ctx, path) })
-			}
-			return work
+			return Work{Tasks: files}
 		}
 		return Work{Tasks: []Task{func(ctx context.Context) error {
-			for _, path := range paths {
-				if err := send(ctx, path); err != nil {
+			for _, send := range files {
+				if err := send(ctx); err != nil {
 					return err
 				}
 			}
@@ -79,10 +79,18 @@ func (p *Producer) Send(cmd *cobra.Command, paths []string) error {
 			return nil
 		}}}
 	})
-	if err == nil && !finished && !p.Follow {
+	switch {
+	case p.Follow || len(paths) == 1 && paths[0] == Stdin && stdinIsPipe():
+		return Stopped(cmd.Context(), err) // such input need have no end
+	case err == nil && !finished:
 		return cmd.Context().Err() // stopped while it waited for the broker
 	}
 	return err
+}
+
+func stdinIsPipe() bool {
+	info, err := os.Stdin.Stat()
+	return err == nil && !info.Mode().IsRegular()
 }
 
 func (p *Producer) check(paths []string) (table.Options, error) {
@@ -108,7 +116,7 @@ func (p *Producer) check(paths []string) (table.Options, error) {
 	return options, nil
 }
 
-func (p *Producer) sendFile(ctx context.Context, cmd *cobra.Command, client *pipeline.Client, reading *Reading, path string) error {
+func (p *Producer) sendFile(ctx context.Context, client *pipeline.Client, reading *Reading, path string) error {
 	producer := client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing})
 	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
 	o.Accept = func(columns []string) error { return p.accept(producer.Columns(ctx), columns) }
@@ -119,8 +127,7 @@ func (p *Producer) sendFile(ctx context.Context, cmd *cobra.Command, client *pip
 	if err != nil {
 		return err
 	}
-	log := Logger(cmd)
-	log.Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
+	reading.log.Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
 		Int64("rows", summary.Sent).Int64("already_counted", summary.Already).Msg("sent")
 	return nil
 }
@@ -139,9 +146,9 @@ func (p *Producer) accept(want, have []string) error {
 	case !ok:
 		return err
 	case len(mismatch.Extra) > 0:
-		return fmt.Errorf("its columns are not the pipeline's: %w; choose with --columns or --exclude, or use another --pipeline", err)
+		return fmt.Errorf("compared with the pipeline, %w; choose with --columns or --exclude, or use another --pipeline", err)
 	case p.Missing != pipeline.MissingHold:
-		return fmt.Errorf("its columns are not the pipeline's: %w; --missing hold repeats their last values", err)
+		return fmt.Errorf("compared with the pipeline, %w; --missing hold repeats their last values", err)
 	}
 	return nil
 }

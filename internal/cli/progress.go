@@ -42,6 +42,7 @@ func newProgress(cmd *cobra.Command, paths []string) *progress {
 			progressbar.OptionShowBytes(true),
 			progressbar.OptionSetSpinnerChangeInterval(0),
 			progressbar.OptionClearOnFinish())
+		p.bar.StartWithoutRender()
 	}
 	return p
 }

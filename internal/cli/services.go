@@ -87,11 +87,11 @@ func (a *Aggregator) Bind(flags *pflag.FlagSet) {
 }
 
 func bindInterval(flags *pflag.FlagSet, target *time.Duration, between string) {
-	DurationVar(flags, target, "interval", "least `duration` between "+between)
+	DurationVar(flags, target, "interval", "least `duration` between "+between+" (default 250ms)")
 }
 
 func bindMemory(flags *pflag.FlagSet, target *int64) {
-	parsedVar(flags, target, "memory", "`size` of the site statistics to keep in memory, such as 512MiB", parseSize)
+	parsedVar(flags, target, "memory", "total `size` of the sites' statistics to keep in memory (default 1GiB)", parseSize)
 }
 
 // AddEstimator adds an estimator to the work.

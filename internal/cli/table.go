@@ -31,9 +31,9 @@ func (t *Table) Bind(flags *pflag.FlagSet) {
 	CountVar(flags, &o.SkipLines, "skip-lines", "`number` of lines to pass over at the top", 0, math.MaxInt32)
 	flags.StringVar(&o.Delimiter, "delimiter", "", "`character` between fields, or comma, semicolon, tab, pipe or space")
 	flags.StringVar(&o.Decimal, "decimal", "", "decimal `mark`: point or comma")
-	flags.StringVar(&o.Encoding, "encoding", "", "`name` of the character set, such as windows-1251")
+	flags.StringVar(&o.Encoding, "encoding", "", "character `set`, such as windows-1251")
 	flags.StringVar(&o.Sheet, "sheet", "", "`sheet` of a workbook, by name or position")
-	flags.StringVar(&o.Format, "format", "", "`name` of the format: csv, tsv, text, json, jsonl, xlsx, arrow or parquet")
+	flags.StringVar(&o.Format, "format", "", "file `format`: csv, tsv, text, json, jsonl, xlsx, arrow or parquet")
 	flags.BoolVar(&o.Tolerant, "skip-bad-lines", false, "treat a line that cannot be read as a row of missing values")
 	flags.StringSliceVar(&o.NA, "na", nil, "`list` of further spellings of a missing value, such as -9999")
 }

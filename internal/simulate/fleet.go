@@ -11,8 +11,8 @@ import (
 // tick is how often each site sends a shard.
 const tick = 200 * time.Millisecond
 
-// failingSite is the index of the site that fails, in a fleet large enough.
-const failingSite = 6
+// victimIndex is the index of the site that fails, in a fleet large enough.
+const victimIndex = 6
 
 // Publisher takes the shards of a fleet. *pipeline.Producer is one.
 type Publisher interface {
@@ -31,14 +31,13 @@ type Fleet struct {
 	failed atomic.Bool
 }
 
-// Fail spoils FailingSensor at one site and returns the name of that site. It
-// may be called while Run is running.
-func (f *Fleet) Fail() string {
-	f.failed.Store(true)
-	return NewSite(f.victim(), f.Seed).Name
-}
+// Fail spoils FailingSensor at FailingSite. It may be called during Run.
+func (f *Fleet) Fail() { f.failed.Store(true) }
 
-func (f *Fleet) victim() int { return min(failingSite, f.Size-1) }
+// FailingSite returns the name of the site that Fail spoils.
+func (f *Fleet) FailingSite() string { return NewSite(f.victim(), f.Seed).Name }
+
+func (f *Fleet) victim() int { return min(victimIndex, f.Size-1) }
 
 // Run sends rows until ctx ends, and then returns nil. A publisher that cannot
 // keep up slows the fleet down.

@@ -63,7 +63,8 @@ func TestSitesJoinInTurnAndOnlyOneFails(t *testing.T) {
 	defer stop()
 	got := recorder{values: map[string][]float64{}, rounds: 3, stop: stop}
 	fleet := Fleet{Size: 3, Rate: 50, Seed: 7, Stagger: 10}
-	victim := fleet.Fail()
+	victim := fleet.FailingSite()
+	fleet.Fail()
 	testkit.Check(t, fleet.Run(ctx, &got))
 	for i, rows := range []int{30, 20, 10} {
 		site := NewSite(i, fleet.Seed)
