@@ -1,0 +1,78 @@
+package commands
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+)
+
+var programs = []string{"eigenfleet", "producer", "local-estimator", "aggregator"}
+
+func TestBadUsageExitsWithTwo(t *testing.T) {
+	s := newShell(t)
+	for line, want := range map[string]string{
+		"eigenfleet modle":                        "model",
+		"eigenfleet run":                          "one or more files",
+		"eigenfleet run --rank 0 a.csv":           "--rank",
+		"eigenfleet run --method best a.csv":      "lrc-paper",
+		"eigenfleet run --header --no-header -":   "contradict",
+		"eigenfleet run --half-life -1 -":         "half-life",
+		"eigenfleet run - -":                      "only once",
+		"eigenfleet score a.csv":                  "--model",
+		"eigenfleet forget":                       "one site",
+		"eigenfleet baseline":                     "pin or unpin",
+		"eigenfleet baseline pin latest":          "revision",
+		"eigenfleet health localhost":             "http://",
+		"producer --site a --site-column b -":     "contradict",
+		"local-estimator --rank 3":                "unknown flag",
+		"aggregator --http off --pipeline a.b":    "pipeline name",
+		"aggregator --http off --password secret": "--user",
+	} {
+		s.refuse(2, line, want, "--help")
+	}
+}
+
+func TestEveryProgramHasAVersion(t *testing.T) {
+	s := newShell(t)
+	for _, program := range programs {
+		s.contains(s.run(program+" --version"), program+" version ")
+	}
+}
+
+var (
+	helpFlag    = regexp.MustCompile(`(?m)^ +(?:-\w, )?(--[a-z-]+)`)
+	helpCommand = regexp.MustCompile(`(?m)^  ([a-z]+) {2,}[A-Z]`)
+)
+
+func TestEveryCommandHasExamplesAndIsInTheManual(t *testing.T) {
+	s := newShell(t)
+	page, err := os.ReadFile(filepath.Join(testkit.Root(t), "docs", "commands.md"))
+	testkit.Check(t, err)
+	var check func(command string)
+	check = func(command string) {
+		help := s.run(command + " --help")
+		_, help, _ = strings.Cut(help, "\nUsage:")
+		s.contains(help, "Examples:")
+		mentions := []string{command}
+		for _, match := range helpFlag.FindAllStringSubmatch(help, -1) {
+			mentions = append(mentions, match[1])
+		}
+		for _, mention := range mentions {
+			if !regexp.MustCompile("`" + mention + "[ `]").Match(page) {
+				t.Errorf("docs/commands.md lacks %s, from %s --help", mention, command)
+			}
+		}
+		for _, match := range helpCommand.FindAllStringSubmatch(help, -1) {
+			if match[1] != "help" && match[1] != "completion" {
+				check(command + " " + match[1])
+			}
+		}
+	}
+	for _, program := range programs {
+		check(program)
+	}
+}
