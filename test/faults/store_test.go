@@ -79,8 +79,8 @@ func TestAFullStoreStopsEveryWriteAndLosesNothing(t *testing.T) {
 	}
 	estimator.Start()
 	producer := r.Producer(r.Batch(400))
-	estimator.WaitFor("still trying")
-	producer.WaitFor("still trying")
+	estimator.WaitFor("insufficient resources")
+	producer.WaitFor("insufficient resources")
 
 	testkit.Check(t, js.DeleteStream(rig.Context(t), "filler"))
 	producer.Succeed()
