@@ -29,18 +29,16 @@ func canFollow(path string) bool {
 // when its file is replaced or truncated.
 type follower struct {
 	*job
-	name string
-	// turns counts the logs seen so far that have the same file and first row,
-	// and so differ only in when they were written.
-	turns map[string]int
+	name  string
+	turns map[string]int // the next, by logStart.id
 }
 
 func (j *job) follow(ctx context.Context, path string) error {
-	ctx, cancel := context.WithCancel(ctx)
-	w := watch(ctx, path)
-	defer w.close(cancel)
 	f := &follower{job: j, name: names.Printable(path), turns: map[string]int{}}
 	f.Table.Tolerant = true
+	ctx, cancel := context.WithCancel(ctx)
+	w := watch(ctx, path, f.missed(ctx, path))
+	defer w.close(cancel)
 	if _, err := os.Stat(path); err != nil {
 		f.notice("does not exist yet; waiting for it")
 	}
@@ -81,43 +79,56 @@ func (f *follower) sendLog(ctx context.Context, t *tail) (err error) {
 	if err := f.accept(f.name, r); err != nil {
 		return err
 	}
-	first, err := r.Next()
+	l, err := f.start(t.file, r)
 	if err != nil {
 		return err
 	}
-	source, err := f.source(ctx, t.file, r, first)
+	turn, err := f.turn(ctx, l)
 	if err != nil {
-		return fmt.Errorf("%s: %w", f.name, err)
+		return err
 	}
 	// The next log may lack the header, or start with a sensor down.
 	f.Table.Names, f.Table.Keep = r.Header(), r.Columns()
-	return f.sendLive(ctx, r, f.newGrouper(r, source, true), first)
+	return f.sendLive(ctx, r, f.newGrouper(r, l.source(turn), true), l.first)
 }
 
-// source names a log by its file and first row. If truncation has brought the
-// same pair about again, the log takes the next turn; after a restart, the last
-// turn of which the pipeline has counted rows.
-func (f *follower) source(ctx context.Context, file *os.File, r *table.Reader, first table.Batch) (string, error) {
+// logStart is what tells a log from others: its file and its first row.
+type logStart struct {
+	id    string
+	site  string
+	first table.Batch
+}
+
+func (l logStart) source(turn int) string { return l.id + "-" + strconv.Itoa(turn) }
+
+func (f *follower) start(file *os.File, r *table.Reader) (l logStart, err error) {
+	if l.first, err = r.Next(); err != nil {
+		return l, err
+	}
 	identity, err := identify(file)
 	if err != nil {
-		return "", err
+		return l, fmt.Errorf("%s: %w", f.name, err)
 	}
-	stem := sourceID(xxh3.New(), slices.Concat([]string{identity}, r.Fingerprint())...)
-	name := func(turn int) string { return stem + "-" + strconv.Itoa(turn) }
-	site := f.Site
-	if first.Sites != nil {
-		site = first.Sites[0]
+	l.id, l.site = sourceID(xxh3.New(), slices.Concat([]string{identity}, r.Fingerprint())...), f.Site
+	if l.first.Sites != nil {
+		l.site = l.first.Sites[0]
 	}
-	turn, seen := f.turns[stem]
+	return l, nil
+}
+
+// turn numbers the logs that truncation has given the same start. After a
+// restart it is the last turn of which the pipeline has counted rows.
+func (f *follower) turn(ctx context.Context, l logStart) (int, error) {
+	turn, seen := f.turns[l.id]
 	for !seen {
-		counted, err := f.producer.Counted(ctx, site, name(turn+1))
+		counted, err := f.producer.Counted(ctx, l.site, l.source(turn+1))
 		if err != nil {
-			return "", err
+			return 0, err
 		}
 		if seen = counted == 0; !seen {
 			turn++
 		}
 	}
-	f.turns[stem] = turn + 1
-	return name(turn), nil
+	f.turns[l.id] = turn + 1
+	return turn, nil
 }

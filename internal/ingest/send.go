@@ -111,8 +111,8 @@ func (j *job) run(ctx context.Context, path string) error {
 	// The options count by what they make of the file, not by their spelling.
 	source := sourceID(content, slices.Concat(slices.Sorted(slices.Values(r.Columns())), r.Fingerprint())...)
 	err = j.sendAll(ctx, r, j.newGrouper(r, source, true))
-	if n := j.summary.Sent + j.summary.Already; err != nil && n > 0 {
-		err = fmt.Errorf("%w (%d rows were sent; sending this file again adds only the rest, but an edited copy counts in full)", err, n)
+	if err != nil && j.summary.Sent+j.summary.Already > 0 {
+		err = fmt.Errorf("%w (some rows were sent: sending this file again adds only the rest, but an edited copy counts in full)", err)
 	}
 	return err
 }

@@ -41,8 +41,9 @@ type watcher struct {
 	done  chan struct{}
 }
 
-func watch(ctx context.Context, path string) *watcher {
-	w := &watcher{done: make(chan struct{})}
+// watch starts with the given files in its queue.
+func watch(ctx context.Context, path string, earlier []*os.File) *watcher {
+	w := &watcher{queue: earlier, done: make(chan struct{})}
 	go func() {
 		defer close(w.done)
 		for last := w.look(path, nil); pause(ctx) == nil; {
@@ -107,9 +108,7 @@ func (w *watcher) movedOn() bool {
 func (w *watcher) close(stop context.CancelFunc) {
 	stop()
 	<-w.done
-	for _, file := range w.queue {
-		_ = file.Close() // only read
-	}
+	closeAll(w.queue)
 }
 
 // tail reads a file from its start and waits at its end. It never returns

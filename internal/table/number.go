@@ -62,6 +62,9 @@ func readNumber(cell []byte) (n number, ok bool) {
 	if len(cell) == 0 || cell[0]|0x20-'a' < 26 {
 		return n, false
 	}
+	if n, ok = readPlain(cell); ok {
+		return n, true
+	}
 	var plainRoom, digitRoom [64]byte
 	cell, signs, negative := cutSign(bytes.Trim(plainDigits(plainRoom[:0], cell), `'="`))
 	for _, currency := range []string{"$", "€", "£", "¥"} {
@@ -94,6 +97,23 @@ func readNumber(cell []byte) (n number, ok bool) {
 		n.value = -value
 	}
 	n.doubtful = n.doubtful && end == split
+	return n, true
+}
+
+// readPlain is the short cut for a number as a program writes it.
+func readPlain(cell []byte) (n number, ok bool) {
+	var room [32]byte
+	if len(cell) >= len(room) {
+		return n, false
+	}
+	value, end := scanFloat(append(append(room[:0], cell...), '\n'), 0, '.')
+	if end < len(cell) {
+		return n, false
+	}
+	if whole, fraction, found := bytes.Cut(bytes.TrimPrefix(cell, []byte{'-'}), []byte{'.'}); found {
+		n.mark, n.doubtful = '.', len(fraction) == 3 && allDigits(fraction) && startsGroups(whole)
+	}
+	n.value = value
 	return n, true
 }
 
