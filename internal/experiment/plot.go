@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
 )
 
 // Curves often coincide, so they differ in their open markers and not only in
@@ -27,7 +28,9 @@ func (f Figure) WritePNG(w io.Writer) error {
 	p := plot.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = f.Title, f.XLabel, f.YLabel
 	p.Title.Padding = 8
-	p.Legend.Top = true
+	first := f.Curves[0].Error
+	p.Legend.Top, p.Legend.Left = true, first[0] < first[len(first)-1] // in the corner that the curves leave free
+	p.Legend.Padding = 3
 	grid := plotter.NewGrid()
 	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{230}, color.Gray{230}
 	p.Add(grid)
@@ -37,11 +40,10 @@ func (f Figure) WritePNG(w io.Writer) error {
 		}
 	}
 	f.setAxes(p)
-	image, err := p.WriterTo(6.5*vg.Inch, 4.25*vg.Inch, "png")
-	if err != nil {
-		return err
-	}
-	_, err = image.WriteTo(w)
+	const margin = 10
+	canvas := vgimg.NewWith(vgimg.UseWH(6.5*vg.Inch, 4.5*vg.Inch), vgimg.UseDPI(128))
+	p.Draw(draw.Crop(draw.New(canvas), margin, -margin, margin, -margin))
+	_, err := vgimg.PngCanvas{Canvas: canvas}.WriteTo(w)
 	return err
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 	"github.com/eigenfleet/eigenfleet/test/harness"
+	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
 func TestTheHubsClientsCannotReadALeafsRows(t *testing.T) {
@@ -17,10 +18,10 @@ func TestTheHubsClientsCannotReadALeafsRows(t *testing.T) {
 	link := harness.Address(t)
 	hub := server(t, config(t, "hub.conf"), text("NATS_LEAF_LISTEN", link), text("NATS_LEAF_PASSWORD", secret))
 	leaf := server(t, config(t, "leaf.conf"), text("NATS_NAME", "plant"), text("NATS_HUB_URL", "nats://leaf:"+secret+"@"+link))
-	testkit.Check(t, client(t, leaf, "fleet", pipeline.Options{}).Ensure(patient(t)))
+	testkit.Check(t, client(t, leaf, "fleet", pipeline.Options{}).Ensure(rig.Context(t)))
 
 	const api = "$JS.plant.API."
-	conn := connect(t, hub, "fleet")
+	conn := connect(t, hub, "fleet", nats.CustomInboxPrefix("answers")) // the leaf exports nothing under _INBOX
 	permitted := func() error {
 		_, err := conn.Request(api+"CONSUMER.NAMES.eigenfleet_default_reports", nil, testkit.Patience)
 		return err

@@ -12,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 	"github.com/eigenfleet/eigenfleet/test/harness"
+	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
 const (
@@ -24,7 +25,7 @@ const (
 func sitesServer(t *testing.T) *harness.Server {
 	t.Helper()
 	s := server(t, config(t, "permissions.conf"), text("NATS_NORTH_PASSWORD", password), text("NATS_SOUTH_PASSWORD", password))
-	testkit.Check(t, client(t, s, "fleet", pipeline.Options{}).Ensure(patient(t)))
+	testkit.Check(t, client(t, s, "fleet", pipeline.Options{}).Ensure(rig.Context(t)))
 	return s
 }
 
@@ -33,21 +34,6 @@ func request(t *testing.T, conn *nats.Conn, subject, body string) *nats.Msg {
 	reply, err := conn.Request(subject, []byte(body), testkit.Patience)
 	testkit.Check(t, err)
 	return reply
-}
-
-func subscribe(t *testing.T, conn *nats.Conn, subject string) *nats.Subscription {
-	t.Helper()
-	sub, err := conn.SubscribeSync(subject)
-	testkit.Check(t, err)
-	flush(t, conn)
-	return sub
-}
-
-func next(t *testing.T, sub *nats.Subscription) *nats.Msg {
-	t.Helper()
-	msg, err := sub.NextMsg(testkit.Patience)
-	testkit.Check(t, err)
-	return msg
 }
 
 func TestASiteSendsRowsOnlyAsItself(t *testing.T) {
@@ -65,9 +51,9 @@ func TestASiteSendsRowsOnlyAsItself(t *testing.T) {
 	// A site can learn what it need not send again, and nothing of another's.
 	producer := client(t, s, "north", pipeline.Options{}).NewProducer(pipeline.ProducerOptions{})
 	shard := codec.Shard{Columns: []string{"a", "b", "c", "d"}, Values: []float64{1, 2, 3, 4}, Source: "log"}
-	testkit.Check(t, errors.Join(producer.Publish(patient(t), "north", shard), producer.Flush(patient(t))))
+	testkit.Check(t, errors.Join(producer.Publish(rig.Context(t), "north", shard), producer.Flush(rig.Context(t))))
 	testkit.Eventually(t, func() error {
-		if n, err := producer.Counted(patient(t), "north", "log"); n != 1 {
+		if n, err := producer.Counted(rig.Context(t), "north", "log"); n != 1 {
 			return errors.Join(err, fmt.Errorf("%d rows counted", n))
 		}
 		return nil
@@ -121,13 +107,13 @@ func TestASiteHearsOnlyItsOwnReplies(t *testing.T) {
 	t.Parallel()
 	s := sitesServer(t)
 	fleet, north, south := connect(t, s, "fleet"), connect(t, s, "north"), connect(t, s, "south")
-	inboxes := subscribe(t, north, "_INBOX.>")
+	inboxes := rig.Subscribe(t, north, "_INBOX.>")
 	storeCheckpoints(t, fleet)
 	request(t, south, directGet+checkpointOf+"south", "")
 	request(t, fleet, directGet+checkpointOf+"south", "")
 
 	request(t, north, directGet+checkpointOf+"north", "")
-	if got := string(next(t, inboxes).Data); got != "north" {
+	if got := string(rig.Next(t, inboxes).Data); got != "north" {
 		t.Errorf("north first heard %q", got)
 	}
 
@@ -145,7 +131,7 @@ func TestAReplySubjectCannotReachAnotherSite(t *testing.T) {
 	s := sitesServer(t)
 	fleet, north := connect(t, s, "fleet"), connect(t, s, "north")
 	storeCheckpoints(t, fleet)
-	southern := subscribe(t, fleet, "eigenfleet.default.*.south")
+	southern := rig.Subscribe(t, fleet, "eigenfleet.default.*.south")
 	for subject, body := range map[string]string{shardOf + "north": "{}", directGet + checkpointOf + "north": ""} {
 		for _, reply := range []string{shardOf + "south", checkpointOf + "south"} {
 			testkit.Check(t, north.PublishRequest(subject, reply, []byte(body)))
@@ -157,7 +143,7 @@ func TestAReplySubjectCannotReachAnotherSite(t *testing.T) {
 	// sites are kept outside it.
 	const control = "eigenfleet.default.control.south"
 	testkit.Check(t, fleet.PublishRequest(directGet+checkpointOf+"north", control, nil))
-	if got := next(t, southern).Subject; got != control {
+	if got := rig.Next(t, southern).Subject; got != control {
 		t.Errorf("north caused a message on %s", got)
 	}
 }

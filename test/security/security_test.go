@@ -3,7 +3,6 @@
 package security_test
 
 import (
-	"context"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -19,6 +18,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 	"github.com/eigenfleet/eigenfleet/test/harness"
+	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
 const (
@@ -146,20 +146,15 @@ func writeFile(t *testing.T, name, content string) string {
 	return path
 }
 
-func patient(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
-	t.Cleanup(cancel)
-	return ctx
-}
-
 func login(name string) []nats.Option {
 	return []nats.Option{nats.UserInfo(name, password), nats.Timeout(testkit.Patience)}
 }
 
 // connect opens a plain connection. A refusal shows in its LastError.
-func connect(t *testing.T, s *harness.Server, name string) *nats.Conn {
+func connect(t *testing.T, s *harness.Server, name string, options ...nats.Option) *nats.Conn {
 	t.Helper()
-	conn, err := nats.Connect(s.URL(), append(login(name), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))...)
+	options = append(options, nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
+	conn, err := nats.Connect(s.URL(), append(login(name), options...)...)
 	testkit.Check(t, err)
 	t.Cleanup(conn.Close)
 	return conn
@@ -168,7 +163,7 @@ func connect(t *testing.T, s *harness.Server, name string) *nats.Conn {
 func client(t *testing.T, s *harness.Server, name string, options pipeline.Options) *pipeline.Client {
 	t.Helper()
 	options.Wait = true
-	c, err := pipeline.Connect(patient(t), s.URL(), options, login(name)...)
+	c, err := pipeline.Connect(rig.Context(t), s.URL(), options, login(name)...)
 	testkit.Check(t, err)
 	t.Cleanup(c.Close)
 	return c
