@@ -28,7 +28,7 @@ type head struct {
 type record struct {
 	cells       [][]byte
 	kinds       []class
-	values      []float64
+	numbers     []number
 	count       [classes]int
 	numberBytes int
 	line, next  int64 // the numbers of its line and of the one after it
@@ -95,11 +95,11 @@ func (h head) records(d dialect, na absent) (records []record) {
 }
 
 func (r *record) classify(na absent) {
-	r.kinds, r.values = make([]class, len(r.cells)), make([]float64, len(r.cells))
+	r.kinds, r.numbers = make([]class, len(r.cells)), make([]number, len(r.cells))
 	r.count, r.numberBytes = [classes]int{}, 0
 	for j, cell := range r.cells {
 		kind, n := na.classify(cell)
-		r.kinds[j], r.values[j] = kind, n.value
+		r.kinds[j], r.numbers[j] = kind, n
 		if r.count[kind]++; kind == isNumber {
 			r.numberBytes += len(cell)
 		}

@@ -3,7 +3,6 @@ package table
 import (
 	"bytes"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
 
@@ -57,16 +56,30 @@ func (s shape) wordyHeader() int {
 			break
 		}
 		score := s.nameScore(r)
-		apart := best >= 0 && (s.width <= 2 && !looksLikeUnits(r) || s.records[best].next != r.line || s.records[best].comment && r.comment)
-		if score > bestScore || score == bestScore && apart {
+		if score > bestScore || score == bestScore && best >= 0 && s.supersedes(r, s.records[best]) {
 			best, bestScore = i, score
 		}
 	}
 	return best
 }
 
+// supersedes decides between two lines that would make equally good headers.
+// The first is, unless it stands apart, reads like a title, or the second also
+// names the time column of a narrow table.
+func (s shape) supersedes(second, first record) bool {
+	switch {
+	case first.next != second.line || first.comment && second.comment:
+		return true
+	case looksLikeUnits(second):
+		return false
+	case s.width == 1:
+		return bytes.ContainsRune(first.cells[0], ' ') && !bytes.ContainsRune(second.cells[0], ' ')
+	}
+	return s.width == 2 && s.tally(second, isStamp)[isWord] > 0
+}
+
 // nameScore is 0 for a line that cannot be the header. It rises with the number
-// of distinct names, and is halved for a comment or for what may be units.
+// of distinct names, and is halved for a comment or for units.
 func (s shape) nameScore(r record) int {
 	r.cells = s.headerCells(r)
 	width := len(filled(r.cells))
@@ -86,7 +99,7 @@ func (s shape) nameScore(r record) int {
 		}
 	}
 	score := 4 * len(distinct)
-	if looksLikeUnits(r) || startsComment(bytes.TrimSpace(r.raw)) {
+	if plain, _ := unitShare(r); plain >= 0.5 || startsComment(bytes.TrimSpace(r.raw)) {
 		score /= 2
 	}
 	if len(r.cells) == s.width {
@@ -117,6 +130,9 @@ func (s shape) headerCells(r record) [][]byte {
 			cells = cells[1:]
 		}
 	}
+	if s.dialect == whitespace && len(cells) == s.filled-2 && s.kinds[0] == isStamp && s.kinds[1] == isStamp {
+		return slices.Insert(cells, 0, nil, nil)
+	}
 	if len(cells) != s.filled-1 || len(cells) < 2 {
 		return cells
 	}
@@ -139,7 +155,7 @@ func (s shape) hasRowNames() bool {
 		if !s.holdsData(r) {
 			continue
 		}
-		step := r.values[0] - float64(len(seen))
+		step := r.numbers[0].value - float64(len(seen))
 		if seen[string(r.cells[0])] || r.kinds[0] == isStamp && s.dialect != whitespace || r.kinds[0] == isNumber && step != 0 && step != 1 {
 			return false
 		}
@@ -154,10 +170,9 @@ func (s shape) isNarrowHeader(r, below record) bool {
 		r.count[isWord] > 1 && r.count[isNumber]+r.count[isStamp] == 0
 }
 
-// looksLikeUnits wants half the cells to be plainly units, or all of them to be
-// possible ones: a single letter is as likely a name.
-func looksLikeUnits(r record) bool {
-	plain, possible, cells := 0, 0, len(r.cells)-r.count[isBlank]
+// unitShare returns the share of a line's cells that are plainly units, and the
+// share that may be: a single letter is as likely a name.
+func unitShare(r record) (plain, possible float64) {
 	for _, cell := range r.cells {
 		switch {
 		case hasPrefix(cell, "[", "(", "°", "%") || string(cell) == "-" || len(cell) > 1 && unitOf(cell) != "":
@@ -166,7 +181,13 @@ func looksLikeUnits(r record) bool {
 			possible++
 		}
 	}
-	return 2*plain >= cells || plain+possible == cells
+	cells := float64(len(r.cells) - r.count[isBlank])
+	return plain / cells, (plain + possible) / cells
+}
+
+func looksLikeUnits(r record) bool {
+	plain, possible := unitShare(r)
+	return plain >= 0.5 || possible == 1
 }
 
 // isUnits reports whether a line just below the header belongs to it. A row
@@ -189,82 +210,4 @@ func (s shape) isUnits(r record) bool {
 		}
 	}
 	return looksLikeUnits(r) || count[isNumber] == 0 && (len(distinct) > 1 || s.tally(r, isStamp)[isWord] > 0)
-}
-
-// judgeNumbers says whether a first line with numbers in it is a header, such
-// as years, wavelengths or the 0,1,2 of pandas. HeaderAuto means in doubt.
-func (s shape) judgeNumbers(first int) Header {
-	r := s.records[first]
-	var values []float64
-	strange, whole, rows := 0, 0, 0
-	for j, kind := range s.kinds {
-		if kind == isNumber && r.kind(j) == isNumber {
-			b := s.rangeBelow(first, j)
-			values, rows = append(values, r.values[j]), max(rows, b.rows)
-			if spread := 3 * (b.high - b.low); r.values[j] < b.low-spread || r.values[j] > b.high+spread {
-				strange++
-			}
-			if b.whole {
-				whole++
-			}
-		}
-	}
-	n := len(values)
-	words := s.tally(r, isNumber)[isWord]
-	labelled := words > 0 || r.kind(0) == isBlank && s.kinds[0] != isBlank
-	unlike := rows >= 5 && 2*strange > n
-	ordered, even := progression(values)
-	switch {
-	case s.tally(r, isStamp)[isWord] > 0:
-		return HeaderPresent
-	case even && values[0] == 0 && values[1] == 1 && (labelled || whole < n && allDigitCells(r)) && (n > 2 || labelled || rows >= 5):
-		return HeaderPresent
-	case unlike && even && (n > 2 || labelled), even && labelled && words > 0 && n > 2 && whole == 0:
-		return HeaderPresent
-	case unlike && (ordered && n > 2 || words > 0), even && n > 2 && rows >= 5 && whole == 0 && allDigitCells(r):
-		return HeaderAuto
-	}
-	return HeaderAbsent
-}
-
-func allDigitCells(r record) bool {
-	for j, cell := range r.cells {
-		if r.kinds[j] == isNumber && !allDigits(cell) {
-			return false
-		}
-	}
-	return true
-}
-
-type span struct {
-	low, high float64
-	rows      int
-	whole     bool
-}
-
-func (s shape) rangeBelow(first, j int) span {
-	b := span{low: math.Inf(1), high: math.Inf(-1), whole: true}
-	for _, r := range s.records[first+1:] {
-		if s.holdsData(r) && r.kinds[j] == isNumber {
-			b = span{min(b.low, r.values[j]), max(b.high, r.values[j]), b.rows + 1, b.whole && allDigits(bytes.TrimPrefix(r.cells[j], []byte{'-'}))}
-		}
-	}
-	return b
-}
-
-// progression reports whether values only rise or only fall, and in equal steps.
-func progression(values []float64) (ordered, even bool) {
-	if len(values) < 2 {
-		return false, false
-	}
-	step := values[1] - values[0]
-	even = true
-	for i := 1; i < len(values); i++ {
-		next := values[i] - values[i-1]
-		if next*step <= 0 {
-			return false, false
-		}
-		even = even && math.Abs(next-step) <= 1e-6*math.Abs(step)
-	}
-	return true, even
 }

@@ -88,8 +88,10 @@ func readNumber(cell []byte) (n number, ok bool) {
 	if end < split || end == 0 {
 		return n, false
 	}
-	if tail = bytes.TrimLeft(tail[end-split:], " "); len(tail) > 0 {
-		if n.unit = unitOf(tail); n.unit == "" {
+	if unit := bytes.TrimLeft(tail[end-split:], " "); len(unit) > 0 {
+		// A letter joined to a whole number, as in 12A, makes a label.
+		joined := len(unit) == 1 && unit[0] >= 'A' && n.mark == 0 && len(cell) == len(body)+1
+		if n.unit = unitOf(unit); n.unit == "" || joined {
 			return n, false
 		}
 	}

@@ -227,7 +227,16 @@ func (r *Reader) Next() (Batch, error) {
 	return Batch{}, r.named(r.err)
 }
 
-func (r *Reader) named(err error) error { return fmt.Errorf("%s: %w", r.name, err) }
+func (r *Reader) named(err error) error { return fileError{r.name, err} }
+
+// fileError is safe to print even if a decoder has quoted the file's bytes.
+type fileError struct {
+	name string
+	err  error
+}
+
+func (e fileError) Error() string { return e.name + ": " + names.Printable(e.err.Error()) }
+func (e fileError) Unwrap() error { return e.err }
 
 func (r *Reader) tell() {
 	for _, text := range r.say.fresh() {

@@ -15,6 +15,7 @@ import (
 
 const (
 	patience    = 500 * time.Millisecond // the longest that a survey waits for a pipe, in all
+	pipeBytes   = 64 << 10               // what a pipe holds
 	spoolMemory = 4 << 20                // beyond this a spool moves to disk
 	surveyBytes = 128 << 20              // the most of a pipe that a survey reads
 	copyBytes   = 4 * limits.BlockBytes  // the largest temporary copy of a file
@@ -87,7 +88,7 @@ func newPipe(ctx context.Context, r io.Reader, wait time.Duration) *pipe {
 // time that it takes the other.
 func (p *pipe) pump(r io.Reader) {
 	defer close(p.chunks)
-	front, back := make([]byte, blockBytes), make([]byte, blockBytes)
+	front, back := make([]byte, pipeBytes), make([]byte, pipeBytes)
 	for p.err == nil {
 		var n int
 		if n, p.err = r.Read(front); n == 0 {
