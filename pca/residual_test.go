@@ -16,8 +16,9 @@ func textbookResidual(t *testing.T, sites []*mat.Dense, s pca.Settings) pca.Resi
 	values, vectors := textbookPairs(t, textbookCovariance(gathered(sites), s))
 	r := pca.Residual{Variance: floats.Sum(values[s.Rank:]), Columns: make([]float64, len(values))}
 	for i := s.Rank; i < len(values); i++ {
-		r.Theta2 += math.Pow(values[i]/r.Variance, 2)
-		r.Theta3 += math.Pow(values[i]/r.Variance, 3)
+		share := values[i] / r.Variance
+		r.Theta2 += share * share
+		r.Theta3 += share * share * share
 		for j, x := range vectors[i] {
 			r.Columns[j] += values[i] * x * x
 		}
