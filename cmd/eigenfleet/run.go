@@ -47,7 +47,8 @@ and time columns are left out.`,
 	return cmd
 }
 
-func (f *fitting) run(cmd *cobra.Command, paths []string) error {
+func (f *fitting) run(cmd *cobra.Command, args []string) error {
+	paths := cli.Expand(args)
 	if err := f.settings.Check(); err != nil {
 		return err
 	}

@@ -18,12 +18,11 @@ import (
 
 // Network holds the flags that say how to reach a pipeline.
 type Network struct {
-	URL string
-	Login
 	pipeline.Options
 
-	creds, inboxPrefix string
-	TLS                TLSFiles
+	url, creds, inboxPrefix string
+	login                   Login
+	tls                     TLSFiles
 }
 
 // Login is a user and password.
@@ -34,15 +33,15 @@ type TLSFiles struct{ CA, Cert, Key string }
 
 // Bind declares the flags.
 func (n *Network) Bind(flags *pflag.FlagSet) {
-	flags.StringVar(&n.URL, "nats", nats.DefaultURL, "`URL` of the NATS server, or a list")
+	flags.StringVar(&n.url, "nats", nats.DefaultURL, "`URL` of the NATS server, or a list")
 	bindPipeline(flags, &n.Options)
 	flags.StringVar(&n.HubDomain, "hub-domain", "", "on a leaf node, the JetStream `domain` of the hub")
 	flags.StringVar(&n.creds, "creds", "", "NATS credentials `file`")
-	flags.StringVar(&n.User, "user", "", "`name` to log in with")
-	flags.StringVar(&n.Password, "password", "", "the user's `password`; safer in EIGENFLEET_PASSWORD")
-	flags.StringVar(&n.TLS.CA, "tls-ca", "", "PEM `file` of the authority that signed the server's certificate")
-	flags.StringVar(&n.TLS.Cert, "tls-cert", "", "PEM `file` of the client certificate, for mutual TLS")
-	flags.StringVar(&n.TLS.Key, "tls-key", "", "PEM `file` of the client certificate's key")
+	flags.StringVar(&n.login.User, "user", "", "`name` to log in with")
+	flags.StringVar(&n.login.Password, "password", "", "the user's `password`; safer in EIGENFLEET_PASSWORD")
+	flags.StringVar(&n.tls.CA, "tls-ca", "", "PEM `file` of the authority that signed the server's certificate")
+	flags.StringVar(&n.tls.Cert, "tls-cert", "", "PEM `file` of the client certificate, for mutual TLS")
+	flags.StringVar(&n.tls.Key, "tls-key", "", "PEM `file` of the client certificate's key")
 	flags.StringVar(&n.inboxPrefix, "inbox-prefix", "", "`subject` under which replies arrive (default _INBOX)")
 }
 
@@ -79,7 +78,7 @@ func (n *Network) connect(ctx context.Context, cmd *cobra.Command, wait bool) (*
 	}
 	o := n.Options
 	o.Wait, o.Logger = wait, Logger(cmd)
-	client, err := pipeline.Connect(ctx, n.URL, o, append(options, nats.Name(cmd.CommandPath()))...)
+	client, err := pipeline.Connect(ctx, n.url, o, append(options, nats.Name(cmd.CommandPath()))...)
 	switch {
 	case errors.Is(err, nats.ErrNoServers):
 		return nil, fmt.Errorf("no NATS server answers at %s: start one with 'eigenfleet serve', or name yours with --nats", n.servers())
@@ -90,21 +89,21 @@ func (n *Network) connect(ctx context.Context, cmd *cobra.Command, wait bool) (*
 }
 
 func (n *Network) natsOptions() ([]nats.Option, error) {
-	if err := cmp.Or(checkServers(n.URL), n.Login.check(), n.TLS.check(), usage(n.Validate())); err != nil {
+	if err := cmp.Or(checkServers(n.url), n.login.check(), n.tls.check(), usage(n.Validate())); err != nil {
 		return nil, err
 	}
 	var options []nats.Option
 	if n.creds != "" {
 		options = append(options, nats.UserCredentials(n.creds))
 	}
-	if n.User != "" {
-		options = append(options, nats.UserInfo(n.User, n.Password))
+	if n.login.User != "" {
+		options = append(options, nats.UserInfo(n.login.User, n.login.Password))
 	}
-	if n.TLS.CA != "" {
-		options = append(options, nats.RootCAs(n.TLS.CA))
+	if n.tls.CA != "" {
+		options = append(options, nats.RootCAs(n.tls.CA))
 	}
-	if n.TLS.Cert != "" {
-		options = append(options, nats.ClientCert(n.TLS.Cert, n.TLS.Key))
+	if n.tls.Cert != "" {
+		options = append(options, nats.ClientCert(n.tls.Cert, n.tls.Key))
 	}
 	if n.inboxPrefix != "" {
 		options = append(options, nats.CustomInboxPrefix(n.inboxPrefix))
@@ -128,7 +127,7 @@ func (f TLSFiles) check() error {
 
 // servers returns the servers' URLs without their credentials.
 func (n *Network) servers() string {
-	urls := strings.Split(n.URL, ",")
+	urls := strings.Split(n.url, ",")
 	for i, server := range urls {
 		urls[i] = redact(withScheme(server))
 	}

@@ -47,7 +47,8 @@ func (p *Producer) Bind(flags *pflag.FlagSet) {
 }
 
 // Send publishes the files: one after another, or side by side if followed.
-func (p *Producer) Send(cmd *cobra.Command, paths []string) error {
+func (p *Producer) Send(cmd *cobra.Command, args []string) error {
+	paths := Expand(args)
 	if len(paths) == 0 {
 		if IsTerminal(os.Stdin) {
 			return Usagef("name a file, or pipe rows in")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
 
 	"github.com/spf13/pflag"
 
@@ -53,6 +54,21 @@ func (t *Table) Options(paths ...string) (table.Options, error) {
 		return o, usage(err)
 	}
 	return o, checkPaths(paths)
+}
+
+// Expand replaces each pattern such as *.csv with the files that match it, for
+// the shells of Windows, which leave that to the program.
+func Expand(args []string) (paths []string) {
+	for _, arg := range args {
+		matches := []string{arg}
+		if _, err := os.Lstat(arg); err != nil {
+			if found, _ := filepath.Glob(arg); len(found) > 0 { // a malformed pattern matches nothing
+				matches = found
+			}
+		}
+		paths = append(paths, matches...)
+	}
+	return paths
 }
 
 func checkPaths(paths []string) error {

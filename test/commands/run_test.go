@@ -51,11 +51,11 @@ func TestEveryFileCountsAsItsOwnSite(t *testing.T) {
 func TestManySitesOfOneRow(t *testing.T) {
 	s := newShell(t)
 	rows := correlated(2, 300, 5)
-	var files []string
 	for i := range rows {
-		files = append(files, s.save(fmt.Sprint(i, ".csv"), rows[i:i+1]))
+		s.save(fmt.Sprint(i, ".csv"), rows[i:i+1])
 	}
-	s.checkPCA(s.model("eigenfleet run --rank 2", files...), rows, 1, 1e-9)
+	// No shell stands in between, so it is the program that expands the pattern.
+	s.checkPCA(s.model("eigenfleet run --rank 2 *.csv"), rows, 1, 1e-9)
 }
 
 func TestAwkwardNumbersGiveThePooledModel(t *testing.T) {
