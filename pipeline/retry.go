@@ -94,6 +94,9 @@ func (c *Client) attempt(ctx context.Context, timeout time.Duration, op func(con
 	defer cancel()
 	defer context.AfterFunc(alive, cancel)()
 	err := op(ctx)
+	if errors.Is(err, nats.ErrReconnectBufExceeded) {
+		return errLinkLost // there is no such buffer
+	}
 	if errors.Is(err, context.Canceled) && alive.Err() != nil {
 		return context.Cause(alive)
 	}

@@ -5,13 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nuid"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 )
@@ -105,82 +103,6 @@ func (c *Client) sources(s stream) []*jetstream.StreamSource {
 		})
 	}
 	return sources
-}
-
-// Ensure creates the pipeline's streams where they are missing, and applies the
-// Options that were given to those that exist. Services and producers call it
-// themselves; it is needed only before other NATS clients publish shards to a
-// pipeline that has never run.
-func (c *Client) Ensure(ctx context.Context) error {
-	if least := 2 * c.conn.MaxPayload(); c.opts.Backlog != 0 && c.opts.Backlog < least {
-		return fmt.Errorf("a backlog of %d bytes is too small: it must hold two of the broker's largest messages, %d bytes", c.opts.Backlog, least)
-	}
-	group, ctx := errgroup.WithContext(ctx)
-	for _, s := range []stream{shards, checkpoints, reports, events, alerts, rejected, settingsStream, state} {
-		group.Go(func() error {
-			return c.retry(ctx, "setting up stream "+c.streamName(s), lookupTimeout, func(ctx context.Context) error {
-				err := c.ensureStream(ctx, s)
-				if hasCode(err, codeNoStorage) {
-					return finalError{fmt.Errorf("%w: give the broker more disk, or lower the backlog", err)}
-				}
-				if hasCode(err, codeBadConfig, codeOverlap, codeNotClustered) {
-					return finalError{err}
-				}
-				return err
-			})
-		})
-	}
-	return group.Wait()
-}
-
-func (c *Client) ensureStream(ctx context.Context, s stream) error {
-	want := c.streamConfig(s)
-	handle, err := c.js.Stream(ctx, want.Name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return c.createStream(ctx, want)
-	}
-	if err != nil {
-		return err
-	}
-	have := handle.CachedInfo().Config
-	if err := checkFormat("stream", have.Metadata[metadataFormat]); err != nil {
-		return finalError{err}
-	}
-	next := have
-	next.Replicas = cmp.Or(want.Replicas, have.Replicas)
-	if s == shards {
-		next.MaxBytes = cmp.Or(c.opts.Backlog, have.MaxBytes)
-		// The broker would drop the oldest shards to fit a lower limit.
-		if held := handle.CachedInfo().State.Bytes; next.MaxBytes != have.MaxBytes && held > uint64(next.MaxBytes) {
-			c.log.Warn().Uint64("bytes", held).Msg("the backlog stays as it was, because more shards wait than the new one holds")
-			next.MaxBytes = have.MaxBytes
-		}
-	}
-	if len(want.Sources) > 0 {
-		next.Sources = want.Sources
-	}
-	if next.Replicas == have.Replicas && next.MaxBytes == have.MaxBytes && slices.EqualFunc(next.Sources, have.Sources, sameSource) {
-		return nil
-	}
-	_, err = c.js.UpdateStream(ctx, next)
-	return err
-}
-
-func (c *Client) createStream(ctx context.Context, cfg jetstream.StreamConfig) error {
-	if cfg.Replicas == 0 && c.conn.ConnectedClusterName() != "" {
-		replicated := cfg
-		replicated.Replicas = 3
-		// A lone leaf node also gives a cluster name.
-		if _, err := c.js.CreateStream(ctx, replicated); !hasCode(err, codeNotClustered) {
-			return err
-		}
-	}
-	_, err := c.js.CreateStream(ctx, cfg)
-	return err
-}
-
-func sameSource(a, b *jetstream.StreamSource) bool {
-	return a.Name == b.Name && a.External != nil && b.External != nil && a.External.APIPrefix == b.External.APIPrefix
 }
 
 // checkFormat refuses what a later release wrote. What states no format has the first.
