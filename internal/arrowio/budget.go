@@ -51,7 +51,7 @@ func (b *Budget) Reallocate(size int, old []byte) []byte {
 // Free implements [memory.Allocator].
 func (*Budget) Free([]byte) {}
 
-// Recover, when deferred, turns a panic into *err. The Arrow, Parquet and
+// Recover turns a panic into *err when deferred. The Arrow, Parquet and
 // FlatBuffers libraries panic on much of the damage that they meet.
 func Recover(err *error) {
 	switch cause := recover().(type) {

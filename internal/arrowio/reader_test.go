@@ -159,7 +159,7 @@ func TestOversizedSchemas(t *testing.T) {
 	_, err = readPayload(schemaOf(wide...))
 	at.Refused(t, err, "over 16384 fields")
 
-	deep := arrow.DataType(at.Float64)
+	deep := at.Float64
 	for range nesting {
 		deep = arrow.ListOf(deep)
 	}

@@ -32,7 +32,7 @@ type Column struct {
 // Of returns a column whose values are given as a JSON array.
 func Of(t testing.TB, name string, dataType arrow.DataType, values string) Column {
 	t.Helper()
-	parsed, _, err := array.FromJSON(memory.DefaultAllocator, dataType, strings.NewReader(values), array.WithUseNumber())
+	parsed, _, err := array.FromJSON(memory.DefaultAllocator, dataType, strings.NewReader(values))
 	testkit.Check(t, err)
 	return Column{name, parsed}
 }

@@ -41,7 +41,9 @@ func OpenParquet(source io.ReaderAt, size int64) (_ *Reader, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s.describe(metadata.Schema)
+	if err := s.describe(metadata.Schema); err != nil {
+		return nil, err
+	}
 	return &Reader{source: s, fields: s.fields}, nil
 }
 
@@ -61,7 +63,7 @@ type parquetSource struct {
 }
 
 // describe lists the top-level fields, as they would be in an Arrow table.
-func (s *parquetSource) describe(tree *schema.Schema) {
+func (s *parquetSource) describe(tree *schema.Schema) error {
 	root := tree.Root()
 	for i := range root.NumFields() {
 		node := root.Field(i)
@@ -70,10 +72,13 @@ func (s *parquetSource) describe(tree *schema.Schema) {
 			field.Type = arrow.ListOf(arrow.Null)
 		} else if node.Type() == schema.Primitive {
 			leaf = tree.ColumnIndexByNode(node)
-			field.Type = arrowType(tree.Column(leaf))
+			if field.Type = arrowType(tree.Column(leaf)); field.Type == nil {
+				return fmt.Errorf("column %s has a type that Parquet does not define", names.Quote(field.Name))
+			}
 		}
 		s.fields, s.leaves = append(s.fields, field), append(s.leaves, leaf)
 	}
+	return nil
 }
 
 func (s *parquetSource) next(indices []int, rows int) ([]arrow.Array, error) {

@@ -19,8 +19,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
-// arrowType returns the Arrow type that a flat Parquet column is read as. Those
-// that cannot be selected need only have the right name.
+// arrowType returns the Arrow type that a flat Parquet column is read as, or nil
+// for a damaged one. Those that cannot be selected need only have the right name.
 func arrowType(column *schema.Column) arrow.DataType {
 	physical := column.PhysicalType()
 	switch logical := column.LogicalType().(type) {
@@ -28,7 +28,9 @@ func arrowType(column *schema.Column) arrow.DataType {
 		if physical == parquet.Types.Int32 || physical == parquet.Types.Int64 {
 			return &arrow.Decimal64Type{Precision: logical.Precision(), Scale: logical.Scale()}
 		}
-		return &arrow.Decimal256Type{Precision: logical.Precision(), Scale: logical.Scale()}
+		if physical == parquet.Types.ByteArray || column.TypeLength() <= arrow.Decimal256SizeBytes {
+			return &arrow.Decimal256Type{Precision: logical.Precision(), Scale: logical.Scale()}
+		}
 	case schema.IntLogicalType:
 		if !logical.IsSigned() {
 			return arrow.PrimitiveTypes.Uint64

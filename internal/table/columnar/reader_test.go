@@ -166,6 +166,11 @@ func TestSiteColumns(t *testing.T) {
 		_, err := read(data, "site")
 		at.Refused(t, err, "over the limit of 256")
 	}
+	wide := at.Of(t, "site", &arrow.FixedSizeBinaryType{ByteWidth: 257}, `[null, null, null]`)
+	for _, data := range everyFormat(t, at.Batch(nil, wide, x)) {
+		_, err := read(data, "site")
+		at.Refused(t, err, "cannot name sites")
+	}
 }
 
 func TestSelect(t *testing.T) {

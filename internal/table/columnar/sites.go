@@ -17,8 +17,10 @@ import (
 func namesSites(t arrow.DataType) bool {
 	switch t := arrowio.ValueType(t); t.ID() {
 	case arrow.STRING, arrow.LARGE_STRING, arrow.STRING_VIEW, arrow.BINARY, arrow.LARGE_BINARY, arrow.BINARY_VIEW,
-		arrow.FIXED_SIZE_BINARY, arrow.BOOL, arrow.DATE32:
+		arrow.BOOL, arrow.DATE32:
 		return true
+	case arrow.FIXED_SIZE_BINARY:
+		return t.(*arrow.FixedSizeBinaryType).ByteWidth <= limits.NameBytes
 	default:
 		return arrowio.Numeric(t)
 	}
