@@ -2,7 +2,6 @@ package pca_test
 
 import (
 	"encoding/json"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -61,23 +60,8 @@ func spikedSpectrum(p int, ratio float64) []float64 {
 // modelOfSites splits rows evenly over four sites and merges their reports.
 func modelOfSites(t testing.TB, rows []float64, p int, s pca.Settings) *pca.Model {
 	t.Helper()
-	columns := make([]string, p)
-	for j := range columns {
-		columns[j] = fmt.Sprint("c", j+1)
-	}
-	fleet, err := pca.NewFleet(columns, s)
-	testkit.Check(t, err)
-	for site := range 4 {
-		n := len(rows) / p
-		moments := pca.NewMoments(p)
-		testkit.Check(t, moments.Add(rows[site*n/4*p:(site+1)*n/4*p]))
-		report, err := moments.Report(s)
-		testkit.Check(t, err)
-		testkit.Check(t, fleet.Put(fmt.Sprint("site", site), report))
-	}
-	model, err := fleet.Model()
-	testkit.Check(t, err)
-	return model
+	n := len(rows) / p / 4
+	return fitted(t, eachSite(4, func(m int) *mat.Dense { return mat.NewDense(n, p, rows[m*n*p:][:n*p]) }), s)
 }
 
 func scoreAll(m *pca.Model, rows []float64) (t2, spe []float64) {

@@ -106,6 +106,14 @@ func trained(t testing.TB, g *plant, rows int, alpha float64) *detect.Detector {
 	return f.detector(t, alpha)
 }
 
+// sized returns a smaller count for a short run.
+func sized(full, short int) int {
+	if testing.Short() {
+		return short
+	}
+	return full
+}
+
 func states(alerts []codec.Alert) (s []string) {
 	for _, a := range alerts {
 		s = append(s, a.State)
@@ -119,7 +127,7 @@ func TestOnlyTheFaultySiteOfTwentyAlerts(t *testing.T) {
 	f.learn(t, "site0", g.rows(5))
 	var state [20]detect.State
 	var alerts []codec.Alert
-	for round := range 100 {
+	for round := range sized(100, 15) {
 		d := f.detector(t, 0.01)
 		for i := range state {
 			site, rows := fmt.Sprint("site", i), g.rows(shard)
@@ -174,17 +182,13 @@ func TestShardSizeAndRestartsChangeNothing(t *testing.T) {
 }
 
 func TestNormalSitesStayQuiet(t *testing.T) {
-	shards := 20
-	if testing.Short() {
-		shards = 1
-	}
 	for _, c := range []struct{ alpha, memory float64 }{{0.01, 0}, {0.01, 0.9}, {0.2, 0}} {
 		g := newPlant(3, 6)
 		g.memory = c.memory
 		d := trained(t, g, 20_000, c.alpha)
 		var state detect.State
-		for range shards {
-			if alerts := d.Observe(&state, "a", 0, g.rows(100_000)); len(alerts) > 0 {
+		for range sized(20, 1) {
+			if alerts := d.Observe(&state, "a", 0, g.rows(sized(100_000, 20_000))); len(alerts) > 0 {
 				t.Fatalf("%+v: %+v", c, alerts)
 			}
 		}
@@ -202,7 +206,7 @@ func TestAModelThatHasJustMaturedStaysQuiet(t *testing.T) {
 		}
 		d := f.detector(t, 0.01)
 		var state detect.State
-		if alerts := d.Observe(&state, "a", 0, g.rows(10_000)); len(alerts) > 0 {
+		if alerts := d.Observe(&state, "a", 0, g.rows(sized(10_000, 1000))); len(alerts) > 0 {
 			t.Errorf("%+v: %+v", c, alerts)
 		}
 		if alerts := d.Observe(&state, "a", 0, g.faulty(100, 30)); len(alerts) != 1 || alerts[0].Columns[0].Column != "c4" {
@@ -232,7 +236,7 @@ func TestFaultsOnTheEdgeDoNotFlap(t *testing.T) {
 	g := newPlant(6, 8)
 	d := trained(t, g, 5000, 0.01)
 	for bias := 2.0; bias < 5; bias += 0.25 {
-		if alerts := d.Observe(&detect.State{}, "a", 0, g.faulty(20_000, bias)); len(alerts) > 1 {
+		if alerts := d.Observe(&detect.State{}, "a", 0, g.faulty(sized(20_000, 2000), bias)); len(alerts) > 1 {
 			t.Errorf("a steady bias of %v gave %v", bias, states(alerts))
 		}
 	}
