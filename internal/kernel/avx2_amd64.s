@@ -2,6 +2,7 @@
 
 #include "go_asm.h"
 #include "textflag.h"
+#include "arguments_amd64.h"
 
 // The Go types that these functions take say what they compute.
 
@@ -74,14 +75,8 @@ TEXT ·tileAVX2(SB), NOSPLIT, $384-8
 	ZERO(Y3, Y4, Y5)
 	ZERO(Y6, Y7, Y8)
 	ZERO(Y9, Y10, Y11)
-	MOVQ       tile_a(R14), AX
-	MOVQ       tile_b(R14), BX
-	MOVQ       tile_k(R14), CX
-	MOVQ       tile_aStep(R14), DX
-	MOVQ       tile_bPanel(R14), SI
+	TILE_ARGUMENTS
 	MOVQ       tile_n(R14), R11
-	SHLQ       $3, DX
-	SHLQ       $3, SI
 	CMPQ       R11, $4
 	JLE        one
 	CMPQ       R11, $8
@@ -169,13 +164,7 @@ TEXT ·packingAVX2(SB), NOSPLIT, $0-8
 	ANDQ    $3, AX
 	VMOVUPD (BX), Y5
 	VMOVUPD (BX)(AX*8), Y4           // the last vector's lanes
-	MOVQ    packing_src(R14), SI
-	MOVQ    packing_dst(R14), DI
-	MOVQ    packing_center(R14), R8
-	MOVQ    packing_scale(R14), R9
-	MOVQ    packing_norms(R14), R10
-	MOVQ    packing_dstPanel(R14), R11
-	MOVQ    packing_rows(R14), CX
+	PACKING_ARGUMENTS
 
 row:
 	XORQ    AX, AX
@@ -218,11 +207,7 @@ scaled:
 	ADDQ         $8, R10
 
 next:
-	MOVQ packing_srcRow(R14), AX
-	LEAQ (SI)(AX*8), SI
-	MOVQ packing_dstRow(R14), AX
-	LEAQ (DI)(AX*8), DI
-	DECQ CX
+	PACKING_NEXT_ROW
 	JNZ  row
 	VZEROUPPER
 	RET
@@ -234,11 +219,7 @@ TEXT ·extentsAVX2(SB), NOSPLIT, $0-8
 	MOVQ e+0(FP), R14
 	MOVQ extents_p(R14), DX
 	LEAQ -4(DX), R12
-	MOVQ extents_src(R14), SI
-	MOVQ extents_origin(R14), R8
-	MOVQ extents_sum(R14), R9
-	MOVQ extents_lo(R14), R10
-	MOVQ extents_hi(R14), R11
+	EXTENTS_ARGUMENTS
 	XORQ AX, AX
 	JMP  more
 
@@ -296,16 +277,7 @@ more:
 // func sweepAVX2(s *sweep)
 TEXT ·sweepAVX2(SB), NOSPLIT, $0-8
 	MOVQ s+0(FP), R14
-	MOVQ sweep_dotted(R14), AX
-	MOVQ sweep_added(R14), BX
-	MOVQ sweep_x(R14), SI
-	MOVQ sweep_y(R14), DI
-	MOVQ sweep_n(R14), CX
-	MOVQ sweep_step(R14), DX
-	MOVQ sweep_second(R14), R10
-	MOVQ sweep_row(R14), R8
-	SHLQ $3, R8
-	LEAQ (R8)(R8*2), R9
+	SWEEP_ARGUMENTS
 	ZERO(Y0, Y1, Y2)
 	ZERO(Y3, Y4, Y5)
 	ZERO(Y6, Y7, Y8)

@@ -2,6 +2,7 @@
 
 #include "go_asm.h"
 #include "textflag.h"
+#include "arguments_amd64.h"
 
 // The Go types that these functions take say what they compute.
 
@@ -95,13 +96,7 @@ fetch:
 	ZERO(Z15, Z16, Z17)
 	ZERO(Z18, Z19, Z20)
 	ZERO(Z21, Z22, Z23)
-	MOVQ tile_a(R14), AX
-	MOVQ tile_b(R14), BX
-	MOVQ tile_k(R14), CX
-	MOVQ tile_aStep(R14), DX
-	MOVQ tile_bPanel(R14), SI
-	SHLQ $3, DX
-	SHLQ $3, SI
+	TILE_ARGUMENTS
 	CMPQ tile_n(R14), $8
 	JLE  one
 	CMPQ tile_n(R14), $16
@@ -171,13 +166,7 @@ done:
 TEXT ·packingAVX512(SB), NOSPLIT, $0-8
 	MOVQ p+0(FP), R14
 	LASTLANES(packing_columns(R14), R12)
-	MOVQ packing_src(R14), SI
-	MOVQ packing_dst(R14), DI
-	MOVQ packing_center(R14), R8
-	MOVQ packing_scale(R14), R9
-	MOVQ packing_norms(R14), R10
-	MOVQ packing_dstPanel(R14), R11
-	MOVQ packing_rows(R14), CX
+	PACKING_ARGUMENTS
 
 row:
 	XORQ   AX, AX
@@ -220,11 +209,7 @@ scaled:
 	ADDQ          $8, R10
 
 next:
-	MOVQ packing_srcRow(R14), AX
-	LEAQ (SI)(AX*8), SI
-	MOVQ packing_dstRow(R14), AX
-	LEAQ (DI)(AX*8), DI
-	DECQ CX
+	PACKING_NEXT_ROW
 	JNZ  row
 	VZEROUPPER
 	RET
@@ -234,11 +219,7 @@ TEXT ·extentsAVX512(SB), NOSPLIT, $0-8
 	MOVQ   e+0(FP), R14
 	MOVQ   extents_p(R14), DX
 	LASTLANES(DX, R12)
-	MOVQ   extents_src(R14), SI
-	MOVQ   extents_origin(R14), R8
-	MOVQ   extents_sum(R14), R9
-	MOVQ   extents_lo(R14), R10
-	MOVQ   extents_hi(R14), R11
+	EXTENTS_ARGUMENTS
 	MOVQ   DX, R13
 	IMULQ  extents_rows(R14), R13
 	LEAQ   (SI)(R13*8), R13       // the rows of the next call
@@ -312,16 +293,7 @@ row:
 // func sweepAVX512(s *sweep)
 TEXT ·sweepAVX512(SB), NOSPLIT, $0-8
 	MOVQ s+0(FP), R14
-	MOVQ sweep_dotted(R14), AX
-	MOVQ sweep_added(R14), BX
-	MOVQ sweep_x(R14), SI
-	MOVQ sweep_y(R14), DI
-	MOVQ sweep_n(R14), CX
-	MOVQ sweep_step(R14), DX
-	MOVQ sweep_second(R14), R10
-	MOVQ sweep_row(R14), R8
-	SHLQ $3, R8
-	LEAQ (R8)(R8*2), R9
+	SWEEP_ARGUMENTS
 	BEGIN(0, Z16, Z17, Z0, Z1)
 	BEGIN(1, Z18, Z19, Z2, Z3)
 	BEGIN(2, Z20, Z21, Z4, Z5)
