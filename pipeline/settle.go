@@ -11,7 +11,7 @@ import (
 // starting an aggregator with new settings, wait for it to be ready first.
 func (c *Client) Settle(ctx context.Context) error {
 	ctx = patiently(ctx)
-	if err := c.awaitFreed(ctx); err != nil {
+	if err := c.Drain(ctx); err != nil {
 		return err
 	}
 	if err := c.awaitStream(ctx, reports); err != nil {
@@ -36,9 +36,10 @@ func (c *Client) Settle(ctx context.Context) error {
 	return nil
 }
 
-// awaitFreed waits until the shards stored so far are gone, which they are only
-// once their reports are stored.
-func (c *Client) awaitFreed(ctx context.Context) error {
+// Drain returns once every shard stored so far is in a report, or rejected, and has
+// been freed. Unlike Settle it needs only the estimators to be running.
+func (c *Client) Drain(ctx context.Context) error {
+	ctx = patiently(ctx)
 	if err := c.awaitStream(ctx, shards); err != nil {
 		return err
 	}

@@ -45,7 +45,7 @@ func compare(ctx context.Context, client *pipeline.Client, settings pipeline.Set
 // try returns the model under the given settings, or nil if they allow none.
 func try(ctx context.Context, client *pipeline.Client, settings pipeline.Settings) (render.Trial, *pca.Model, error) {
 	trial := render.Trial{Method: settings.Method, Rank: settings.Rank}
-	if err := withAggregator(ctx, client, settings, func(context.Context) error { return nil }); err != nil {
+	if err := withAggregator(ctx, client, settings, client.Settle); err != nil {
 		return trial, nil, err
 	}
 	sites, err := client.Sites(ctx)

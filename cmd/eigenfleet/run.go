@@ -82,14 +82,23 @@ func (f *fitting) run(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func (f *fitting) fit(ctx context.Context, client *pipeline.Client, files *fileSet) error {
-	err := withAggregator(ctx, client, f.settings.Settings, func(ctx context.Context) error {
-		return files.send(ctx, client)
-	})
-	if err != nil {
+// fit keeps the aggregator away while the rows flow. Signs and anchors carry over
+// from one model to the next, so models of part of the rows would make the result
+// depend on timing.
+func (f *fitting) fit(ctx context.Context, client *pipeline.Client, files *fileSet) (err error) {
+	if err := withAggregator(ctx, client, f.settings.Settings, func(context.Context) error { return nil }); err != nil {
+		return err
+	}
+	if err := files.send(ctx, client); err != nil {
+		return err
+	}
+	if err := client.Drain(ctx); err != nil {
 		return err
 	}
 	if err := files.checkAccepted(ctx, client); err != nil {
+		return err
+	}
+	if err := withAggregator(ctx, client, f.settings.Settings, client.Settle); err != nil {
 		return err
 	}
 	f.model, err = client.Model(ctx)

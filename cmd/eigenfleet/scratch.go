@@ -40,15 +40,12 @@ func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipelin
 	return during(ctx, estimator.Run, func(ctx context.Context) error { return work(ctx, client) })
 }
 
-// withAggregator runs an aggregator while it calls send, and until the current
-// event covers every row under the given settings.
-func withAggregator(ctx context.Context, client *pipeline.Client, settings pipeline.Settings, send cli.Task) error {
+// withAggregator starts an aggregator, calls work once the settings are the
+// pipeline's, and then stops it.
+func withAggregator(ctx context.Context, client *pipeline.Client, settings pipeline.Settings, work cli.Task) error {
 	settings.NoAlerts = true
 	aggregator := client.NewAggregator(pipeline.AggregatorOptions{Settings: settings, Interval: prompt, Alone: true})
 	return during(ctx, aggregator.Run, func(ctx context.Context) error {
-		if err := send(ctx); err != nil {
-			return err
-		}
 		for aggregator.Ready() != nil {
 			select {
 			case <-time.After(prompt):
@@ -56,7 +53,7 @@ func withAggregator(ctx context.Context, client *pipeline.Client, settings pipel
 				return ctx.Err()
 			}
 		}
-		return client.Settle(ctx)
+		return work(ctx)
 	})
 }
 

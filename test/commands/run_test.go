@@ -55,7 +55,11 @@ func TestManySitesOfOneRow(t *testing.T) {
 		s.save(fmt.Sprint(i, ".csv"), rows[i:i+1])
 	}
 	// No shell stands in between, so it is the program that expands the pattern.
-	s.checkPCA(s.model("eigenfleet run --rank 2 *.csv"), rows, 1, 1e-9)
+	model := s.model("eigenfleet run --rank 2 *.csv")
+	s.checkPCA(model, rows, 1, 1e-9)
+	if model.Revision != 1 {
+		t.Errorf("revision %d: models of part of the rows came first, and may have set the signs", model.Revision)
+	}
 }
 
 func TestAwkwardNumbersGiveThePooledModel(t *testing.T) {
