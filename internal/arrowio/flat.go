@@ -24,14 +24,15 @@ const (
 
 	pairKey, pairValue = 0, 1
 
-	timestampZone, unionTypeIDs = 1, 1
+	encodingID = 0
+
+	timestampZone = 1
+
+	unionMode, unionTypeIDs = 0, 1
 )
 
-// Values of the slot fieldKind.
-const kindTimestamp, kindUnion = 10, 14
-
 // Sizes in bytes of the structs and offsets that vectors hold.
-const offsetSize, nodeSize, bufferSize, blockSize = 4, 16, 16, 24
+const offsetSize, countSize, nodeSize, bufferSize, blockSize = 4, 8, 16, 16, 24
 
 // table is a FlatBuffers table. Its methods panic if the bytes are damaged.
 type table struct{ flatbuffers.Table }

@@ -63,7 +63,9 @@ func (g *gate) inspect(m message) {
 	switch kind := ipc.MessageType(root.byte(messageKind)); kind {
 	case ipc.MessageRecordBatch:
 		g.payForDictionaries()
-		inspectBatch(root.child(messageHeader), m.body, &g.budget)
+		batch := root.child(messageHeader)
+		g.layout.batch.check(batch, ipc.MetadataVersion(root.int16(messageVersion)) < ipc.MetadataV5)
+		inspectBatch(batch, m.body, &g.budget)
 	case ipc.MessageDictionaryBatch:
 		g.inspectDictionary(root.child(messageHeader), m.body)
 	default:
@@ -72,7 +74,8 @@ func (g *gate) inspect(m message) {
 }
 
 func (g *gate) inspectDictionary(dictionary table, body []byte) {
-	id := dictionary.int64(dictionaryID)
+	id, batch := dictionary.int64(dictionaryID), dictionary.child(dictionaryData)
+	g.layout.dictionaries[id].check(batch, true) // Arrow reads every dictionary the old way
 	if g.dictionaries == nil {
 		g.dictionaries = map[int64]int64{}
 	}
@@ -83,7 +86,7 @@ func (g *gate) inspectDictionary(dictionary table, body []byte) {
 		g.payForDictionaries()
 	}
 	before := g.budget.spent
-	inspectBatch(dictionary.child(dictionaryData), body, &g.budget)
+	inspectBatch(batch, body, &g.budget)
 	g.dictionaries[id] += g.budget.spent - before
 }
 

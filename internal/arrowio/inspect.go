@@ -24,7 +24,8 @@ const (
 // layout is what inspection learns about a schema.
 type layout struct {
 	fields       int // at any depth
-	dictionaries bool
+	batch        shape
+	dictionaries map[int64]shape
 	bigEndian    bool
 	text         *Budget
 }
@@ -34,11 +35,11 @@ type layout struct {
 func inspectSchema(schema table) layout {
 	l := layout{bigEndian: schema.int16(schemaEndianness) != 0, text: NewBudget(int64(len(schema.Bytes)) + sharedBytes)}
 	inspectPairs(schema, schemaMetadata, l.text)
-	l.inspectFields(schema, schemaFields, 0, false)
+	l.inspectFields(schema, schemaFields, 0, &l.batch)
 	return l
 }
 
-func (l *layout) inspectFields(parent table, slot, depth int, inDictionary bool) {
+func (l *layout) inspectFields(parent table, slot, depth int, s *shape) {
 	count := parent.count(slot)
 	if l.fields += count; l.fields > limits.Fields {
 		must(fmt.Errorf("%w: the schema has over %d fields", ErrTooLarge, limits.Fields))
@@ -50,13 +51,32 @@ func (l *layout) inspectFields(parent table, slot, depth int, inDictionary bool)
 		field := parent.element(slot, i)
 		must(l.text.Spend(int64(len(field.vector(fieldName, 1))+typeBytes(field)), 1))
 		inspectPairs(field, fieldMetadata, l.text)
-		encoded := field.has(fieldDictionary)
-		if encoded && inDictionary {
-			must(errors.New("a dictionary within a dictionary is not supported"))
+		if field.has(fieldDictionary) {
+			l.inspectEncoded(field, depth, s)
+			continue
 		}
-		l.dictionaries = l.dictionaries || encoded
-		l.inspectFields(field, fieldChildren, depth+1, inDictionary || encoded)
+		s.add(field)
+		l.inspectFields(field, fieldChildren, depth+1, s)
 	}
+}
+
+// inspectEncoded takes a field whose values come in a dictionary of their own.
+func (l *layout) inspectEncoded(field table, depth int, s *shape) {
+	if s != &l.batch {
+		must(errors.New("a dictionary within a dictionary is not supported"))
+	}
+	s.addIndices()
+	var values shape
+	values.add(field)
+	l.inspectFields(field, fieldChildren, depth+1, &values)
+	id := field.child(fieldDictionary).int64(encodingID)
+	if known, ok := l.dictionaries[id]; ok && known != values {
+		must(fmt.Errorf("dictionary %d has two types", id))
+	}
+	if l.dictionaries == nil {
+		l.dictionaries = map[int64]shape{}
+	}
+	l.dictionaries[id] = values
 }
 
 // typeBytes returns the size of the part of a field's type that varies.
@@ -84,24 +104,17 @@ func inspectPairs(owner table, slot int, budget *Budget) {
 func inspectBatch(batch table, body []byte, budget *Budget) {
 	// No length is believed that would not fit the budget at one bit a value.
 	// That keeps later products from overflowing.
-	lengths := []int64{batch.int64(batchLength)}
-	nodes := batch.vector(batchNodes, nodeSize)
-	for i := 0; i < len(nodes); i += nodeSize {
-		lengths = append(lengths, readInt64(nodes[i:]))
+	shortest, longest := batch.int64(batchLength), batch.int64(batchLength)
+	for node := range slices.Chunk(batch.vector(batchNodes, nodeSize), nodeSize) {
+		shortest, longest = min(shortest, readInt64(node)), max(longest, readInt64(node))
 	}
-	if slices.Min(lengths) < 0 {
+	if shortest < 0 {
 		must(errors.New("a record batch has a negative length"))
 	}
-	if longest := slices.Max(lengths); longest/8 > budget.limit {
+	if longest/8 > budget.limit {
 		must(fmt.Errorf("%w: a record batch claims %d rows", ErrTooLarge, longest))
 	}
-	buffers := batch.vector(batchBuffers, bufferSize)
-	for count := range slices.Chunk(batch.vector(batchVariadicCounts, 8), 8) {
-		if n := readInt64(count); n < 0 || n > int64(len(buffers)/bufferSize) {
-			must(fmt.Errorf("a column claims %d buffers", n))
-		}
-	}
-	inspectBuffers(buffers, body, batch.has(batchCompression), budget)
+	inspectBuffers(batch.vector(batchBuffers, bufferSize), body, batch.has(batchCompression), budget)
 }
 
 func inspectBuffers(buffers, body []byte, compressed bool, budget *Budget) {

@@ -51,7 +51,7 @@ func (r *Reader) OpenFile(file io.ReaderAt, size, limit int64) error {
 
 func (r *Reader) open(src source, limit int64, perBatch bool) (err error) {
 	defer Recover(&err)
-	reusable := r.finished && !r.gate.layout.dictionaries
+	reusable := r.finished && r.gate.layout.dictionaries == nil
 	r.finished = false
 	// The scratch allowance is larger for padding, and for joining dictionaries.
 	r.gate = gate{source: src, layout: r.gate.layout, perBatch: perBatch, budget: Budget{limit: limit}, scratch: Budget{limit: 2 * limit}}

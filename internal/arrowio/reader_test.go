@@ -144,6 +144,41 @@ func TestIndexOutsideDictionary(t *testing.T) {
 	at.Refused(t, err, `column "x"`)
 }
 
+// everyLayout returns a row with each arrangement of buffers that Mixed lacks.
+func everyLayout(t *testing.T) arrow.RecordBatch {
+	x, codes := []arrow.Field{{Name: "x", Type: at.Int64, Nullable: true}}, []arrow.UnionTypeCode{0}
+	var columns []at.Column
+	for i, dataType := range []arrow.DataType{
+		arrow.Null, arrow.FixedWidthTypes.Boolean, arrow.BinaryTypes.Binary, arrow.BinaryTypes.LargeBinary, arrow.BinaryTypes.LargeString,
+		arrow.BinaryTypes.BinaryView, &arrow.FixedSizeBinaryType{ByteWidth: 2}, arrow.LargeListOf(at.Text), arrow.ListViewOf(at.Text),
+		arrow.LargeListViewOf(at.Text), arrow.FixedSizeListOf(2, at.Text), arrow.MapOf(at.Text, at.Int64),
+		arrow.SparseUnionOf(x, codes), arrow.DenseUnionOf(x, codes), arrow.FixedWidthTypes.MonthDayNanoInterval,
+	} {
+		columns = append(columns, at.Of(t, strconv.Itoa(i), dataType, "[null]"))
+	}
+	return at.Batch(nil, columns...)
+}
+
+func TestListsThatAreShorterThanTheSchemaNeeds(t *testing.T) {
+	for _, batch := range []arrow.RecordBatch{at.Mixed(t), everyLayout(t)} {
+		for _, slot := range []int{batchNodes, batchBuffers, batchVariadicCounts} {
+			payload := at.Stream(t, batch)
+			_, err := readPayload(payload)
+			testkit.Check(t, err)
+
+			var last message
+			messages := framePayload(payload)
+			for m, err := messages.next(); err == nil; m, err = messages.next() {
+				last = m
+			}
+			header := rootTable(last.meta).child(messageHeader)
+			last.meta[header.Vector(header.offset(slot))-offsetSize]-- // the list's length
+			_, err = readPayload(payload)
+			at.Refused(t, err, "lacks some of the columns")
+		}
+	}
+}
+
 func TestOversizedSchemas(t *testing.T) {
 	schemaOf := func(fields ...arrow.Field) []byte {
 		var out bytes.Buffer
