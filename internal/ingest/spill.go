@@ -3,6 +3,7 @@ package ingest
 import (
 	"bufio"
 	"encoding/binary"
+	"errors"
 	"io"
 	"os"
 
@@ -58,7 +59,7 @@ func (s *spill) read(index, width int, yield func(rows []float64) error) error {
 	}
 	for _, run := range s.runs {
 		head, err := run.Peek(entryHead)
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			continue
 		} else if err != nil {
 			return err

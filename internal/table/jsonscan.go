@@ -3,6 +3,7 @@ package table
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -104,13 +105,13 @@ func (s *jsonScanner) record() (line int64, err error) {
 				s.inList = true
 				continue
 			}
-			if s.members(c, 1); s.err == io.EOF {
+			if s.members(c, 1); errors.Is(s.err, io.EOF) {
 				s.err = &syntaxError{line, "the JSON record is cut short"}
 			}
 			return line, s.err
 		}
 	}
-	if s.err == io.EOF && s.inList {
+	if errors.Is(s.err, io.EOF) && s.inList {
 		s.inList, s.err = false, &syntaxError{s.line, "the JSON array is cut short"}
 	}
 	return s.line, s.err
