@@ -16,6 +16,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
+func TestMain(m *testing.M) { rig.Overlap(m, 3) }
+
 const size = 3
 
 var streams = []string{"shards", "checkpoints", "reports", "events", "alerts", "rejected", "settings", "state"}

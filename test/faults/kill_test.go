@@ -16,6 +16,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
+func TestMain(m *testing.M) { rig.Overlap(m, 3) }
+
 var seed = flag.Uint64("seed", 1, "chooses the start order, the victims and the moments of the kills")
 
 // moments lists, for each role, messages that are seen just as it is halfway through

@@ -18,18 +18,31 @@ import (
 )
 
 func TestALeafIsCutOffAndCatchesUpWithoutSendingARow(t *testing.T) {
+	t.Parallel()
+	cutOffAndRejoin(t, "", 10, 20_000)
+}
+
+func TestSplitReportsCatchUpToo(t *testing.T) {
+	t.Parallel()
+	cutOffAndRejoin(t, "max_payload: 4096", 40, 600)
+}
+
+// cutOffAndRejoin gives both servers the setting, and cuts the link while so many
+// rows are being sent.
+func cutOffAndRejoin(t *testing.T, setting string, columns, rows int) {
 	leafPort := harness.Address(t)
 	link := harness.NewProxy(t, leafPort)
 	hub := rig.Config{
 		File:      "hub.conf",
 		Variables: map[string]string{"NATS_NAME": "hub", "NATS_LEAF_LISTEN": leafPort, "NATS_LEAF_PASSWORD": "secret"},
-		Inside:    map[string]string{"leafnodes": "compression: off"}, // so that the test can read the link
+		Inside:    map[string]string{"": setting, "leafnodes": "compression: off"}, // so that the test can read the link
 	}.Prepare(t)
 	leaf := rig.Config{
 		File:      "leaf.conf",
 		Variables: map[string]string{"NATS_NAME": "plant", "NATS_HUB_URL": "nats://leaf:secret@" + link.Address()},
+		Inside:    map[string]string{"": setting},
 	}.Prepare(t)
-	r := rig.New(t, hub.Up().URL(), rig.Shape{Sites: 3, Columns: 10})
+	r := rig.New(t, hub.Up().URL(), rig.Shape{Sites: 3, Columns: columns})
 	atHub, atLeaf := rig.JetStream(t, hub.URL()), rig.JetStream(t, leaf.Up().URL())
 	// A subscriber at the hub is what would draw shards over the link.
 	overheard := rig.Subscribe(t, atHub.Conn(), ">")
@@ -43,7 +56,7 @@ func TestALeafIsCutOffAndCatchesUpWithoutSendingARow(t *testing.T) {
 	sample := rig.Drain(t, atLeaf.Conn(), shards)
 
 	// The site works on by itself, even through a crash of its own.
-	producer := r.Busy(leaf.URL(), 20_000)
+	producer := r.Busy(leaf.URL(), rows)
 	link.Cut()
 	producer.Succeed()
 	reached := r.Total()
@@ -54,8 +67,8 @@ func TestALeafIsCutOffAndCatchesUpWithoutSendingARow(t *testing.T) {
 	r.Send(300, "--nats", leaf.URL())
 	rig.Stream(t, atLeaf, "shards", rig.Empty)
 	r.VerifySites(leaf.URL())
-	if rows := r.Reach(300).Rows; rows > reached {
-		t.Fatalf("the hub has %d rows, and %d were sent before the cut", rows, reached)
+	if got := r.Reach(300).Rows; got > reached {
+		t.Fatalf("the hub has %d rows, and %d were sent before the cut", got, reached)
 	}
 
 	link.Mend()
