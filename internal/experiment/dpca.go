@@ -64,12 +64,17 @@ func (t *trial) merge(figure string, d population, n int, counts []int, at func(
 		return err
 	}
 	for m := 1; m <= last(counts); m++ {
-		reports, err := d.reports(t.rng, n, methods...)
+		// The eigenpairs sent for lrc include those of every other method.
+		reports, err := d.reports(t.rng, n, pca.LRC, pca.Pooled)
 		if err != nil {
 			return err
 		}
 		for i, fleet := range fleets {
-			if err := fleet.Put(fmt.Sprintf("site%04d", m), reports[i]); err != nil {
+			report := reports[0]
+			if methods[i] == pca.Pooled {
+				report = reports[1]
+			}
+			if err := fleet.Put(fmt.Sprintf("site%04d", m), report); err != nil {
 				return err
 			}
 			if !slices.Contains(counts, m) {

@@ -1,0 +1,139 @@
+//go:build slow
+
+// Package compose_test builds the image, brings docker-compose.yml up and uses
+// it from outside, as its first user would.
+package compose_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/nats-io/nats.go"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+	"github.com/eigenfleet/eigenfleet/test/rig"
+)
+
+func TestTheStack(t *testing.T) {
+	mosquitto := testkit.Tool(t, "mosquitto_pub")
+	s := newStack(t)
+	s.up()
+	s.checkContainers()
+	model := s.readEvents()
+
+	row := map[string]float64{}
+	for j, column := range model.Columns {
+		row[column] = model.Mean[j]
+	}
+	payload, err := json.Marshal(row)
+	testkit.Check(t, err)
+	publish := []string{mosquitto, "-h", "127.0.0.1", "-p", s.mqtt, "-q", "1", "-t", "eigenfleet/default/shard/device", "-m", string(payload)}
+	s.run(publish...)
+	s.awaitDeviceRows(1)
+
+	if out := s.do("exec", "-T", "aggregator", "eigenfleet", "sites"); !strings.Contains(out, "device") {
+		t.Errorf("inside a container, the sites are:\n%s", out)
+	}
+	s.awaitPage("/", "<html")
+	s.awaitPage("/metrics", "eigenfleet_")
+
+	s.do("stop", "--timeout", "60", "sites", "estimator", "aggregator")
+	for _, c := range s.containers() {
+		if c.State.ExitCode != 0 {
+			t.Errorf("%s stopped with status %d", c.Name, c.State.ExitCode)
+		}
+	}
+
+	// New containers, now with a login, find the old rows on the volume.
+	const user, password = "fleet", `4 "horses" \ $HOME #1`
+	s.do("down")
+	s.env = append(s.env, "EIGENFLEET_USER="+user, "EIGENFLEET_PASSWORD="+password)
+	s.up("nats", "estimator", "aggregator")
+	if _, err := nats.Connect(s.url(), nats.Timeout(testkit.Patience)); !errors.Is(err, nats.ErrAuthorization) {
+		t.Errorf("connecting without the login: got %v", err)
+	}
+	s.run(append(publish, "-u", user, "-P", password)...)
+	s.awaitDeviceRows(2, nats.UserInfo(user, password))
+	if strings.Contains(s.do("logs"), "horses") {
+		t.Error("the password is in a log")
+	}
+}
+
+func (s *stack) checkContainers() {
+	services := map[string]int{}
+	for _, c := range s.containers() {
+		services[c.Config.Labels["com.docker.compose.service"]]++
+		if c.Config.User != "65532:65532" || c.HostConfig.RestartPolicy.Name != "unless-stopped" || c.RestartCount != 0 {
+			s.t.Errorf("%+v", c)
+		}
+		for port, bindings := range c.HostConfig.PortBindings {
+			if len(bindings) != 1 || bindings[0].HostIP != "127.0.0.1" {
+				s.t.Errorf("%s publishes %s on %v", c.Name, port, bindings)
+			}
+		}
+	}
+	if diff := cmp.Diff(map[string]int{"nats": 1, "estimator": 2, "aggregator": 1, "sites": 1}, services); diff != "" {
+		s.t.Error(diff)
+	}
+}
+
+// readEvents listens as a plain subscriber until the model has grown.
+func (s *stack) readEvents() *pca.Model {
+	conn, err := nats.Connect(s.url(), nats.Timeout(testkit.Patience))
+	testkit.Check(s.t, err)
+	defer conn.Close()
+	sub := rig.Subscribe(s.t, conn, "eigenfleet.default.eigenspace")
+	next := func() *pca.Model {
+		model, err := codec.DecodeModel(rig.Next(s.t, sub).Data)
+		testkit.Check(s.t, err)
+		return model
+	}
+	first := next()
+	testkit.Eventually(s.t, func() error {
+		if m := next(); m.Revision <= first.Revision || m.Rows <= first.Rows || m.Sites < 2 {
+			return fmt.Errorf("revision %d has %d rows from %d sites", m.Revision, m.Rows, m.Sites)
+		}
+		return nil
+	})
+	return first
+}
+
+func (s *stack) awaitDeviceRows(want int64, login ...nats.Option) {
+	s.t.Helper()
+	client, err := pipeline.Connect(rig.Context(s.t), s.url(), pipeline.Options{Wait: true}, login...)
+	testkit.Check(s.t, err)
+	defer client.Close()
+	testkit.Eventually(s.t, func() error {
+		report, err := client.Report(rig.Context(s.t), "device")
+		if err == nil && (report.Stats == nil || report.Stats.Rows != want) {
+			return fmt.Errorf("the device's report is %+v, want %d rows", report.Stats, want)
+		}
+		return err
+	})
+}
+
+func (s *stack) awaitPage(path, content string) {
+	s.t.Helper()
+	web := http.Client{Timeout: testkit.Patience}
+	testkit.Eventually(s.t, func() error {
+		response, err := web.Get("http://127.0.0.1:" + s.dashboard + path)
+		if err != nil {
+			return err
+		}
+		defer response.Body.Close()
+		body, err := io.ReadAll(response.Body)
+		if response.StatusCode != http.StatusOK || !strings.Contains(string(body), content) {
+			return fmt.Errorf("%s: %s: %.200s", path, response.Status, body)
+		}
+		return err
+	})
+}
