@@ -1,8 +1,11 @@
 package security_test
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"net/url"
+	"os"
 	"testing"
 
 	"github.com/nats-io/jwt/v2"
@@ -38,30 +41,39 @@ func TestAPasswordInTheURLReachesNoLog(t *testing.T) {
 		}
 	}
 
-	watcher := right.start("eigenfleet", "watch", "--json")
-	watcher.WaitFor(`"revision"`)
+	estimator := right.start("local-estimator", "--http", "off")
+	estimator.WaitFor(`"connected"`)
 	s.Kill()
-	watcher.WaitFor("lost the connection")
+	estimator.WaitFor("lost the connection")
 	right.isRefused("no NATS server answers")
 	right.start("local-estimator", "--http", "off").WaitFor("waiting for NATS")
 	s.Up()
-	watcher.WaitFor("connected to NATS")
+	estimator.WaitFor("connected to NATS")
 }
 
-func tlsServer(t *testing.T, authority *certs.Pair, mutual bool) *harness.Server {
+func tlsServer(t *testing.T, authority *certs.Pair, mutual bool, mqtt string) *harness.Server {
 	t.Helper()
 	pair := authority.Issue(t, "broker")
 	return server(t, config(t, "tls.conf"), text("NATS_TLS_CERT", pair.Cert), text("NATS_TLS_KEY", pair.Key),
-		text("NATS_TLS_CA", authority.Cert), fmt.Sprint("NATS_TLS_VERIFY=", mutual))
+		text("NATS_TLS_CA", authority.Cert), fmt.Sprint("NATS_TLS_VERIFY=", mutual), text("NATS_MQTT", mqtt))
 }
 
 func TestTLS(t *testing.T) {
 	t.Parallel()
 	authority := certs.NewAuthority(t)
-	fleet := newUser(t, tlsServer(t, authority, false).URL()).as("fleet")
+	mqtt := harness.Address(t)
+	fleet := newUser(t, tlsServer(t, authority, false, mqtt).URL()).as("fleet")
 	fleet.isRefused("certificate")
 	fleet.with("--tls-ca", certs.NewAuthority(t).Cert).isRefused("certificate")
 	fleet.with("--tls-ca", authority.Cert).isAdmitted()
+
+	pem, err := os.ReadFile(authority.Cert)
+	testkit.Check(t, err)
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(pem)
+	device, err := tls.Dial("tcp", mqtt, &tls.Config{RootCAs: roots})
+	testkit.Check(t, err)
+	device.Close()
 }
 
 func TestAClientThatExpectsTLSDoesNotFallBack(t *testing.T) {
@@ -75,7 +87,7 @@ func TestAClientThatExpectsTLSDoesNotFallBack(t *testing.T) {
 func TestMutualTLS(t *testing.T) {
 	t.Parallel()
 	authority := certs.NewAuthority(t)
-	s := tlsServer(t, authority, true)
+	s := tlsServer(t, authority, true, harness.Address(t))
 	fleet := newUser(t, s.URL(), "--tls-ca", authority.Cert).as("fleet")
 	fleet.secrets = []string{"PRIVATE KEY"}
 	showing := func(p *certs.Pair) user { return fleet.with("--tls-cert", p.Cert, "--tls-key", p.Key) }
@@ -133,6 +145,7 @@ func TestCredentialsFile(t *testing.T) {
 	claims.Limits.JetStreamLimits = jwt.JetStreamLimits{DiskStorage: jwt.NoLimit, MemoryStorage: jwt.NoLimit, Streams: jwt.NoLimit, Consumer: jwt.NoLimit}
 	s := server(t, writeFile(t, "operator.conf", fmt.Sprintf(`
 		jetstream { store_dir: $NATS_STORE }
+		authorization { timeout: "30s" }
 		operator: %q
 		system_account: %[2]q
 		resolver: MEMORY

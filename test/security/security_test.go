@@ -3,6 +3,7 @@
 package security_test
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -99,7 +100,7 @@ func (u user) send(site string) *harness.Process {
 // awaitRows waits for the model to reach a number of rows, and not to pass it.
 func (u user) awaitRows(want int64) {
 	u.t.Helper()
-	p := u.start("eigenfleet", "model", "--json", "--wait-rows", fmt.Sprint(want), "--timeout", testkit.Patience.String())
+	p := u.operate("model", "--json", "--wait-rows", fmt.Sprint(want), "--timeout", testkit.Patience.String())
 	p.Succeed()
 	model, err := codec.DecodeModelJSON([]byte(p.Stdout()))
 	testkit.Check(u.t, err)
@@ -119,7 +120,21 @@ func (u user) isAdmitted() {
 // isRefused requires an operator's command to fail, and to give the reason.
 func (u user) isRefused(reason string) {
 	u.t.Helper()
-	requireFailure(u.t, u.start("eigenfleet", "sites"), reason)
+	requireFailure(u.t, u.operate("sites"), reason)
+}
+
+// operate runs an operator's command to its end. Such a command connects only
+// once, so it is run again if a busy machine made that time out.
+func (u user) operate(args ...string) (p *harness.Process) {
+	u.t.Helper()
+	testkit.Eventually(u.t, func() error {
+		p = u.start("eigenfleet", args...)
+		if p.Wait() != 0 && strings.Contains(p.Stderr(), "i/o timeout") {
+			return errors.New(p.Stderr())
+		}
+		return nil
+	})
+	return p
 }
 
 func requireFailure(t *testing.T, p *harness.Process, reason string) {
