@@ -70,16 +70,17 @@ func (s *stored) stream() io.Reader {
 // pipe is a source that can be read only once, and may keep its reader waiting.
 type pipe struct {
 	meter
-	ctx    context.Context
-	chunks chan []byte
-	err    error // why chunks was closed
-	ended  bool
-	wait   time.Duration // what is left of the survey's patience
-	spool  spool
+	ctx      context.Context
+	chunks   chan []byte
+	err      error // why chunks was closed
+	ended    bool
+	patience time.Duration
+	wait     time.Duration // what is left of it
+	spool    spool
 }
 
 func newPipe(ctx context.Context, r io.Reader, wait time.Duration) *pipe {
-	p := &pipe{ctx: ctx, chunks: make(chan []byte), wait: wait}
+	p := &pipe{ctx: ctx, chunks: make(chan []byte), patience: wait, wait: wait}
 	go p.pump(r)
 	return p
 }
@@ -148,7 +149,10 @@ func (p *pipe) extendPatiently() error {
 	return err
 }
 
+// await renews the patience, which so runs from the first row and not from the
+// start of a program that takes its time.
 func (p *pipe) await() error {
+	p.wait = p.patience
 	if err := p.extend(nil); !errors.Is(err, io.EOF) {
 		return err
 	}

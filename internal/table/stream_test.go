@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -97,6 +98,18 @@ func TestSlowPipeYieldsEachRowAsItComes(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestPipeThatStartsLateIsStillSurveyedToItsEnd(t *testing.T) {
+	p := newPipe(t.Context(), iotest.OneByteReader(strings.NewReader(cleanFile)), time.Hour)
+	p.wait = 0
+	if _, err := io.ReadAll(p.survey()); !errors.Is(err, errPaused) {
+		t.Fatalf("got %v, want a pause", err)
+	}
+	testkit.Check(t, p.await())
+	if got, err := io.ReadAll(p.survey()); err != nil || string(got) != cleanFile {
+		t.Errorf("got %q, %v", got, err)
 	}
 }
 

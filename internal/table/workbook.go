@@ -19,6 +19,7 @@ import (
 const (
 	indexBytes   = 16 << 20  // the largest list of sheets or styles, unpacked
 	stringsBytes = 256 << 20 // the largest table of shared strings, unpacked
+	maxStrings   = 1 << 23
 )
 
 // workbook is an xlsx file, without its cells. The streaming reader of excelize
@@ -190,6 +191,9 @@ func (w *workbook) readStrings(name string) error {
 		if start, err = p.seek("si"); err == nil {
 			err = p.DecodeElement(&text, &start)
 			w.strings = append(w.strings, text.String())
+		}
+		if len(w.strings) > maxStrings {
+			return fmt.Errorf("the workbook has more strings than the limit of %d", maxStrings)
 		}
 	}
 	if err = p.explain(err); errors.Is(err, io.EOF) {
