@@ -45,6 +45,7 @@ func newLink(log zerolog.Logger) *link {
 func (l *link) options() []nats.Option {
 	return []nats.Option{
 		nats.Name("eigenfleet"),
+		nats.Timeout(10 * time.Second), // a busy broker can be slow to greet
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(200 * time.Millisecond),
 		nats.ReconnectBufSize(-1), // a write fails now, rather than arriving late
