@@ -63,7 +63,7 @@ func (c *Client) follow(ctx context.Context, sel selection) *feed {
 
 func (f *feed) close() {
 	f.stop()
-	for range f.messages { //nolint:revive // waits for the feed to end
+	for range f.messages { // waits for the feed to end
 	}
 }
 

@@ -178,7 +178,7 @@ func (f *flight) acknowledged(ctx context.Context) bool {
 	select {
 	case <-ack.Ok():
 		return true
-	case <-ack.Err():
+	case <-ack.Err(): //nolint:errcheck // sending it again meets the same error, if that lasts
 	case <-f.alive.Done():
 	case <-ctx.Done():
 	}
