@@ -19,6 +19,7 @@ func (s *solver) search(r int, warm [][]float64) (found []eigenpair, ok bool) {
 	noise, room := s.noise(), s.p-len(s.locked)
 	s.start(warm)
 	var pace pacer
+	var largest float64 // a lower bound on the first eigenvalue sought
 	for target := 2*r + 8; ; {
 		for s.projected.order() < min(target, room) {
 			if !s.step(noise) {
@@ -27,14 +28,17 @@ func (s *solver) search(r int, warm [][]float64) (found []eigenpair, ok bool) {
 		}
 		m := s.projected.order()
 		s.reduced.reduce(&s.projected)
+		if largest == 0 {
+			largest = s.reduced.pairs(0, 1, &s.source)[0].value
+		}
 		// The last pair is nearly always the slowest, and is cheap to test.
 		excess := 0.0
 		if m < room {
-			excess = s.excess(s.reduced.pairs(r-1, r, &s.source), noise)
+			excess = s.excess(s.reduced.pairs(r-1, r, &s.source), largest, noise)
 		}
 		if excess <= 1 {
 			found = s.reduced.pairs(0, r, &s.source)
-			if excess = s.excess(found, noise); excess <= 1 || m == room {
+			if excess = s.excess(found, largest, noise); excess <= 1 || m == room {
 				return s.lift(found), true
 			}
 		}
@@ -129,10 +133,11 @@ func (s *solver) adopt(x []float64, negligible float64) float64 {
 }
 
 // excess returns the largest ratio of a Ritz pair's residual to its tolerance.
-func (s *solver) excess(pairs []eigenpair, noise float64) (worst float64) {
+func (s *solver) excess(pairs []eigenpair, largest, noise float64) (worst float64) {
 	for _, pair := range pairs {
 		if residual := s.projected.overflow(pair.vector); residual != 0 {
-			worst = max(worst, residual/(tolerance*math.Abs(pair.value)+noise))
+			sought := min(tolerance*math.Abs(largest), ownTolerance*math.Abs(pair.value))
+			worst = max(worst, residual/(sought+noise))
 		}
 	}
 	return worst

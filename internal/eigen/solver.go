@@ -12,8 +12,10 @@ import (
 )
 
 const (
-	// tolerance is the residual sought, relative to a pair's own eigenvalue.
-	tolerance = maxResidual / 4
+	// tolerance is the residual sought, relative to the largest eigenvalue of a
+	// search. A pair far below that must also be within ownTolerance of its own.
+	tolerance    = maxResidual / 4
+	ownTolerance = 1e-9
 	// twinGap is the relative gap below which two eigenvalues may hide a third.
 	twinGap = 1e-7
 	// gradingStep is the fall in the level of rounding error that is worth a
