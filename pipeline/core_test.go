@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -89,11 +90,30 @@ func TestPace(t *testing.T) {
 		t.Error("the first input is not committed at once")
 	}
 	p.done(at(0), at(50))
-	for _, c := range []struct{ input, want int }{{60, 150}, {300, 320}, {495, 500}} {
+	for _, c := range []struct{ input, want int }{{60, 150}, {300, 320}, {995, 1000}} {
 		if p.touch(at(c.input)); p.due(at(c.want-1)) || !p.due(at(c.want)) {
 			t.Errorf("input at %d ms is committed at %v, want %d ms", c.input, p.deadline().Sub(start), c.want)
 		}
 	}
+	p.expect(true, at(60))
+	if p.touch(at(60)); p.due(at(999)) || !p.due(at(1000)) {
+		t.Error("a pause with shards waiting passes for the end of the input")
+	}
+}
+
+func TestPaceWakesSoonerOnceTheBacklogEnds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPace(100 * time.Millisecond)
+		p.due(<-p.timer.C)
+		start := time.Now()
+		p.done(start.Add(-50*time.Millisecond), start)
+		p.expect(true, start)
+		p.touch(start)
+		p.expect(false, start)
+		if woke := <-p.timer.C; woke.Sub(start) != 100*time.Millisecond || !p.due(woke) {
+			t.Errorf("the timer fires after %v, want the interval", woke.Sub(start))
+		}
+	})
 }
 
 func ensured(t *testing.T) (context.Context, *Client) {

@@ -23,6 +23,7 @@ type badShard struct{ error }
 func (x *estimation) take(ctx context.Context, m message) error {
 	now := time.Now()
 	x.metrics.lag.Set(float64(m.pending))
+	x.pace.expect(m.pending > 0, now)
 	x.newestShard = max(x.newestShard, m.seq)
 	token := lastToken(m.subject)
 	if !usableToken(token) {

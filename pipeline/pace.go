@@ -3,10 +3,11 @@ package pipeline
 import "time"
 
 const (
-	// lull is the silence after which input counts as having stopped.
+	// lull is the least silence after which input counts as having stopped. The
+	// dearer a commit is, the longer it pays to make sure.
 	lull = 20 * time.Millisecond
-	// restPerCost keeps publishing to about a tenth of a busy service's time.
-	restPerCost = 9
+	// restPerCost keeps publishing to about a twentieth of a busy service's time.
+	restPerCost = 19
 	// longestRest bounds the wait after a commit that was slow, as in an outage.
 	longestRest = 5 * time.Second
 )
@@ -19,6 +20,7 @@ type pace struct {
 	armed    bool
 
 	waiting   bool      // whether input awaits a commit
+	backlog   bool      // see expect
 	latest    time.Time // when input last arrived
 	committed time.Time
 	cost      time.Duration // of the last commit
@@ -39,15 +41,23 @@ func (p *pace) touch(now time.Time) {
 	}
 }
 
+// expect records whether more input is known to be on its way.
+func (p *pace) expect(more bool, now time.Time) {
+	ended := p.backlog && !more
+	if p.backlog = more; ended && p.waiting {
+		p.arm(now) // the timer is set for a busy service
+	}
+}
+
 // deadline is the earlier of two times: when a busy service has rested enough,
 // and when one whose input has stopped has.
 func (p *pace) deadline() time.Time {
 	busy := p.committed.Add(max(p.interval, min(restPerCost*p.cost, longestRest)))
 	quiet := p.committed.Add(max(p.interval, min(p.cost, longestRest)))
-	if silent := p.latest.Add(lull); silent.After(quiet) {
+	if silent := p.latest.Add(max(lull, min(p.cost, longestRest)/4)); silent.After(quiet) {
 		quiet = silent
 	}
-	if quiet.Before(busy) {
+	if quiet.Before(busy) && !p.backlog {
 		return quiet
 	}
 	return busy
