@@ -2,12 +2,20 @@
 package main
 
 import (
+	"os"
+	"runtime/debug"
+
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/cli"
 )
 
 func main() {
+	if os.Getenv("GOGC") == "" {
+		// The heap is a few large buffers, so collecting early is cheap, and it
+		// keeps a long run's peak at that of a short one.
+		debug.SetGCPercent(25)
+	}
 	var flags cli.Producer
 	cmd := &cobra.Command{
 		Use: "producer [flags] [FILE... | -]",
