@@ -1,0 +1,162 @@
+package monitor
+
+import (
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+const (
+	// An alarm ends after calmRows in a row whose score is at most release times the limit.
+	calmRows, release = 10, 0.7
+	// doubtRows is how long a column that was lost must be back before a row is calm.
+	doubtRows = 30
+	// lessonRows is how long an episode lasts before it gets a quick reference.
+	lessonRows = 64
+	// A steady change is accepted after setPointRows if its columns have a tie to
+	// others of at most looseTie, as a set point has, and otherwise after faultRows.
+	setPointRows, faultRows, looseTie = 400, 1200, 0.25
+)
+
+// An episode is an open alarm about a site's behaviour.
+//
+// The normal reference stops learning, so only a true return can end the alarm. A
+// second, quick reference gets used to the fault. What surprises that one is a new
+// fault, and it becomes the normal one if the change is accepted.
+type episode struct {
+	rows         int64   // not counting those that lack the lead column, once there is a quick reference
+	calm         int64   // the latest rows that were normal again
+	doubt        int64   // what is left of doubtRows
+	lead, second int64   // the columns most to blame in the last alarm; the same if one stood out
+	tied         float64 // see [view.tied], smoothed
+	accepted     bool    // by an operator: the alarm is over, and the quick reference is catching up
+
+	// lesson holds the rows up to lessonRows. They are learned if the site recovers,
+	// so that a spike which recurs becomes normal. A fault that outlasts them must not.
+	lesson  block
+	lasting bool
+
+	quick *quick // nil for the first lessonRows
+}
+
+func newEpisode(s shape) *episode {
+	return &episode{lesson: block{start: make(trail, 2*s.rank)}}
+}
+
+// A change is what one row does to an alarm.
+type change int
+
+const (
+	unchanged change = iota
+	raised
+	healed
+	settled // accepted as the new normal
+)
+
+// A verdict is what a judge makes of one row.
+type verdict struct {
+	change
+	score, t2, spe float64
+	blame          []float64 // by column, if raised
+}
+
+// judge scores the latest row, and then learns it if it may.
+func (l *learner) judge(limit float64, frozen bool) verdict {
+	got := l.normal.read(l.shape, &l.view, &l.row)
+	l.weigh(got.size)
+	v := verdict{score: got.score, t2: got.t2, spe: got.spe}
+	e := l.episode
+	wasFrozen := l.frozen
+	l.frozen = frozen && l.normal.ready()
+	if !l.frozen && (e == nil || e.quick == nil) {
+		l.normal.record(got.statistics)
+	}
+	switch {
+	case e != nil:
+		l.follow(&v, got, limit)
+	case l.normal.ready() && got.score > limit:
+		l.episode = newEpisode(l.shape)
+		l.episode.raise(&v, l.view.blame(&l.row))
+	case l.due(l.normal.rows) || l.frozen != wasFrozen:
+		if b := l.cut(); !wasFrozen {
+			l.normal.learn(l.shape, b, mostGrowth, nil)
+		}
+	}
+	return v
+}
+
+func (e *episode) raise(v *verdict, blame []float64) {
+	v.change, v.blame = raised, blame
+	e.lead, e.accepted = int64(floats.MaxIdx(blame)), false
+	rest := slices.Clone(blame)
+	rest[e.lead] /= 4
+	e.second = int64(floats.MaxIdx(rest))
+	if e.quick != nil {
+		e.quick.armed, e.quick.calm = false, 0
+	}
+}
+
+// follow takes a row of an open episode.
+func (l *learner) follow(v *verdict, got reading, limit float64) {
+	e := l.episode
+	// Without the column at fault, nothing can be said of the fault.
+	blind := slices.Contains(l.row.gaps, int(e.lead))
+	if !blind || e.quick == nil {
+		e.rows++
+	}
+	if !blind {
+		e.tied += (l.view.tied() - e.tied) / float64(min(e.rows, peakRows))
+		e.doubt = max(e.doubt-1, 0)
+		if e.calm++; got.score > release*limit || e.doubt > 0 {
+			e.calm = 0
+		}
+	}
+	switch {
+	case e.calm >= calmRows:
+		l.heal()
+		v.change = healed
+	case e.quick != nil:
+		l.followQuickly(v, got, limit)
+		if e.accepted && e.quick.caughtUp() || !blind && !l.frozen && e.steady() {
+			l.normal, l.episode, v.change = e.quick.reference, nil, settled
+		}
+	case e.rows >= lessonRows:
+		e.lesson, e.quick = l.cut(), newQuick(l.shape, l.normal.clone())
+		e.lesson.rows = slices.Clone(e.lesson.rows)
+		if e.lasting = got.size > e.lesson.largest(l.shape)/10; e.lasting && !l.frozen {
+			l.normal.retract(e.rows)
+		}
+	}
+}
+
+// heal ends the episode. One without a quick reference is still in the current block.
+func (l *learner) heal() {
+	e := l.episode
+	if l.episode = nil; e.quick == nil {
+		return
+	}
+	growth := float64(mostGrowth)
+	if e.lasting {
+		growth = 0
+	}
+	if l.cut(); !l.frozen {
+		l.normal.learn(l.shape, e.lesson, growth, nil)
+	}
+}
+
+// steady reports whether the change has lasted long enough to be the new normal.
+func (e *episode) steady() bool {
+	wait := int64(setPointRows)
+	if e.tied > looseTie {
+		wait = faultRows
+	}
+	return e.quick.armed && e.calm == 0 && e.doubt == 0 && e.rows >= wait
+}
+
+// sum adds in order. The rounding of floats.Sum depends on where x lies in memory.
+func sum(x []float64) (total float64) {
+	for _, v := range x {
+		total += v
+	}
+	return total
+}

@@ -1,0 +1,89 @@
+package monitor
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+const (
+	// armRows is how many calm rows in a row let the quick reference raise an alarm.
+	armRows = 30
+	// widestJump is the most standard deviations of a change of level that the quick
+	// reference learns as spread. It moves its mean by the rest, and so stays sharp.
+	widestJump = 8
+	// The least squared distance at which a column is off, in one row and when smoothed.
+	offInRow, offSmoothed = 16, 100
+)
+
+// A quick reference goes on learning during an episode.
+type quick struct {
+	*reference
+	view     view
+	learned  int64   // rows, in this episode
+	calm     int64   // the latest rows that did not surprise it
+	armed    bool    // whether there have been armRows of them since the last alarm
+	reviewed bool    // whether it has ever been armed
+	size     float64 // of rows against the normal reference, smoothed
+}
+
+func newQuick(s shape, r *reference) *quick { return &quick{reference: r, view: newView(s)} }
+
+// caughtUp reports whether the reference is used to the change, or as used as it will get.
+func (q *quick) caughtUp() bool { return q.armed || q.learned >= ReadyRows }
+
+// followQuickly gives the latest row to the quick reference. Got is what the normal
+// one has made of it.
+func (l *learner) followQuickly(v *verdict, got reading, limit float64) {
+	q := l.episode.quick
+	if q.learned > 0 {
+		l.watchForMore(v, got, limit)
+	}
+	if !l.due(q.learned) {
+		return
+	}
+	b, f := l.cut(), q.fitted(l.shape)
+	q.learn(l.shape, b, mostGrowth, func(jump []float64) float64 { return min(1, widestJump/math.Sqrt(f.distance(jump))) })
+	if q.learned == 0 {
+		q.unrest, q.jitter = 0, 0
+	}
+	q.learned += b.len(l.shape)
+}
+
+// watchForMore raises a further alarm for a row that surprises both references.
+func (l *learner) watchForMore(v *verdict, got reading, limit float64) {
+	q := l.episode.quick
+	now := q.read(l.shape, &q.view, &l.row)
+	l.weigh(now.size)
+	q.record(now.statistics)
+	if q.calm++; now.score > release*limit {
+		q.calm = 0
+	}
+	receding := got.size < 0.9*q.size
+	q.size += (got.size - q.size) / smoothRows
+	switch {
+	case !q.armed:
+		if q.armed = q.calm >= armRows; q.armed && !q.reviewed {
+			q.reviewed = true
+			l.review(v, limit)
+		}
+	case now.score > limit && got.score > limit && !receding:
+		// A column that moves back to where it belongs is no new fault.
+		blame := q.view.blame(&l.row)
+		if j := floats.MaxIdx(blame); l.view.offset(j) > max(q.view.offset(j)/2, offInRow) {
+			v.score = now.score
+			l.episode.raise(v, blame)
+		}
+	}
+}
+
+// review looks for a second faulty sensor that the quick reference takes for normal,
+// because it failed before that was armed.
+func (l *learner) review(v *verdict, limit float64) {
+	e := l.episode
+	rest, alone := l.view.beside(int(e.lead))
+	j := floats.MaxIdx(rest)
+	if alone && v.score > limit && !e.accepted && int64(j) != e.second && rest[j] > max(offSmoothed, l.view.shifts()[e.lead]/10) {
+		e.raise(v, rest)
+	}
+}

@@ -1,0 +1,143 @@
+package monitor
+
+import (
+	"math"
+	"slices"
+)
+
+// The statistics of a row. Each is a logarithm, and has a limit of its own.
+const (
+	// unrest is high while row after row is both far from the mean and unlike what
+	// the rows before it predict. One shock is not enough, however large: it is
+	// either gone from the level or explained by the past one row later.
+	unrest = iota
+	// shift is the distance of the smoothed row, and sees a small lasting bias. It
+	// can only rise slowly, so a shock has faded before it gets far.
+	shift
+	// spike is the distance of the row without its worst cell, and sees a brief and
+	// gross fault. One wild cell is what heavy tails look like.
+	spike
+	// jitter is high while row after row is unpredictable, though its level may be
+	// ordinary. No row counts for more than a few.
+	jitter
+	statistics
+)
+
+// margins is how far each statistic must rise above its usual peak for a score of 1.
+var margins = [statistics]float64{unrest: 0.3, shift: 1.6, spike: 2.3, jitter: 1.2}
+
+const (
+	// ReadyRows is how many rows a reference must have learned before it judges.
+	ReadyRows = 256
+
+	// Each peakRows rows give one peak of each statistic. The usual peak is the
+	// usualQuantile of the latest mostPeaks.
+	peakRows, mostPeaks, usualQuantile = 50, 128, 0.9
+
+	// evidenceRows is about how many rows unrest and jitter are the means of.
+	evidenceRows = 20
+	// shiftRise is the most that shift rises by in a row, and mostJitter the most that
+	// a row brings to jitter.
+	shiftRise, mostJitter = 0.1, 3
+	// quiet is the least mean square that shift and spike show, so that a site whose
+	// columns hardly vary does not get limits near zero.
+	quiet = 0.5
+)
+
+// A reference is a site's normal behaviour: the moments of its rows, and how high
+// their statistics usually peak.
+type reference struct {
+	moments
+	rows int64 // learned
+
+	unrest, shift, jitter float64             // as of the last row
+	peaks                 []float64           // of recent stretches of peakRows rows, oldest first
+	peak                  [statistics]float64 // of the stretch under way
+	scored                int64               // rows that have gone into peaks
+	usual                 [statistics]float64 // a high quantile of the peaks, as of the last block
+
+	fit *fit // nil until it is needed
+}
+
+func (r *reference) clone() *reference {
+	c := *r
+	c.moments, c.peaks, c.fit = r.moments.clone(), slices.Clone(r.peaks), nil
+	return &c
+}
+
+func (r *reference) fitted(s shape) *fit {
+	if r.fit == nil {
+		r.fit = newFit(s, r.moments)
+	}
+	return r.fit
+}
+
+// ready reports whether the reference has seen enough of its own scores to judge.
+func (r *reference) ready() bool { return r.rows >= ReadyRows }
+
+// A reading is what a reference makes of one row.
+type reading struct {
+	statistics [statistics]float64
+	// score is the largest excess of a statistic over its usual peak, in margins.
+	score float64
+	// t2 and spe are the squared distances of the row and of its prediction error.
+	t2, spe float64
+	size    float64 // the largest of the squared distances of the row and its trail
+}
+
+// read scores a row, and leaves its view in v.
+func (r *reference) read(s shape, v *view, x *row) reading {
+	d := r.fitted(s).look(v, x)
+	n := float64(s.rank)
+	r.unrest += (math.Log(max(min(d.level, d.innovation)/n, 1)) - r.unrest) / evidenceRows
+	r.shift = min(math.Log(max(d.shift/n+d.worstShift/5, quiet)), r.shift+shiftRise)
+	r.jitter += (min(math.Log(max(d.errors/n, 1)), mostJitter) - r.jitter) / evidenceRows
+	out := reading{
+		statistics: [statistics]float64{r.unrest, r.shift, math.Log(max((d.level-d.worstLevel)/n, quiet)), r.jitter},
+		t2:         d.level, spe: d.innovation, size: max(d.level, d.shift, d.worstShift), score: math.Inf(-1),
+	}
+	for k, margin := range margins {
+		out.score = max(out.score, (out.statistics[k]-r.usual[k])/margin)
+	}
+	return out
+}
+
+// record adds a row's statistics to the peaks.
+func (r *reference) record(values [statistics]float64) {
+	for k, x := range values {
+		if r.scored%peakRows == 0 || x > r.peak[k] {
+			r.peak[k] = x
+		}
+	}
+	if r.scored++; r.scored%peakRows == 0 {
+		// The earliest peaks are too high, since little had been learned by then.
+		kept := int(min(max(r.scored/peakRows*3/5, 3), mostPeaks))
+		r.peaks = append(slices.Delete(r.peaks, 0, max(len(r.peaks)-(kept-1)*statistics, 0)), r.peak[:]...)
+	}
+}
+
+// retract takes back the peaks that the latest rows have had a part in.
+func (r *reference) retract(rows int64) {
+	whole := r.scored/peakRows - (r.scored-rows-1)/peakRows
+	r.peaks = r.peaks[:max(len(r.peaks)-int(whole)*statistics, 0)]
+	r.scored -= r.scored % peakRows
+}
+
+// learn takes in a block; see [moments.add] for growth and keep.
+func (r *reference) learn(s shape, b block, growth float64, keep func([]float64) float64) {
+	r.add(s, b, growth, keep)
+	r.rows, r.fit = r.rows+b.len(s), nil
+	n := len(r.peaks) / statistics
+	if n == 0 {
+		return
+	}
+	sorted := make([]float64, n)
+	for k := range statistics {
+		for i := range sorted {
+			sorted[i] = r.peaks[i*statistics+k]
+		}
+		slices.Sort(sorted)
+		at, part := math.Modf(usualQuantile * float64(n-1))
+		r.usual[k] = (1-part)*sorted[int(at)] + part*sorted[min(int(at)+1, n-1)]
+	}
+}

@@ -1,0 +1,140 @@
+package monitor
+
+import (
+	"math"
+	"slices"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/pack"
+)
+
+// stateVersion is that of the layout below. A change needs a new version, a way to
+// read this one, and a fixture in testdata.
+const stateVersion = 1
+
+// Encode returns all that the monitor needs to carry on.
+func (m *Monitor) Encode() []byte { return pack.Write(stateVersion, m.fields) }
+
+// Decode is the inverse of [Monitor.Encode], for a site with the same columns.
+func Decode(columns []string, data []byte) (*Monitor, error) {
+	m := New(columns, nil)
+	if err := pack.Read(data, stateVersion, m.fields); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// Bytes estimates the memory that the monitor holds.
+func (m *Monitor) Bytes() int64 {
+	p, q := m.shape.columns, m.shape.rank
+	values := 14*p + cap(m.first)
+	if m.young != nil {
+		values += p * p
+	}
+	if l := m.learner; l != nil {
+		perReference := 16*q*q + 2*m.shape.extra*(q+2) + statistics*mostPeaks
+		values += perReference + cap(l.block.rows) + m.shape.extra*(2*q+2) + 4*p
+		if l.episode != nil {
+			values += perReference + len(l.episode.lesson.rows)
+		}
+	}
+	return 8 * int64(values)
+}
+
+func (m *Monitor) fields(c *pack.Coder) {
+	m.sensors.fields(c)
+	p := &m.pace
+	c.Ints(&p.last, &p.lastBeat, &p.credit, &p.longest, &p.usual)
+	c.Bools(&p.bulk, &p.silent)
+	m.story.fields(c, m.columns)
+	c.Rows(&m.first, len(m.columns), firstRows-1)
+	if pack.Optional(c, &m.young, func() *young { return newYoung(len(m.columns)) }) {
+		y := m.young
+		c.Ints(&y.rows, &y.streak, &y.alarmRows)
+		c.Bools(&y.alarm)
+		c.Fixed(y.mean)
+		triangle(c, y.scatter, len(y.mean))
+	}
+	if pack.Optional(c, &m.learner, func() *learner { return newLearner(m.shape) }) {
+		m.learner.fields(c)
+	}
+}
+
+// triangle codes the upper triangle of a square matrix.
+func triangle(c *pack.Coder, a []float64, n int) {
+	for i := range n {
+		c.Fixed(a[i*n+i : (i+1)*n])
+	}
+}
+
+func (w *sensors) fields(c *pack.Coder) {
+	c.Ints(&w.rows)
+	for j := range w.each {
+		s := &w.each[j]
+		c.Floats(&s.last)
+		for _, spell := range []*spell{&s.stuck, &s.missing} {
+			c.Ints(&spell.rows, &spell.total, &spell.longest, &spell.once, &spell.open)
+			c.Bools(&spell.told)
+		}
+		s.update()
+	}
+}
+
+func (s *story) fields(c *pack.Coder, columns []string) {
+	c.Ints(&s.row, &s.openRows, &s.run.first, &s.run.rows)
+	c.Bools(&s.open, &s.deviated, &s.accepted)
+	c.Floats(&s.run.t2, &s.run.spe, &s.t2Limit)
+	var named []float64 // pairs of a column and its share
+	for _, column := range s.columns {
+		named = append(named, float64(slices.Index(columns, column.Column)), column.Share)
+	}
+	c.Rows(&named, 2, namedColumns)
+	s.columns = nil
+	for pair := range slices.Chunk(named, 2) {
+		known := pair[0] >= 0 && pair[0] < float64(len(columns))
+		if c.Require(known, "an alarm names no column"); known {
+			s.columns = append(s.columns, codec.Contribution{Column: columns[int(pair[0])], Share: pair[1]})
+		}
+	}
+}
+
+func (l *learner) fields(c *pack.Coder) {
+	for _, list := range [][]float64{l.frame.origin, l.frame.gain, l.frame.basis, l.row.cells, l.row.after, l.row.smoothCells} {
+		c.Fixed(list)
+	}
+	c.Bools(&l.frozen)
+	l.normal.fields(c, l.shape)
+	l.block.fields(c, l.shape)
+	if !pack.Optional(c, &l.episode, func() *episode { return newEpisode(l.shape) }) {
+		return
+	}
+	e := l.episode
+	c.Ints(&e.rows, &e.calm, &e.doubt, &e.lead, &e.second)
+	c.Bools(&e.accepted, &e.lasting)
+	c.Floats(&e.tied)
+	c.Require(e.lead < int64(l.columns), "an alarm names no column")
+	if pack.Optional(c, &e.quick, func() *quick { return newQuick(l.shape, &reference{moments: newMoments(l.shape)}) }) {
+		q := e.quick
+		c.Ints(&q.learned, &q.calm)
+		c.Bools(&q.armed, &q.reviewed)
+		c.Floats(&q.size)
+		q.fields(c, l.shape)
+		e.lesson.fields(c, l.shape)
+	}
+}
+
+func (r *reference) fields(c *pack.Coder, s shape) {
+	c.Ints(&r.rows, &r.scored)
+	c.Floats(&r.weight, &r.unrest, &r.shift, &r.jitter)
+	c.Require(r.weight > 0 && r.weight <= math.MaxFloat64, "a reference has no weight")
+	for _, list := range [][]float64{r.mean, r.squares, r.cross, r.peak[:], r.usual[:]} {
+		c.Fixed(list)
+	}
+	triangle(c, r.scatter, 3*s.rank)
+	c.Rows(&r.peaks, statistics, mostPeaks)
+}
+
+func (b *block) fields(c *pack.Coder, s shape) {
+	c.Fixed(b.start)
+	c.Rows(&b.rows, s.blockWidth(), math.MaxInt32)
+}

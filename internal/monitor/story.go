@@ -1,0 +1,107 @@
+package monitor
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+)
+
+// namedColumns is the most columns that an alert names.
+const namedColumns = 5
+
+// A story is what a site's alerts have said, and what the next one will.
+type story struct {
+	row      int64 // offset of the latest
+	open     bool  // the last alert was an alarm
+	openRows int64 // since the site went into alarm
+	deviated bool  // and one about behaviour was open after the last row judged
+	accepted bool  // some part of it has ended by being accepted
+	run      run
+	// The columns and limit for T² of the last alarm, which its recovery repeats.
+	columns []codec.Contribution
+	t2Limit float64
+}
+
+// A run is the latest rows that speak for a change: suspect ones, or during an alarm
+// calm ones.
+type run struct {
+	first, rows int64
+	t2, spe     float64 // means
+}
+
+// follow extends or ends the run.
+func (s *story) follow(v verdict, limit float64) {
+	continues := v.score > limit/4
+	if s.deviated {
+		continues = v.score <= release*limit
+	}
+	if !continues || s.deviated && v.change != unchanged && v.change != healed {
+		s.run = run{}
+	}
+	if r := &s.run; continues || v.change == raised {
+		if r.rows++; r.rows == 1 {
+			r.first = s.row
+		}
+		r.t2 += (v.t2 - r.t2) / float64(r.rows)
+		r.spe += (v.spe - r.spe) / float64(r.rows)
+	}
+}
+
+// deviation describes the run that has raised an alarm, for a signal of the given rank.
+func (s *story) deviation(v verdict, columns []codec.Contribution, rank int, o Options) codec.Alert {
+	limit := rounded(distuv.ChiSquared{K: float64(rank)}.Quantile(1 - max(cmp.Or(o.Alpha, DefaultAlpha), 1e-12)))
+	a := codec.Alert{
+		Reason: codec.ReasonDeviation, FirstRow: s.run.first, Score: rounded(v.score), Limit: rounded(o.Limit()), Columns: columns,
+		T2: rounded(s.run.t2), SPE: rounded(s.run.spe), T2Limit: limit, SPELimit: limit,
+	}
+	s.run = run{}
+	return a
+}
+
+// alarm completes an alarm and records it.
+func (s *story) alarm(a codec.Alert) codec.Alert {
+	a.Format, a.State, a.LastRow = codec.Format, "alarm", s.row
+	s.open, s.columns, s.t2Limit = true, a.Columns, a.T2Limit
+	return a
+}
+
+// recovery ends the alarm.
+func (s *story) recovery() codec.Alert {
+	a := codec.Alert{Format: codec.Format, State: "recovered", Reason: codec.ReasonNormal, FirstRow: s.row, LastRow: s.row, Columns: s.columns}
+	if s.accepted {
+		a.Reason = codec.ReasonAccepted
+	}
+	if a.T2Limit, a.SPELimit = s.t2Limit, s.t2Limit; s.t2Limit > 0 && s.run.rows > 0 {
+		a.FirstRow, a.T2, a.SPE = s.run.first, rounded(s.run.t2), rounded(s.run.spe)
+	}
+	*s = story{row: s.row}
+	return a
+}
+
+// leading returns the columns most to blame, with their shares rounded down to a
+// thousandth.
+func leading(columns []string, blame []float64) []codec.Contribution {
+	all, total := make([]codec.Contribution, len(blame)), max(sum(blame), 1e-300)
+	for j, b := range blame {
+		all[j] = codec.Contribution{Column: columns[j], Share: b / total}
+	}
+	slices.SortStableFunc(all, func(a, b codec.Contribution) int { return cmp.Compare(b.Share, a.Share) })
+	var named []codec.Contribution
+	for _, c := range all[:min(len(all), namedColumns)] {
+		if c.Share = math.Floor(1000*c.Share) / 1000; c.Share > 0 || len(named) == 0 {
+			named = append(named, c)
+		}
+	}
+	return named
+}
+
+// rounded keeps six digits, so that processors which round differently agree.
+func rounded(x float64) float64 {
+	short, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 6, 64), 64) // it is a number
+	return short
+}

@@ -1,0 +1,132 @@
+// Package pack stores the private state of a site as bytes.
+//
+// A type lists its fields once, in a function that takes a [Coder], and that
+// function both writes and reads them. Numbers are little-endian and floats keep
+// every bit, so restored state continues exactly where it stopped.
+package pack
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+)
+
+// ErrNewer marks state that only a later release can read.
+var ErrNewer = errors.New("a later release wrote it")
+
+// A Coder writes the values that it is shown, or reads into them. After an error
+// it reads zeros and empty lists.
+type Coder struct {
+	data    []byte
+	reading bool
+	err     error
+}
+
+// Write returns the version, followed by what fields shows to its Coder.
+func Write(version byte, fields func(*Coder)) []byte {
+	c := &Coder{data: []byte{version}}
+	fields(c)
+	return c.data
+}
+
+// Read is the inverse of [Write].
+func Read(data []byte, version byte, fields func(*Coder)) error {
+	switch {
+	case len(data) == 0 || data[0] == 0:
+		return errors.New("it has no version")
+	case data[0] > version:
+		return fmt.Errorf("it has version %d: %w", data[0], ErrNewer)
+	}
+	c := &Coder{data: data[1:], reading: true}
+	fields(c)
+	c.Require(len(c.data) == 0, "bytes follow its end")
+	return c.err
+}
+
+// Require makes Read fail with the given reason unless ok.
+func (c *Coder) Require(ok bool, reason string) {
+	if !ok && c.reading && c.err == nil {
+		c.err, c.data = errors.New(reason), nil
+	}
+}
+
+// Ints codes counts and offsets, none of which is negative.
+func (c *Coder) Ints(values ...*int64) {
+	for _, v := range values {
+		if !c.reading {
+			c.data = binary.AppendUvarint(c.data, uint64(*v))
+			continue
+		}
+		x, n := binary.Uvarint(c.data)
+		if c.Require(n > 0 && x <= math.MaxInt64, "it is cut short, or a count is out of range"); c.err != nil {
+			x, n = 0, 0
+		}
+		*v, c.data = int64(x), c.data[n:]
+	}
+}
+
+// Bools codes flags.
+func (c *Coder) Bools(values ...*bool) {
+	for _, v := range values {
+		var x int64
+		if *v {
+			x = 1
+		}
+		c.Ints(&x)
+		*v = x != 0
+	}
+}
+
+// Floats codes single numbers.
+func (c *Coder) Floats(values ...*float64) {
+	for _, v := range values {
+		one := [1]float64{*v}
+		c.Fixed(one[:])
+		*v = one[0]
+	}
+}
+
+// Fixed codes a list whose length the reader knows.
+func (c *Coder) Fixed(values []float64) {
+	if !c.reading {
+		at := len(c.data)
+		c.data = append(c.data, make([]byte, 8*len(values))...)
+		for i, x := range values {
+			binary.LittleEndian.PutUint64(c.data[at+8*i:], math.Float64bits(x))
+		}
+		return
+	}
+	if c.Require(len(c.data) >= 8*len(values), "it is cut short"); c.err != nil {
+		return
+	}
+	for i := range values {
+		values[i] = math.Float64frombits(binary.LittleEndian.Uint64(c.data[8*i:]))
+	}
+	c.data = c.data[8*len(values):]
+}
+
+// Rows codes a list of at most the given number of rows of width numbers each.
+func (c *Coder) Rows(values *[]float64, width, most int) {
+	n := int64(len(*values) / width)
+	c.Ints(&n)
+	if c.reading {
+		if c.Require(n <= int64(most) && n <= int64(len(c.data)/(8*width)), "a list is too long"); c.err != nil {
+			n = 0
+		}
+		*values = make([]float64, int(n)*width)
+	}
+	c.Fixed(*values)
+}
+
+// Optional codes whether *v is there, and reports that. When reading, it gets an
+// empty value from create, whose fields the caller then codes.
+func Optional[T any](c *Coder, v **T, create func() *T) bool {
+	present := *v != nil
+	if c.Bools(&present); c.reading {
+		if *v = nil; present {
+			*v = create()
+		}
+	}
+	return present
+}
