@@ -44,9 +44,17 @@ type Checkpoint struct {
 	// Last holds each column's last value, or NaN if it has had none. It may be
 	// empty.
 	Last []float64 `json:"last"`
-	// Alert is the state of the site's alarm, which is stored but not read here.
+	// Alert is the state of the fleet monitor's alarm, which is stored but not read here.
 	Alert   json.RawMessage `json:"alert"`
 	Updated time.Time       `json:"updated"`
+	// Monitor and Screen are the states of the site monitor and of the search for
+	// wild cells, which are not read here either. Both may be empty.
+	Monitor []byte `json:"monitor,omitempty"`
+	Screen  []byte `json:"screen,omitempty"`
+	// Outbox holds the encoded alerts that were to be published next.
+	Outbox []string `json:"outbox,omitempty"`
+	// Accepted is the time of the last request to accept a change that was carried out.
+	Accepted time.Time `json:"accepted,omitzero"`
 }
 
 // A checkpoint is a magic number, a checksum of all that follows the checksum, a

@@ -25,6 +25,12 @@ type Report struct {
 	Held int64
 	// Stats is nil while the site has no complete row.
 	Stats *pca.Report
+	// Wild counts each column's cells that lay far outside its range, and WildSquares
+	// sums the squared distances of those that Stats includes. Both may be empty.
+	Wild        []int64
+	WildSquares []float64
+	// LeftOut counts the rows left out for a wild cell.
+	LeftOut int64
 }
 
 // reportDocument is a report as it is sent. It is flat, to be easy to write in
@@ -38,6 +44,10 @@ type reportDocument struct {
 	Skipped int64   `json:"rows_skipped,omitempty"`
 	Held    int64   `json:"rows_held,omitempty"`
 	Missing []int64 `json:"missing,omitempty"`
+
+	Wild        []int64   `json:"wild,omitempty"`
+	WildSquares []float64 `json:"wild_squares,omitempty"`
+	LeftOut     int64     `json:"rows_left_out,omitempty"`
 }
 
 // EncodeReport returns r as an Arrow IPC stream.
@@ -49,6 +59,7 @@ func EncodeReport(r Report) ([]byte, error) {
 		versioned: versioned{Format},
 		Site:      r.Site, Time: r.Time, Columns: r.Columns,
 		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
+		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut,
 	}
 	if r.Stats != nil {
 		document.Report = *r.Stats
@@ -63,7 +74,10 @@ func DecodeReport(payload []byte) (Report, error) {
 	if err := decodeDocument(payload, &d); err != nil {
 		return Report{}, classify("report", err)
 	}
-	r := Report{Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing}
+	r := Report{
+		Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing,
+		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut,
+	}
 	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
 		r.Stats = &d.Report
 	}
@@ -77,7 +91,12 @@ func (r Report) validate() error {
 	if len(r.Columns) == 0 {
 		return errors.New("it names no columns")
 	}
-	if err := checkSite(r.Site, r.Columns, r.Missing, r.Skipped, r.Held); err != nil || r.Stats == nil {
+	err := errors.Join(
+		checkSite(r.Site, r.Columns, r.Missing, append([]int64{r.Skipped, r.Held, r.LeftOut}, r.Wild...)...),
+		checkOptional("wild", len(r.Wild), len(r.Columns)),
+		checkOptional("wild_squares", len(r.WildSquares), len(r.Columns)),
+	)
+	if err != nil || r.Stats == nil {
 		return err
 	}
 	if len(r.Stats.Mean) != len(r.Columns) {

@@ -11,8 +11,8 @@ import (
 // Model is the PCA of a fleet. It describes rows in the model's scale,
 // z = (row - Mean) / Scale. Treat a Model as read-only once it is shared.
 type Model struct {
-	// Format, Pipeline, Revision, Time and RowsSkipped are left to whoever
-	// publishes the model.
+	// Format, Pipeline, Revision, Time and the counts of what was skipped or left
+	// out are left to whoever publishes the model.
 	Format   int       `json:"format"`
 	Pipeline string    `json:"pipeline"`
 	Revision uint64    `json:"revision"`
@@ -22,6 +22,10 @@ type Model struct {
 	Sites       int    `json:"sites"`
 	Rows        int64  `json:"rows"`
 	RowsSkipped int64  `json:"rows_skipped"`
+	// RowsLeftOut counts the rows that a robust pipeline has left out: wild ones,
+	// and all those of the SitesLeftOut, which are unlike the other sites.
+	RowsLeftOut  int64 `json:"rows_left_out,omitempty"`
+	SitesLeftOut int   `json:"sites_left_out,omitempty"`
 	// Weight is what the rows count for after forgetting: Rows, unless a
 	// half-life is set. Zero stands for Rows.
 	Weight float64 `json:"weight,omitempty"`
@@ -102,7 +106,7 @@ func (m *Model) Validate() error {
 		return fmt.Errorf("the model has %w", checkWidth(p))
 	case k == 0 || k > p:
 		return fmt.Errorf("the model has %d components for %d columns", k, p)
-	case m.Rows < 0 || m.RowsSkipped < 0 || m.Sites < 0:
+	case m.Rows < 0 || m.RowsSkipped < 0 || m.Sites < 0 || m.RowsLeftOut < 0 || m.SitesLeftOut < 0:
 		return errors.New("the model has a negative count")
 	}
 	const top = math.MaxFloat64

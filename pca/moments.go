@@ -58,6 +58,14 @@ func (m *Moments) SetHalfLife(rows float64) {
 // Rows returns how many rows were added, forgotten or not.
 func (m *Moments) Rows() int64 { return m.rows }
 
+// Spread returns each column's mean and standard deviation.
+func (m *Moments) Spread() (mean, deviation []float64) {
+	for j, x := range m.mean {
+		mean, deviation = append(mean, x), append(deviation, m.deviation(j))
+	}
+	return mean, deviation
+}
+
 // Bytes returns the memory that m holds.
 func (m *Moments) Bytes() int64 {
 	p := int64(len(m.mean))

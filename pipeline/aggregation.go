@@ -93,7 +93,7 @@ func (g *aggregation) behind() bool {
 }
 
 func (g *aggregation) repin(ctx context.Context) error {
-	baseline, err := g.client.loadBaseline(ctx)
+	baseline, _, err := g.client.loadBaseline(ctx)
 	if err == nil {
 		g.merge.pin(baseline)
 	}

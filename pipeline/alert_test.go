@@ -12,7 +12,7 @@ import (
 func TestOnlyTheFaultySiteOfTwentyAlertsAndRecovers(t *testing.T) {
 	const sites, p, n, faulty, sensor = 20, 8, 400, 13, 5
 	r := newRig(t)
-	r.aggregator(pipeline.Settings{Settings: pca.Settings{Rank: 2, Standardize: true}})
+	r.aggregator(pipeline.Settings{Settings: pca.Settings{Rank: 2, Standardize: true}, Monitor: pipeline.MonitorFleet})
 	round := func(number uint64, offset float64) {
 		// A new estimator has the baseline from its first row, and alarms must
 		// outlive the old one.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -12,7 +13,8 @@ import (
 
 // Pin makes a revision the baseline and returns its model. Revision 0 means the
 // current one; any other must still be in the history of events. Until Unpin,
-// rows are scored against the baseline and events give their drift from it.
+// events give their drift from the baseline, and alerts stop learning: each site's
+// reference stays as it is now, and MonitorFleet scores rows against the baseline.
 func (c *Client) Pin(ctx context.Context, revision uint64) (*pca.Model, error) {
 	model, err := c.Model(ctx)
 	if err == nil && revision != 0 && revision != model.Revision {
@@ -46,8 +48,8 @@ func (c *Client) overwrite(ctx context.Context, p place, payload []byte) error {
 	}
 }
 
-// loadBaseline returns the pinned model, or nil.
-func (c *Client) loadBaseline(ctx context.Context) (*pca.Model, error) {
+// loadBaseline returns the pinned model, or nil, and when it was pinned or unpinned.
+func (c *Client) loadBaseline(ctx context.Context) (*pca.Model, time.Time, error) {
 	m, err := c.read(ctx, c.subjects.setting("baseline"))
 	var model *pca.Model
 	if err == nil && len(m.data) > 0 {
@@ -55,9 +57,9 @@ func (c *Client) loadBaseline(ctx context.Context) (*pca.Model, error) {
 	}
 	if errors.Is(err, codec.ErrDamaged) {
 		c.log.Error().Err(err).Msg("the baseline cannot be read and is ignored; pin one again")
-		return nil, nil
+		return nil, m.time, nil
 	}
-	return model, err
+	return model, m.time, err
 }
 
 func (c *Client) pastModel(ctx context.Context, revision, current uint64) (*pca.Model, error) {

@@ -33,12 +33,18 @@ type estimation struct {
 	held   int64 // bytes, of sites
 	read   progress
 	told   map[string]bool // sites whose fields that are left out have been logged
+
+	accepts    map[string]time.Time // by token: when each open request to accept was stored
+	deadlines  map[string]deadline  // by token
+	listening  time.Time            // since when the connection has been unbroken
+	reconnects uint64               // of the connection, as of then
 }
 
 func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, share share) error {
 	x := &estimation{
 		Estimator: e, share: share, pace: newPace(e.opts.Interval),
 		sites: map[string]*site{}, buried: map[string]bool{}, parked: map[string]uint64{}, told: map[string]bool{},
+		accepts: map[string]time.Time{}, deadlines: map[string]deadline{},
 	}
 	defer e.metrics.clear()
 	changes, err := e.client.followSettings(ctx)
@@ -63,7 +69,7 @@ func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, share share)
 	return x.work(ctx, stop, shardFeed, changes)
 }
 
-// followSettings starts a feed of the settings and baselines stored from now on.
+// followSettings starts a feed of the settings, baselines and requests stored from now on.
 func (c *Client) followSettings(ctx context.Context) (*feed, error) {
 	info, err := c.info(ctx, settingsStream, "")
 	if err != nil {
@@ -126,7 +132,7 @@ func (x *estimation) survey(ctx context.Context) error {
 	for token := range tokens(info) {
 		x.known[token] = true
 	}
-	return nil
+	return x.surveyAccepts(ctx)
 }
 
 func (x *estimation) work(ctx context.Context, stop <-chan struct{}, shardFeed, changes *feed) error {
@@ -154,7 +160,7 @@ func (x *estimation) work(ctx context.Context, stop <-chan struct{}, shardFeed, 
 		case <-sweep:
 			err = x.sweep(ctx)
 		case <-tick.C:
-			err = x.revisitParked(ctx)
+			err = x.attend(ctx)
 		case <-x.pace.timer.C:
 			if x.pace.due(time.Now()) {
 				err = x.commit(ctx)
@@ -171,7 +177,23 @@ func (x *estimation) work(ctx context.Context, stop <-chan struct{}, shardFeed, 
 	}
 }
 
+// attend does what no message prompts.
+func (x *estimation) attend(ctx context.Context) error {
+	for _, step := range []func(context.Context) error{x.revisitParked, x.attendAccepts, x.attendSilence} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (x *estimation) settingChanged(ctx context.Context, m message) error {
+	if token, ok := acceptedSite(m.subject); ok {
+		if x.share.holds(token) {
+			x.accepts[token] = m.time
+		}
+		return x.attendAccepts(ctx)
+	}
 	if m.subject == x.client.subjects.setting("baseline").subject {
 		return x.lookout.repin(ctx)
 	}

@@ -15,11 +15,21 @@ import (
 // retain keeps a site in memory and charges it to the budget.
 func (x *estimation) retain(s *site) {
 	x.sites[s.token] = s
+	x.expect(s.token, s.tally.deadline())
 	if s.tally != nil {
 		bytes := s.tally.bytes()
 		x.held, s.bytes = x.held+bytes-s.bytes, bytes
 	}
 	x.metrics.sites.Set(float64(len(x.sites)))
+}
+
+// change records that a site needs a checkpoint, and the alerts that will follow it.
+func (x *estimation) change(s *site, raised []codec.Alert) {
+	x.queue(s, raised)
+	s.changed = true
+	x.markDirty(s)
+	x.retain(s) // its monitor may have grown
+	x.pace.touch(time.Now())
 }
 
 func (x *estimation) markDirty(s *site) {
@@ -37,8 +47,8 @@ func (x *estimation) parallelism() int {
 	return min(max((16<<20)/(8*p*p+1), 1), 64)
 }
 
-// commit stores each changed site's checkpoint and report, and only then frees the
-// shards that they cover.
+// commit stores each changed site's checkpoint, alerts and report, and only then
+// frees the shards that they cover.
 func (x *estimation) commit(ctx context.Context) error {
 	began := time.Now()
 	group, saving := errgroup.WithContext(ctx)
@@ -68,6 +78,9 @@ func (x *estimation) save(ctx context.Context, s *site) error {
 			return err
 		}
 	}
+	if err := x.publishAlerts(ctx, s); err != nil {
+		return err
+	}
 	s.changed, s.stale, s.dirty = false, false, false
 	report, err := s.tally.report(s.name, x.settings.Settings)
 	var payload []byte
@@ -96,6 +109,9 @@ func (x *estimation) saveCheckpoint(ctx context.Context, s *site) error {
 		return fmt.Errorf("the checkpoint of site %s: %w", names.Quote(s.name), err)
 	}
 	header := nats.Header{headerShards: {x.shardStream}, headerCounted: countedHeader(checkpoint.Sources)}
+	if d := s.tally.deadline(); d.patience > 0 {
+		header[headerDeadline], header[headerPatience] = number(uint64(d.at.UnixNano())), number(uint64(d.patience))
+	}
 	s.checkpoint, err = x.client.replace(ctx, x.client.subjects.checkpoint(s.token), header, payload, s.checkpoint)
 	return err
 }

@@ -19,6 +19,9 @@ type site struct {
 	checkpoint  version
 	report      version
 
+	// unread is the deadline of a site whose large checkpoint a sweep has not read.
+	unread *deadline
+
 	changed bool  // since the checkpoint
 	stale   bool  // the report is not of this checkpoint, or not under these settings
 	dirty   bool  // listed for the next commit
@@ -96,6 +99,8 @@ func (x *estimation) admit(token string, s *site, err error) error {
 	case err != nil:
 		return err
 	case s == nil:
+	case s.unread != nil:
+		x.expect(token, *s.unread)
 	case s.stale:
 		x.markDirty(s)
 		x.pace.touch(time.Now())
@@ -109,7 +114,7 @@ func (x *estimation) admit(token string, s *site, err error) error {
 }
 
 // load reads a site from the streams. It may run beside other loads. When
-// sweeping, it returns nil for a large checkpoint whose report is up to date. With
+// sweeping, it leaves a large checkpoint unread if its report is up to date. With
 // codec.ErrDamaged it returns the site too, for its versions.
 func (x *estimation) load(ctx context.Context, token string, sweeping bool) (*site, error) {
 	c := x.client
@@ -141,9 +146,11 @@ func (x *estimation) load(ctx context.Context, token string, sweeping bool) (*si
 		}
 		return s, nil
 	}
-	s.stale = headerNumber(report, headerCheckpoint) != head.seq || report.header.Get(headerSettings) != x.settings.reportKey()
+	reported := headerNumber(report, headerCheckpoint) == head.seq
+	s.stale = !reported || report.header.Get(headerSettings) != x.settings.reportKey()
 	if sweeping && !s.stale && s.checkpoint.split {
-		return nil, nil
+		s.unread = &deadline{time.Unix(0, int64(headerNumber(head, headerDeadline))), time.Duration(headerNumber(head, headerPatience))}
+		return s, nil
 	}
 	payload, _, err := c.join(ctx, place, head)
 	if errors.Is(err, errReplaced) {
@@ -154,6 +161,12 @@ func (x *estimation) load(ctx context.Context, token string, sweeping bool) (*si
 	}
 	if err != nil {
 		return s, err
+	}
+	if reported {
+		s.tally.outbox = nil
+	}
+	if s.tally.outbox, err = c.owedAlerts(ctx, token, s.tally.outbox); err != nil {
+		return nil, err
 	}
 	if !sameStream {
 		s.tally.sequence = 0
@@ -172,11 +185,7 @@ func (x *estimation) restore(s *site, payload []byte) (*tally, error) {
 	if checkpoint.Site != s.name {
 		return nil, fmt.Errorf("%w: it is that of site %s", codec.ErrDamaged, names.Quote(checkpoint.Site))
 	}
-	t, err := restoreTally(x.layout.columns, checkpoint)
-	if err == nil {
-		t.moments.SetHalfLife(x.settings.HalfLife)
-	}
-	return t, err
+	return restoreTally(x.layout.columns, x.settings, checkpoint)
 }
 
 // checkSequence refuses a checkpoint from the future of the shard stream, as after

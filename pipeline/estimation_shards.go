@@ -8,7 +8,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/eigenfleet/eigenfleet/codec"
@@ -73,7 +72,7 @@ func (x *estimation) discard(ctx context.Context, m message) error {
 	})
 }
 
-// count adds a shard's new rows to its site and publishes the alerts that they raise.
+// count adds a shard's new rows to its site and queues the alerts that they raise.
 func (x *estimation) count(ctx context.Context, s *site, m message, now time.Time) error {
 	if s.tally == nil && x.full(s.token) {
 		return badShard{fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)}
@@ -82,16 +81,18 @@ func (x *estimation) count(ctx context.Context, s *site, m message, now time.Tim
 	if err != nil || len(runs) == 0 {
 		return err
 	}
+	x.accept(s, m.time)
 	t := s.tally
 	if t == nil {
-		t = newTally(x.layout.columns)
-		t.moments.SetHalfLife(x.settings.HalfLife)
+		t = newTally(x.layout.columns, x.settings)
 	}
 	seen, skipped := t.seen, t.skipped
-	x.lookout.refresh(ctx)
 	var raised []codec.Alert
 	err = t.take(runs, func(firstRow int64, rows []float64) {
-		raised = append(raised, x.lookout.observe(t, s.name, firstRow, rows)...)
+		if firstRow == seen {
+			raised = x.lookout.begin(ctx, t, m, firstRow)
+		}
+		raised = append(raised, x.lookout.observe(t, s.name, m, firstRow, rows)...)
 	})
 	if err != nil {
 		return badShard{err}
@@ -99,14 +100,14 @@ func (x *estimation) count(ctx context.Context, s *site, m message, now time.Tim
 	// Even a shard with no new row calls for a checkpoint: only writing one shows
 	// that the site has not been forgotten since it was loaded.
 	t.sequence, t.updated = m.seq, now
-	s.tally, s.changed = t, true
+	s.tally = t
 	x.known[s.token] = true
 	delete(x.buried, s.token)
-	x.markDirty(s)
+	x.change(s, raised)
 	x.metrics.shards.Inc()
 	x.metrics.rows.Add(float64(t.seen - seen - t.skipped + skipped))
 	x.metrics.skipped.Add(float64(t.skipped - skipped))
-	return x.publishAlerts(ctx, s, raised)
+	return nil
 }
 
 // full reports whether there is no room for a site that has no rows yet.
@@ -168,24 +169,4 @@ func (x *estimation) arrange(l *layout, decoded []codec.Shard) ([]run, error) {
 		}
 	}
 	return runs, nil
-}
-
-// publishAlerts comes before the checkpoint, so that a crash can repeat an alert but
-// not lose one.
-func (x *estimation) publishAlerts(ctx context.Context, s *site, raised []codec.Alert) error {
-	for _, alert := range raised {
-		alert.Time = time.Now().UTC()
-		payload, err := codec.EncodeAlert(alert)
-		if err != nil {
-			x.client.sparse.Error().Err(err).Str("site", names.Printable(s.name)).Msg("an alert cannot be encoded")
-			continue
-		}
-		id := fmt.Sprintf("%s-%d-%d-%s", x.shardStream, s.tally.sequence, alert.LastRow, alert.State)
-		msg := &nats.Msg{Subject: x.client.subjects.of("alert", s.token), Header: nats.Header{jetstream.MsgIDHeader: {id}}, Data: payload}
-		if _, err := x.client.put(ctx, alerts, msg, fence{}); err != nil {
-			return err
-		}
-		x.metrics.alerts.Inc()
-	}
-	return nil
 }

@@ -22,7 +22,7 @@ type EstimatorOptions struct {
 	// Interval is the least time between two rounds of reports. The default is
 	// 250 ms. A busy estimator waits longer, so that reporting does not dominate.
 	Interval time.Duration
-	// Memory is how many bytes of sites' moments are held. Beyond it sites are read
+	// Memory is how many bytes of sites' state are held. Beyond it sites are read
 	// back from their checkpoints as they are needed. The default is 1 GiB.
 	Memory int64
 	// Metrics registers the estimator's metrics, unless it is nil.

@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -37,6 +37,11 @@ type merge struct {
 	stale    map[string]bool   // made by an estimator under other settings
 	unsuited map[string]bool   // of those, the ones that the fleet cannot use meanwhile
 	notes    map[string]string // warnings
+	odd      map[string][]int  // the columns in which a site is unlike the others
+	leftOut  map[string]bool   // of those sites, the ones that are not in the fleet
+
+	norms   screen.Norms
+	changes int // of the active reports, since the norms were surveyed
 
 	renewed time.Time // when the set of unsuited reports last changed
 }
@@ -45,6 +50,7 @@ func newMerge(settings Settings, previous *pca.Model) *merge {
 	return &merge{
 		settings: settings, key: settings.reportKey(), roster: newRoster(), previous: previous,
 		active: map[string]*entry{}, stale: map[string]bool{}, unsuited: map[string]bool{}, notes: map[string]string{},
+		odd: map[string][]int{}, leftOut: map[string]bool{},
 	}
 }
 
@@ -106,7 +112,7 @@ func (m *merge) put(token string, e *entry, now time.Time) error {
 	}
 	if e.Stats == nil {
 		m.drop(token)
-	} else if err = m.fleet.Put(fleetName(token), e.Stats); errors.Is(err, pca.ErrUnsuited) && m.stale[token] {
+	} else if err = m.place(token, e); errors.Is(err, pca.ErrUnsuited) && m.stale[token] {
 		m.drop(token)
 		m.unsuited[token], m.renewed = true, now
 		m.notes[token] = fmt.Sprintf("site %s is left out until it reports under the new settings", names.Quote(e.Site))
@@ -115,6 +121,7 @@ func (m *merge) put(token string, e *entry, now time.Time) error {
 		return err
 	}
 	m.active[token] = e
+	m.changes++
 	if note := e.deadSensor(); note != "" {
 		m.notes[token] = note
 	}
@@ -123,6 +130,9 @@ func (m *merge) put(token string, e *entry, now time.Time) error {
 
 func (m *merge) drop(token string) {
 	delete(m.active, token)
+	delete(m.odd, token)
+	delete(m.leftOut, token)
+	m.changes++
 	if m.fleet != nil {
 		m.fleet.Remove(fleetName(token))
 	}
@@ -159,14 +169,12 @@ func (m *merge) expectsReports(now time.Time) bool {
 // model returns the fleet's model, or the reason why there is none.
 func (m *merge) model(now time.Time) (*pca.Model, string) {
 	m.expire(now)
-	reason, warnings := "no site has reported", m.warnings()
+	m.resurvey()
+	reason := "no site has reported"
 	if len(m.active) > 0 {
 		model, err := m.fleet.Model()
 		if err == nil {
-			for _, e := range m.active {
-				model.RowsSkipped += min(e.Skipped, math.MaxInt64-model.RowsSkipped)
-			}
-			model.Warnings = append(model.Warnings, warnings...)
+			model.Warnings = append(model.Warnings, m.warnings(m.account(model))...)
 			return model, ""
 		}
 		reason = err.Error()
@@ -176,11 +184,13 @@ func (m *merge) model(now time.Time) (*pca.Model, string) {
 	} else if len(m.roster.entries) > 0 {
 		reason = "every site is silent or left out"
 	}
-	return nil, strings.Join(append([]string{reason}, warnings...), "; ")
+	return nil, strings.Join(append([]string{reason}, m.warnings(nil)...), "; ")
 }
 
-func (m *merge) warnings() []string {
-	notes := slices.Sorted(maps.Values(m.notes))
+// warnings returns the first of those given and of the notes.
+func (m *merge) warnings(notes []string) []string {
+	notes = slices.AppendSeq(notes, maps.Values(m.notes))
+	slices.Sort(notes)
 	if more := len(notes) - siteWarnings; more > 0 {
 		notes = append(notes[:siteWarnings], fmt.Sprintf("%d more sites have warnings like these", more))
 	}

@@ -27,7 +27,7 @@ func (e *entry) silent(ttl time.Duration, now time.Time) bool {
 
 // deadSensor names the column that most of the site's rows lack, if there is one.
 func (e *entry) deadSensor() string {
-	seen := e.Skipped
+	seen := e.Skipped + e.LeftOut
 	if e.Stats != nil {
 		seen += e.Stats.Rows
 	}
@@ -131,11 +131,14 @@ func (e *entry) reorder(columns []string) (*entry, error) {
 	if e.Stats != nil {
 		sorted.Stats = e.Stats.Reorder(index)
 	}
-	if len(e.Missing) > 0 {
-		sorted.Missing = make([]int64, len(index))
-		for j, from := range index {
-			sorted.Missing[j] = e.Missing[from]
-		}
-	}
+	sorted.Missing, sorted.Wild, sorted.WildSquares = pick(e.Missing, index), pick(e.Wild, index), pick(e.WildSquares, index)
 	return &sorted, nil
+}
+
+// pick returns the values at index, or nil if there are none.
+func pick[T int64 | float64](values []T, index []int) (picked []T) {
+	for _, from := range index[:len(values)] {
+		picked = append(picked, values[from])
+	}
+	return picked
 }

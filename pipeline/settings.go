@@ -20,32 +20,47 @@ const (
 	MissingHold = "hold"
 )
 
-const defaultAlpha = 0.01
+// What rows are judged against, for alerts.
+const (
+	// MonitorSite judges each site against its own normal behaviour.
+	MonitorSite = "site"
+	// MonitorFleet judges every site against the fleet's model, or its baseline.
+	MonitorFleet = "fleet"
+)
 
 // Settings govern a pipeline. The aggregator stores them, and estimators follow.
-// Changing them needs no rows to be sent again, but HalfLife and Missing apply
-// only to rows that come afterwards.
+// Changing them needs no rows to be sent again, but HalfLife, Missing and what
+// Robust does to wild rows apply only to rows that come afterwards.
 type Settings struct {
 	pca.Settings
 	// Columns names the variables. By default the first shard does.
 	Columns []string `json:"columns,omitempty"`
 	// Missing is MissingSkip, the default, or MissingHold. A shard may say otherwise.
 	Missing string `json:"missing,omitempty"`
-	// Alpha is the share of normal rows beyond each limit of the live scoring. The
-	// default is 0.01.
+	// Alpha trades the sensitivity of alerts against quiet: smaller is quieter. Under
+	// MonitorFleet it is the share of normal rows beyond each limit. The default is 0.01.
 	Alpha float64 `json:"alpha,omitempty"`
 	// NoAlerts turns live scoring off.
 	NoAlerts bool `json:"no_alerts,omitempty"`
 	// SiteTTL drops a site from the model when it has sent no rows for this long,
 	// until it sends more. Zero never does.
 	SiteTTL time.Duration `json:"site_ttl,omitempty"`
+	// Monitor is MonitorSite, the default, or MonitorFleet.
+	Monitor string `json:"monitor,omitempty"`
+	// Robust leaves wild rows, and sites that are unlike all others, out of the model.
+	Robust bool `json:"robust,omitempty"`
 }
+
+func (s Settings) monitorsSites() bool { return !s.NoAlerts && s.Monitor != MonitorFleet }
+func (s Settings) monitorsFleet() bool { return !s.NoAlerts && s.Monitor == MonitorFleet }
 
 // Validate reports the first setting that is out of range.
 func (s Settings) Validate() error {
 	switch {
 	case !(s.Alpha >= 0 && s.Alpha < 1):
 		return fmt.Errorf("alpha %v is not between 0 and 1", s.Alpha)
+	case s.Monitor != "" && s.Monitor != MonitorSite && s.Monitor != MonitorFleet:
+		return fmt.Errorf("the monitor is %q or %q, not %q", MonitorSite, MonitorFleet, s.Monitor)
 	case s.SiteTTL < 0:
 		return fmt.Errorf("site TTL %v is negative", s.SiteTTL)
 	case len(s.Columns) > 0:

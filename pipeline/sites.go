@@ -28,6 +28,10 @@ type Site struct {
 	// Silent is true if Settings.SiteTTL leaves the site out of the model.
 	Silent      bool `json:"silent"`
 	ReportBytes int  `json:"report_bytes"`
+	// WildRows counts the rows that Settings.Robust has left out, and LeftOut is true
+	// if it leaves out the whole site.
+	WildRows int64 `json:"wild_rows,omitempty"`
+	LeftOut  bool  `json:"left_out,omitempty"`
 }
 
 // Sites lists the sites that have reported, the farthest from the fleet first. The
@@ -49,8 +53,10 @@ func (c *Client) Sites(ctx context.Context) ([]Site, error) {
 		return nil, err
 	}
 	sites, now := make([]Site, 0, len(entries)), time.Now()
-	for _, e := range entries {
+	leftOut := oddSites(entries, model, settings, now)
+	for token, e := range entries {
 		site := e.describe(model)
+		site.LeftOut = leftOut[token]
 		site.Silent = e.silent(settings.SiteTTL, now)
 		sites = append(sites, site)
 	}
@@ -61,7 +67,7 @@ func (c *Client) Sites(ctx context.Context) ([]Site, error) {
 }
 
 func (e *entry) describe(model *pca.Model) Site {
-	site := Site{Name: e.Site, Skipped: e.Skipped, Held: e.Held, LastReport: e.Time.UTC(), ReportBytes: e.bytes}
+	site := Site{Name: e.Site, Skipped: e.Skipped, Held: e.Held, WildRows: e.LeftOut, LastReport: e.Time.UTC(), ReportBytes: e.bytes}
 	for j, count := range e.Missing {
 		if count > 0 {
 			if site.Missing == nil {

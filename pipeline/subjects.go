@@ -19,6 +19,8 @@ const (
 	headerSequence   = "Eigenfleet-Sequence"   // last shard that a forgotten site drops
 	headerCounted    = "Eigenfleet-Counted"    // rows counted of a recent source
 	headerCheckpoint = "Eigenfleet-Checkpoint" // the checkpoint that a report was made from
+	headerDeadline   = "Eigenfleet-Deadline"   // when a site will count as silent, in Unix nanoseconds
+	headerPatience   = "Eigenfleet-Patience"   // and how long after its last rows that is
 	headerSettings   = "Eigenfleet-Settings"   // the settings that it was made under
 	headerRevision   = "Eigenfleet-Revision"
 	headerReports    = "Eigenfleet-Reports" // last report that an event takes in

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -9,6 +10,9 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -24,19 +28,35 @@ type tally struct {
 	sources  ledger
 	moments  *pca.Moments
 	batch    []float64 // complete rows that are counted but not yet in moments
-	alert    detect.State
+	screen   *screen.Rows
+	options  screen.Options
+
+	monitor  *monitor.Monitor // under MonitorSite, once the site has had a row
+	alert    detect.State     // under MonitorFleet
+	accepted time.Time        // of the last request that the monitor has had
+	outbox   []string         // alerts to publish after the next checkpoint
 
 	seen, skipped, held int64
 	missing             []int64   // cells, by column
 	last                []float64 // each column's last value, or NaN
 }
 
-func newTally(columns []string) *tally {
+func newTally(columns []string, s Settings) *tally {
 	p := len(columns)
-	return &tally{columns: columns, moments: pca.NewMoments(p), missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p)}
+	t := &tally{
+		columns: columns, screen: screen.New(p), options: screen.Options{Robust: s.Robust, HalfLife: s.HalfLife},
+		missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
+	}
+	t.setMoments(pca.NewMoments(p))
+	return t
 }
 
-func restoreTally(columns []string, c codec.Checkpoint) (*tally, error) {
+func (t *tally) setMoments(m *pca.Moments) {
+	m.SetHalfLife(t.options.HalfLife)
+	t.moments = m
+}
+
+func restoreTally(columns []string, s Settings, c codec.Checkpoint) (*tally, error) {
 	p := len(columns)
 	if !slices.Equal(c.Columns, columns) {
 		return nil, fmt.Errorf("%w: its columns are not the pipeline's", codec.ErrDamaged)
@@ -47,15 +67,41 @@ func restoreTally(columns []string, c codec.Checkpoint) (*tally, error) {
 	t := &tally{
 		columns: columns, sequence: c.Sequence, updated: c.Updated, sources: c.Sources,
 		seen: c.Seen, skipped: c.Skipped, held: c.Held, missing: c.Missing, last: c.Last,
+		options: screen.Options{Robust: s.Robust, HalfLife: s.HalfLife}, accepted: c.Accepted, outbox: c.Outbox,
 	}
-	var err error
-	if t.moments, err = pca.RestoreMoments(c.Moments); err == nil && len(c.Alert) > 0 {
-		err = json.Unmarshal(c.Alert, &t.alert)
-	}
-	if err != nil {
+	switch err := t.restore(c); {
+	case errors.Is(err, pack.ErrNewer):
+		return nil, fmt.Errorf("%w: %w; upgrade eigenfleet", codec.ErrNewerFormat, err)
+	case err != nil:
 		return nil, fmt.Errorf("%w: %w", codec.ErrDamaged, err)
 	}
 	return t, nil
+}
+
+// restore reads the parts of a checkpoint that have rules of their own.
+func (t *tally) restore(c codec.Checkpoint) error {
+	moments, err := pca.RestoreMoments(c.Moments)
+	if err != nil {
+		return err
+	}
+	t.setMoments(moments)
+	if len(c.Alert) > 0 {
+		if err := json.Unmarshal(c.Alert, &t.alert); err != nil {
+			return err
+		}
+	}
+	if len(c.Monitor) > 0 {
+		if t.monitor, err = monitor.Decode(t.columns, c.Monitor); err != nil {
+			return fmt.Errorf("its monitor: %w", err)
+		}
+	}
+	if len(c.Screen) == 0 {
+		mean, spread := moments.Spread()
+		t.screen = screen.Resume(moments.Rows(), mean, spread)
+	} else if t.screen, err = screen.Decode(len(t.columns), c.Screen); err != nil {
+		return fmt.Errorf("its screen: %w", err)
+	}
+	return nil
 }
 
 // A run is rows that follow one another in a source, in the pipeline's column order.
@@ -102,15 +148,15 @@ func (r run) span(p int) codec.Span {
 	return codec.Span{From: r.offset, To: r.offset + int64(len(r.values)/p)}
 }
 
-// takeWhole is the quick way for a large run whose rows are all new, complete and
-// in range. It reports false, having counted nothing, for any other.
+// takeWhole is the quick way for a large run whose rows are all new, complete, in
+// range and sound. It reports false, having counted nothing, for any other.
 func (t *tally) takeWhole(r run) bool {
 	p := len(t.columns)
 	span := r.span(p)
 	if len(r.values) < batchRows/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
 		return false
 	}
-	if t.flush(); t.moments.Add(r.values) != nil {
+	if t.flush(); !t.screen.TakeAll(r.values, func() bool { return t.moments.Add(r.values) == nil }) {
 		return false
 	}
 	if r.source != "" {
@@ -139,7 +185,11 @@ func (t *tally) takeRow(row []float64, hold bool) {
 	if gaps {
 		t.held++
 	}
-	if t.batch = append(t.batch, t.last...); len(t.batch) >= batchRows*len(row) {
+	young := t.screen.Young()
+	if !t.screen.Take(t.last, t.options) {
+		return
+	}
+	if t.batch = append(t.batch, t.last...); len(t.batch) >= batchRows*len(row) || young != t.screen.Young() {
 		t.flush()
 	}
 }
@@ -147,6 +197,10 @@ func (t *tally) takeRow(row []float64, hold bool) {
 func (t *tally) flush() {
 	if len(t.batch) == 0 {
 		return
+	}
+	if kept, changed := t.screen.Review(t.options); changed {
+		t.setMoments(pca.NewMoments(len(t.columns)))
+		t.batch = kept
 	}
 	if err := t.moments.Add(t.batch); err != nil {
 		panic(fmt.Sprintf("pipeline: rows that were checked are refused: %v", err))
@@ -156,22 +210,32 @@ func (t *tally) flush() {
 
 // bytes estimates the memory that the tally holds at most.
 func (t *tally) bytes() int64 {
-	return t.moments.Bytes() + int64(8*(batchRows+2)*len(t.columns))
+	bytes := t.moments.Bytes() + t.screen.Bytes() + int64(8*(batchRows+2)*len(t.columns))
+	if t.monitor != nil {
+		bytes += t.monitor.Bytes()
+	}
+	return bytes
 }
 
 func (t *tally) checkpoint(site string) (codec.Checkpoint, error) {
 	t.flush()
 	t.batch = nil // most of many sites are idle most of the time
 	alert, err := json.Marshal(t.alert)
-	return codec.Checkpoint{
+	c := codec.Checkpoint{
 		Site: site, Columns: t.columns, Sequence: t.sequence, Sources: t.sources, Moments: t.moments.State(),
 		Seen: t.seen, Skipped: t.skipped, Held: t.held, Missing: t.missing, Last: t.last, Alert: alert, Updated: t.updated,
-	}, err
+		Screen: t.screen.Encode(), Outbox: t.outbox, Accepted: t.accepted,
+	}
+	if t.monitor != nil {
+		c.Monitor = t.monitor.Encode()
+	}
+	return c, err
 }
 
 func (t *tally) report(site string, settings pca.Settings) (codec.Report, error) {
 	t.flush()
-	r := codec.Report{Site: site, Columns: t.columns, Time: t.updated, Skipped: t.skipped, Missing: t.missing, Held: t.held}
+	r := codec.Report{Site: site, Columns: t.columns, Time: t.updated, Skipped: t.skipped, Missing: t.missing, Held: t.held, LeftOut: t.screen.LeftOut()}
+	r.Wild, r.WildSquares = t.screen.Wild(t.options)
 	var err error
 	if t.moments.Rows() > 0 {
 		r.Stats, err = t.moments.Report(settings)

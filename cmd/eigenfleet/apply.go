@@ -77,26 +77,34 @@ func (a *application) read(path string, want []string, use func(rows []float64) 
 	if cli.IsTerminal(a.cmd.OutOrStdout()) {
 		o.Progress = nil // the rows themselves are on the screen
 	}
+	return withTable(a.cmd.Context(), path, o, func(name string, reader *table.Reader) error {
+		index, err := names.Match(want, reader.Columns())
+		if mismatch, ok := errors.AsType[*names.MismatchError](err); ok && len(mismatch.Missing) == 0 {
+			o.Notice(fmt.Sprintf("%s: leaving out %s, which the model does not have", name, names.List(mismatch.Extra)))
+		} else if err != nil {
+			return fmt.Errorf("%s: compared with the model, %w", name, err)
+		}
+		return eachBatch(a.cmd.Context(), reader, index, func(batch table.Batch) error { return use(batch.Values) })
+	})
+}
+
+// withTable opens a file for as long as use takes, and gives it the file's name in messages.
+func withTable(ctx context.Context, path string, o table.Options, use func(name string, reader *table.Reader) error) error {
 	in, err := table.OpenInput(path)
 	if err != nil {
 		return err
 	}
 	defer in.Close()
-	reader, err := table.NewReader(a.cmd.Context(), in.Name, in.Reader, o)
+	reader, err := table.NewReader(ctx, in.Name, in.Reader, o)
 	if err != nil {
 		return err
 	}
 	defer reader.Close()
-	index, err := names.Match(want, reader.Columns())
-	if mismatch, ok := errors.AsType[*names.MismatchError](err); ok && len(mismatch.Missing) == 0 {
-		o.Notice(fmt.Sprintf("%s: leaving out %s, which the model does not have", in.Name, names.List(mismatch.Extra)))
-	} else if err != nil {
-		return fmt.Errorf("%s: compared with the model, %w", in.Name, err)
-	}
-	return eachBatch(a.cmd.Context(), reader, index, use)
+	return use(in.Name, reader)
 }
 
-func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(rows []float64) error) error {
+// eachBatch passes on the rows of a table with only the columns at index.
+func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(table.Batch) error) error {
 	var rows []float64
 	for ctx.Err() == nil {
 		batch, err := reader.Next()
@@ -111,7 +119,7 @@ func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(
 				rows = append(rows, row[j])
 			}
 		}
-		if err := use(rows); err != nil {
+		if err := use(table.Batch{Values: rows, Sites: batch.Sites}); err != nil {
 			return err
 		}
 	}

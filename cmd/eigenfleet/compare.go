@@ -74,7 +74,7 @@ func storedFleet(ctx context.Context, client *pipeline.Client, columns []string,
 		return nil, err
 	}
 	for _, site := range sites {
-		if site.Rows == 0 {
+		if site.Rows == 0 || site.LeftOut {
 			continue
 		}
 		report, err := client.Report(ctx, site.Name)

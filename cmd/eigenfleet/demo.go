@@ -13,14 +13,15 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/cli"
 	"github.com/eigenfleet/eigenfleet/internal/render"
 	"github.com/eigenfleet/eigenfleet/internal/simulate"
+	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
 // The story is timed in rows of one site, so that --rate sets its pace.
 const (
 	joiningRows  = 300 // over which the sites join
-	settledRows  = 350 // at the average site, when the baseline is pinned
-	healthyRows  = 150 // between the baseline and the fault
+	settledRows  = 350 // at the average site, when the model is shown
+	healthyRows  = 150 // between that and the fault
 	headlineRows = 100 // between two lines about the model, until the first alarm
 	// afterAlarm stretches the time between those lines once the story is told.
 	afterAlarm = 15
@@ -33,9 +34,9 @@ func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch a simulated fleet, and catch its failing sensor",
-		Long: `Run serve with a simulated fleet of pumping stations. The sites join, the model
-settles and is pinned as the baseline, one sensor fails, and an alert names the
-site and the sensor. Nothing is kept afterwards.`,
+		Long: `Run serve with a simulated fleet of pumping stations. Each has its own set points.
+The sites join, the model settles, one sensor fails, and an alert names the site
+and the sensor. Nothing is kept afterwards.`,
 		Example: `  eigenfleet demo
   eigenfleet demo --fleet 200 --duration 1m`,
 		Args: cli.NoArgs,
@@ -78,7 +79,7 @@ func (s *story) say(format string, args ...any) {
 }
 
 func (s *story) followModels(ctx context.Context) error {
-	var pinnedAt int64
+	var settledAt int64
 	failed := false
 	for model, err := range models(ctx, s.client, func(string) {}) {
 		if err != nil {
@@ -86,12 +87,12 @@ func (s *story) followModels(ctx context.Context) error {
 		}
 		rows := model.Rows / int64(s.fleet.Size)
 		switch {
-		case pinnedAt == 0 && model.Sites >= s.fleet.Size && rows >= settledRows:
-			if err := s.pin(ctx); err != nil {
+		case settledAt == 0 && model.Sites >= s.fleet.Size && rows >= settledRows:
+			if err := s.show(model); err != nil {
 				return err
 			}
-			pinnedAt = rows
-		case pinnedAt > 0 && !failed && rows >= pinnedAt+healthyRows && len(model.Drift.Baseline) > 0:
+			settledAt = rows
+		case settledAt > 0 && !failed && rows >= settledAt+healthyRows:
 			s.say("The simulation makes %s at %s drift. The pipeline is not told.", simulate.FailingSensor, s.fleet.FailingSite())
 			s.fleet.Fail()
 			failed = true
@@ -116,12 +117,8 @@ func (s *story) headlineDue(rows int64, sites int) bool {
 	return true
 }
 
-func (s *story) pin(ctx context.Context) error {
-	model, err := s.client.Pin(ctx, 0)
-	if err != nil {
-		return err
-	}
-	s.say("The model has settled. Revision %d is pinned as the baseline:", model.Revision)
+func (s *story) show(model *pca.Model) error {
+	s.say("The model has settled, and each site is learning its own normal:")
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	fmt.Fprintln(s.out)
@@ -140,7 +137,7 @@ func (s *story) followAlerts(ctx context.Context) error {
 		s.alarmed = true
 		s.mu.Unlock()
 		if first {
-			s.say("The fleet keeps running. In another terminal, try: eigenfleet sites%s", s.reach)
+			s.say("The fleet keeps running. In another terminal, try: eigenfleet alerts%s", s.reach)
 		}
 	}
 	return nil

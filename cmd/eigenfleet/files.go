@@ -22,7 +22,7 @@ import (
 // mostReaders bounds how many files are read at once, and so the memory used.
 const mostReaders = 4
 
-// fileSet is the input of the run command.
+// fileSet is the input of the run and replay commands.
 type fileSet struct {
 	cmd     *cobra.Command
 	paths   []string
@@ -100,15 +100,23 @@ func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 
 func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *cli.Reading, i int) error {
 	accept := func(columns []string) error {
-		if i == 0 {
-			f.columns = columns
-		} else if _, err := names.Match(f.columns, columns); err != nil {
-			return fmt.Errorf("compared with %s, %w; choose with --columns or --exclude", f.paths[0], err)
-		}
-		return nil
+		_, err := f.match(i, columns)
+		return err
 	}
 	_, err := ingest.Send(ctx, producer, f.paths[i], ingest.Options{Site: f.sites[i], Table: reading.Options(f.paths[i]), Fresh: true, Accept: accept})
 	return err
+}
+
+// match returns where the first file's columns are among those of file i.
+func (f *fileSet) match(i int, columns []string) ([]int, error) {
+	if i == 0 {
+		f.columns = columns
+	}
+	index, err := names.Match(f.columns, columns)
+	if err != nil {
+		return nil, fmt.Errorf("compared with %s, %w; choose with --columns or --exclude", f.paths[0], err)
+	}
+	return index, nil
 }
 
 // checkAccepted returns an error if the pipeline refused any rows, since the

@@ -76,8 +76,8 @@ func alertsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "alerts",
 		Short: "Print the stored alerts, then each new one",
-		Long: `Print a line whenever a site goes out of limits or recovers, with the columns
-most to blame. The alerts that the broker still holds come first.`,
+		Long: `Print a line whenever a site goes wrong, with the reason and the columns most to
+blame, and when its alarm ends. The alerts that the broker still holds come first.`,
 		Example: `  eigenfleet alerts
   eigenfleet alerts --new --json`,
 		Args: cli.NoArgs,

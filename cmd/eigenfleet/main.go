@@ -14,17 +14,18 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use: "eigenfleet",
 		Long: `eigenfleet keeps one live PCA model of a fleet whose sites share only a few
-eigenpairs, and says which site and which sensor departs from it.
+eigenpairs, and says which site and which sensor has gone wrong.
 
 A flag that is left out is read from the variable EIGENFLEET_<FLAG_NAME>, and
 failing that from the --config file.`,
 		Example: `  eigenfleet demo
   eigenfleet run --standardize --rank 3 plant-a.csv plant-b.csv
+  eigenfleet replay plant-a.csv plant-b.csv
   eigenfleet serve --standardize --rank 3`,
 	}
-	addGroup(root, "Run a pipeline in this process:", demoCommand(), runCommand(), serveCommand())
+	addGroup(root, "Run a pipeline in this process:", demoCommand(), runCommand(), replayCommand(), serveCommand())
 	addGroup(root, "Work with a running pipeline:", modelCommand(), watchCommand(), sitesCommand(), alertsCommand(),
-		rejectedCommand(), baselineCommand(), forgetCommand(), simulateCommand(), healthCommand())
+		acceptCommand(), rejectedCommand(), baselineCommand(), forgetCommand(), simulateCommand(), healthCommand())
 	addGroup(root, "Apply a saved model to a file:", scoreCommand(), transformCommand())
 	addGroup(root, "Check the method:", experimentCommand())
 	return root

@@ -87,8 +87,8 @@ func (q *modelQuery) await(cmd *cobra.Command) (_ *pca.Model, err error) {
 			return model, err
 		}
 		state = fmt.Sprintf("the model has %d of %d rows", model.Rows, q.rows)
-		if model.RowsSkipped > 0 {
-			state += fmt.Sprintf(", and %d more were skipped", model.RowsSkipped)
+		if skipped := model.RowsSkipped + model.RowsLeftOut; skipped > 0 {
+			state += fmt.Sprintf(", and %d more were skipped", skipped)
 		}
 	}
 	return nil, ctx.Err()

@@ -2,8 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
 	"strconv"
 	"time"
@@ -11,7 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/cli"
-	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/render"
 	"github.com/eigenfleet/eigenfleet/internal/web"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -71,10 +68,8 @@ again, it starts afresh.`,
 	}
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		site := cmd.Flags().Arg(0)
-		if err := client.Forget(ctx, site); errors.Is(err, pipeline.ErrUnknownSite) {
-			return fmt.Errorf("there is no site %s: 'eigenfleet sites' lists them", names.Quote(site))
-		} else if err != nil {
-			return err
+		if err := client.Forget(ctx, site); err != nil {
+			return explainSite(err, site)
 		}
 		return render.Line(out, "Forgot %s.", site)
 	})
@@ -83,9 +78,10 @@ again, it starts afresh.`,
 func baselineCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "baseline",
-		Short: "Pin or unpin the model that alerts compare rows with",
-		Long: `Alerts compare rows with the newest model, which in time learns a slow fault as
-normal. Pin a revision from a healthy period and they use that one instead.`,
+		Short: "Freeze what alerts take as normal, or let them learn again",
+		Long: `Alerts go on learning what is normal, and so can learn a very slow fault. Pinning
+freezes each site's reference as it is now, and makes a revision the model that
+drift is measured from and that --monitor fleet compares rows with.`,
 		Example: `  eigenfleet baseline pin
   eigenfleet baseline pin 120
   eigenfleet baseline unpin`,
@@ -124,7 +120,7 @@ func pinCommand() *cobra.Command {
 func unpinCommand() *cobra.Command {
 	return networked(&cobra.Command{
 		Use:     "unpin",
-		Short:   "Go back to comparing rows with the newest model",
+		Short:   "Let alerts learn again",
 		Example: "  eigenfleet baseline unpin",
 		Args:    cli.NoArgs,
 	}, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {

@@ -40,7 +40,7 @@ Columns are matched by name. A row with missing cells is scored on the rest.`,
 		RunE: s.run,
 	}
 	s.bindModel(cmd)
-	cli.AlphaVar(cmd.Flags(), &s.alpha)
+	cli.AlphaVar(cmd.Flags(), &s.alpha, "`share` of normal rows that may exceed each limit")
 	cmd.Flags().StringVar(&s.calibrate, "calibrate", "", "set the limits from this `file` of normal rows, not from Gaussian theory")
 	cmd.Flags().BoolVar(&s.contributions, "contributions", false, "add each column's share of the blame")
 	s.table.Bind(cmd.Flags())

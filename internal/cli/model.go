@@ -27,6 +27,7 @@ func (m *Model) Bind(flags *pflag.FlagSet) {
 	flags.BoolVar(&m.Standardize, "standardize", m.Standardize, "scale each column to unit variance; use it when the units differ")
 	flags.BoolVar(&m.NoCenter, "no-center", false, "do not subtract the mean")
 	parsedVar(flags, &m.HalfLife, "half-life", "forget the past: a row counts half after this many later `rows` at its site", parseHalfLife)
+	flags.BoolVar(&m.Robust, "robust", false, "leave wild rows, and sites that are unlike all others, out of the model")
 	m.Missing = pipeline.MissingSkip
 	bindMissing(flags, &m.Missing)
 }
@@ -35,8 +36,15 @@ func (m *Model) Bind(flags *pflag.FlagSet) {
 func (m *Model) BindLive(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&m.Columns, "columns", nil, "`names` of the pipeline's columns (default those of the first shard)")
 	DurationVar(flags, &m.SiteTTL, "site-ttl", "leave a site out of the model once it has been silent for this `duration`")
-	AlphaVar(flags, &m.Alpha)
+	m.Monitor = pipeline.MonitorSite
+	choiceVar(flags, &m.Monitor, "monitor", "`reference` for alerts, each site's own past or the fleet's model", pipeline.MonitorSite, pipeline.MonitorFleet)
+	m.BindAlpha(flags)
 	flags.BoolVar(&m.NoAlerts, "no-alerts", false, "do not score incoming rows")
+}
+
+// BindAlpha declares the flag that sets the sensitivity of alerts.
+func (m *Model) BindAlpha(flags *pflag.FlagSet) {
+	AlphaVar(flags, &m.Alpha, "sensitivity of alerts, as a `share`: 0.1 is keener, 0.001 quieter")
 }
 
 // Check refuses settings that no fleet could use.

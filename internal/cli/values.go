@@ -86,9 +86,9 @@ func DurationVar(flags *pflag.FlagSet, target *time.Duration, name, usage string
 }
 
 // AlphaVar declares --alpha, a false-alarm rate.
-func AlphaVar(flags *pflag.FlagSet, target *float64) {
+func AlphaVar(flags *pflag.FlagSet, target *float64, usage string) {
 	*target = 0.01
-	parsedVar(flags, target, "alpha", "`share` of normal rows that may exceed each limit", func(text string) (float64, error) {
+	parsedVar(flags, target, "alpha", usage, func(text string) (float64, error) {
 		alpha, err := strconv.ParseFloat(text, 64)
 		if err != nil || !(alpha > 0 && alpha < 1) {
 			return 0, errors.New("expected a number between 0 and 1, such as 0.01")

@@ -88,7 +88,7 @@ func (b *board) addAlert(a codec.Alert) {
 	b.update(func(s *snapshot) bool {
 		last, known := b.latest[a.Site]
 		same := func(x codec.Alert) bool {
-			return x.Time.Equal(a.Time) && x.Site == a.Site && x.State == a.State && x.LastRow == a.LastRow
+			return x.Time.Equal(a.Time) && x.Site == a.Site && x.State == a.State && x.LastRow == a.LastRow && x.Reason == a.Reason
 		}
 		if slices.ContainsFunc(s.alerts, same) || len(s.alerts) == keptAlerts && a.Time.Before(last.Time) {
 			return false

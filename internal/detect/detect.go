@@ -102,10 +102,11 @@ type scored struct {
 
 func (r *scored) beyond(l pca.Limits) bool { return r.t2 > l.T2 || r.spe > l.SPE }
 
-// blank reports whether every cell is missing. Such a row is no evidence either way.
-func (r *scored) blank() bool {
-	return r.t2 == 0 && !slices.ContainsFunc(r.cells, func(x float64) bool { return !math.IsNaN(x) })
-}
+func present(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// blank reports whether every cell is missing or infinite. Such a row is no evidence
+// either way.
+func (r *scored) blank() bool { return r.t2 == 0 && !slices.ContainsFunc(r.cells, present) }
 
 // step takes one row, and reports whether the site changes state with it.
 func (d *Detector) step(s *State, r *scored) bool {

@@ -40,6 +40,9 @@ func Model(w io.Writer, m *pca.Model) error {
 	if m.RowsSkipped > 0 {
 		fmt.Fprintf(&text, " (%s skipped as incomplete)", Count(m.RowsSkipped, "more row"))
 	}
+	if m.RowsLeftOut > 0 {
+		fmt.Fprintf(&text, " (%s left out by --robust)", Count(m.RowsLeftOut, "more row"))
+	}
 	fmt.Fprintf(&text, "\nMethod %s", names.Printable(string(m.Method)))
 	if slices.ContainsFunc(m.Scale, func(s float64) bool { return s != 1 }) {
 		text.WriteString(", standardized")

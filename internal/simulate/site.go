@@ -44,6 +44,10 @@ var sensors = []sensor{
 // periods holds each cause's cycle in rows. No two share a factor.
 var periods = [Rank]float64{47, 113, 29}
 
+// setPointRange is how many times its noise a sensor's level differs by between
+// stations, either way. The causes also work about a different point at each.
+const setPointRange = 3
+
 // A failing sensor drifts upwards by faultSize times its noise over faultRows.
 const (
 	faultSize = 12
@@ -71,7 +75,8 @@ type Site struct {
 	random      *rand.Rand
 	phase, bias [Rank]float64
 	row         int64
-	failedAt    int64 // negative while healthy
+	setPoints   []float64 // added to each sensor's level
+	failedAt    int64     // negative while healthy
 }
 
 // NewSite returns the station with the given index in the fleet that seed
@@ -83,7 +88,10 @@ func NewSite(index int, seed uint64) *Site {
 	}
 	for k := range Rank {
 		s.phase[k] = 2 * math.Pi * s.random.Float64()
-		s.bias[k] = 0.6 * (s.random.Float64() - 0.5)
+		s.bias[k] = 3 * (s.random.Float64() - 0.5)
+	}
+	for _, sensor := range sensors {
+		s.setPoints = append(s.setPoints, setPointRange*sensor.noise*(2*s.random.Float64()-1))
 	}
 	return s
 }
@@ -103,8 +111,8 @@ func (s *Site) AppendRows(dst []float64, n int) []float64 {
 			cycle := math.Sin(2*math.Pi*float64(s.row)/periods[k] + s.phase[k])
 			causes[k] = s.bias[k] + 1.25*cycle + 0.4*s.random.NormFloat64()
 		}
-		for _, sensor := range sensors {
-			dst = append(dst, s.read(sensor, causes))
+		for j, sensor := range sensors {
+			dst = append(dst, s.setPoints[j]+s.read(sensor, causes))
 		}
 		s.row++
 	}

@@ -154,7 +154,7 @@ func TestTheDemoTellsItsStory(t *testing.T) {
 	urls := addresses(demo)
 	demo.WaitFor("ALARM at Gdańsk")
 	story := demo.Stdout()
-	for _, chapter := range []string{"coming online", "pinned as the baseline", "from 12 sites", "bearing_temp at Gdańsk", "ALARM at Gdańsk: bearing_temp"} {
+	for _, chapter := range []string{"coming online", "has settled", "from 12 sites", "bearing_temp at Gdańsk", "ALARM at Gdańsk: bearing_temp"} {
 		var found bool
 		if _, story, found = strings.Cut(story, chapter); !found {
 			t.Fatalf("%q is missing or out of order in:\n%s", chapter, demo.Stdout())

@@ -1,0 +1,183 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/render"
+	"github.com/eigenfleet/eigenfleet/internal/table"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// replaying holds the flags and the state of the replay command.
+type replaying struct {
+	settings   cli.Model
+	table      cli.Table
+	asJSON     bool
+	scoresPath string
+	pinAfter   int64
+
+	files      *fileSet
+	replay     *pipeline.Replay
+	rows       map[string]int64 // by site
+	incidents  *render.Incidents
+	scoresFile io.Writer
+	scores     *render.Judgements
+}
+
+func replayCommand() *cobra.Command {
+	var r replaying
+	cmd := &cobra.Command{
+		Use:   "replay [flags] FILE...",
+		Short: "List the incidents that would have alarmed in past rows",
+		Long: `Run the site monitor over files, and list what would have alarmed. Each file is
+a site, unless --site-column names the site of each row; - is standard input.
+A site's rows must be in order of time, and count from 0.
+
+The model's flags matter only to a site's first rows, when it borrows from the
+sites before it.`,
+		Example: `  eigenfleet replay plant-*.csv
+  eigenfleet replay --site-column machine --json log.parquet
+  eigenfleet replay --pin-after 400 --scores scores.csv pump.csv`,
+		Args: cli.Args(1, -1, "one or more files"),
+		RunE: r.run,
+	}
+	flags := cmd.Flags()
+	r.settings.BindAlpha(flags)
+	flags.BoolVar(&r.asJSON, "json", false, "print each alert as one line of JSON")
+	flags.StringVar(&r.scoresPath, "scores", "", "write each row's site, score, limit, state and top column to this CSV `file`")
+	cli.CountVar(flags, &r.pinAfter, "pin-after", "freeze each site's reference after this many `rows`", pipeline.HistoryRows, math.MaxInt64)
+	r.settings.Bind(flags)
+	r.table.Bind(flags)
+	return cmd
+}
+
+func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
+	paths := cli.Expand(args)
+	if err := r.settings.Check(); err != nil {
+		return err
+	}
+	options, err := r.table.Options(paths...)
+	if err != nil {
+		return err
+	}
+	if r.scoresPath != "" {
+		file, bad := createScores(r.scoresPath, paths)
+		if bad != nil {
+			return bad
+		}
+		defer func() { err = errors.Join(err, file.Close()) }()
+		r.scoresFile = file
+	}
+	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
+	reading := cli.NewReading(cmd, paths, table.Align(paths, options))
+	for i := 0; i < len(paths) && err == nil; i++ {
+		err = r.readFile(cmd, reading, i)
+	}
+	if reading.Close(); err != nil {
+		return err
+	}
+	r.noteShortSites(cmd)
+	if r.asJSON {
+		return nil
+	}
+	return r.incidents.Close(r.rows)
+}
+
+// createScores refuses to write over an input.
+func createScores(path string, inputs []string) (*os.File, error) {
+	if path == cli.Stdin {
+		return nil, cli.Usagef("--scores takes a file, since the incidents go to standard output")
+	}
+	if old, err := os.Stat(path); err == nil {
+		for _, input := range inputs {
+			if info, err := os.Stat(input); err == nil && os.SameFile(old, info) {
+				return nil, cli.Usagef("--scores would write over %s, which is also to be read", input)
+			}
+		}
+	}
+	return os.Create(path)
+}
+
+func (r *replaying) readFile(cmd *cobra.Command, reading *cli.Reading, i int) error {
+	path := r.files.paths[i]
+	o := reading.Options(path)
+	if cli.IsTerminal(cmd.OutOrStdout()) {
+		o.Progress = nil // the incidents are on the screen
+	}
+	return withTable(cmd.Context(), path, o, func(name string, reader *table.Reader) error {
+		index, err := r.files.match(i, reader.Columns())
+		if err == nil && i == 0 {
+			err = r.begin()
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		defer r.replay.Finish(r.files.sites[i])
+		return eachBatch(cmd.Context(), reader, index, func(batch table.Batch) error {
+			return r.take(cmd.OutOrStdout(), r.files.sites[i], batch)
+		})
+	})
+}
+
+func (r *replaying) begin() (err error) {
+	if r.replay, err = pipeline.NewReplay(r.files.columns, r.settings.Settings, r.pinAfter); r.scoresFile != nil {
+		r.scores = render.NewJudgements(r.scoresFile, r.files.columns)
+	}
+	return err
+}
+
+func (r *replaying) take(out io.Writer, site string, batch table.Batch) error {
+	p := len(r.files.columns)
+	for i := range len(batch.Values) / p {
+		if batch.Sites != nil {
+			site = batch.Sites[i]
+		}
+		raised, err := r.replay.Observe(site, batch.Values[i*p:][:p])
+		for _, alert := range raised {
+			err = errors.Join(err, r.print(out, alert))
+		}
+		if err != nil {
+			return err
+		}
+		if r.scores != nil {
+			r.scores.Add(site, r.rows[site], r.replay.Latest())
+		}
+		r.rows[site]++
+	}
+	if r.scores == nil {
+		return nil
+	}
+	return r.scores.Flush()
+}
+
+func (r *replaying) print(out io.Writer, alert codec.Alert) error {
+	if r.asJSON {
+		return render.JSON(out, alert)
+	}
+	return r.incidents.Add(alert)
+}
+
+// noteShortSites keeps "no incidents" from passing for "healthy".
+func (r *replaying) noteShortSites(cmd *cobra.Command) {
+	var short []string
+	for site, rows := range r.rows {
+		if rows <= pipeline.HistoryRows {
+			short = append(short, site)
+		}
+	}
+	if slices.Sort(short); len(short) > 0 {
+		log := cli.Logger(cmd)
+		log.Warn().Msgf("%s had too few rows to be judged in full (%s): a site needs more than %d",
+			render.Count(len(short), "site"), names.List(short), pipeline.HistoryRows)
+	}
+}

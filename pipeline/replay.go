@@ -1,0 +1,153 @@
+package pipeline
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// HistoryRows is how many rows a site needs before the site monitor judges it
+// without help from the fleet.
+const HistoryRows = monitor.ReadyRows
+
+// A Replay runs the site monitor over history, with no broker. It raises the alerts
+// that a pipeline would, given the same rows in the same order, except those for
+// silence. They have no time. A Replay is not safe for concurrent use.
+type Replay struct {
+	columns  []string
+	settings Settings
+	pinAfter int64
+	sites    map[string]*replayed
+	latest   *replayed
+
+	// What a new site borrows. It is renewed when the rows have doubled, so its cost
+	// is in proportion to theirs and depends on their order alone.
+	merge         *merge
+	typical       *monitor.Typical
+	rows, modeled int64
+}
+
+type replayed struct {
+	rows    int64
+	monitor *monitor.Monitor
+	tally   *tally // nil if sites cannot borrow
+}
+
+// NewReplay returns a replay of rows with the given columns. Unless pinAfter is 0,
+// each site's reference is frozen after that many rows, as if by [Client.Pin].
+func NewReplay(columns []string, settings Settings, pinAfter int64) (*Replay, error) {
+	if err := errors.Join(settings.Validate(), checkColumns(columns)); err != nil {
+		return nil, err
+	}
+	if !settings.monitorsSites() {
+		return nil, ErrNoSiteMonitor
+	}
+	r := &Replay{columns: slices.Clone(columns), settings: settings, pinAfter: pinAfter, sites: map[string]*replayed{}, merge: newMerge(settings, nil)}
+	return r, r.merge.open(r.columns)
+}
+
+// Observe takes a site's next row and returns the alerts due. A cell that is not
+// finite is missing.
+func (r *Replay) Observe(site string, row []float64) ([]codec.Alert, error) {
+	if len(row) != len(r.columns) {
+		return nil, fmt.Errorf("a row has %d values for %d columns", len(row), len(r.columns))
+	}
+	s, err := r.site(site)
+	if err != nil {
+		return nil, err
+	}
+	raised := s.monitor.Observe(s.rows, row, monitor.Options{Alpha: r.settings.Alpha, Frozen: r.pinAfter > 0 && s.rows >= r.pinAfter})
+	for i := range raised {
+		raised[i].Site, raised[i].Columns = site, append([]codec.Contribution{}, raised[i].Columns...)
+	}
+	if s.tally != nil && checkRange(row, r.columns) == nil {
+		s.tally.takeRow(row, r.settings.Missing == MissingHold)
+	}
+	r.latest, r.rows, s.rows = s, r.rows+1, s.rows+1
+	return raised, nil
+}
+
+func (r *Replay) site(name string) (*replayed, error) {
+	if s := r.sites[name]; s != nil {
+		return s, nil
+	}
+	if err := names.Check(name); err != nil {
+		return nil, fmt.Errorf("site %w", err)
+	}
+	if len(r.sites) >= limits.Sites {
+		return nil, fmt.Errorf("there are more sites than the limit of %d", limits.Sites)
+	}
+	s := new(replayed)
+	if monitor.CanBorrow(len(r.columns)) {
+		if err := r.renewTypical(); err != nil {
+			return nil, err
+		}
+		s.tally = newTally(r.columns, r.settings)
+	}
+	s.monitor, r.sites[name] = monitor.New(r.columns, r.typical), s
+	return s, nil
+}
+
+func (r *Replay) renewTypical() (err error) {
+	if r.rows < max(2*r.modeled, HistoryRows) {
+		return nil
+	}
+	for _, name := range slices.Sorted(maps.Keys(r.sites)) {
+		r.report(name)
+	}
+	r.modeled = r.rows
+	if model, _ := r.merge.model(time.Time{}); model != nil {
+		r.typical, err = monitor.TypicalOf(model, r.columns)
+	}
+	return err
+}
+
+// report puts a site into the fleet. One that cannot be merged is only not borrowed from.
+func (r *Replay) report(name string) {
+	token, bad := names.Token(name)
+	report, err := r.sites[name].tally.report(name, r.settings.Settings)
+	if err = errors.Join(bad, err); err == nil {
+		err = r.merge.put(token, &entry{Report: report}, time.Time{})
+	}
+	if err != nil {
+		r.merge.refuse(token, err)
+	}
+}
+
+// Finish frees the memory of a site that has no more rows.
+func (r *Replay) Finish(site string) {
+	if s := r.sites[site]; s != nil && s.tally != nil {
+		r.report(site)
+	}
+	delete(r.sites, site)
+}
+
+// A Judgement is what the site monitor has made of one row.
+type Judgement struct {
+	// Scored is false while the site has too little history, and for a row without
+	// cells. Score and Column then mean nothing.
+	Scored bool
+	// Score is 0 at the site's usual peak, and raises an alarm above Limit.
+	Score, Limit float64
+	// Column is the index of the column most to blame for the score.
+	Column int
+	// InAlarm is the site's state after the row.
+	InAlarm bool
+}
+
+// Latest returns the judgement of the row that was observed last.
+func (r *Replay) Latest() Judgement {
+	j := Judgement{Limit: monitor.Options{Alpha: r.settings.Alpha}.Limit()}
+	if r.latest != nil {
+		j.Score, j.Column, j.Scored = r.latest.monitor.Latest()
+		j.InAlarm = r.latest.monitor.InAlarm()
+	}
+	return j
+}
