@@ -30,8 +30,8 @@ type shardLoad struct {
 
 func shards(ctx context.Context, s *session) error {
 	for _, load := range []shardLoad{
-		{p: 100, shards: 1000, peerRows: 100_000, goal: atLeast(3), bareGoal: new(atLeast(0.7))},
-		{p: 1000, shards: 600, peerRows: 10_000, goal: atLeast(4)},
+		{p: 100, shards: 1000, peerRows: 100_000, goal: atLeast(4), bareGoal: new(atLeast(0.7))},
+		{p: 1000, shards: 600, peerRows: 10_000, goal: atLeast(3)},
 	} {
 		if err := s.withRig(ctx, bothServices, func(r *rig) error { return load.run(ctx, r) }); err != nil {
 			return err

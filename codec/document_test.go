@@ -24,9 +24,34 @@ import (
 
 var noon = time.Date(2026, 3, 4, 12, 0, 0, 123456789, time.UTC)
 
-// The samples fill every field; see TestSamplesFillEveryField.
+// The samples fill every field; see TestSamplesFillEveryField. Each adds to a first
+// sample, which has the fields that the format began with.
 
 func sampleReport() codec.Report {
+	r := firstReport()
+	r.Wild, r.WildSquares, r.LeftOut = []int64{0, 3}, []float64{0, 1e9}, 2
+	return r
+}
+
+func sampleCheckpoint() codec.Checkpoint {
+	c := firstCheckpoint()
+	c.Monitor, c.Screen, c.Outbox, c.Accepted = []byte{1, 0, 255}, []byte{1}, []string{`{"site":"north"}`}, noon
+	return c
+}
+
+func sampleModel() *pca.Model {
+	m := firstModel()
+	m.RowsLeftOut, m.SitesLeftOut = 500, 1
+	return m
+}
+
+func sampleAlert() codec.Alert {
+	a := firstAlert()
+	a.Reason, a.Score, a.Limit = codec.ReasonDeviation, 1.25, 1
+	return a
+}
+
+func firstReport() codec.Report {
 	return codec.Report{
 		Site: "São Paulo", Columns: []string{"temp", "flow"}, Time: noon, Skipped: 3, Held: 2, Missing: []int64{1, 1 << 33},
 		Stats: &pca.Report{
@@ -36,7 +61,7 @@ func sampleReport() codec.Report {
 	}
 }
 
-func sampleCheckpoint() codec.Checkpoint {
+func firstCheckpoint() codec.Checkpoint {
 	return codec.Checkpoint{
 		Site: "north", Columns: []string{"temp", "flow"}, Sequence: 1<<63 + 1, Updated: noon,
 		Sources: []codec.Source{{ID: "a", Spans: []codec.Span{{From: 2, To: 5}, {From: 9, To: 1 << 40}}}, {ID: "b", Spans: []codec.Span{{From: 0, To: 1}}}},
@@ -47,7 +72,7 @@ func sampleCheckpoint() codec.Checkpoint {
 	}
 }
 
-func sampleModel() *pca.Model {
+func firstModel() *pca.Model {
 	return &pca.Model{
 		Format: 1, Pipeline: "default", Revision: 12, Time: noon, Method: pca.LRC, Sites: 3, Rows: 1 << 33, RowsSkipped: 7, Weight: 99.5,
 		Columns: []string{"temp", "flow"}, Mean: []float64{0.1, 1e300}, Scale: []float64{1, 2},
@@ -60,7 +85,7 @@ func sampleModel() *pca.Model {
 	}
 }
 
-func sampleAlert() codec.Alert {
+func firstAlert() codec.Alert {
 	return codec.Alert{
 		Format: 1, Site: "north", State: "alarm", Time: noon, Revision: 12, FirstRow: 1 << 32, LastRow: 1<<32 + 15,
 		T2: 31.5, SPE: 4.25, T2Limit: 9.2, SPELimit: 1.5, Columns: []codec.Contribution{{Column: "flow", Share: 0.9}},

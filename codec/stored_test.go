@@ -56,11 +56,11 @@ func TestFormat1StaysReadable(t *testing.T) {
 		return payload
 	}
 	at.Equal(t, decodeShards(t, stored("shard.arrows")), []codec.Shard{sampleShard()})
-	at.Equal(t, decoded(t, codec.DecodeReport, stored("report.arrows")), sampleReport())
-	at.Equal(t, decoded(t, codec.DecodeCheckpoint, stored("checkpoint.bin")), sampleCheckpoint())
-	at.Equal(t, decoded(t, codec.DecodeModel, stored("model.arrows")), sampleModel())
-	at.Equal(t, decoded(t, codec.DecodeModelJSON, stored("model.json")), sampleModel())
-	at.Equal(t, decoded(t, codec.DecodeAlert, stored("alert.json")), sampleAlert())
+	at.Equal(t, decoded(t, codec.DecodeReport, stored("report.arrows")), firstReport())
+	at.Equal(t, decoded(t, codec.DecodeCheckpoint, stored("checkpoint.bin")), firstCheckpoint())
+	at.Equal(t, decoded(t, codec.DecodeModel, stored("model.arrows")), firstModel())
+	at.Equal(t, decoded(t, codec.DecodeModelJSON, stored("model.json")), firstModel())
+	at.Equal(t, decoded(t, codec.DecodeAlert, stored("alert.json")), firstAlert())
 }
 
 // writtenFields returns the fields, at any depth, of all the Arrow that codec writes.

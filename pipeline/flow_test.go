@@ -141,7 +141,11 @@ func TestLargeMessagesAreSplitAndOldPartsFreed(t *testing.T) {
 		stopAggregator()
 	}
 	for _, kind := range []string{"checkpoints", "reports"} {
-		if state := r.stream(kind).CachedInfo().State; state.Msgs < 2 || state.Bytes > 2*8*80*81/2 {
+		stream := r.stream(kind)
+		state := stream.CachedInfo().State
+		head, err := stream.GetMsg(r.ctx, state.LastSeq)
+		check(t, err)
+		if state.Msgs < 2 || fmt.Sprint(state.Msgs-1) != head.Header.Get("Eigenfleet-Parts") {
 			t.Errorf("the %s are %d messages of %d bytes, want the parts of one", kind, state.Msgs, state.Bytes)
 		}
 	}

@@ -259,7 +259,9 @@ func TestWildAndMissingCellsGiveFiniteAlerts(t *testing.T) {
 	}
 	var state detect.State
 	alerts := d.Observe(&state, "a", 0, rows)
-	alerts = append(alerts, d.Observe(&state, "a", 100, slices.Repeat([]float64{math.NaN()}, 1000*p))...)
+	for _, blank := range []float64{math.NaN(), math.Inf(1), math.Inf(-1)} {
+		alerts = append(alerts, d.Observe(&state, "a", 100, slices.Repeat([]float64{blank}, 1000*p))...)
+	}
 	if len(alerts) != 1 || alerts[0].Columns[0].Column != "c4" {
 		t.Fatalf("alerts: %+v", alerts)
 	}

@@ -45,6 +45,7 @@ function draw(sites, total, now) {
 
 function state(site) {
   if (site.alarm) return pill('bad', 'Alarm');
+  if (site.left_out) return pill('warn', 'Left out');
   return site.silent ? pill('warn', 'Silent') : pill('good', 'Normal');
 }
 

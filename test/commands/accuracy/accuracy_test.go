@@ -5,7 +5,6 @@
 package accuracy
 
 import (
-	"os/exec"
 	"testing"
 
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -13,14 +12,5 @@ import (
 )
 
 func TestPublicFleetsMatchNumpy(t *testing.T) {
-	python := testkit.Tool(t, "/usr/bin/python3")
-	if exec.Command(python, "-c", "import numpy").Run() != nil {
-		testkit.Missing(t, "numpy")
-	}
-	args := []string{testkit.Shared(t, "tools", "accuracy.py"), harness.Binary(t, "eigenfleet")}
-	p := harness.Command{Path: python, Args: args, Dir: t.TempDir()}.Start(t)
-	if status := p.Wait(); status != 0 {
-		t.Errorf("status %d", status)
-	}
-	t.Log(p.Stdout())
+	harness.Python(t, testkit.Shared(t, "tools", "accuracy.py"), harness.Binary(t, "eigenfleet"))
 }

@@ -1,0 +1,91 @@
+package commands
+
+import (
+	"encoding/csv"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+)
+
+// faulty returns n rows whose third column reads 8 too high from one row up to another.
+func faulty(seed uint64, n, from, to int) [][]float64 {
+	rows := correlated(seed, n, 6)
+	for _, row := range rows[from:to] {
+		row[2] += 8
+	}
+	return rows
+}
+
+func TestReplayListsIncidentsAndScoresEachRow(t *testing.T) {
+	s := newShell(t)
+	s.save("north.csv", faulty(1, 2000, 1000, 1200))
+	s.save("=south.csv", faulty(2, 3000, 1000, 3000), 5, 4, 3, 2, 1, 0)
+	s.save("west.csv", faulty(3, 1500, 1400, 1500))
+	s.save("new.csv", correlated(4, 100, 6))
+	p := s.start("eigenfleet replay --scores scores.csv north.csv =south.csv west.csv new.csv")
+	p.Succeed()
+	s.contains(p.Stdout(), "north, rows 100", ": x3 ", "; recovered\n=south, rows 100", "; accepted as the new normal\nwest, rows 140",
+		"still in alarm at the end", "3 incidents in 6,600 rows from 4 sites")
+	s.contains(p.Stderr(), "too few rows", "new")
+
+	text, err := os.ReadFile(filepath.Join(s.dir, "scores.csv"))
+	testkit.Check(t, err)
+	lines, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
+	testkit.Check(t, err)
+	if len(lines) != 6601 || strings.Join(lines[0], ",") != "site,row,score,limit,state,top_column" || strings.Join(lines[1], ",") != "north,0,,,unscored," {
+		t.Fatalf("%d lines, beginning %q", len(lines), lines[:2])
+	}
+	calm, alarm := lines[1+900], lines[1+1100]
+	if calm[4] != "normal" || s.number(calm[2]) > 1 || alarm[4] != "alarm" || s.number(alarm[2]) <= s.number(alarm[3]) || alarm[5] != "x3" {
+		t.Errorf("a healthy row is %q and a faulty one %q", calm, alarm)
+	}
+	if site := lines[2001][0]; strings.HasPrefix(site, "=") {
+		t.Errorf("a spreadsheet would take %q for a formula", site)
+	}
+
+	s.contains(s.run("eigenfleet replay --pin-after 500 =south.csv"), "still in alarm at the end")
+	s.contains(s.run("eigenfleet replay new.csv"), "No incidents in 100 rows from 1 site.")
+	s.refuse(2, "eigenfleet replay --scores north.csv north.csv", "would write over")
+	s.refuse(2, "eigenfleet replay --pin-after 10 north.csv", "256 or more")
+	s.write("other.csv", "a,b\n1,2\n")
+	s.refuse(1, "eigenfleet replay new.csv other.csv", "other.csv", "compared with new.csv")
+}
+
+func TestReplayGivesTheSameAlertsForFilesAndForAPipeOfInterleavedSites(t *testing.T) {
+	s := newShell(t)
+	a, b := faulty(1, 2000, 1000, 1200), faulty(2, 2000, 1500, 1600)
+	fromFiles := s.run("eigenfleet replay --json", s.save("a.csv", a), s.save("b.csv", b))
+	text := []string{"site x1 x2 x3 x4 x5 x6"}
+	for i := range a {
+		text = append(text, "a "+strings.Trim(fmt.Sprint(a[i]), "[]"), "b "+strings.Trim(fmt.Sprint(b[i]), "[]"))
+	}
+	s.stdin = strings.Join(text, "\n")
+	if fromPipe := s.run("eigenfleet replay --json --site-column site -"); fromPipe != fromFiles {
+		t.Errorf("files give\n%s\nand the pipe\n%s", fromFiles, fromPipe)
+	}
+	var told []string
+	for line := range strings.Lines(fromFiles) {
+		alert, err := codec.DecodeAlert([]byte(line))
+		testkit.Check(t, err)
+		told = append(told, alert.Site+" "+alert.State)
+	}
+	if !slices.Equal(told, []string{"a alarm", "a recovered", "b alarm", "b recovered"}) {
+		t.Errorf("the alerts are %q", told)
+	}
+}
+
+func TestAcceptEndsAnAlarmAndSaysSo(t *testing.T) {
+	s := newShell(t)
+	s.serve("--rank 2")
+	s.run("producer", s.save("north.csv", faulty(1, 1100, 1000, 1100)))
+	s.run("eigenfleet model --wait-rows 1100")
+	s.contains(s.run("eigenfleet accept north"), "north accepted as the new normal")
+	s.contains(s.run("eigenfleet accept north"), "north has no open alarm")
+	s.refuse(1, "eigenfleet accept nowhere", `there is no site "nowhere"`)
+}

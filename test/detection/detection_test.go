@@ -1,0 +1,40 @@
+//go:build slow
+
+// Package detection judges the alarms on public fleets whose incidents are labelled.
+package detection
+
+import (
+	"encoding/json"
+	"path/filepath"
+	"testing"
+
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/test/harness"
+)
+
+func TestIncidentsAreCaught(t *testing.T) {
+	harness.Binary(t, "producer") // the judge looks for it beside eigenfleet
+	for name, flags := range map[string][]string{"replayed": nil, "live": {"--live"}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			harness.Python(t, append([]string{testkit.Shared(t, "tools", "detection.py"), harness.Binary(t, "eigenfleet")}, flags...)...)
+		})
+	}
+}
+
+// The bounds are what has been reached, less a margin. docs/monitoring.md has the
+// published figures.
+func TestThePublishedProtocols(t *testing.T) {
+	script := filepath.Join(testkit.Root(t), "test", "detection", "protocols.py")
+	var got struct {
+		TEP            float64
+		SKAB, Learning struct {
+			F1          float64
+			FalseAlarms float64 `json:"false_alarms"`
+		}
+	}
+	testkit.Check(t, json.Unmarshal([]byte(harness.Python(t, script, testkit.Shared(t, "tools"), harness.Binary(t, "eigenfleet"))), &got))
+	if got.TEP < 0.82 || got.SKAB.F1 < 0.79 || got.SKAB.FalseAlarms > 0.29 || got.Learning.F1 < 0.78 || got.Learning.FalseAlarms > 0.1355 {
+		t.Errorf("got %+v", got)
+	}
+}
