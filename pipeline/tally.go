@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
@@ -117,8 +118,7 @@ type run struct {
 // changes nothing.
 func (t *tally) take(runs []run, observe func(firstRow int64, rows []float64)) error {
 	p := len(t.columns)
-	if len(runs) == 1 && t.takeWhole(runs[0]) {
-		observe(t.seen-int64(len(runs[0].values)/p), runs[0].values)
+	if len(runs) == 1 && t.takeWhole(runs[0], observe) {
 		return nil
 	}
 	for _, r := range runs {
@@ -150,15 +150,19 @@ func (r run) span(p int) codec.Span {
 
 // takeWhole is the quick way for a large run whose rows are all new, complete, in
 // range and sound. It reports false, having counted nothing, for any other.
-func (t *tally) takeWhole(r run) bool {
+func (t *tally) takeWhole(r run, observe func(firstRow int64, rows []float64)) bool {
 	p := len(t.columns)
 	span := r.span(p)
 	if len(r.values) < batchRows/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
 		return false
 	}
-	if t.flush(); !t.screen.TakeAll(r.values, func() bool { return t.moments.Add(r.values) == nil }) {
+	if t.flush(); !t.screen.TakeAll(r.values) {
 		return false
 	}
+	var adding sync.WaitGroup
+	adding.Go(func() { t.add(r.values) })
+	observe(t.seen, r.values)
+	adding.Wait()
 	if r.source != "" {
 		t.sources.mark(r.source, span)
 	}
@@ -202,10 +206,14 @@ func (t *tally) flush() {
 		t.setMoments(pca.NewMoments(len(t.columns)))
 		t.batch = kept
 	}
-	if err := t.moments.Add(t.batch); err != nil {
+	t.add(t.batch)
+	t.batch = t.batch[:0]
+}
+
+func (t *tally) add(rows []float64) {
+	if err := t.moments.Add(rows); err != nil {
 		panic(fmt.Sprintf("pipeline: rows that were checked are refused: %v", err))
 	}
-	t.batch = t.batch[:0]
 }
 
 // bytes estimates the memory that the tally holds at most.

@@ -312,3 +312,62 @@ vector:
 	TOTAL(3, Y6, Y7)
 	VZEROUPPER
 	RET
+
+// A strip's sums are in Y0..Y3 for the even entries of x, and in Y4..Y7 for the odd
+// ones, so that no product waits for the one before.
+#define STRIP_STEP(at, entry, s0, s1, s2, s3) \
+	VBROADCASTSD entry(BX), Y8; \
+	VFMADD231PD  (at+0)(AX), Y8, s0; \
+	VFMADD231PD  (at+32)(AX), Y8, s1; \
+	VFMADD231PD  (at+64)(AX), Y8, s2; \
+	VFMADD231PD  (at+96)(AX), Y8, s3
+
+#define STRIP_STORE(at, even, odd) \
+	VADDPD  odd, even, even; \
+	VMOVUPD even, at(DI)
+
+// func stripsAVX2(s *strips)
+TEXT ·stripsAVX2(SB), NOSPLIT, $0-8
+	MOVQ s+0(FP), R8
+	MOVQ strips_a(R8), AX
+	MOVQ strips_y(R8), DI
+	MOVQ strips_count(R8), DX
+
+strip:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	MOVQ   strips_x(R8), BX
+	MOVQ   strips_k(R8), CX
+	SUBQ   $2, CX
+	JL     last
+
+pair:
+	STRIP_STEP(0, 0, Y0, Y1, Y2, Y3)
+	STRIP_STEP(128, 8, Y4, Y5, Y6, Y7)
+	ADDQ $256, AX
+	ADDQ $16, BX
+	SUBQ $2, CX
+	JGE  pair
+
+last:
+	TESTQ $1, CX
+	JZ    store
+	STRIP_STEP(0, 0, Y0, Y1, Y2, Y3)
+	ADDQ  $128, AX
+
+store:
+	STRIP_STORE(0, Y0, Y4)
+	STRIP_STORE(32, Y1, Y5)
+	STRIP_STORE(64, Y2, Y6)
+	STRIP_STORE(96, Y3, Y7)
+	ADDQ $128, DI
+	DECQ DX
+	JNZ  strip
+	VZEROUPPER
+	RET

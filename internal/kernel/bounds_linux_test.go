@@ -40,7 +40,9 @@ func TestNothingBeyondASliceIsTouched(t *testing.T) {
 				Summarize(rows, p, mean, lo, hi)
 				NewProjection(center, center, [][]float64{center}).Apply(rows, scores, norms)
 				new(Symmetric).Set(rows, p, 1)
-				return slices.Concat(s, ab, atb, scores, mean, lo, hi, norms)
+				linear, y := NewLinear(rows, p, p), zeros(p)
+				linear.Apply(y, center)
+				return slices.Concat(y, s, ab, atb, scores, mean, lo, hi, norms)
 			}
 			if !slices.Equal(results(func(x []float64) []float64 { return fenced(t, x) }), results(slices.Clone)) {
 				t.Fatalf("p=%d: results depend on where the operands lie", p)

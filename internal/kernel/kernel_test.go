@@ -198,3 +198,17 @@ func TestShortSlicesPanic(t *testing.T) {
 		})
 	}
 }
+
+func TestLinearMatchesThePlainProduct(t *testing.T) {
+	onEachPath(t, func(t *testing.T, rng *rand.Rand) {
+		for _, n := range edges {
+			for _, k := range edges {
+				a, x, y := integers(rng, n*k), integers(rng, k), integers(rng, n)
+				l := NewLinear(a, n, k)
+				if l.Apply(y, x); !slices.Equal(y, plainMul(a, x, n, k, 1)) {
+					t.Fatalf("%d x %d: got %v", n, k, y)
+				}
+			}
+		}
+	})
+}

@@ -86,3 +86,15 @@ func sweepAVX512(s *sweep)
 
 //go:noescape
 func sweepAVX2(s *sweep)
+
+// A strip is bound by loading its matrix, so wider vectors would gain little.
+func (s *strips) run() {
+	if active == portable {
+		s.portable()
+		return
+	}
+	stripsAVX2(s)
+}
+
+//go:noescape
+func stripsAVX2(s *strips)

@@ -8,3 +8,4 @@ func (t *tile) run()    { t.portable() }
 func (p *packing) run() { p.portable() }
 func (e *extents) run() { e.portable(0) }
 func (s *sweep) run()   { s.portable() }
+func (s *strips) run()  { s.portable() }

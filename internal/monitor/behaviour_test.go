@@ -241,7 +241,7 @@ func TestTwoMillionHealthyRowsRaiseAtMostOneAlarmIn100000(t *testing.T) {
 func BenchmarkObserve(b *testing.B) {
 	for _, p := range []int{20, 64, 100, 1000} {
 		b.Run(numbered(p + 1)[p], func(b *testing.B) {
-			m, s, rows := monitor.New(numbered(p), nil), newPlant(1, p), make([][]float64, 1440)
+			m, s, rows := monitor.New(numbered(p), nil), newPlant(1, p), make([][]float64, 4000)
 			clear(s.cycle)
 			for i := range rows {
 				rows[i] = s.next()

@@ -62,7 +62,7 @@ type verdict struct {
 
 // judge scores the latest row, and then learns it if it may.
 func (l *learner) judge(limit float64, frozen bool) verdict {
-	got := l.normal.read(l.shape, &l.view, &l.row)
+	got := l.normal.read(l.shape, &l.view, &l.row, l.episode != nil || l.block.len()%sampleRows == 0)
 	l.weigh(got.size)
 	v := verdict{score: got.score, t2: got.t2, spe: got.spe}
 	e := l.episode
@@ -121,9 +121,8 @@ func (l *learner) follow(v *verdict, got reading, limit float64) {
 			l.normal, l.episode, v.change = e.quick.reference, nil, settled
 		}
 	case e.rows >= lessonRows:
-		e.lesson, e.quick = l.cut(), newQuick(l.shape, l.normal.clone())
-		e.lesson.rows = slices.Clone(e.lesson.rows)
-		if e.lasting = got.size > e.lesson.largest(l.shape)/10; e.lasting && !l.frozen {
+		e.lesson, e.quick = l.cut().clone(), newQuick(l.shape, l.normal.clone())
+		if e.lasting = got.size > slices.Max(e.lesson.sizes)/10; e.lasting && !l.frozen {
 			l.normal.retract(e.rows)
 		}
 	}
@@ -139,7 +138,8 @@ func (l *learner) heal() {
 	if e.lasting {
 		growth = 0
 	}
-	if l.cut(); !l.frozen {
+	// Even a little of a lasting fault would teach a subspace to explain it away.
+	if l.cut(); !l.frozen && (!e.lasting || l.extra == 0) {
 		l.normal.learn(l.shape, e.lesson, growth, nil)
 	}
 }
@@ -151,12 +151,4 @@ func (e *episode) steady() bool {
 		wait = faultRows
 	}
 	return e.quick.armed && e.calm == 0 && e.doubt == 0 && e.rows >= wait
-}
-
-// sum adds in order. The rounding of floats.Sum depends on where x lies in memory.
-func sum(x []float64) (total float64) {
-	for _, v := range x {
-		total += v
-	}
-	return total
 }

@@ -21,13 +21,10 @@ type fit struct {
 	constant []int
 	tie      []float64 // the share of each column's variance that the others explain
 
-	level, shift, innovation whitener  // of the signal, its smoothing and its prediction error
-	forecast                 []float64 // rank x 2 rank: the ridge regression of a signal on its trail
+	level, shift, innovation whitener      // of the signal, its smoothing and its prediction error
+	forecast                 kernel.Linear // rank x 2 rank: the ridge regression of a signal on its trail
 
-	// For a wide site.
-	implied      *kernel.Projection // from a signal to the cells that it implies, less their means
-	residualGain []float64          // 1 over the spread of a smoothed cell about that
-	columnGain   []float64          // 1 over its spread about its mean
+	wide *columnFit // nil for a site that is not
 }
 
 // newFit costs O(rank³ + extra x rank²).
@@ -40,9 +37,9 @@ func newFit(s shape, m moments) *fit {
 			f.constant = append(f.constant, j)
 		}
 	}
+	gain := slices.Repeat(f.gain, 3)
 	part := func(top, left, rows, columns int) []float64 {
 		a := make([]float64, 0, rows*columns)
-		gain := slices.Repeat(f.gain, 3)
 		for i := top; i < top+rows; i++ {
 			for j, g := left, gain[i]/m.weight; j < left+columns; j++ {
 				a = append(a, m.scatter[min(i, j)*d+max(i, j)]*g*gain[j])
@@ -62,14 +59,15 @@ func newFit(s shape, m moments) *fit {
 	for i := range 2 * q {
 		a[i*2*q+i] += ridge
 	}
-	f.forecast = make([]float64, 2*q*q)
-	kernel.Mul(f.forecast, c, newWhitener(a, 2*q, 0).precision, q, 2*q, 2*q)
-	floats.AddScaled(c, ridge, f.forecast)
+	forecast := make([]float64, 2*q*q)
+	kernel.Mul(forecast, c, newWhitener(a, 2*q, 0).precision, q, 2*q, 2*q)
+	floats.AddScaled(c, ridge, forecast)
+	f.forecast = kernel.NewLinear(forecast, q, 2*q)
 	explained := make([]float64, q*q)
-	kernel.MulTransB(explained, f.forecast, c, q, 2*q, q)
+	kernel.MulTransB(explained, forecast, c, q, 2*q, q)
 	f.innovation = newWhitener(floats.SubTo(explained, part(2*q, 2*q, q, q), explained), q, shrink)
 	if s.extra > 0 {
-		f.regressColumns(m, newWhitener(part(0, 0, q, q), q, 0))
+		f.wide = newColumnFit(s, m, f.tie)
 		return f
 	}
 	for j := range f.tie {
@@ -78,37 +76,11 @@ func newFit(s shape, m moments) *fit {
 	return f
 }
 
-// regressColumns regresses each smoothed column of a wide site on the smoothed signal.
-func (f *fit) regressColumns(m moments, smooth whitener) {
-	p, q := f.extra, f.rank
-	for i, gain := range f.gain {
-		row := smooth.precision[i*q:][:q]
-		floats.Mul(row, f.gain)
-		floats.Scale(gain/m.weight, row)
-	}
-	slopes := make([]float64, p*q)
-	kernel.Mul(slopes, m.cross, smooth.precision, p, q, q)
-	f.residualGain, f.columnGain = make([]float64, p), make([]float64, p)
-	for j, total := range m.squares {
-		residual := max(total-floats.Dot(slopes[j*q:][:q], m.cross[j*q:][:q]), 0) + leastShrink*total
-		f.residualGain[j] = inverseSpread(residual/m.weight, m.mean[3*q+j])
-		f.tie[j] = max(1-residual/max(total, 1e-300), 0)
-		f.columnGain[j] = inverseSpread(total/m.weight, m.mean[3*q+j])
-	}
-	f.implied = kernel.NewProjection(m.mean[:q], nil, slices.Collect(slices.Chunk(slopes, q)))
-}
-
-// distance returns the squared size of a change in the moments' mean.
-func (f *fit) distance(jump []float64) float64 {
-	q := f.rank
-	distance, _ := f.level.surprises(make([]float64, q), floats.MulTo(make([]float64, q), jump[2*q:3*q], f.gain))
-	if f.extra > 0 {
-		implied := make([]float64, f.extra)
-		f.implied.Apply(floats.AddTo(make([]float64, q), f.mean[:q], jump[:q]), implied, nil)
-		for j, x := range jump[3*q:] {
-			z := (x - implied[j]) * f.residualGain[j]
-			distance = max(distance, z*z)
-		}
+// distance returns the squared size of a change in the means of signal and samples.
+func (f *fit) distance(signal, sample []float64) float64 {
+	distance, _ := f.level.surprises(make([]float64, f.rank), floats.MulTo(make([]float64, f.rank), signal, f.gain))
+	if len(sample) > 0 {
+		return max(distance, f.wide.distance(sample))
 	}
 	return distance
 }

@@ -42,8 +42,8 @@ type frame struct {
 	// A column's origin is NaN until it has had a value, and its gain is infinite
 	// until it has had another. Up to then all its cells are 0 in the frame.
 	origin, gain []float64
-	basis        []float64 // subspaceRank x columns, for a wide site
-	projection   *kernel.Projection
+	basis        []float64      // subspaceRank x columns, for a wide site
+	projection   *kernel.Linear // of the basis, once it is needed
 }
 
 // fix sets the frame from firstRows rows, with NaN for a missing cell. It uses medians, so
@@ -112,7 +112,7 @@ func (f *frame) scale(dst, row []float64) {
 	origin, gain, dst := f.origin[:len(row)], f.gain[:len(row)], dst[:len(row)]
 	for j, x := range row {
 		y := (x - origin[j]) * gain[j]
-		if !(y <= largestCell && y >= -largestCell) {
+		if !(y*y <= largestCell*largestCell) {
 			y = f.scaleOdd(j, x)
 		}
 		dst[j] = y
@@ -143,8 +143,7 @@ func (f *frame) project(signal, cells []float64) {
 		return
 	}
 	if f.projection == nil {
-		p := len(f.origin)
-		f.projection = kernel.NewProjection(make([]float64, p), nil, slices.Collect(slices.Chunk(f.basis, p)))
+		f.projection = new(kernel.NewLinear(f.basis, subspaceRank, len(f.origin)))
 	}
-	f.projection.Apply(cells, signal, nil)
+	f.projection.Apply(signal, cells)
 }

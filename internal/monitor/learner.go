@@ -93,24 +93,24 @@ func (l *learner) take(cells []float64, gaps []int) {
 func (l *learner) advance() {
 	r := &l.row
 	l.frame.project(r.signal, r.cells)
-	l.block.rows = append(append(append(l.block.rows, 0), r.signal...), r.smoothCells...)
 	copy(r.before, r.after)
 	r.after.advance(r.signal)
 	smoothInto(r.smoothCells, r.cells[:l.extra])
+	l.block.add(r)
 }
 
 // weigh records how far out the latest row lies; see [block.weights].
-func (l *learner) weigh(size float64) { l.block.rows[len(l.block.rows)-l.blockWidth()] = size }
+func (l *learner) weigh(size float64) { l.block.sizes[len(l.block.sizes)-1] = size }
 
 // due reports whether the block is full, after the given rows of learning. Blocks
 // grow, since each row then changes less and a new fit costs O(rank³).
 func (l *learner) due(rows int64) bool {
-	return l.block.len(l.shape) >= min(max(rows/8, 16), 128)
+	return l.block.len() >= min(max(rows/8, 16), max(128, min(4*int64(l.columns), 384)))
 }
 
 // cut ends the block and returns it. Its rows last until the next row is taken.
 func (l *learner) cut() block {
 	b := l.block
-	l.block = block{start: slices.Clone(l.row.after), rows: b.rows[:0]}
+	l.block = block{slices.Clone(l.row.after), b.sizes[:0], b.signals[:0], b.samples[:0]}
 	return b
 }

@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	// smoothRows is about how many rows a smoothed value is the mean of.
-	smoothRows = 8
 	// halfLife is the number of later rows after which a row counts half.
 	halfLife = 4000
 	// mostGrowth is the most that one block of wild rows can add to the variance in
@@ -22,158 +20,144 @@ const (
 
 var buffers = sync.Pool{New: func() any { return new(kernel.Buffer) }}
 
-// A trail is what a row's predecessors leave behind: their smoothed signal, then
-// the last signal.
-type trail []float64
-
-func (t trail) smooth() []float64 { return t[:len(t)/2] }
-
-// advance takes in the next signal.
-func (t trail) advance(signal []float64) {
-	smoothInto(t.smooth(), signal)
-	copy(t[len(signal):], signal)
+// A centre is a weighted mean that forgets.
+type centre struct {
+	weight float64
+	mean   []float64
 }
 
-func smoothInto(smooth, x []float64) {
-	for j, s := range smooth[:len(x)] {
-		smooth[j] = s + (x[j]-s)/smoothRows
-	}
+// A batch is vectors on their way into a centre. They are the rows of a matrix that
+// has one more, and the matrix ends up with all that they add to the scatter.
+type batch struct {
+	into   *centre
+	matrix []float64
+	weight float64
+	jump   []float64 // the last row: their mean less the centre's
 }
 
-// A block is consecutive rows that wait to be learned together. Its boundaries
-// follow from row counts alone, so shard boundaries cannot change a sum's rounding.
-type block struct {
-	start trail // before the first row
-	// rows holds for each row its squared distance from the reference, its signal,
-	// and for a wide site the smoothed cells before it.
-	rows []float64
-}
-
-func (s shape) blockWidth() int { return 1 + s.rank + s.extra }
-
-func (b block) len(s shape) int64 { return int64(len(b.rows) / s.blockWidth()) }
-
-// largest returns the greatest of the rows' distances.
-func (b block) largest(s shape) (most float64) {
-	for row := range slices.Chunk(b.rows, s.blockWidth()) {
-		most = max(most, row[0])
+// newBatch centres and weighs the rows of matrix, in place.
+func newBatch(into *centre, matrix, weights []float64) batch {
+	d := len(into.mean)
+	b := batch{into, matrix, sum(weights), matrix[len(weights)*d:]}
+	clear(b.jump)
+	for i, w := range weights {
+		floats.AddScaled(b.jump, w/b.weight, matrix[i*d:][:d])
 	}
-	return most
-}
-
-// weights returns a weight for each row, such that the weighted distances add up to
-// no more than budget. Only the farthest rows weigh less than 1.
-func (b block) weights(s shape, budget float64) []float64 {
-	weights := make([]float64, b.len(s))
-	for i := range weights {
-		weights[i] = b.rows[i*s.blockWidth()]
-	}
-	most := math.Inf(1)
-	for i, distance := range slices.Sorted(slices.Values(weights)) {
-		if share := budget / float64(len(weights)-i); distance > share {
-			most = share
-			break
-		}
-		budget -= distance
-	}
-	for i, distance := range weights {
-		if weights[i] = 1; distance > most {
-			weights[i] = most / distance
+	for i, w := range weights {
+		row := matrix[i*d:][:d]
+		if floats.Sub(row, b.jump); w != 1 {
+			floats.Scale(math.Sqrt(w), row)
 		}
 	}
-	return weights
+	floats.Sub(b.jump, into.mean)
+	return b
 }
 
-// moments are the weighted mean and scatter of the vectors [trail, signal], and for
-// a wide site those of each smoothed column, alone and with the smoothed signal.
+// merge updates the centre. Only the given share of the jump counts as spread; the
+// rest counts as a move to a new level.
+func (b batch) merge(decay, share float64) {
+	c, old := b.into, b.into.weight*decay
+	c.weight = old + b.weight
+	floats.AddScaled(c.mean, 1-share+share*b.weight/c.weight, b.jump)
+	floats.Scale(share*math.Sqrt(old*b.weight/c.weight), b.jump)
+}
+
+// moments are the mean and scatter of a site's vectors [trail, signal].
 type moments struct {
-	weight  float64
-	mean    []float64 // 3 x rank + extra
+	centre
 	scatter []float64 // upper triangle, 3 x rank square
-	squares []float64 // extra
-	cross   []float64 // extra x rank
+
+	// For a wide site, the same of its samples, [smoothed signal, smoothed cells].
+	samples centre
+	squares []float64 // of each entry
+	cross   []float64 // of each entry with the smoothed signal
+}
+
+// sampleWidth is 0 for a site that is not wide.
+func (s shape) sampleWidth() int {
+	if s.extra == 0 {
+		return 0
+	}
+	return s.rank + s.extra
 }
 
 func newMoments(s shape) moments {
-	d := 3 * s.rank
-	return moments{mean: make([]float64, d+s.extra), scatter: make([]float64, d*d), squares: make([]float64, s.extra), cross: make([]float64, s.extra*s.rank)}
+	d, w := 3*s.rank, s.sampleWidth()
+	return moments{
+		centre: centre{mean: make([]float64, d)}, scatter: make([]float64, d*d),
+		samples: centre{mean: make([]float64, w)}, squares: make([]float64, w), cross: make([]float64, w*s.rank),
+	}
 }
 
 func (m moments) clone() moments {
-	return moments{m.weight, slices.Clone(m.mean), slices.Clone(m.scatter), slices.Clone(m.squares), slices.Clone(m.cross)}
+	for _, list := range []*[]float64{&m.mean, &m.scatter, &m.samples.mean, &m.squares, &m.cross} {
+		*list = slices.Clone(*list)
+	}
+	return m
 }
 
 // add learns a block, whose wild rows weigh less if they would add more than growth
-// times the variance. If keep is not nil, it is shown how far the block's mean
-// lies from the old one, and returns the share of that which counts as spread.
-// The rest counts as a move to a new level, and the mean goes there.
-func (m *moments) add(s shape, b block, growth float64, keep func(jump []float64) float64) {
-	q, d, width := s.rank, 3*s.rank, s.blockWidth()
-	n := len(b.rows) / width
+// times the variance. If keep is not nil, it is shown how far the block's signals and
+// samples lie from their means, and returns the share for [batch.merge].
+func (m *moments) add(s shape, b block, growth float64, keep func(signal, sample []float64) float64) {
+	q, d, w, n := s.rank, 3*s.rank, s.sampleWidth(), len(b.sizes)
+	if n == 0 {
+		return
+	}
 	buffer := buffers.Get().(*kernel.Buffer)
 	defer buffers.Put(buffer)
-	work := buffer.Take((n+1)*(d+s.extra+q) + len(m.cross))
-	// The last row of each matrix is for the difference of the two means.
-	lagged, work := work[:(n+1)*d], work[(n+1)*d:]
-	cells, work := work[:(n+1)*s.extra], work[(n+1)*s.extra:]
+	work := buffer.Take((n+1)*(d+q) + len(b.samples) + w + len(m.cross))
+	take := func(size int) (part []float64) {
+		part, work = work[:size], work[size:]
+		return part
+	}
+	// Ordinary rows have a size of about the rank. They weigh 1 whatever the growth,
+	// and so does a short and mild excursion.
+	budget := growth*m.weight + 4*lessonRows*float64(q)
+	for _, size := range b.sizes {
+		budget += min(size, 2*float64(q))
+	}
+	weights, decay := b.weights(budget), math.Exp2(-float64(n)/halfLife)
 
-	weights := b.weights(s, growth*m.weight+4*float64(n*q))
-	t, weight, mean := slices.Clone(b.start), 0.0, make([]float64, d+s.extra)
+	lagged, t := take((n+1)*d), slices.Clone(b.start)
 	for i := range n {
-		row, v := b.rows[i*width:][:width], lagged[i*d:][:d]
-		copy(v, t)
-		copy(v[2*q:], row[1:])
-		t.advance(v[2*q:])
-		weight += weights[i]
-		floats.AddScaled(mean[:d], weights[i], v)
-		floats.AddScaled(mean[d:], weights[i], row[1+q:])
+		signal := b.signals[i*q:][:q]
+		copy(lagged[i*d:], t)
+		copy(lagged[i*d+2*q:], signal)
+		t.advance(signal)
 	}
-	if !(weight > 0) {
-		return
+	rows, samples := newBatch(&m.centre, lagged, weights), batch{}
+	if len(b.samples) > 0 {
+		for i := range n / sampleRows {
+			weights[i] = weights[(i+1)*sampleRows-1]
+		}
+		matrix := take(len(b.samples) + w)
+		copy(matrix, b.samples)
+		samples = newBatch(&m.samples, matrix, weights[:n/sampleRows])
 	}
-	floats.Scale(1/weight, mean)
-	for i := range n {
-		row, v := b.rows[i*width:][:width], lagged[i*d:][:d]
-		centre(v, v, mean[:d], math.Sqrt(weights[i]))
-		centre(cells[i*s.extra:][:s.extra], row[1+q:], mean[d:], math.Sqrt(weights[i]))
-	}
-
-	decay := math.Exp2(-float64(n) / halfLife)
-	old, jump := m.weight*decay, floats.SubTo(mean, mean, m.mean)
+	share := 1.0
 	if keep != nil {
-		share := keep(jump)
-		floats.AddScaled(m.mean, 1-share, jump)
-		floats.Scale(share, jump)
+		share = keep(rows.jump[2*q:], samples.jump)
 	}
-	m.weight = old + weight
-	floats.AddScaled(m.mean, weight/m.weight, jump)
-	floats.Scale(math.Sqrt(old*weight/m.weight), jump)
-	copy(lagged[n*d:], jump[:d])
-	copy(cells[n*s.extra:], jump[d:])
-
+	rows.merge(decay, share)
 	floats.Scale(decay, m.scatter)
 	kernel.Scatter(m.scatter, d, lagged, nil, nil)
-	if s.extra == 0 {
+	if samples.matrix == nil {
 		return
 	}
-	smooth, product := work[:(n+1)*q], work[(n+1)*q:][:len(m.cross)]
+	samples.merge(decay, share)
+	count := len(samples.matrix) / w
+	smooth, product := take(count*q), take(len(m.cross))
 	floats.Scale(decay, m.squares)
-	for i := range n + 1 {
-		copy(smooth[i*q:][:q], lagged[i*d:])
-		for j, x := range cells[i*s.extra:][:len(m.squares)] {
+	for i := range count {
+		sample := samples.matrix[i*w:][:len(m.squares)]
+		copy(smooth[i*q:][:q], sample)
+		for j, x := range sample {
 			m.squares[j] += x * x
 		}
 	}
-	kernel.MulTransA(product, cells, smooth, s.extra, n+1, q)
+	kernel.MulTransA(product, samples.matrix, smooth, w, count, q)
 	floats.AddScaledTo(m.cross, product, decay, m.cross)
-}
-
-// centre stores (x - mean) x gain.
-func centre(dst, x, mean []float64, gain float64) {
-	x, mean = x[:len(dst)], mean[:len(dst)]
-	for j := range dst {
-		dst[j] = (x[j] - mean[j]) * gain
-	}
 }
 
 // inverseSpread returns 1 over a standard deviation, or 0 for a column that has

@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"cmp"
 	"math"
 	"time"
 
@@ -25,7 +24,10 @@ type Options struct {
 // Limit returns the score above which a row raises an alarm. Each tenfold step of
 // alpha moves it by a half.
 func (o Options) Limit() float64 {
-	return math.Log(cmp.Or(o.Alpha, DefaultAlpha)) / math.Log(DefaultAlpha)
+	if o.Alpha == 0 || o.Alpha == DefaultAlpha {
+		return 1
+	}
+	return math.Log(o.Alpha) / math.Log(DefaultAlpha)
 }
 
 // A Monitor watches one site. Its alerts lack the site's name and their time. It is

@@ -43,17 +43,19 @@ func (l *learner) followQuickly(v *verdict, got reading, limit float64) {
 		return
 	}
 	b, f := l.cut(), q.fitted(l.shape)
-	q.learn(l.shape, b, mostGrowth, func(jump []float64) float64 { return min(1, widestJump/math.Sqrt(f.distance(jump))) })
+	q.learn(l.shape, b, mostGrowth, func(signal, sample []float64) float64 {
+		return min(1, widestJump/math.Sqrt(f.distance(signal, sample)))
+	})
 	if q.learned == 0 {
 		q.unrest, q.jitter = 0, 0
 	}
-	q.learned += b.len(l.shape)
+	q.learned += b.len()
 }
 
 // watchForMore raises a further alarm for a row that surprises both references.
 func (l *learner) watchForMore(v *verdict, got reading, limit float64) {
 	q := l.episode.quick
-	now := q.read(l.shape, &q.view, &l.row)
+	now := q.read(l.shape, &q.view, &l.row, true)
 	l.weigh(now.size)
 	q.record(now.statistics)
 	if q.calm++; now.score > release*limit {

@@ -51,6 +51,7 @@ type reference struct {
 	rows int64 // learned
 
 	unrest, shift, jitter float64             // as of the last row
+	residual              float64             // the largest of a wide site, when last seen
 	peaks                 []float64           // of recent stretches of peakRows rows, oldest first
 	peak                  [statistics]float64 // of the stretch under way
 	scored                int64               // rows that have gone into peaks
@@ -85,15 +86,21 @@ type reading struct {
 	size    float64 // the largest of the squared distances of the row and its trail
 }
 
-// read scores a row, and leaves its view in v.
-func (r *reference) read(s shape, v *view, x *row) reading {
-	d := r.fitted(s).look(v, x)
+// read scores a row, and leaves its view in v. Unless closely, it takes a wide
+// site's residuals to be as they were: they are smooth, and cost the most.
+func (r *reference) read(s shape, v *view, x *row, closely bool) reading {
+	f := r.fitted(s)
+	d := f.look(v, x)
+	if closely && f.wide != nil {
+		r.residual = f.wide.look(v.residual, x)
+	}
+	d.worstShift = max(d.worstShift, r.residual)
 	n := float64(s.rank)
-	r.unrest += (math.Log(max(min(d.level, d.innovation)/n, 1)) - r.unrest) / evidenceRows
-	r.shift = min(math.Log(max(d.shift/n+d.worstShift/5, quiet)), r.shift+shiftRise)
-	r.jitter += (min(math.Log(max(d.errors/n, 1)), mostJitter) - r.jitter) / evidenceRows
+	r.unrest += (logAbove(min(d.level, d.innovation)/n, 1) - r.unrest) / evidenceRows
+	r.shift = min(logAbove(d.shift/n+d.worstShift/5, quiet), r.shift+shiftRise)
+	r.jitter += (min(logAbove(d.errors/n, 1), mostJitter) - r.jitter) / evidenceRows
 	out := reading{
-		statistics: [statistics]float64{r.unrest, r.shift, math.Log(max((d.level-d.worstLevel)/n, quiet)), r.jitter},
+		statistics: [statistics]float64{r.unrest, r.shift, logAbove((d.level-d.worstLevel)/n, quiet), r.jitter},
 		t2:         d.level, spe: d.innovation, size: max(d.level, d.shift, d.worstShift), score: math.Inf(-1),
 	}
 	for k, margin := range margins {
@@ -101,6 +108,8 @@ func (r *reference) read(s shape, v *view, x *row) reading {
 	}
 	return out
 }
+
+func logAbove(x, floor float64) float64 { return math.Log(max(x, floor)) }
 
 // record adds a row's statistics to the peaks.
 func (r *reference) record(values [statistics]float64) {
@@ -124,20 +133,28 @@ func (r *reference) retract(rows int64) {
 }
 
 // learn takes in a block; see [moments.add] for growth and keep.
-func (r *reference) learn(s shape, b block, growth float64, keep func([]float64) float64) {
+func (r *reference) learn(s shape, b block, growth float64, keep func(signal, sample []float64) float64) {
 	r.add(s, b, growth, keep)
-	r.rows, r.fit = r.rows+b.len(s), nil
+	r.rows, r.fit = r.rows+b.len(), nil
 	n := len(r.peaks) / statistics
 	if n == 0 {
 		return
 	}
-	sorted := make([]float64, n)
+	// The quantile lies between two of the highest peaks.
+	at, part := math.Modf((1 - usualQuantile) * float64(n-1))
+	highest := make([]float64, min(int(at)+2, n))
 	for k := range statistics {
-		for i := range sorted {
-			sorted[i] = r.peaks[i*statistics+k]
+		for i := range highest {
+			highest[i] = math.Inf(-1)
 		}
-		slices.Sort(sorted)
-		at, part := math.Modf(usualQuantile * float64(n-1))
-		r.usual[k] = (1-part)*sorted[int(at)] + part*sorted[min(int(at)+1, n-1)]
+		for peaks := range slices.Chunk(r.peaks, statistics) {
+			if x, i := peaks[k], len(highest)-1; x > highest[i] {
+				for ; i > 0 && x > highest[i-1]; i-- {
+					highest[i] = highest[i-1]
+				}
+				highest[i] = x
+			}
+		}
+		r.usual[k] = (1-part)*highest[int(at)] + part*highest[len(highest)-1]
 	}
 }

@@ -50,55 +50,55 @@ func (s *spell) end() {
 }
 
 // A sensor is what is known of one column's plain faults.
-type sensor struct {
-	last           float64 // NaN until it has had a value
-	busy           bool    // with a spell or an alarm; it follows from the rest
-	stuck, missing spell
-}
-
-func (s *sensor) update() {
-	s.busy = s.stuck.rows+s.stuck.open+s.missing.rows+s.missing.open > 0
-}
+type sensor struct{ stuck, missing spell }
 
 // sensors watches each column for the plain faults.
 type sensors struct {
-	each []sensor
 	rows int64
-	busy []int // the columns that were busy before or after the latest row
+	last []float64 // each column's value, or NaN until it has had one
+	each []sensor
+
+	troubled []bool // by column: whether it has a spell or an alarm
+	busy     []int  // the columns that were troubled before or after the latest row
 }
 
 func newSensors(columns int) sensors {
-	s := sensors{each: make([]sensor, columns)}
-	for j := range s.each {
-		s.each[j].last = math.NaN()
-	}
-	return s
+	return sensors{last: slices.Repeat([]float64{math.NaN()}, columns), each: make([]sensor, columns), troubled: make([]bool, columns)}
+}
+
+func (w *sensors) update(j int) {
+	s := &w.each[j]
+	w.troubled[j] = s.stuck.rows+s.stuck.open+s.missing.rows+s.missing.open > 0
 }
 
 // take follows the spells through a row. An infinite cell is a missing one.
 func (w *sensors) take(row []float64) {
 	w.rows++
 	w.busy = w.busy[:0]
-	each := w.each[:len(row)]
+	last, troubled := w.last[:len(row)], w.troubled[:len(row)]
 	for j, x := range row {
-		s, present := &each[j], math.Abs(x) <= math.MaxFloat64
-		switch {
-		case !present:
-			s.missing.rows++
-		case x == s.last:
-			s.missing.end()
-			s.stuck.rows++
-		case s.busy:
-			s.missing.end()
-			s.stuck.end()
-			s.last = x
-		default:
-			s.last = x
-			continue
+		if finite := x*0 == 0; finite && x != last[j] && !troubled[j] {
+			last[j] = x
+		} else {
+			w.follow(j, x)
 		}
-		s.update()
-		w.busy = append(w.busy, j)
 	}
+}
+
+func (w *sensors) follow(j int, x float64) {
+	switch s := &w.each[j]; {
+	case math.IsNaN(x) || math.IsInf(x, 0):
+		s.missing.rows++
+	case x == w.last[j]:
+		s.missing.end()
+		s.stuck.rows++
+	default:
+		s.missing.end()
+		s.stuck.end()
+		w.last[j] = x
+	}
+	w.update(j)
+	w.busy = append(w.busy, j)
 }
 
 // A kind is one of the plain faults of a column.
@@ -107,18 +107,18 @@ type kind struct {
 	least  int64
 	spell  func(*sensor) *spell
 	// proven reports whether a column that has had so many values is known not to do this.
-	proven func(s *sensor, values int64) bool
+	proven func(s *sensor, values int64, last float64) bool
 }
 
 var kinds = []kind{
-	{codec.ReasonMissing, leastMissing, func(s *sensor) *spell { return &s.missing }, func(_ *sensor, values int64) bool { return values >= provenPresent }},
+	{codec.ReasonMissing, leastMissing, func(s *sensor) *spell { return &s.missing }, func(_ *sensor, values int64, _ float64) bool { return values >= provenPresent }},
 	{codec.ReasonStuck, leastStuck, func(s *sensor) *spell { return &s.stuck }, (*sensor).moves},
 }
 
 // moves reports whether the column changed more often than not before its current spell.
-func (s *sensor) moves(values int64) bool {
+func (s *sensor) moves(values int64, last float64) bool {
 	changes := values - s.stuck.total - s.stuck.rows
-	return changes > s.stuck.total && changes >= provenMoving && (s.last != 0 || changes >= provenNeverZero)
+	return changes > s.stuck.total && changes >= provenMoving && (last != 0 || changes >= provenNeverZero)
 }
 
 // A plainFault is columns whose spells have lasted too long.
@@ -133,7 +133,7 @@ type plainFault struct {
 func (w *sensors) fault(k kind, alarmRows int64) *plainFault {
 	suspect := func(j int) *spell {
 		s := &w.each[j]
-		if spell := k.spell(s); !spell.told && spell.rows >= k.least*2/3 && k.proven(s, w.rows-s.missing.total-s.missing.rows) {
+		if spell := k.spell(s); !spell.told && spell.rows >= k.least*2/3 && k.proven(s, w.rows-s.missing.total-s.missing.rows, w.last[j]) {
 			return spell
 		}
 		return nil
@@ -176,6 +176,6 @@ func (w *sensors) accept() {
 	for j := range w.each {
 		s := &w.each[j]
 		s.stuck.open, s.missing.open = 0, 0
-		s.update()
+		w.update(j)
 	}
 }

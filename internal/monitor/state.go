@@ -13,7 +13,7 @@ import (
 const stateVersion = 1
 
 // Encode returns all that the monitor needs to carry on.
-func (m *Monitor) Encode() []byte { return pack.Write(stateVersion, m.fields) }
+func (m *Monitor) Encode() []byte { return pack.Write(stateVersion, m.Bytes(), m.fields) }
 
 // Decode is the inverse of [Monitor.Encode], for a site with the same columns.
 func Decode(columns []string, data []byte) (*Monitor, error) {
@@ -32,10 +32,10 @@ func (m *Monitor) Bytes() int64 {
 		values += p * p
 	}
 	if l := m.learner; l != nil {
-		perReference := 16*q*q + 2*m.shape.extra*(q+2) + statistics*mostPeaks
-		values += perReference + cap(l.block.rows) + m.shape.extra*(2*q+2) + 4*p
+		perReference := 20*q*q + 2*m.shape.extra*(q+2) + statistics*mostPeaks
+		values += perReference + l.block.values() + m.shape.extra*(2*q+2) + 4*p
 		if l.episode != nil {
-			values += perReference + len(l.episode.lesson.rows)
+			values += perReference + l.episode.lesson.values()
 		}
 	}
 	return 8 * int64(values)
@@ -69,14 +69,14 @@ func triangle(c *pack.Coder, a []float64, n int) {
 
 func (w *sensors) fields(c *pack.Coder) {
 	c.Ints(&w.rows)
+	c.Fixed(w.last)
 	for j := range w.each {
 		s := &w.each[j]
-		c.Floats(&s.last)
 		for _, spell := range []*spell{&s.stuck, &s.missing} {
 			c.Ints(&spell.rows, &spell.total, &spell.longest, &spell.once, &spell.open)
 			c.Bools(&spell.told)
 		}
-		s.update()
+		w.update(j)
 	}
 }
 
@@ -125,9 +125,9 @@ func (l *learner) fields(c *pack.Coder) {
 
 func (r *reference) fields(c *pack.Coder, s shape) {
 	c.Ints(&r.rows, &r.scored)
-	c.Floats(&r.weight, &r.unrest, &r.shift, &r.jitter)
+	c.Floats(&r.weight, &r.samples.weight, &r.unrest, &r.shift, &r.jitter, &r.residual)
 	c.Require(r.weight > 0 && r.weight <= math.MaxFloat64, "a reference has no weight")
-	for _, list := range [][]float64{r.mean, r.squares, r.cross, r.peak[:], r.usual[:]} {
+	for _, list := range [][]float64{r.mean, r.samples.mean, r.squares, r.cross, r.peak[:], r.usual[:]} {
 		c.Fixed(list)
 	}
 	triangle(c, r.scatter, 3*s.rank)
@@ -136,5 +136,9 @@ func (r *reference) fields(c *pack.Coder, s shape) {
 
 func (b *block) fields(c *pack.Coder, s shape) {
 	c.Fixed(b.start)
-	c.Rows(&b.rows, s.blockWidth(), math.MaxInt32)
+	c.Rows(&b.sizes, 1, math.MaxInt32)
+	n := len(b.sizes)
+	c.Rows(&b.signals, s.rank, n)
+	c.Rows(&b.samples, max(s.sampleWidth(), 1), n)
+	c.Require(len(b.signals) == n*s.rank && len(b.samples) == n/sampleRows*s.sampleWidth(), "a block is incomplete")
 }

@@ -35,6 +35,7 @@ type distances struct {
 }
 
 func (f *fit) standardize(dst, x, mean []float64) {
+	dst, x, mean = dst[:len(f.gain)], x[:len(f.gain)], mean[:len(f.gain)]
 	for j, gain := range f.gain {
 		dst[j] = (x[j] - mean[j]) * gain
 	}
@@ -45,12 +46,10 @@ func (f *fit) predict(v *view, before trail) {
 	q := f.rank
 	f.standardize(v.trail, before, f.mean)
 	f.standardize(v.trail[q:], before[q:], f.mean[q:])
-	for j := range q {
-		v.innovation[j] = floats.Dot(f.forecast[j*2*q:][:2*q], v.trail)
-	}
+	f.forecast.Apply(v.innovation, v.trail)
 }
 
-// look fills v for a row, in O(rank² + extra x rank).
+// look fills v for a row, but for the residuals, in O(rank²).
 func (f *fit) look(v *view, r *row) (d distances) {
 	v.fit = f
 	f.predict(v, r.before)
@@ -69,27 +68,7 @@ func (f *fit) look(v *view, r *row) (d distances) {
 	for j, gain := range f.innovation.gain {
 		d.errors += v.innovation[j] * v.innovation[j] * gain * gain
 	}
-	if f.extra > 0 {
-		d.worstShift = max(d.worstShift, f.lookAtColumns(v, r))
-	}
 	return d
-}
-
-// lookAtColumns fills v.residual and returns its largest entry.
-func (f *fit) lookAtColumns(v *view, r *row) (worst float64) {
-	p := len(v.residual)
-	f.implied.Apply(r.after.smooth(), v.residual, nil)
-	smooth, mean, gain := r.smoothCells[:p], f.mean[3*f.rank:][:p], f.residualGain[:p]
-	for j, implied := range v.residual {
-		z := (smooth[j] - mean[j] - implied) * gain[j]
-		if gain[j] == 0 && moved(r.cells[j], mean[j]) {
-			z = 2 * movedSize
-		}
-		if v.residual[j] = z * z; z*z > worst {
-			worst = z * z
-		}
-	}
-	return worst
 }
 
 // fill puts in the gaps of a row the values that are most to be expected, given the
@@ -98,10 +77,7 @@ func (f *fit) fill(v *view, r *row, fr *frame) {
 	q := f.rank
 	if f.extra > 0 {
 		fr.project(r.signal, r.cells)
-		f.implied.Apply(r.signal, v.residual, nil)
-		for _, j := range r.gaps {
-			r.cells[j] = bounded(f.mean[3*q+j] + v.residual[j])
-		}
+		f.wide.fill(v.residual, r)
 		return
 	}
 	f.predict(v, r.after)
@@ -120,10 +96,12 @@ func (v *view) blame(r *row) []float64 {
 	f, blame := v.fit, make([]float64, len(r.cells))
 	if f.extra == 0 {
 		floats.Add(floats.AddTo(blame, v.levelSurprise, v.shiftSurprise), v.innovationSurprise)
+	} else {
+		f.wide.look(v.residual, r)
 	}
 	for j, residual := range v.residual {
 		// A fault within the subspace leaves no residual, but the column has moved.
-		z := (r.smoothCells[j] - f.mean[3*f.rank+j]) * f.columnGain[j]
+		z := (r.smoothCells[j] - f.wide.mean[j]) * f.wide.columnGain[j]
 		blame[j] = residual + z*z
 	}
 	for _, j := range r.gaps {

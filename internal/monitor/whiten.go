@@ -18,14 +18,16 @@ const leastVariance = 1e-4
 // A whitener measures vectors against a covariance Σ.
 type whitener struct {
 	n         int
-	precision []float64 // Σ⁻¹
-	gain      []float64 // 1/√Σjj
+	precision []float64     // Σ⁻¹
+	product   kernel.Linear // the same
+	gain      []float64     // 1/√Σjj
+	alone     []float64     // 1/Σ⁻¹jj: the variance of a column, given the others
 }
 
 // newWhitener takes the lower triangle of the n x n covariance of standardised
 // columns, which it overwrites, and shrinks it to (Σ + shrink·diag Σ)/(1 + shrink). It costs O(n³).
 func newWhitener(covariance []float64, n int, shrink float64) whitener {
-	w := whitener{n: n, precision: make([]float64, n*n), gain: make([]float64, n)}
+	w := whitener{n: n, precision: make([]float64, n*n), gain: make([]float64, n), alone: make([]float64, n)}
 	for i := range n {
 		row := covariance[i*n:][:n]
 		floats.Scale(1/(1+shrink), row[:i])
@@ -43,6 +45,10 @@ func newWhitener(covariance []float64, n int, shrink float64) whitener {
 	}
 	// With Σ = LLᵀ, the lower triangle now holds L⁻¹.
 	kernel.MulTransA(w.precision, covariance, covariance, n, n, n)
+	w.product = kernel.NewLinear(w.precision, n, n)
+	for j := range n {
+		w.alone[j] = 1 / w.precision[j*n+j]
+	}
 	return w
 }
 
@@ -50,11 +56,12 @@ func newWhitener(covariance []float64, n int, shrink float64) whitener {
 // and stores every column's in each. A column's surprise is how far the distance
 // falls if that cell alone is rebuilt from the others.
 func (w *whitener) surprises(each, x []float64) (distance, worst float64) {
-	for j := range w.n {
-		row := w.precision[j*w.n:][:w.n]
-		y := floats.Dot(row, x)
+	w.product.Apply(each, x)
+	each, x = each[:len(w.alone)], x[:len(w.alone)]
+	for j, variance := range w.alone {
+		y := each[j]
 		distance += y * x[j]
-		if each[j] = y * y / row[j]; each[j] > worst {
+		if each[j] = y * y * variance; each[j] > worst {
 			worst = each[j]
 		}
 	}
@@ -62,7 +69,7 @@ func (w *whitener) surprises(each, x []float64) (distance, worst float64) {
 }
 
 // tie returns the share of column j's variance that the other columns explain.
-func (w *whitener) tie(j int) float64 { return 1 - w.gain[j]*w.gain[j]/w.precision[j*w.n+j] }
+func (w *whitener) tie(j int) float64 { return 1 - w.gain[j]*w.gain[j]*w.alone[j] }
 
 // complete replaces the entries of x at gaps with their conditional means given
 // the others, which is also where the distance is least.

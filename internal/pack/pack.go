@@ -23,9 +23,10 @@ type Coder struct {
 	err     error
 }
 
-// Write returns the version, followed by what fields shows to its Coder.
-func Write(version byte, fields func(*Coder)) []byte {
-	c := &Coder{data: []byte{version}}
+// Write returns the version, followed by what fields shows to its Coder. Size is
+// a guess at the length.
+func Write(version byte, size int64, fields func(*Coder)) []byte {
+	c := &Coder{data: append(make([]byte, 0, size), version)}
 	fields(c)
 	return c.data
 }
@@ -90,11 +91,11 @@ func (c *Coder) Floats(values ...*float64) {
 // Fixed codes a list whose length the reader knows.
 func (c *Coder) Fixed(values []float64) {
 	if !c.reading {
-		at := len(c.data)
-		c.data = append(c.data, make([]byte, 8*len(values))...)
-		for i, x := range values {
-			binary.LittleEndian.PutUint64(c.data[at+8*i:], math.Float64bits(x))
+		data := c.data
+		for _, x := range values {
+			data = binary.LittleEndian.AppendUint64(data, math.Float64bits(x))
 		}
+		c.data = data
 		return
 	}
 	if c.Require(len(c.data) >= 8*len(values), "it is cut short"); c.err != nil {

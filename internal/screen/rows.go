@@ -8,6 +8,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/kernel"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/pca"
 )
 
 const (
@@ -78,10 +79,9 @@ func (s *Rows) Take(row []float64, o Options) bool {
 	return s.judge(row, o)
 }
 
-// TakeAll is the quick way to take rows that are all finite and sound. It reports
-// false, having taken nothing, for any others. Count is called before they are
-// taken, and may refuse them too.
-func (s *Rows) TakeAll(rows []float64, count func() bool) bool {
+// TakeAll is the quick way to take rows that are all sound, finite and within
+// [pca.MaxValue]. It reports false, having taken nothing, for any others.
+func (s *Rows) TakeAll(rows []float64) bool {
 	p := len(s.lo)
 	work := make([]float64, 3*p)
 	lo, hi := work[p:2*p], work[2*p:]
@@ -89,12 +89,9 @@ func (s *Rows) TakeAll(rows []float64, count func() bool) bool {
 		return false
 	}
 	for j := range p {
-		if room := reach * (s.hi[j] - s.lo[j]); lo[j] < s.lo[j]-room || hi[j] > s.hi[j]+room {
+		if room := reach * (s.hi[j] - s.lo[j]); lo[j] < max(s.lo[j]-room, -pca.MaxValue) || hi[j] > min(s.hi[j]+room, pca.MaxValue) {
 			return false
 		}
-	}
-	if !count() {
-		return false
 	}
 	s.rows += int64(len(rows) / p)
 	for j := range p {
@@ -201,7 +198,7 @@ func (s *Rows) Wild(o Options) (cells []int64, squares []float64) {
 func (s *Rows) Bytes() int64 { return 8 * int64(4*len(s.lo)+cap(s.first)) }
 
 // Encode returns all that the screen needs to carry on.
-func (s *Rows) Encode() []byte { return pack.Write(stateVersion, s.fields) }
+func (s *Rows) Encode() []byte { return pack.Write(stateVersion, s.Bytes(), s.fields) }
 
 // Decode is the inverse of [Rows.Encode].
 func Decode(columns int, data []byte) (*Rows, error) {

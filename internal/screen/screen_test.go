@@ -17,7 +17,7 @@ var robust = screen.Options{Robust: true}
 func take(t *testing.T, column []float64, shard int, o screen.Options) *screen.Rows {
 	s := screen.New(1)
 	for rows := range slices.Chunk(column, shard) {
-		if !s.TakeAll(rows, func() bool { return true }) {
+		if !s.TakeAll(rows) {
 			for _, x := range rows {
 				young := s.Young()
 				if s.Take([]float64{x}, o); young && !s.Young() {
