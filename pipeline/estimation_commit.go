@@ -59,6 +59,9 @@ func (x *estimation) commit(ctx context.Context) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
+	for _, s := range x.dirty {
+		x.retain(s) // it has freed its work space
+	}
 	x.dirty = nil
 	for _, filter := range x.read.filters(x.client.subjects, x.share) {
 		if err := x.client.purge(ctx, shards, filter, x.read.through); err != nil {

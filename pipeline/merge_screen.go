@@ -20,11 +20,12 @@ const (
 	spoiltShare = 0.05
 )
 
-// survey returns the norms of entries that have the same columns.
+// survey returns the norms of entries that have the same columns. Of a large fleet it
+// takes only as many slots as hold about surveyedSites.
 func survey(entries map[string]*entry) screen.Norms {
-	reports := make([]*pca.Report, 0, len(entries))
-	for _, e := range entries {
-		if e.Stats != nil {
+	var reports []*pca.Report
+	for token, e := range entries {
+		if e.Stats != nil && slotOf(token)*len(entries) < slots*surveyedSites {
 			reports = append(reports, e.Stats)
 		}
 	}

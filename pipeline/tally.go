@@ -220,7 +220,7 @@ func (t *tally) add(rows []float64) {
 func (t *tally) bytes() int64 {
 	bytes := t.moments.Bytes() + t.screen.Bytes() + int64(8*(batchRows+2)*len(t.columns))
 	if t.monitor != nil {
-		bytes += t.monitor.Bytes()
+		bytes += 2 * t.monitor.Bytes() // its blocks come and go, and are collected late
 	}
 	return bytes
 }
@@ -236,6 +236,7 @@ func (t *tally) checkpoint(site string) (codec.Checkpoint, error) {
 	}
 	if t.monitor != nil {
 		c.Monitor = t.monitor.Encode()
+		t.monitor.Rest()
 	}
 	return c, err
 }

@@ -24,18 +24,37 @@ func Decode(columns []string, data []byte) (*Monitor, error) {
 	return m, nil
 }
 
+// Rest frees what can be worked out again, at a cost of O(rank³). [Monitor.Latest]
+// has no answer until the next row.
+func (m *Monitor) Rest() {
+	m.judged, m.latest, m.cells, m.first = false, verdict{}, nil, slices.Clone(m.first)
+	l := m.learner
+	if l == nil {
+		return
+	}
+	l.normal.fit, l.view.fit, l.frame.projection, l.block = nil, nil, nil, l.block.clone()
+	if e := l.episode; e != nil && e.quick != nil {
+		e.quick.fit, e.quick.view.fit = nil, nil
+	}
+}
+
 // Bytes estimates the memory that the monitor holds.
 func (m *Monitor) Bytes() int64 {
 	p, q := m.shape.columns, m.shape.rank
-	values := 14*p + cap(m.first)
+	values := 16*p + cap(m.first)
 	if m.young != nil {
 		values += p * p
 	}
+	add := func(r *reference, b block) {
+		values += len(r.scatter) + len(r.cross) + cap(r.peaks) + b.values() + 16*q + 3*m.shape.extra
+		if r.fit != nil {
+			values += 12*q*q + m.shape.extra*(2*q+4)
+		}
+	}
 	if l := m.learner; l != nil {
-		perReference := 20*q*q + 2*m.shape.extra*(q+2) + statistics*mostPeaks
-		values += perReference + l.block.values() + m.shape.extra*(2*q+2) + 4*p
-		if l.episode != nil {
-			values += perReference + l.episode.lesson.values()
+		values += len(l.frame.basis) + 4*p
+		if add(l.normal, l.block); l.episode != nil && l.episode.quick != nil {
+			add(l.episode.quick.reference, l.episode.lesson)
 		}
 	}
 	return 8 * int64(values)

@@ -55,7 +55,10 @@ func TestRestartsChangeNoAlertAndNoBit(t *testing.T) {
 		steady, shaken, rng := newYoungWatch(t, p), newYoungWatch(t, p), rand.New(rand.NewPCG(1, 1))
 		want := eventful(steady, func() {})
 		got := eventful(shaken, func() {
-			if rng.IntN(5) == 0 {
+			switch rng.IntN(10) {
+			case 0:
+				shaken.Rest()
+			case 1, 2:
 				var err error
 				shaken.Monitor, err = monitor.Decode(numbered(p), shaken.Encode())
 				testkit.Check(t, err)
