@@ -37,6 +37,7 @@ type modelView struct {
 	Sites       int         `json:"sites"`
 	Rows        int64       `json:"rows"`
 	RowsSkipped int64       `json:"rows_skipped"`
+	RowsLeftOut int64       `json:"rows_left_out,omitempty"`
 	Columns     []string    `json:"columns"`
 	Shares      []float64   `json:"shares"`   // of the variance, for every component
 	Loadings    [][]float64 `json:"loadings"` // of the first components
@@ -59,7 +60,7 @@ func encodeView(s snapshot, alarms []codec.Alert) ([]byte, error) {
 func newModelView(m *pca.Model) *modelView {
 	v := &modelView{
 		Pipeline: m.Pipeline, Revision: m.Revision, Baseline: m.Drift.BaselineRevision, Time: m.Time, Method: m.Method,
-		Sites: m.Sites, Rows: m.Rows, RowsSkipped: m.RowsSkipped, Columns: m.Columns,
+		Sites: m.Sites, Rows: m.Rows, RowsSkipped: m.RowsSkipped, RowsLeftOut: m.RowsLeftOut, Columns: m.Columns,
 		Eigengap: m.Health.Eigengap, Warnings: m.Warnings,
 	}
 	for _, value := range m.Eigenvalues {

@@ -10,7 +10,7 @@ import (
 
 func TestAFaultIsToldPromptlyAndEndsOnlyWhenItDoes(t *testing.T) {
 	eachWidth(t, func(w *watch) {
-		alerts := w.run(1100, bias(3, 25))
+		alerts := w.run(2300, bias(3, 25))
 		w.want(alerts, "deviation x3")
 		if a := alerts[0]; a.FirstRow < 2990 || a.LastRow < 3000 || a.LastRow > 3030 || a.Score <= a.Limit {
 			t.Errorf("a fault from row 3000 gave %+v", a)
@@ -69,6 +69,13 @@ func TestALastingChangeIsAcceptedAndTheSiteIsStillWatched(t *testing.T) {
 		w.want(w.run(3000, bias(3, 25)), "deviation x3", "accepted")
 		w.want(w.run(100, bias(3, 60)), "deviation x3")
 		w.want(w.run(200, bias(3, 25)), "normal")
+	})
+}
+
+func TestAFurtherFaultPutsOffAcceptance(t *testing.T) {
+	eachWidth(t, func(w *watch) {
+		w.want(w.run(2300, bias(3, 25)), "deviation x3")
+		w.want(w.run(1000, bias(3, 25), bias(5, -25)), "deviation x5")
 	})
 }
 

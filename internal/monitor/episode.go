@@ -8,14 +8,15 @@ import (
 
 const (
 	// An alarm ends after calmRows in a row whose score is at most release times the limit.
-	calmRows, release = 10, 0.7
+	calmRows, release = 8, 0.7
 	// doubtRows is how long a column that was lost must be back before a row is calm.
 	doubtRows = 30
 	// lessonRows is how long an episode lasts before it gets a quick reference.
 	lessonRows = 64
-	// A steady change is accepted after setPointRows if its columns have a tie to
-	// others of at most looseTie, as a set point has, and otherwise after faultRows.
-	setPointRows, faultRows, looseTie = 400, 1200, 0.25
+	// A steady change is accepted after setPointRows if its columns hardly move with
+	// others, after sensorRows if one column has broken a close tie, and otherwise
+	// after faultRows.
+	setPointRows, faultRows, sensorRows = 400, 1200, 2400
 )
 
 // An episode is an open alarm about a site's behaviour.
@@ -24,12 +25,12 @@ const (
 // second, quick reference gets used to the fault. What surprises that one is a new
 // fault, and it becomes the normal one if the change is accepted.
 type episode struct {
-	rows         int64   // not counting those that lack the lead column, once there is a quick reference
-	calm         int64   // the latest rows that were normal again
-	doubt        int64   // what is left of doubtRows
-	lead, second int64   // the columns most to blame in the last alarm; the same if one stood out
-	tied         float64 // see [view.tied], smoothed
-	accepted     bool    // by an operator: the alarm is over, and the quick reference is catching up
+	rows         int64 // of the latest fault, not counting those that lack its column
+	calm         int64 // the latest rows that were normal again
+	doubt        int64 // what is left of doubtRows
+	lead, second int64 // the columns most to blame in the last alarm; the same if one stood out
+	signature    signature
+	accepted     bool // by an operator: the alarm is over, and the quick reference is catching up
 
 	// lesson holds the rows up to lessonRows. They are learned if the site recovers,
 	// so that a spike which recurs becomes normal. A fault that outlasts them must not.
@@ -64,7 +65,7 @@ type verdict struct {
 func (l *learner) judge(limit float64, frozen bool) verdict {
 	got := l.normal.read(l.shape, &l.view, &l.row, l.episode != nil || l.block.len()%sampleRows == 0)
 	l.weigh(got.size)
-	v := verdict{score: got.score, t2: got.t2, spe: got.spe}
+	v := verdict{score: got.score, t2: got.level, spe: got.innovation}
 	e := l.episode
 	wasFrozen := l.frozen
 	l.frozen = frozen && l.normal.ready()
@@ -92,7 +93,7 @@ func (e *episode) raise(v *verdict, blame []float64) {
 	rest[e.lead] /= 4
 	e.second = int64(floats.MaxIdx(rest))
 	if e.quick != nil {
-		e.quick.armed, e.quick.calm = false, 0
+		e.quick.armed, e.quick.calm, e.rows = false, 0, lessonRows
 	}
 }
 
@@ -105,7 +106,7 @@ func (l *learner) follow(v *verdict, got reading, limit float64) {
 		e.rows++
 	}
 	if !blind {
-		e.tied += (l.view.tied() - e.tied) / float64(min(e.rows, peakRows))
+		e.signature.add(got, l.view.tied(), e.rows)
 		e.doubt = max(e.doubt-1, 0)
 		if e.calm++; got.score > release*limit || e.doubt > 0 {
 			e.calm = 0
@@ -146,9 +147,33 @@ func (l *learner) heal() {
 
 // steady reports whether the change has lasted long enough to be the new normal.
 func (e *episode) steady() bool {
-	wait := int64(setPointRows)
-	if e.tied > looseTie {
-		wait = faultRows
+	return e.quick.armed && e.quick.calm > 0 && e.calm == 0 && e.doubt == 0 && e.rows >= e.signature.wait()
+}
+
+// A signature is what a change has lately looked like. Rows count by their shift, so
+// it holds while the change fades.
+type signature struct {
+	shift  float64
+	tied   float64 // see [view.tied]
+	single float64 // the share of the shift that one column accounts for
+}
+
+func (s *signature) add(got reading, tied float64, rows int64) {
+	shift, over := max(got.shift, got.worstShift, 1), float64(min(rows, peakRows))
+	s.shift += (shift - s.shift) / over
+	rate := shift / over / s.shift
+	s.tied += (tied - s.tied) * rate
+	s.single += (got.worstShift/shift - s.single) * rate
+}
+
+// wait returns the rows after which the change is accepted: the more, the more it
+// looks like a fault.
+func (s signature) wait() int64 {
+	switch {
+	case s.tied <= 0.25:
+		return setPointRows
+	case s.tied > 0.6 && s.single > 0.7:
+		return sensorRows
 	}
-	return e.quick.armed && e.calm == 0 && e.doubt == 0 && e.rows >= wait
+	return faultRows
 }

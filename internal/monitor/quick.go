@@ -83,7 +83,7 @@ func (l *learner) watchForMore(v *verdict, got reading, limit float64) {
 // because it failed before that was armed.
 func (l *learner) review(v *verdict, limit float64) {
 	e := l.episode
-	rest, alone := l.view.beside(int(e.lead))
+	rest, alone := l.view.beside(int(e.lead), &l.row, l.frame)
 	j := floats.MaxIdx(rest)
 	if alone && v.score > limit && !e.accepted && int64(j) != e.second && rest[j] > max(offSmoothed, l.view.shifts()[e.lead]/10) {
 		e.raise(v, rest)

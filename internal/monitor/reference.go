@@ -81,9 +81,8 @@ type reading struct {
 	statistics [statistics]float64
 	// score is the largest excess of a statistic over its usual peak, in margins.
 	score float64
-	// t2 and spe are the squared distances of the row and of its prediction error.
-	t2, spe float64
-	size    float64 // the largest of the squared distances of the row and its trail
+	distances
+	size float64 // the largest of the squared distances of the row and its trail
 }
 
 // read scores a row, and leaves its view in v. Unless closely, it takes a wide
@@ -101,7 +100,7 @@ func (r *reference) read(s shape, v *view, x *row, closely bool) reading {
 	r.jitter += (min(logAbove(d.errors/n, 1), mostJitter) - r.jitter) / evidenceRows
 	out := reading{
 		statistics: [statistics]float64{r.unrest, r.shift, logAbove((d.level-d.worstLevel)/n, quiet), r.jitter},
-		t2:         d.level, spe: d.innovation, size: max(d.level, d.shift, d.worstShift), score: math.Inf(-1),
+		distances:  d, size: max(d.level, d.shift, d.worstShift), score: math.Inf(-1),
 	}
 	for k, margin := range margins {
 		out.score = max(out.score, (out.statistics[k]-r.usual[k])/margin)

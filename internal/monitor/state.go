@@ -130,7 +130,7 @@ func (l *learner) fields(c *pack.Coder) {
 	e := l.episode
 	c.Ints(&e.rows, &e.calm, &e.doubt, &e.lead, &e.second)
 	c.Bools(&e.accepted, &e.lasting)
-	c.Floats(&e.tied)
+	c.Floats(&e.signature.shift, &e.signature.tied, &e.signature.single)
 	c.Require(e.lead < int64(l.columns), "an alarm names no column")
 	if pack.Optional(c, &e.quick, func() *quick { return newQuick(l.shape, &reference{moments: newMoments(l.shape)}) }) {
 		q := e.quick

@@ -120,10 +120,10 @@ func (v *view) shifts() []float64 {
 
 // beside returns the shifts that are left once column j is rebuilt from the others,
 // and whether a single column accounts for them.
-func (v *view) beside(j int) (rest []float64, alone bool) {
+func (v *view) beside(j int, r *row, fr *frame) (rest []float64, alone bool) {
 	rest = slices.Clone(v.shifts())
 	if v.fit.extra > 0 {
-		rest[j] = 0
+		v.fit.wide.look(rest, v.fit.wide.mended(j, r, fr))
 		sorted := slices.Sorted(slices.Values(rest))
 		return rest, sorted[len(rest)-1] > 2*sorted[len(rest)-2]
 	}

@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/eigenfleet/eigenfleet/internal/kernel"
@@ -63,6 +65,22 @@ func (f *columnFit) look(residuals []float64, r *row) (worst float64) {
 		}
 	}
 	return worst
+}
+
+// mended returns a row whose smoothed column j is what the others imply. A fault in
+// one column reaches every residual by way of the signal, and this takes that back.
+func (f *columnFit) mended(j int, r *row, fr *frame) *row {
+	m := &row{cells: r.cells, after: slices.Clone(r.after), smoothCells: slices.Clone(r.smoothCells)}
+	implied := make([]float64, len(f.mean))
+	for range 4 {
+		f.slopes.Apply(implied, m.after)
+		excess := m.smoothCells[j] - f.intercept[j] - implied[j]
+		m.smoothCells[j] -= excess
+		for k := range subspaceRank {
+			m.after[k] -= excess * fr.basis[k*len(implied)+j]
+		}
+	}
+	return m
 }
 
 // fill puts in a row's gaps what its signal implies.

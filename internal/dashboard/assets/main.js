@@ -81,10 +81,10 @@ function drawTiles(model) {
   show(byId('tiles'),
     tile('Sites', count(model.sites), `${plural(model.columns.length, 'sensor')} each`),
     tile('Rows', model.rows < 1e9 ? count(model.rows) : model.rows.toLocaleString('en-US', {notation: 'compact', maximumFractionDigits: 2}),
-      `${count(model.rows_skipped)} skipped`),
+      `${count(model.rows_skipped)} skipped${model.rows_left_out ? `, ${count(model.rows_left_out)} left out` : ''}`),
     tile('Variance explained', percent(sum(model.shares), 1), `${plural(model.shares.length, 'component')}, gap ${model.eigengap.toFixed(2)}`),
     tile('Sites in alarm', count(view.in_alarm),
-      model.baseline ? `against revision ${count(model.baseline)}, pinned` : 'against the live model', view.in_alarm ? 'bad' : ''));
+      model.baseline ? `baseline: revision ${count(model.baseline)}, pinned` : 'no baseline pinned', view.in_alarm ? 'bad' : ''));
 }
 
 document.addEventListener('visibilitychange', connect);
