@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -35,6 +36,30 @@ func TestThreeComponentsExplainTheFleetAndExposeTheFault(t *testing.T) {
 	for row := range slices.Chunk(site.AppendRows(nil, 50), len(sensors)) {
 		if score := model.Scorer().Score(row); score.SPE <= limits.SPE || model.Columns[score.Top] != FailingSensor {
 			t.Fatalf("a faulty row scores %+v against %+v", score, limits)
+		}
+	}
+}
+
+// The demo's fault begins at a row that depends on timing.
+func TestTheFaultIsCaughtWheneverItBeginsAndNothingElseIs(t *testing.T) {
+	watch := func(index int, onset, rows int64) (alarms []codec.Alert) {
+		site, m := NewSite(index, 1), monitor.New(Columns(), nil)
+		for row := range rows {
+			if row == onset {
+				site.Fail()
+			}
+			alarms = append(alarms, m.Observe(row, site.AppendRows(nil, 1), monitor.Options{})...)
+		}
+		return alarms
+	}
+	for index := range 12 {
+		if alarms := watch(index, -1, 5000); len(alarms) > 0 {
+			t.Errorf("healthy site %d has %+v", index, alarms)
+		}
+	}
+	for onset := int64(400); onset < 3000; onset += 50 {
+		if alarms := watch(victimIndex, onset, onset+2*faultRows); len(alarms) == 0 || alarms[0].LastRow < onset || alarms[0].Columns[0].Column != FailingSensor {
+			t.Errorf("a fault from row %d gives %+v", onset, alarms)
 		}
 	}
 }

@@ -25,20 +25,20 @@ func faulty(seed uint64, n, from, to int) [][]float64 {
 func TestReplayListsIncidentsAndScoresEachRow(t *testing.T) {
 	s := newShell(t)
 	s.save("north.csv", faulty(1, 2000, 1000, 1200))
-	s.save("=south.csv", faulty(2, 3000, 1000, 3000), 5, 4, 3, 2, 1, 0)
+	s.save("=south.csv", faulty(2, 4000, 1000, 4000), 5, 4, 3, 2, 1, 0)
 	s.save("west.csv", faulty(3, 1500, 1400, 1500))
 	s.save("new.csv", correlated(4, 100, 6))
 	p := s.start("eigenfleet replay --scores scores.csv north.csv =south.csv west.csv new.csv")
 	p.Succeed()
 	s.contains(p.Stdout(), "north, rows 100", ": x3 ", "; recovered\n=south, rows 100", "; accepted as the new normal\nwest, rows 140",
-		"still in alarm at the end", "3 incidents in 6,600 rows from 4 sites")
+		"still in alarm at the end", "3 incidents in 7,600 rows from 4 sites")
 	s.contains(p.Stderr(), "too few rows", "new")
 
 	text, err := os.ReadFile(filepath.Join(s.dir, "scores.csv"))
 	testkit.Check(t, err)
 	lines, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
 	testkit.Check(t, err)
-	if len(lines) != 6601 || strings.Join(lines[0], ",") != "site,row,score,limit,state,top_column" || strings.Join(lines[1], ",") != "north,0,,,unscored," {
+	if len(lines) != 7601 || strings.Join(lines[0], ",") != "site,row,score,limit,state,top_column" || strings.Join(lines[1], ",") != "north,0,,,unscored," {
 		t.Fatalf("%d lines, beginning %q", len(lines), lines[:2])
 	}
 	calm, alarm := lines[1+900], lines[1+1100]
