@@ -19,7 +19,7 @@ rank: 3            # or a share of the variance, such as 0.9
 standardize: true  # for sensors in different units
 half-life: 1000000 # in rows of a site; leave it out to forget nothing
 site-ttl: 24h      # how long a silent site stays in the model
-alpha: 0.01        # false-alarm rate of the limits behind alerts
+alpha: 0.01        # sensitivity of alerts; 0.001 is quieter
 
 # The most shards that may wait in the broker before producers are slowed.
 backlog: 1GiB

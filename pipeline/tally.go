@@ -1,8 +1,6 @@
 package pipeline
 
 import (
-	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -12,7 +10,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/detect"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
-	"github.com/eigenfleet/eigenfleet/internal/pack"
 	"github.com/eigenfleet/eigenfleet/internal/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -55,54 +52,6 @@ func newTally(columns []string, s Settings) *tally {
 func (t *tally) setMoments(m *pca.Moments) {
 	m.SetHalfLife(t.options.HalfLife)
 	t.moments = m
-}
-
-func restoreTally(columns []string, s Settings, c codec.Checkpoint) (*tally, error) {
-	p := len(columns)
-	if !slices.Equal(c.Columns, columns) {
-		return nil, fmt.Errorf("%w: its columns are not the pipeline's", codec.ErrDamaged)
-	}
-	if len(c.Moments.Mean) != p || len(c.Missing) != p || len(c.Last) != p {
-		return nil, fmt.Errorf("%w: it does not hold %d columns throughout", codec.ErrDamaged, p)
-	}
-	t := &tally{
-		columns: columns, sequence: c.Sequence, updated: c.Updated, sources: c.Sources,
-		seen: c.Seen, skipped: c.Skipped, held: c.Held, missing: c.Missing, last: c.Last,
-		options: screen.Options{Robust: s.Robust, HalfLife: s.HalfLife}, accepted: c.Accepted, outbox: c.Outbox,
-	}
-	switch err := t.restore(c); {
-	case errors.Is(err, pack.ErrNewer):
-		return nil, fmt.Errorf("%w: %w; upgrade eigenfleet", codec.ErrNewerFormat, err)
-	case err != nil:
-		return nil, fmt.Errorf("%w: %w", codec.ErrDamaged, err)
-	}
-	return t, nil
-}
-
-// restore reads the parts of a checkpoint that have rules of their own.
-func (t *tally) restore(c codec.Checkpoint) error {
-	moments, err := pca.RestoreMoments(c.Moments)
-	if err != nil {
-		return err
-	}
-	t.setMoments(moments)
-	if len(c.Alert) > 0 {
-		if err := json.Unmarshal(c.Alert, &t.alert); err != nil {
-			return err
-		}
-	}
-	if len(c.Monitor) > 0 {
-		if t.monitor, err = monitor.Decode(t.columns, c.Monitor); err != nil {
-			return fmt.Errorf("its monitor: %w", err)
-		}
-	}
-	if len(c.Screen) == 0 {
-		mean, spread := moments.Spread()
-		t.screen = screen.Resume(moments.Rows(), mean, spread)
-	} else if t.screen, err = screen.Decode(len(t.columns), c.Screen); err != nil {
-		return fmt.Errorf("its screen: %w", err)
-	}
-	return nil
 }
 
 // A run is rows that follow one another in a source, in the pipeline's column order.
@@ -223,22 +172,6 @@ func (t *tally) bytes() int64 {
 		bytes += 2 * t.monitor.Bytes() // its blocks come and go, and are collected late
 	}
 	return bytes
-}
-
-func (t *tally) checkpoint(site string) (codec.Checkpoint, error) {
-	t.flush()
-	t.batch = nil // most of many sites are idle most of the time
-	alert, err := json.Marshal(t.alert)
-	c := codec.Checkpoint{
-		Site: site, Columns: t.columns, Sequence: t.sequence, Sources: t.sources, Moments: t.moments.State(),
-		Seen: t.seen, Skipped: t.skipped, Held: t.held, Missing: t.missing, Last: t.last, Alert: alert, Updated: t.updated,
-		Screen: t.screen.Encode(), Outbox: t.outbox, Accepted: t.accepted,
-	}
-	if t.monitor != nil {
-		c.Monitor = t.monitor.Encode()
-		t.monitor.Rest()
-	}
-	return c, err
 }
 
 func (t *tally) report(site string, settings pca.Settings) (codec.Report, error) {

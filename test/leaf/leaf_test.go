@@ -6,6 +6,8 @@ package leaf
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -13,6 +15,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/pipeline"
 	"github.com/eigenfleet/eigenfleet/test/harness"
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
@@ -27,21 +30,50 @@ func TestSplitReportsCatchUpToo(t *testing.T) {
 	cutOffAndRejoin(t, "max_payload: 4096", 40, 600)
 }
 
-// cutOffAndRejoin gives both servers the setting, and cuts the link while so many
-// rows are being sent.
-func cutOffAndRejoin(t *testing.T, setting string, columns, rows int) {
+func TestAnAlarmReachesTheHubAndIsAcceptedFromThere(t *testing.T) {
+	t.Parallel()
+	hub, leaf, _ := linked(t, "")
+	r := rig.New(t, hub.Up().URL(), rig.Shape{Sites: 1, Columns: 2})
+	r.Estimator("--nats", leaf.Up().URL(), "--hub-domain", "hub")
+	r.Aggregator("--leaf-domains", "plant", "--rank", "1")
+	r.Send(500, "--nats", leaf.URL())
+	producer, atHub := rig.Client(t, leaf.URL()).NewProducer(pipeline.ProducerOptions{}), rig.Client(t, hub.URL())
+	shard := codec.Shard{Columns: []string{"sensor0", "sensor1"}, Values: slices.Repeat([]float64{1e4, 100}, 10)}
+	testkit.Check(t, errors.Join(producer.Publish(rig.Context(t), rig.Site(0), shard), producer.Flush(rig.Context(t))))
+	r.Reach(510)
+	var told []string
+	for alert, err := range atHub.Alerts(rig.Context(t), true) {
+		testkit.Check(t, err)
+		if told = append(told, alert.Reason); alert.State != "alarm" {
+			break
+		}
+		testkit.Check(t, atHub.Accept(rig.Context(t), rig.Site(0)))
+	}
+	if !slices.Equal(told, []string{codec.ReasonDeviation, codec.ReasonAccepted}) {
+		t.Errorf("the hub was told %q", told)
+	}
+}
+
+// linked prepares a hub and a leaf that both have the setting.
+func linked(t *testing.T, setting string) (hub, leaf *rig.Node, link *harness.Proxy) {
 	leafPort := harness.Address(t)
-	link := harness.NewProxy(t, leafPort)
-	hub := rig.Config{
+	link = harness.NewProxy(t, leafPort)
+	hub = rig.Config{
 		File:      "hub.conf",
 		Variables: map[string]string{"NATS_NAME": "hub", "NATS_LEAF_LISTEN": leafPort, "NATS_LEAF_PASSWORD": "secret"},
 		Inside:    map[string]string{"": setting, "leafnodes": "compression: off"}, // so that the test can read the link
 	}.Prepare(t)
-	leaf := rig.Config{
+	leaf = rig.Config{
 		File:      "leaf.conf",
 		Variables: map[string]string{"NATS_NAME": "plant", "NATS_HUB_URL": "nats://leaf:secret@" + link.Address()},
 		Inside:    map[string]string{"": setting},
 	}.Prepare(t)
+	return hub, leaf, link
+}
+
+// cutOffAndRejoin cuts the link while so many rows are being sent.
+func cutOffAndRejoin(t *testing.T, setting string, columns, rows int) {
+	hub, leaf, link := linked(t, setting)
 	r := rig.New(t, hub.Up().URL(), rig.Shape{Sites: 3, Columns: columns})
 	atHub, atLeaf := rig.JetStream(t, hub.URL()), rig.JetStream(t, leaf.Up().URL())
 	// A subscriber at the hub is what would draw shards over the link.
