@@ -64,6 +64,19 @@ func TestANewFaultDuringAnAlarmIsTold(t *testing.T) {
 	}
 }
 
+func TestANewFaultIsToldAtASiteWithLittleHistoryToo(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(8) {
+		w := newWatch(t, seed, 8)
+		clear(w.plant.cycle)
+		w.want(w.run(300))
+		w.want(w.run(300, bias(3, 25)), "deviation x3")
+		if alerts := w.run(100, bias(3, 25), bias(5, -25)); len(alerts) != 1 || alerts[0].State != "alarm" {
+			t.Errorf("seed %d: the second fault gave %+v", seed, alerts)
+		}
+	}
+}
+
 func TestALastingChangeIsAcceptedAndTheSiteIsStillWatched(t *testing.T) {
 	eachWidth(t, func(w *watch) {
 		w.want(w.run(3000, bias(3, 25)), "deviation x3", "accepted")

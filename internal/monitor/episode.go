@@ -25,12 +25,13 @@ const (
 // second, quick reference gets used to the fault. What surprises that one is a new
 // fault, and it becomes the normal one if the change is accepted.
 type episode struct {
-	rows         int64 // of the latest fault, not counting those that lack its column
-	calm         int64 // the latest rows that were normal again
-	doubt        int64 // what is left of doubtRows
-	lead, second int64 // the columns most to blame in the last alarm; the same if one stood out
-	signature    signature
-	accepted     bool // by an operator: the alarm is over, and the quick reference is catching up
+	rows      int64  // of the latest fault, not counting those that lack its column
+	calm      int64  // the latest rows that were normal again
+	doubt     int64  // what is left of doubtRows
+	lead      int64  // the column most to blame in the last alarm
+	named     []bool // by column: whether it has had a large share of an alarm
+	signature signature
+	accepted  bool // by an operator: the alarm is over, and the quick reference is catching up
 
 	// lesson holds the rows up to lessonRows. They are learned if the site recovers,
 	// so that a spike which recurs becomes normal. A fault that outlasts them must not.
@@ -41,7 +42,7 @@ type episode struct {
 }
 
 func newEpisode(s shape) *episode {
-	return &episode{lesson: block{start: make(trail, 2*s.rank)}}
+	return &episode{named: make([]bool, s.columns), lesson: block{start: make(trail, 2*s.rank)}}
 }
 
 // A change is what one row does to an alarm.
@@ -89,9 +90,9 @@ func (l *learner) judge(limit float64, frozen bool) verdict {
 func (e *episode) raise(v *verdict, blame []float64) {
 	v.change, v.blame = raised, blame
 	e.lead, e.accepted = int64(floats.MaxIdx(blame)), false
-	rest := slices.Clone(blame)
-	rest[e.lead] /= 4
-	e.second = int64(floats.MaxIdx(rest))
+	for j, b := range blame {
+		e.named[j] = e.named[j] || b > blame[e.lead]/2
+	}
 	if e.quick != nil {
 		e.quick.armed, e.quick.calm, e.rows = false, 0, lessonRows
 	}
@@ -123,8 +124,10 @@ func (l *learner) follow(v *verdict, got reading, limit float64) {
 		}
 	case e.rows >= lessonRows:
 		e.lesson, e.quick = l.cut().clone(), newQuick(l.shape, l.normal.clone())
-		if e.lasting = got.size > slices.Max(e.lesson.sizes)/10; e.lasting && !l.frozen {
+		e.lasting = got.size > slices.Max(e.lesson.sizes)/10
+		if e.lasting && !l.frozen {
 			l.normal.retract(e.rows)
+			e.quick.retract(e.rows)
 		}
 	}
 }

@@ -24,6 +24,7 @@ type quick struct {
 	calm     int64   // the latest rows that did not surprise it
 	armed    bool    // whether there have been armRows of them since the last alarm
 	reviewed bool    // whether it has ever been armed
+	farthest float64 // the greatest distance from the normal reference before the present surprise
 	size     float64 // of rows against the normal reference, smoothed
 }
 
@@ -61,6 +62,9 @@ func (l *learner) watchForMore(v *verdict, got reading, limit float64) {
 	if q.calm++; now.score > release*limit {
 		q.calm = 0
 	}
+	if !q.armed || q.calm > 0 {
+		q.farthest = max(q.farthest, got.level)
+	}
 	receding := got.size < 0.9*q.size
 	q.size += (got.size - q.size) / smoothRows
 	switch {
@@ -70,13 +74,26 @@ func (l *learner) watchForMore(v *verdict, got reading, limit float64) {
 			l.review(v, limit)
 		}
 	case now.score > limit && got.score > limit && !receding:
-		// A column that moves back to where it belongs is no new fault.
-		blame := q.view.blame(&l.row)
-		if j := floats.MaxIdx(blame); l.view.offset(j) > max(q.view.offset(j)/2, offInRow) {
+		if blame := q.view.blame(&l.row); l.isFurther(floats.MaxIdx(blame), got, now) {
 			v.score = now.score
 			l.episode.raise(v, blame)
 		}
 	}
+}
+
+// isFurther reports whether a row that both references find odd, in column j above
+// all, shows a new fault.
+func (l *learner) isFurther(j int, got, now reading) bool {
+	e := l.episode
+	switch {
+	case 3*len(l.row.gaps) > l.columns:
+		return false // too much of the row is made up to tell one fault from another
+	case l.view.offset(j) <= max(e.quick.view.offset(j)/2, offInRow):
+		return false // the column is moving back to where it belongs
+	}
+	// Anything else is a swing of the old fault.
+	anotherSensor := !e.named[j] && now.worstShift > 0.7*now.shift
+	return anotherSensor || got.level > 1.5*e.quick.farthest
 }
 
 // review looks for a second faulty sensor that the quick reference takes for normal,
@@ -85,7 +102,7 @@ func (l *learner) review(v *verdict, limit float64) {
 	e := l.episode
 	rest, alone := l.view.beside(int(e.lead), &l.row, l.frame)
 	j := floats.MaxIdx(rest)
-	if alone && v.score > limit && !e.accepted && int64(j) != e.second && rest[j] > max(offSmoothed, l.view.shifts()[e.lead]/10) {
+	if alone && v.score > limit && !e.accepted && !e.named[j] && rest[j] > max(offSmoothed, l.view.shifts()[e.lead]/10) {
 		e.raise(v, rest)
 	}
 }

@@ -128,15 +128,18 @@ func (l *learner) fields(c *pack.Coder) {
 		return
 	}
 	e := l.episode
-	c.Ints(&e.rows, &e.calm, &e.doubt, &e.lead, &e.second)
+	c.Ints(&e.rows, &e.calm, &e.doubt, &e.lead)
 	c.Bools(&e.accepted, &e.lasting)
 	c.Floats(&e.signature.shift, &e.signature.tied, &e.signature.single)
+	for j := range e.named {
+		c.Bools(&e.named[j])
+	}
 	c.Require(e.lead < int64(l.columns), "an alarm names no column")
 	if pack.Optional(c, &e.quick, func() *quick { return newQuick(l.shape, &reference{moments: newMoments(l.shape)}) }) {
 		q := e.quick
 		c.Ints(&q.learned, &q.calm)
 		c.Bools(&q.armed, &q.reviewed)
-		c.Floats(&q.size)
+		c.Floats(&q.size, &q.farthest)
 		q.fields(c, l.shape)
 		e.lesson.fields(c, l.shape)
 	}

@@ -8,6 +8,9 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/kernel"
 )
 
+// leastResidual is the share of a column's variance that its residual is always allowed.
+const leastResidual = 0.001
+
 // A columnFit regresses each smoothed column of a wide site on the smoothed signal.
 // What that leaves of a column is its residual.
 type columnFit struct {
@@ -43,7 +46,7 @@ func newColumnFit(s shape, m moments, tie []float64) *columnFit {
 	f.slopes.Apply(f.intercept, m.samples.mean)
 	floats.SubTo(f.intercept, f.mean, f.intercept)
 	for j, total := range m.squares[q:] {
-		residual := max(total-floats.Dot(slopes[j*q:][:q], cross[j*q:][:q]), 0) + leastShrink*total
+		residual := max(total-floats.Dot(slopes[j*q:][:q], cross[j*q:][:q]), 0) + leastResidual*total
 		f.residualGain[j], f.columnGain[j] = inverseSpread(residual/weight, f.mean[j]), inverseSpread(total/weight, f.mean[j])
 		tie[j] = max(1-residual/max(total, 1e-300), 0)
 	}
