@@ -115,6 +115,15 @@ func TestAnOperatorAcceptsAtOnce(t *testing.T) {
 	}
 }
 
+func TestAcceptingJustAfterAFurtherFaultCoversThatToo(t *testing.T) {
+	eachWidth(t, func(w *watch) {
+		w.want(w.run(600, bias(3, 25)), "deviation x3")
+		w.want(w.run(25, bias(3, 25), bias(1, 25)), "deviation x1")
+		w.want(w.Accept(), "accepted")
+		w.want(w.run(1000, bias(3, 25), bias(1, 25)))
+	})
+}
+
 func TestAFrozenReferenceNeitherAcceptsNorFollowsADrift(t *testing.T) {
 	t.Parallel()
 	drift := func(frozen bool) int {

@@ -119,7 +119,7 @@ func (l *learner) follow(v *verdict, got reading, limit float64) {
 		v.change = healed
 	case e.quick != nil:
 		l.followQuickly(v, got, limit)
-		if e.accepted && e.quick.caughtUp() || !blind && !l.frozen && e.steady() {
+		if e.accepted && e.caughtUp() || !blind && !l.frozen && e.steady() {
 			l.normal, l.episode, v.change = e.quick.reference, nil, settled
 		}
 	case e.rows >= lessonRows:
@@ -147,6 +147,10 @@ func (l *learner) heal() {
 		l.normal.learn(l.shape, e.lesson, growth, nil)
 	}
 }
+
+// caughtUp reports whether the quick reference is used to the latest fault, or has
+// had as long as a new site would.
+func (e *episode) caughtUp() bool { return e.quick.armed || e.rows >= lessonRows+ReadyRows }
 
 // steady reports whether the change has lasted long enough to be the new normal.
 func (e *episode) steady() bool {

@@ -30,9 +30,6 @@ type quick struct {
 
 func newQuick(s shape, r *reference) *quick { return &quick{reference: r, view: newView(s)} }
 
-// caughtUp reports whether the reference is used to the change, or as used as it will get.
-func (q *quick) caughtUp() bool { return q.armed || q.learned >= ReadyRows }
-
 // followQuickly gives the latest row to the quick reference. Got is what the normal
 // one has made of it.
 func (l *learner) followQuickly(v *verdict, got reading, limit float64) {
