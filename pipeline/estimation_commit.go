@@ -28,7 +28,6 @@ func (x *estimation) change(s *site, raised []codec.Alert) {
 	x.queue(s, raised)
 	s.changed = true
 	x.markDirty(s)
-	x.retain(s) // its monitor may have grown
 	x.pace.touch(time.Now())
 }
 
@@ -36,8 +35,8 @@ func (x *estimation) markDirty(s *site) {
 	if !s.dirty {
 		s.dirty = true
 		x.dirty = append(x.dirty, s)
-		x.retain(s)
 	}
+	x.retain(s)
 }
 
 // parallelism is how many sites are loaded or saved at a time: many small ones, to

@@ -105,11 +105,14 @@ func (l *lookout) begin(ctx context.Context, t *tally, m message, firstRow int64
 	if orphaned {
 		raised = append(raised, codec.Alert{State: "recovered", Reason: codec.ReasonReset, FirstRow: firstRow, LastRow: firstRow})
 	}
-	if l.settings.monitorsFleet() || l.settings.monitorsSites() && t.monitor == nil && monitor.CanBorrow(len(t.columns)) {
+	switch {
+	case l.settings.monitorsFleet():
 		l.refresh(ctx, t.columns)
-	}
-	if l.settings.monitorsSites() {
+	case l.settings.monitorsSites():
 		if t.monitor == nil {
+			if monitor.CanBorrow(len(t.columns)) {
+				l.refresh(ctx, t.columns)
+			}
 			t.monitor = monitor.New(t.columns, l.typical)
 		}
 		t.monitor.Arrive(m.time, int64(len(m.data)) > l.client.conn.MaxPayload()/2)

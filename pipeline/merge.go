@@ -38,7 +38,6 @@ type merge struct {
 	unsuited map[string]bool   // of those, the ones that the fleet cannot use meanwhile
 	notes    map[string]string // warnings
 	odd      map[string][]int  // the columns in which a site is unlike the others
-	leftOut  map[string]bool   // of those sites, the ones that are not in the fleet
 
 	norms   screen.Norms
 	changes int // of the active reports, since the norms were surveyed
@@ -50,7 +49,7 @@ func newMerge(settings Settings, previous *pca.Model) *merge {
 	return &merge{
 		settings: settings, key: settings.reportKey(), roster: newRoster(), previous: previous,
 		active: map[string]*entry{}, stale: map[string]bool{}, unsuited: map[string]bool{}, notes: map[string]string{},
-		odd: map[string][]int{}, leftOut: map[string]bool{},
+		odd: map[string][]int{},
 	}
 }
 
@@ -131,7 +130,6 @@ func (m *merge) put(token string, e *entry, now time.Time) error {
 func (m *merge) drop(token string) {
 	delete(m.active, token)
 	delete(m.odd, token)
-	delete(m.leftOut, token)
 	m.changes++
 	if m.fleet != nil {
 		m.fleet.Remove(fleetName(token))

@@ -55,14 +55,18 @@ func oddSites(entries map[string]*entry, model *pca.Model, settings Settings, no
 	return leftOut
 }
 
+// noteOdd records the columns in which a site is unlike the others.
+func (m *merge) noteOdd(token string, e *entry) {
+	if m.odd[token] = m.norms.Odd(e.Stats); m.odd[token] == nil {
+		delete(m.odd, token)
+	}
+}
+
+func (m *merge) leftOut(token string) bool { return m.settings.leavesOut(m.norms, m.odd[token]) }
+
 // place puts a site with rows into the fleet, or takes it out if it is too odd.
 func (m *merge) place(token string, e *entry) error {
-	odd := m.norms.Odd(e.Stats)
-	if delete(m.odd, token); len(odd) > 0 {
-		m.odd[token] = odd
-	}
-	if delete(m.leftOut, token); m.settings.leavesOut(m.norms, odd) {
-		m.leftOut[token] = true
+	if m.noteOdd(token, e); m.leftOut(token) {
 		m.fleet.Remove(fleetName(token))
 		return nil
 	}
@@ -74,18 +78,18 @@ func (m *merge) resurvey() {
 	if n := len(m.active); m.changes == 0 || n > surveyedSites && m.changes < n/4 {
 		return
 	}
+	before := m.norms
 	m.norms, m.changes = survey(m.active), 0
 	for token, e := range m.active {
 		if e.Stats == nil {
 			continue
 		}
-		odd := m.norms.Odd(e.Stats)
-		if m.settings.leavesOut(m.norms, odd) != m.leftOut[token] {
-			if err := m.place(token, e); err != nil {
-				m.refuse(token, err)
-			}
-		} else if delete(m.odd, token); len(odd) > 0 {
-			m.odd[token] = odd
+		wasLeftOut := m.settings.leavesOut(before, m.odd[token])
+		if m.noteOdd(token, e); m.leftOut(token) == wasLeftOut {
+			continue
+		}
+		if err := m.place(token, e); err != nil {
+			m.refuse(token, err)
 		}
 	}
 }
@@ -107,7 +111,7 @@ func (m *merge) account(model *pca.Model) (warnings []string) {
 		}
 		columns, cells := e.wildColumns(func(j int) bool { return e.spoils(model, j) })
 		switch {
-		case m.leftOut[token]:
+		case m.leftOut(token):
 			model.SitesLeftOut++
 			add(&model.RowsLeftOut, e.Stats.Rows)
 			warnings = append(warnings, m.oddWarning(token, "and is left out: check its units, then forget the site and send its rows again"))

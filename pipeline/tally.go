@@ -39,10 +39,14 @@ type tally struct {
 	last                []float64 // each column's last value, or NaN
 }
 
+func (s Settings) screening() screen.Options {
+	return screen.Options{Robust: s.Robust, HalfLife: s.HalfLife}
+}
+
 func newTally(columns []string, s Settings) *tally {
 	p := len(columns)
 	t := &tally{
-		columns: columns, screen: screen.New(p), options: screen.Options{Robust: s.Robust, HalfLife: s.HalfLife},
+		columns: columns, screen: screen.New(p), options: s.screening(),
 		missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
 	}
 	t.setMoments(pca.NewMoments(p))

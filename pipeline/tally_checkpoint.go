@@ -40,7 +40,7 @@ func restoreTally(columns []string, s Settings, c codec.Checkpoint) (*tally, err
 	t := &tally{
 		columns: columns, sequence: c.Sequence, updated: c.Updated, sources: c.Sources,
 		seen: c.Seen, skipped: c.Skipped, held: c.Held, missing: c.Missing, last: c.Last,
-		options: screen.Options{Robust: s.Robust, HalfLife: s.HalfLife}, accepted: c.Accepted, outbox: c.Outbox,
+		options: s.screening(), accepted: c.Accepted, outbox: c.Outbox,
 	}
 	switch err := t.restore(c); {
 	case errors.Is(err, pack.ErrNewer):

@@ -19,7 +19,7 @@ type story struct {
 	row      int64 // offset of the latest
 	open     bool  // the last alert was an alarm
 	openRows int64 // since the site went into alarm
-	deviated bool  // and one about behaviour was open after the last row judged
+	deviated bool  // an alarm about behaviour was open after the last row judged
 	accepted bool  // some part of it has ended by being accepted
 	run      run
 	// The columns and limit for T² of the last alarm, which its recovery repeats.
