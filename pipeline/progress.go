@@ -22,10 +22,10 @@ func (p *progress) pass(token string, m message) {
 func (p *progress) keep(token string) { p.kept[slotOf(token)] = true }
 
 // filters returns the fewest subjects that cover the shards dealt with and no
-// others up to through. The empty filter stands for all.
+// others up to through.
 func (p *progress) filters(subjects subjects, s share) []string {
 	if len(p.passed) > 0 && s.allSlots() && p.kept == [slots]bool{} {
-		return []string{""}
+		return []string{subjects.of(">")}
 	}
 	var filters []string
 	var listed [slots]bool

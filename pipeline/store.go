@@ -132,8 +132,13 @@ func (c *Client) put(ctx context.Context, s stream, msg *nats.Msg, f fence) (seq
 	return seq, err
 }
 
-// purge frees the messages that match filter, or all if it is empty, up to and
-// including the sequence through.
+// purge frees the messages that match filter, up to and including the sequence
+// through.
+//
+// The filter must never be empty or a bare ">", although the broker frees whole
+// blocks faster that way. If every message after through is gone already, such a
+// purge leaves nats-server 2.15 with a wrong count for its last block, and the next
+// one drops messages beyond its bound.
 func (c *Client) purge(ctx context.Context, s stream, filter string, through uint64) error {
 	if through == 0 {
 		return nil // the broker takes a bound of 0 or 1 to mean everything
