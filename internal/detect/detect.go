@@ -126,7 +126,7 @@ func (d *Detector) step(s *State, r *scored) bool {
 		return false
 	}
 	s.Level += d.evidence(r)
-	s.Run.add(r)
+	s.Run.Add(r.offset, r.t2, r.spe)
 	if s.Level >= suspicion {
 		s.Blame = s.Blame.add(d.model.Columns, d.scorer.Score(r.cells).Contributions)
 	}
@@ -135,7 +135,7 @@ func (d *Detector) step(s *State, r *scored) bool {
 
 func (d *Detector) stepInAlarm(s *State, r *scored) bool {
 	if !r.beyond(d.limits) {
-		s.Run.add(r)
+		s.Run.Add(r.offset, r.t2, r.spe)
 		s.Level -= d.drain
 		return s.Level <= 0
 	}

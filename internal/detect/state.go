@@ -48,12 +48,13 @@ type Run struct {
 	SPE   float64 `json:"spe"`
 }
 
-func (run *Run) add(r *scored) {
+// Add extends the run by the row at offset.
+func (run *Run) Add(offset int64, t2, spe float64) {
 	if run.Rows++; run.Rows == 1 {
-		run.First = r.offset
+		run.First = offset
 	}
-	run.T2 += (r.t2 - run.T2) / float64(run.Rows)
-	run.SPE += (r.spe - run.SPE) / float64(run.Rows)
+	run.T2 += (t2 - run.T2) / float64(run.Rows)
+	run.SPE += (spe - run.SPE) / float64(run.Rows)
 }
 
 // Blame sums the columns' shares over rows, largest first. Its last entry has
@@ -61,8 +62,10 @@ func (run *Run) add(r *scored) {
 type Blame []codec.Contribution
 
 const (
-	// blamed is how many columns a Blame names, and named how many an alert does.
-	blamed, named = 16, 5
+	// Named is the most columns that an alert names.
+	Named = 5
+	// blamed is the most that a Blame does.
+	blamed = 16
 	// trace is the share of a row below which a column is not worth an entry.
 	trace = 0.002
 )
@@ -96,12 +99,14 @@ func (b Blame) sum() (sum float64) {
 	return sum
 }
 
-// leading returns the columns most to blame, with their mean shares rounded
-// down to a thousandth.
-func (b Blame) leading() []codec.Contribution {
-	leading, sum := []codec.Contribution{}, b.sum()
-	for _, c := range b[:min(max(len(b)-1, 0), named)] {
-		if c.Share = math.Floor(1000*c.Share/sum) / 1000; c.Share > 0 || len(leading) == 0 {
+func (b Blame) leading() []codec.Contribution { return Leading(b[:max(len(b)-1, 0)], b.sum()) }
+
+// Leading returns the columns that an alert names, of some that are ranked by
+// blame, with their shares of total rounded down to a thousandth.
+func Leading(ranked []codec.Contribution, total float64) []codec.Contribution {
+	leading := []codec.Contribution{}
+	for _, c := range ranked[:min(len(ranked), Named)] {
+		if c.Share = math.Floor(1000*c.Share/total) / 1000; c.Share > 0 || len(leading) == 0 {
 			leading = append(leading, c)
 		}
 	}

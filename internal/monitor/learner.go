@@ -65,24 +65,20 @@ func startLearner(s shape, rows []float64) *learner {
 func (l *learner) take(cells []float64, gaps []int) {
 	r := &l.row
 	r.gaps = gaps
-	held := make([]float64, len(gaps))
-	for i, j := range gaps {
-		held[i] = r.cells[j]
-	}
 	var before []float64
-	if !l.normal.ready() {
+	if !l.normal.ready() || len(gaps) > 0 {
 		before = slices.Clone(r.cells)
 	}
 	l.frame.scale(r.cells, cells)
-	if before != nil {
+	if !l.normal.ready() {
 		// No alarm can keep a wild cell from being learned yet.
 		for j, x := range r.cells {
 			r.cells[j] = max(before[j]-wildStep, min(x, before[j]+wildStep))
 		}
 	}
 	if len(gaps) > 0 {
-		for i, j := range gaps {
-			r.cells[j] = held[i]
+		for _, j := range gaps {
+			r.cells[j] = before[j]
 		}
 		l.normal.fitted(l.shape).fill(&l.view, r, l.frame)
 	}

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/detect"
 )
 
 // DefaultAlpha is the alpha at which a score's limit is 1.
@@ -179,7 +180,7 @@ func (m *Monitor) Accept() []codec.Alert {
 	} else if m.deviates() {
 		m.learner.episode.accepted = true
 	}
-	m.story.accepted, m.story.deviated, m.story.run = true, false, run{}
+	m.story.accepted, m.story.deviated, m.story.run = true, false, detect.Run{}
 	return []codec.Alert{m.story.recovery()}
 }
 

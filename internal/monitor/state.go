@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/detect"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
 
@@ -100,14 +101,14 @@ func (w *sensors) fields(c *pack.Coder) {
 }
 
 func (s *story) fields(c *pack.Coder, columns []string) {
-	c.Ints(&s.row, &s.openRows, &s.run.first, &s.run.rows)
+	c.Ints(&s.row, &s.openRows, &s.run.First, &s.run.Rows)
 	c.Bools(&s.open, &s.deviated, &s.accepted)
-	c.Floats(&s.run.t2, &s.run.spe, &s.t2Limit)
+	c.Floats(&s.run.T2, &s.run.SPE, &s.t2Limit)
 	var named []float64 // pairs of a column and its share
 	for _, column := range s.columns {
 		named = append(named, float64(slices.Index(columns, column.Column)), column.Share)
 	}
-	c.Rows(&named, 2, namedColumns)
+	c.Rows(&named, 2, detect.Named)
 	s.columns = nil
 	for pair := range slices.Chunk(named, 2) {
 		known := pair[0] >= 0 && pair[0] < float64(len(columns))

@@ -2,17 +2,14 @@ package monitor
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"strconv"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/detect"
 )
-
-// namedColumns is the most columns that an alert names.
-const namedColumns = 5
 
 // A story is what a site's alerts have said, and what the next one will.
 type story struct {
@@ -21,17 +18,12 @@ type story struct {
 	openRows int64 // since the site went into alarm
 	deviated bool  // an alarm about behaviour was open after the last row judged
 	accepted bool  // some part of it has ended by being accepted
-	run      run
+	// run is the latest rows that speak for a change: suspect ones, or during an alarm
+	// calm ones.
+	run detect.Run
 	// The columns and limit for T² of the last alarm, which its recovery repeats.
 	columns []codec.Contribution
 	t2Limit float64
-}
-
-// A run is the latest rows that speak for a change: suspect ones, or during an alarm
-// calm ones.
-type run struct {
-	first, rows int64
-	t2, spe     float64 // means
 }
 
 // follow extends or ends the run.
@@ -41,14 +33,10 @@ func (s *story) follow(v verdict, limit float64) {
 		continues = v.score <= release*limit
 	}
 	if !continues || s.deviated && v.change != unchanged && v.change != healed {
-		s.run = run{}
+		s.run = detect.Run{}
 	}
-	if r := &s.run; continues || v.change == raised {
-		if r.rows++; r.rows == 1 {
-			r.first = s.row
-		}
-		r.t2 += (v.t2 - r.t2) / float64(r.rows)
-		r.spe += (v.spe - r.spe) / float64(r.rows)
+	if continues || v.change == raised {
+		s.run.Add(s.row, v.t2, v.spe)
 	}
 }
 
@@ -56,10 +44,10 @@ func (s *story) follow(v verdict, limit float64) {
 func (s *story) deviation(v verdict, columns []codec.Contribution, rank int, o Options) codec.Alert {
 	limit := rounded(distuv.ChiSquared{K: float64(rank)}.Quantile(1 - max(cmp.Or(o.Alpha, DefaultAlpha), 1e-12)))
 	a := codec.Alert{
-		Reason: codec.ReasonDeviation, FirstRow: s.run.first, Score: rounded(v.score), Limit: rounded(o.Limit()), Columns: columns,
-		T2: rounded(s.run.t2), SPE: rounded(s.run.spe), T2Limit: limit, SPELimit: limit,
+		Reason: codec.ReasonDeviation, FirstRow: s.run.First, Score: rounded(v.score), Limit: rounded(o.Limit()), Columns: columns,
+		T2: rounded(s.run.T2), SPE: rounded(s.run.SPE), T2Limit: limit, SPELimit: limit,
 	}
-	s.run = run{}
+	s.run = detect.Run{}
 	return a
 }
 
@@ -76,28 +64,21 @@ func (s *story) recovery() codec.Alert {
 	if s.accepted {
 		a.Reason = codec.ReasonAccepted
 	}
-	if a.T2Limit, a.SPELimit = s.t2Limit, s.t2Limit; s.t2Limit > 0 && s.run.rows > 0 {
-		a.FirstRow, a.T2, a.SPE = s.run.first, rounded(s.run.t2), rounded(s.run.spe)
+	if a.T2Limit, a.SPELimit = s.t2Limit, s.t2Limit; s.t2Limit > 0 && s.run.Rows > 0 {
+		a.FirstRow, a.T2, a.SPE = s.run.First, rounded(s.run.T2), rounded(s.run.SPE)
 	}
 	*s = story{row: s.row}
 	return a
 }
 
-// leading returns the columns most to blame, with their shares rounded down to a
-// thousandth.
+// leading returns the columns most to blame, as an alert names them.
 func leading(columns []string, blame []float64) []codec.Contribution {
 	all, total := make([]codec.Contribution, len(blame)), max(sum(blame), 1e-300)
 	for j, b := range blame {
 		all[j] = codec.Contribution{Column: columns[j], Share: b / total}
 	}
 	slices.SortStableFunc(all, func(a, b codec.Contribution) int { return cmp.Compare(b.Share, a.Share) })
-	var named []codec.Contribution
-	for _, c := range all[:min(len(all), namedColumns)] {
-		if c.Share = math.Floor(1000*c.Share) / 1000; c.Share > 0 || len(named) == 0 {
-			named = append(named, c)
-		}
-	}
-	return named
+	return detect.Leading(all, 1)
 }
 
 // rounded keeps six digits, so that processors which round differently agree.

@@ -3,7 +3,6 @@
 package faults
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -13,7 +12,6 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -126,12 +124,7 @@ func TestASiteThatFallsSilentIsToldAfterARestartAndAFileIsNot(t *testing.T) {
 	testkit.Check(t, client.Drain(rig.Context(t)))
 	estimator.Kill()
 	r.Estimator()
-	rig.Stream(t, rig.JetStream(t, r.URL), "alerts", func(info *jetstream.StreamInfo) error {
-		if info.State.Msgs == 0 {
-			return errors.New("no alert yet")
-		}
-		return nil
-	})
+	rig.Stream(t, rig.JetStream(t, r.URL), "alerts", rig.Beyond(0))
 	await("device silent")
 	send("device", 1)
 	await("device silent", "device normal")
