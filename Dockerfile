@@ -10,7 +10,7 @@ COPY . .
 ARG VERSION=dev
 RUN mkdir -p /out/bin /out/data /out/tmp \
  && go build -buildvcs=false -o /out/bin/ \
-      -ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/cli.version=${VERSION}" \
+      -ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/app/cli.version=${VERSION}" \
       ./cmd/... github.com/nats-io/nats-server/v2
 
 FROM scratch

@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 // rank is K, and the number of factors in the data.

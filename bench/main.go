@@ -22,7 +22,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 // A benchmark adds its results to the session.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 )

@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/eigenfleet/eigenfleet/internal/eigen"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/eigen"
 	"github.com/eigenfleet/eigenfleet/manifold"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/eigenfleet/eigenfleet/internal/eigen"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/eigen"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 // Score says how unusual a row is, and which column makes it so.

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 // operator multiplies each row of x by a symmetric matrix, into new storage.

@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/eigenfleet/eigenfleet/internal/eigen"
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/eigen"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 // rooms holds p×p work space, shared by all sites.

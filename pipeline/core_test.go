@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/broker/brokertest"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker/brokertest"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 

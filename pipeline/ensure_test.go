@@ -8,8 +8,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/eigenfleet/eigenfleet/internal/broker"
-	"github.com/eigenfleet/eigenfleet/internal/broker/brokertest"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker/brokertest"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 

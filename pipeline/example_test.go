@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )

@@ -12,8 +12,8 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/broker"
-	"github.com/eigenfleet/eigenfleet/internal/broker/brokertest"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker/brokertest"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"

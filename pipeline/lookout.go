@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/detect"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/screen"
+	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/screen"
+	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

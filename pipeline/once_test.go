@@ -8,7 +8,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"

@@ -18,8 +18,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/broker"
-	"github.com/eigenfleet/eigenfleet/internal/broker/brokertest"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker/brokertest"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/detect"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
-	"github.com/eigenfleet/eigenfleet/internal/screen"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
-	"github.com/eigenfleet/eigenfleet/internal/screen"
+	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

@@ -33,7 +33,7 @@ for target; do
 	name=eigenfleet_${version}_${os}_${arch}
 	mkdir "$stage/$name"
 	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o "$stage/$name/" \
-		-ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/cli.version=$version" ./cmd/...
+		-ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/app/cli.version=$version" ./cmd/...
 	cp -R LICENSE README.md configs docs "$stage/$name/"
 	if [[ $os == windows ]]; then
 		archive=$name.zip

@@ -13,10 +13,10 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/table"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

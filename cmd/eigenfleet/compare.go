@@ -5,8 +5,8 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/render"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )

@@ -10,9 +10,9 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
-	"github.com/eigenfleet/eigenfleet/internal/render"
-	"github.com/eigenfleet/eigenfleet/internal/simulate"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )

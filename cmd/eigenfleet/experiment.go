@@ -11,8 +11,8 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
-	"github.com/eigenfleet/eigenfleet/internal/experiment"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/experiment"
 )
 
 func experimentCommand() *cobra.Command {

@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
-	"github.com/eigenfleet/eigenfleet/internal/ingest"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/input/ingest"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/render"
-	"github.com/eigenfleet/eigenfleet/internal/table"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 

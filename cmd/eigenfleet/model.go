@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
-	"github.com/eigenfleet/eigenfleet/internal/render"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

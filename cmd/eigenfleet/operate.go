@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
-	"github.com/eigenfleet/eigenfleet/internal/render"
-	"github.com/eigenfleet/eigenfleet/internal/web"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/app/web"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/render"
-	"github.com/eigenfleet/eigenfleet/internal/table"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 

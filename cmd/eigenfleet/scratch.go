@@ -8,8 +8,8 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/broker"
-	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 

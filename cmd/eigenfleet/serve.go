@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 )
 
 func serveCommand() *cobra.Command {

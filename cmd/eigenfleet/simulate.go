@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
-	"github.com/eigenfleet/eigenfleet/internal/simulate"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/eigenfleet/eigenfleet/internal/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 )
 
 func main() {

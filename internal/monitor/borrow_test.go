@@ -14,7 +14,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/eigenfleet/eigenfleet/internal/table"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 )

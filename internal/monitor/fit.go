@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 // Covariances are shrunk towards their diagonals, and the forecast towards the mean,

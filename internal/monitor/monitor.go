@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 )
 
 // DefaultAlpha is the alpha at which a score's limit is 1.

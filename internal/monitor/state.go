@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
 

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 )
 
 // A story is what a site's alerts have said, and what the next one will.

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/lapack/lapack64"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
 // leastVariance is added to every variance of standardised columns, so that one

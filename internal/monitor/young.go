@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/eigenfleet/eigenfleet/internal/kernel"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 

@@ -11,9 +11,9 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/eigenfleet/eigenfleet/internal/app/web"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/internal/testkit/certs"
-	"github.com/eigenfleet/eigenfleet/internal/web"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 	"github.com/eigenfleet/eigenfleet/test/harness"
 )

@@ -1,0 +1,191 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"net"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+const (
+	natsPort = 4222
+	mqttPort = 1883
+)
+
+// Embedded holds the flags of a process that is the broker, the estimator and
+// the aggregator at once.
+type Embedded struct {
+	Model Model
+	// Scratch, set before Bind, asks for a store that is thrown away and for
+	// any free NATS port if the default is taken.
+	Scratch bool
+
+	store        string
+	listen, mqtt Address
+	http         HTTP
+	login        Login
+	tls          TLSFiles
+	insecure     bool
+	interval     time.Duration
+	memory       int64
+	options      pipeline.Options
+}
+
+// Bind declares the flags.
+func (e *Embedded) Bind(flags *pflag.FlagSet) {
+	e.Model.Bind(flags)
+	e.Model.BindLive(flags)
+	if !e.Scratch {
+		flags.StringVar(&e.store, "store", "eigenfleet-store", "`folder` that keeps the pipeline across restarts")
+	}
+	e.listen, e.mqtt = Address{loopback, natsPort}, Address{loopback, mqttPort}
+	parsedVar(flags, &e.listen, "listen", "`address` for NATS clients", parseAddress)
+	parsedVar(flags, &e.mqtt, "mqtt", "`address` for MQTT clients, or off", parseAddress)
+	e.http.BindDashboard(flags)
+	flags.StringVar(&e.login.User, "user", "", "`name` that clients must log in with")
+	flags.StringVar(&e.login.Password, "password", "", "that user's `password`; safer in EIGENFLEET_PASSWORD")
+	flags.StringVar(&e.tls.Cert, "tls-cert", "", "PEM `file` of the server's certificate, which turns on TLS for NATS and MQTT")
+	flags.StringVar(&e.tls.Key, "tls-key", "", "PEM `file` of that certificate's key")
+	flags.StringVar(&e.tls.CA, "tls-ca", "", "PEM `file` of the authority that must have signed each client's certificate")
+	flags.BoolVar(&e.insecure, "insecure", false, "allow an address other than loopback without credentials")
+	bindPipeline(flags, &e.options)
+	bindBacklog(flags, &e.options)
+	bindInterval(flags, &e.interval, "reports, and between events")
+	bindMemory(flags, &e.memory)
+}
+
+func (e *Embedded) check() error {
+	if err := cmp.Or(e.Model.Check(), usage(e.options.Validate()), e.login.check(), e.tls.check()); err != nil {
+		return err
+	}
+	switch {
+	case e.listen.Off():
+		return Usagef("--listen cannot be off")
+	case e.tls.CA != "" && e.tls.Cert == "":
+		return Usagef("--tls-ca needs --tls-cert and --tls-key")
+	case e.insecure || e.login.User != "":
+		return nil
+	case e.http.Address.exposed():
+		return Usagef("--http %s shows the dashboard to other machines: set --user and --password, or --insecure", e.http.Address)
+	case e.tls.CA == "" && (e.listen.exposed() || e.mqtt.exposed()):
+		return usage(broker.ErrExposed)
+	}
+	return nil
+}
+
+// A Companion runs beside an embedded server, which stops when it returns. The
+// flags in reach, each after a space, lead another command to the pipeline.
+type Companion func(ctx context.Context, client *pipeline.Client, reach string) error
+
+// Run starts everything, prints the addresses, and serves until the command is
+// stopped. The companion may be nil.
+func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion) error {
+	if err := e.check(); err != nil {
+		return err
+	}
+	if e.http.Address.exposed() {
+		e.http.Login = e.login
+	}
+	node, err := e.http.Listen(cmd)
+	if err != nil {
+		return err
+	}
+	defer OutliveReader()()
+	server, err := broker.Start(e.brokerOptions(cmd, log))
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	ctx, stop := context.WithCancel(cmd.Context())
+	defer stop()
+	e.options.Logger, e.options.Wait = log, true
+	client, err := pipeline.Connect(ctx, server.URL(), e.options, server.InProcess())
+	if err != nil {
+		return Stopped(ctx, err)
+	}
+	defer client.Close()
+
+	return node.Run(ctx, func(ctx context.Context) (Work, error) {
+		// Sensors that publish once the addresses are out must find the streams.
+		if err := client.Ensure(ctx); err != nil {
+			return Work{}, err
+		}
+		work := e.work(client, node, log)
+		work.Tasks = append(work.Tasks, func(ctx context.Context) error {
+			err := render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), node.URL, e.store)
+			if err != nil || companion == nil {
+				return err
+			}
+			defer stop()
+			return Stopped(ctx, companion(ctx, client, e.reach(server)))
+		})
+		return work, nil
+	})
+}
+
+func (e *Embedded) work(client *pipeline.Client, node *Node, log zerolog.Logger) (work Work) {
+	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.memory, Metrics: node.Metrics})
+	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics})
+	if node.URL != "" {
+		work.AddDashboard(client, log)
+	}
+	return work
+}
+
+func (e *Embedded) reach(server *broker.Broker) (flags string) {
+	if server.URL() != nats.DefaultURL {
+		flags += " --nats " + server.URL()
+	}
+	if e.options.Pipeline != defaultPipeline {
+		flags += " --pipeline " + e.options.Pipeline
+	}
+	return flags
+}
+
+func (e *Embedded) mqttURL(server *broker.Broker) string {
+	switch {
+	case e.mqtt.Off():
+		return ""
+	case e.tls.Cert != "":
+		return "mqtts://" + server.MQTTAddress()
+	}
+	return "mqtt://" + server.MQTTAddress()
+}
+
+func (e *Embedded) brokerOptions(cmd *cobra.Command, log zerolog.Logger) broker.Options {
+	o := broker.Options{
+		Host: e.listen.Host, Port: brokerPort(e.listen, e.Scratch && !cmd.Flags().Changed("listen")),
+		Store: e.store, Scratch: e.Scratch,
+		User: e.login.User, Password: e.login.Password, Insecure: e.insecure,
+		TLSCert: e.tls.Cert, TLSKey: e.tls.Key, TLSCA: e.tls.CA,
+		Logger: log,
+	}
+	if !e.mqtt.Off() {
+		o.MQTTHost, o.MQTTPort = e.mqtt.Host, brokerPort(e.mqtt, !cmd.Flags().Changed("mqtt"))
+	}
+	return o
+}
+
+// brokerPort returns the port of address or, if it may move and is taken, any.
+func brokerPort(address Address, mayMove bool) int {
+	if address.Port == 0 {
+		return broker.AnyPort
+	}
+	if mayMove {
+		listener, err := net.Listen("tcp", address.String())
+		if err != nil {
+			return broker.AnyPort
+		}
+		defer listener.Close()
+	}
+	return address.Port
+}

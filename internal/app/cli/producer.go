@@ -1,0 +1,155 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/input/ingest"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// Producer holds the flags of producer.
+type Producer struct {
+	Daemon
+	Table   Table
+	Site    string
+	Follow  bool
+	Flush   time.Duration
+	Missing string
+
+	first   sync.Once
+	columns []string // of the first file
+}
+
+// Bind declares the flags.
+func (p *Producer) Bind(flags *pflag.FlagSet) {
+	p.Flush = time.Second
+	flags.StringVar(&p.Site, "site", "", "`name` of the site (default each file's name without its extension)")
+	flags.BoolVar(&p.Follow, "follow", false, "keep reading as the files grow or are rotated")
+	DurationVar(flags, &p.Flush, "flush", "longest `duration` that a row from a pipe or a followed file waits to be sent")
+	bindMissing(flags, &p.Missing)
+	p.Table.Bind(flags)
+	p.HTTP.Bind(flags)
+	p.Network.Bind(flags)
+	p.Network.BindStreams(flags)
+}
+
+// Send publishes the files: one after another, or side by side if followed.
+func (p *Producer) Send(cmd *cobra.Command, args []string) error {
+	paths := Expand(args)
+	if len(paths) == 0 {
+		if IsTerminal(os.Stdin) {
+			return Usagef("name a file, or pipe rows in")
+		}
+		paths = []string{Stdin}
+	}
+	options, err := p.check(paths)
+	if err != nil {
+		return err
+	}
+	reading := NewReading(cmd, paths, table.Align(paths, options))
+	defer reading.Close()
+	finished := false
+	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) Work {
+		var files []Task
+		for _, path := range paths {
+			files = append(files, func(ctx context.Context) error { return p.sendFile(ctx, client, reading, path) })
+		}
+		if p.Follow {
+			return Work{Tasks: files}
+		}
+		return Work{Tasks: []Task{func(ctx context.Context) error {
+			for _, send := range files {
+				if err := send(ctx); err != nil {
+					return err
+				}
+			}
+			finished = true
+			return nil
+		}}}
+	})
+	switch {
+	case p.Follow || len(paths) == 1 && paths[0] == Stdin && stdinIsPipe():
+		return Stopped(cmd.Context(), err) // such input need have no end
+	case err == nil && !finished:
+		return cmd.Context().Err() // stopped while it waited for the broker
+	}
+	return err
+}
+
+func stdinIsPipe() bool {
+	info, err := os.Stdin.Stat()
+	return err == nil && !info.Mode().IsRegular()
+}
+
+func (p *Producer) check(paths []string) (table.Options, error) {
+	if p.Follow {
+		// A log may appear later, so its folder is what must exist.
+		paths = slices.Clone(paths)
+		for i, path := range paths {
+			if path != Stdin {
+				paths[i] = filepath.Dir(path)
+			}
+		}
+	}
+	options, err := p.Table.Options(paths...)
+	switch {
+	case err != nil || p.Site == "":
+		return options, err
+	case options.SiteColumn != "":
+		return options, Usagef("--site and --site-column contradict each other")
+	}
+	if _, err := names.Token(p.Site); err != nil {
+		return options, Usagef("--site: %w", err)
+	}
+	return options, nil
+}
+
+func (p *Producer) sendFile(ctx context.Context, client *pipeline.Client, reading *Reading, path string) error {
+	producer := client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing})
+	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
+	o.Accept = func(columns []string) error { return p.accept(producer.Columns(ctx), columns) }
+	if p.Follow {
+		o.Table.Progress = nil
+	}
+	summary, err := ingest.Send(ctx, producer, path, o)
+	if err != nil {
+		return err
+	}
+	reading.log.Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
+		Int64("rows", summary.Sent).Int64("already_counted", summary.Already).Msg("sent")
+	return nil
+}
+
+// accept refuses columns that the estimator would reject, so that the error
+// reaches whoever runs the producer. While the pipeline's columns are not known,
+// those of the first file stand in for them.
+func (p *Producer) accept(want, have []string) error {
+	p.first.Do(func() { p.columns = have })
+	if want == nil {
+		want = p.columns
+	}
+	_, err := names.Match(want, have)
+	mismatch, ok := errors.AsType[*names.MismatchError](err)
+	switch {
+	case !ok:
+		return err
+	case len(mismatch.Extra) > 0:
+		return fmt.Errorf("compared with the pipeline, %w; choose with --columns or --exclude, or use another --pipeline", err)
+	case p.Missing != pipeline.MissingHold:
+		return fmt.Errorf("compared with the pipeline, %w; --missing hold repeats their last values", err)
+	}
+	return nil
+}

@@ -1,0 +1,58 @@
+package cli
+
+import (
+	"strings"
+	"sync"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// Reading tells the user about files as they are read: their progress, and what
+// is left out or guessed. A notice that many files share is given once.
+type Reading struct {
+	log      zerolog.Logger
+	options  table.Options
+	progress *progress
+
+	mu      sync.Mutex
+	notices []string       // without their file's name, in order of appearance
+	files   map[string]int // how many files have given each
+}
+
+// NewReading prepares to read paths.
+func NewReading(cmd *cobra.Command, paths []string, options table.Options) *Reading {
+	return &Reading{log: Logger(cmd), options: options, progress: newProgress(cmd, paths), files: map[string]int{}}
+}
+
+// Options returns the options for one of the files.
+func (r *Reading) Options(path string) table.Options {
+	o := r.options
+	o.Progress = r.progress.file()
+	o.Notice = func(text string) {
+		notice := strings.TrimPrefix(text, names.Printable(path)+": ")
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.files[notice]++; r.files[notice] == 1 {
+			r.notices = append(r.notices, notice)
+			r.log.Info().Msg(text)
+		}
+	}
+	return o
+}
+
+// Close takes the progress off the screen, and counts the notices held back.
+func (r *Reading) Close() {
+	r.progress.close()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, notice := range r.notices {
+		if more := r.files[notice] - 1; more > 0 {
+			r.log.Info().Msgf("%s: %s", render.Count(more, "more file"), notice)
+		}
+	}
+}

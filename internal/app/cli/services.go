@@ -1,0 +1,113 @@
+package cli
+
+import (
+	"context"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// group is a set of flags.
+type group interface{ Bind(*pflag.FlagSet) }
+
+// serviceGroups returns the flags of every service.
+func serviceGroups() []group {
+	return []group{new(Producer), new(Estimator), new(Aggregator), new(Embedded)}
+}
+
+// Daemon holds the flags that the three services share.
+type Daemon struct {
+	Network Network
+	HTTP    HTTP
+}
+
+// Run answers HTTP requests, waits for the broker, and then does the work that
+// start returns until it is finished or the command is stopped.
+func (d *Daemon) Run(cmd *cobra.Command, start func(*pipeline.Client, prometheus.Registerer) Work) error {
+	node, err := d.HTTP.Listen(cmd)
+	if err != nil {
+		return err
+	}
+	log := Logger(cmd)
+	if node.URL != "" {
+		log.Info().Str("url", node.URL).Msg("serving HTTP")
+	}
+	var client *pipeline.Client
+	err = node.Run(cmd.Context(), func(ctx context.Context) (_ Work, err error) {
+		if client, err = d.Network.Await(ctx, cmd); err != nil {
+			return Work{}, err
+		}
+		log.Info().Str("nats", d.Network.servers()).Str("pipeline", d.Network.Pipeline).Str("version", Version()).Msg("connected")
+		return start(client, node.Metrics), nil
+	})
+	if client != nil {
+		client.Close()
+	}
+	return err
+}
+
+// Estimator holds the flags of local-estimator.
+type Estimator struct {
+	Daemon
+	Options pipeline.EstimatorOptions
+}
+
+// Bind declares the flags.
+func (e *Estimator) Bind(flags *pflag.FlagSet) {
+	flags.StringSliceVar(&e.Options.Sites, "sites", nil, "`list` of the sites to serve (default all, shared with the other estimators)")
+	bindInterval(flags, &e.Options.Interval, "a site's reports")
+	bindMemory(flags, &e.Options.Memory)
+	e.HTTP.Bind(flags)
+	e.Network.Bind(flags)
+	e.Network.BindStreams(flags)
+}
+
+// Aggregator holds the flags of aggregator.
+type Aggregator struct {
+	Daemon
+	Model    Model
+	Interval time.Duration
+}
+
+// Bind declares the flags.
+func (a *Aggregator) Bind(flags *pflag.FlagSet) {
+	a.Model.Bind(flags)
+	a.Model.BindLive(flags)
+	bindInterval(flags, &a.Interval, "events")
+	a.HTTP.BindDashboard(flags)
+	a.Network.Bind(flags)
+	a.Network.BindStreams(flags)
+	flags.StringSliceVar(&a.Network.LeafDomains, "leaf-domains", nil, "at a hub, the `list` of the leaf nodes' JetStream domains")
+}
+
+func bindInterval(flags *pflag.FlagSet, target *time.Duration, between string) {
+	DurationVar(flags, target, "interval", "least `duration` between "+between+" (default 250ms)")
+}
+
+func bindMemory(flags *pflag.FlagSet, target *int64) {
+	parsedVar(flags, target, "memory", "total `size` of the sites' statistics to keep in memory (default 1GiB)", parseSize)
+}
+
+// AddEstimator adds an estimator to the work.
+func (w *Work) AddEstimator(client *pipeline.Client, o pipeline.EstimatorOptions) {
+	estimator := client.NewEstimator(o)
+	w.Tasks, w.Ready = append(w.Tasks, estimator.Run), append(w.Ready, estimator.Ready)
+}
+
+// AddAggregator adds an aggregator to the work.
+func (w *Work) AddAggregator(client *pipeline.Client, o pipeline.AggregatorOptions) {
+	aggregator := client.NewAggregator(o)
+	w.Tasks, w.Ready = append(w.Tasks, aggregator.Run), append(w.Ready, aggregator.Ready)
+}
+
+// AddDashboard adds the dashboard to the work.
+func (w *Work) AddDashboard(client *pipeline.Client, log zerolog.Logger) {
+	pages := dashboard.New(client, log)
+	w.Tasks, w.Pages = append(w.Tasks, pages.Run), pages
+}

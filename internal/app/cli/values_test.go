@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"net"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/web"
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+)
+
+func TestSizes(t *testing.T) {
+	for text, want := range map[string]int64{
+		"4096": 4096, "512MiB": 512 << 20, "2GB": 2e9, "1.5 g": 3 << 29,
+		"": 0, "0": 0, "-1MB": 0, "MB": 0, "1bib": 0, "NaN": 0, "1e30": 0,
+	} {
+		if got, err := parseSize(text); got != want || (err != nil) != (want == 0) {
+			t.Errorf("%q = %d, %v", text, got, err)
+		}
+	}
+}
+
+func TestRankIsACountOrAShare(t *testing.T) {
+	var m Model
+	parse(t, &m, "--rank", "1")
+	if m.Rank != 1 || m.Share != 0 {
+		t.Errorf("1 gives %+v", m.Settings)
+	}
+	parse(t, &m, "--rank", "0.9")
+	if m.Rank != 0 || m.Share != 0.9 {
+		t.Errorf("0.9 gives %+v", m.Settings)
+	}
+	for _, bad := range []string{"0", "-1", "1.0", "2.5", "4097", "NaN"} {
+		if status, _, _ := call(t.Context(), new(Model), idle, "--rank", bad); status != exitUsage {
+			t.Errorf("%s gives status %d", bad, status)
+		}
+	}
+}
+
+func TestAnExposedServerNeedsCredentials(t *testing.T) {
+	for args, allowed := range map[string]bool{
+		"--listen 4222 --http localhost:80 --mqtt [::1]:1883": true,
+		"--listen :4222":                                        false,
+		"--mqtt 0.0.0.0:1883":                                   false,
+		"--http [::]:8080":                                      false,
+		"--listen :4222 --user u":                               false,
+		"--listen :4222 --tls-cert c --tls-key k":               false,
+		"--listen :4222 --tls-cert c --tls-key k --tls-ca a":    true,
+		"--http :8080 --tls-cert c --tls-key k --tls-ca a":      false,
+		"--listen :4222 --http :8080 --user u --password p":     true,
+		"--listen :4222 --http :8080 --mqtt :1883 --insecure=1": true,
+	} {
+		var e Embedded
+		parse(t, &e, strings.Fields(args)...)
+		if err := e.check(); (err == nil) != allowed {
+			t.Errorf("%s: %v", args, err)
+		}
+	}
+}
+
+func TestOnlyADefaultAddressMovesWhenTaken(t *testing.T) {
+	taken, err := net.Listen("tcp", "127.0.0.1:0")
+	testkit.Check(t, err)
+	defer taken.Close()
+	address, err := parseAddress(taken.Addr().String())
+	testkit.Check(t, err)
+
+	var h HTTP
+	listen := func(cmd *cobra.Command) error {
+		h.Address = address
+		node, err := h.Listen(cmd)
+		if err != nil {
+			return err
+		}
+		if node.URL == web.URL(taken) {
+			t.Error("the address did not move")
+		}
+		return node.listener.Close()
+	}
+	if status, _, stderr := call(t.Context(), &h, listen); status != exitOK {
+		t.Errorf("as the default: %s", stderr)
+	}
+	if status, _, _ := call(t.Context(), &h, listen, "--http", address.String()); status != exitFailure {
+		t.Errorf("when asked for: status %d", status)
+	}
+	if brokerPort(address, true) == address.Port || brokerPort(address, false) != address.Port {
+		t.Error("the broker's port moves only if it may")
+	}
+}
