@@ -76,7 +76,7 @@ func EncodeCheckpoint(c Checkpoint) ([]byte, error) {
 	}
 	header := make([]byte, streamAt)
 	copy(header, checkpointMagic)
-	binary.LittleEndian.PutUint32(header[versionAt:], Format)
+	binary.LittleEndian.PutUint32(header[versionAt:], CheckpointFormat)
 	payload, err := arrowio.AppendDocument(header, &c)
 	if err == nil {
 		err = checkSize(len(payload), limits.MessageBytes)
@@ -105,7 +105,7 @@ func (c *Checkpoint) decode(payload []byte) error {
 	if binary.LittleEndian.Uint32(payload[checksumAt:]) != crc32.Checksum(payload[versionAt:], castagnoli) {
 		return errors.New("it is damaged: the checksum does not match")
 	}
-	if err := checkFormat(int64(binary.LittleEndian.Uint32(payload[versionAt:]))); err != nil {
+	if err := checkVersion(int64(binary.LittleEndian.Uint32(payload[versionAt:])), CheckpointFormat); err != nil {
 		return err
 	}
 	if err := decodeDocument(payload[streamAt:], c); err != nil {

@@ -294,6 +294,13 @@ func TestInconsistentCheckpointIsNotWritten(t *testing.T) {
 
 func errorOf[T any](_ T, err error) error { return err }
 
+func TestNewerCheckpointIsToldFromDamage(t *testing.T) {
+	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x03\x00\x00\x00anything")))
+	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 3") {
+		t.Error(err)
+	}
+}
+
 func TestNewerFormatIsToldFromDamage(t *testing.T) {
 	// In each payload the rest is in a shape that version 1 does not allow.
 	document := at.Stream(t, at.Batch(nil, at.Of(t, "columns", at.Int64, "[5]"), at.Of(t, "format", at.Int64, "[2]")))
@@ -302,7 +309,6 @@ func TestNewerFormatIsToldFromDamage(t *testing.T) {
 		"Arrow shard": errorOf(new(codec.ShardDecoder).Decode(at.Stream(t, at.Batch(map[string]string{"eigenfleet.format": "2"}, at.Of(t, "x", at.Text, `["x"]`))))),
 		"JSON shard":  errorOf(new(codec.ShardDecoder).Decode(text)),
 		"report":      errorOf(codec.DecodeReport(document)),
-		"checkpoint":  errorOf(codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x02\x00\x00\x00anything")))),
 		"Arrow model": errorOf(codec.DecodeModel(document)),
 		"JSON model":  errorOf(codec.DecodeModelJSON(text)),
 		"alert":       errorOf(codec.DecodeAlert(text)),

@@ -11,13 +11,17 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
-// Format is the version that this package writes, and the newest that it reads.
-// A payload that states no version is taken to have version 1.
+// Format is the version that this package writes, and the newest that it reads, of
+// all but checkpoints. A payload that states no version is taken to have version 1.
 const Format = 1
 
+// CheckpointFormat is the same for checkpoints. It rises with every new field, since
+// an estimator that passed over one would drop it from the next checkpoint.
+const CheckpointFormat = 2
+
 var (
-	// ErrNewerFormat marks a payload whose version is above [Format]. It may be
-	// sound, but only a later release can read it.
+	// ErrNewerFormat marks a payload whose version is above this package's. It may
+	// be sound, but only a later release can read it.
 	ErrNewerFormat = errors.New("newer format")
 	// ErrDamaged marks a payload that is cut short, corrupt, inconsistent, over a
 	// limit, or in none of the formats.
@@ -46,10 +50,12 @@ func classify(kind string, err error) error {
 	return decodeError{kind, err}
 }
 
-func checkFormat(version int64) error {
+func checkFormat(version int64) error { return checkVersion(version, Format) }
+
+func checkVersion(version, newest int64) error {
 	switch {
-	case version > Format:
-		return fmt.Errorf("%w: version %d, but this release reads up to %d; upgrade eigenfleet", ErrNewerFormat, version, Format)
+	case version > newest:
+		return fmt.Errorf("%w: version %d, but this release reads up to %d; upgrade eigenfleet", ErrNewerFormat, version, newest)
 	case version < 0:
 		return fmt.Errorf("format version %d does not exist", version)
 	}

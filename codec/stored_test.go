@@ -23,7 +23,7 @@ func sampleShard() codec.Shard {
 	return s
 }
 
-var writeSamples = flag.Bool("write-samples", false, "store the samples in testdata, for a format that is not released yet")
+var writeSamples = flag.Bool("write-samples", false, "store the samples that testdata lacks, for a new format")
 
 func samplePayloads(t *testing.T) map[string][]byte {
 	return map[string][]byte{
@@ -37,14 +37,25 @@ func samplePayloads(t *testing.T) map[string][]byte {
 }
 
 func TestCurrentFormatHasStoredSamples(t *testing.T) {
-	dir := filepath.Join("testdata", fmt.Sprint("format", codec.Format))
 	for name, payload := range samplePayloads(t) {
-		if *writeSamples {
-			testkit.Check(t, os.MkdirAll(dir, 0o755))
-			testkit.Check(t, os.WriteFile(filepath.Join(dir, name), payload, 0o644))
+		format := codec.Format
+		if name == "checkpoint.bin" {
+			format = codec.CheckpointFormat
 		}
-		testkit.Check(t, errorOf(os.Stat(filepath.Join(dir, name))))
+		path := filepath.Join("testdata", fmt.Sprint("format", format), name)
+		if _, err := os.Stat(path); err != nil && *writeSamples {
+			testkit.Check(t, os.MkdirAll(filepath.Dir(path), 0o755))
+			testkit.Check(t, os.WriteFile(path, payload, 0o644))
+		}
+		testkit.Check(t, errorOf(os.Stat(path)))
 	}
+}
+
+// The sample fills every field, so a new field fails this test until the format is raised.
+func TestTheStoredCheckpointOfThisFormatHasEveryField(t *testing.T) {
+	payload, err := os.ReadFile(filepath.Join("testdata", fmt.Sprint("format", codec.CheckpointFormat), "checkpoint.bin"))
+	testkit.Check(t, err)
+	at.Equal(t, decoded(t, codec.DecodeCheckpoint, payload), sampleCheckpoint())
 }
 
 // The files in testdata/format1 stand for what brokers already hold. A change

@@ -25,7 +25,7 @@ func (g *aggregation) loadLastEvent(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := checkFormat("last event", head.header.Get(headerFormat)); err != nil {
+	if err := checkFormat("last event", head.header.Get(headerFormat), codec.Format); err != nil {
 		return err
 	}
 	g.revision, g.reportsTaken = headerNumber(head, headerRevision), headerNumber(head, headerReports)

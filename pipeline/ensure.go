@@ -10,6 +10,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/eigenfleet/eigenfleet/codec"
 )
 
 // Ensure creates the pipeline's streams where they are missing, and applies the
@@ -69,7 +71,7 @@ func (s *streamSetup) try(ctx context.Context) error {
 		return err
 	}
 	info := handle.CachedInfo()
-	if err := checkFormat("stream", info.Config.Metadata[metadataFormat]); err != nil {
+	if err := checkFormat("stream", info.Config.Metadata[metadataFormat], codec.Format); err != nil {
 		return finalError{err}
 	}
 	draft := info.Config.Metadata[metadataDraft] != ""

@@ -110,7 +110,7 @@ func (x *estimation) saveCheckpoint(ctx context.Context, s *site) error {
 	if err != nil {
 		return fmt.Errorf("the checkpoint of site %s: %w", names.Quote(s.name), err)
 	}
-	header := nats.Header{headerShards: {x.shardStream}, headerCounted: countedHeader(checkpoint.Sources)}
+	header := nats.Header{headerFormat: number(codec.CheckpointFormat), headerShards: {x.shardStream}, headerCounted: countedHeader(checkpoint.Sources)}
 	if d := s.tally.deadline(); d.patience > 0 {
 		header[headerDeadline], header[headerPatience] = number(uint64(d.at.UnixNano())), number(uint64(d.patience))
 	}

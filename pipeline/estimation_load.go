@@ -128,7 +128,7 @@ func (x *estimation) load(ctx context.Context, token string, sweeping bool) (*si
 	if err != nil {
 		return nil, err
 	}
-	if err := checkFormat("checkpoint", head.header.Get(headerFormat)); err != nil {
+	if err := checkFormat("checkpoint", head.header.Get(headerFormat), codec.CheckpointFormat); err != nil {
 		return nil, err
 	}
 	s := &site{token: token, name: names.Site(token), checkpoint: versionOf(head), report: versionOf(report)}

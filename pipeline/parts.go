@@ -53,7 +53,9 @@ func (c *Client) write(ctx context.Context, p place, header nats.Header, payload
 	}
 	id := nuid.Next()
 	header.Set(headerWrite, id)
-	header.Set(headerFormat, strconv.Itoa(codec.Format))
+	if header.Get(headerFormat) == "" {
+		header.Set(headerFormat, strconv.Itoa(codec.Format))
+	}
 	head := &nats.Msg{Subject: p.subject, Header: header}
 	room := max(int(c.conn.MaxPayload())-head.Size()-headerRoom, 256)
 
@@ -159,7 +161,7 @@ func (c *Client) read(ctx context.Context, p place) (message, error) {
 		if err != nil {
 			return head, err
 		}
-		if err := checkFormat("message at "+p.subject, head.header.Get(headerFormat)); err != nil {
+		if err := checkFormat("message at "+p.subject, head.header.Get(headerFormat), codec.Format); err != nil {
 			return head, err
 		}
 		if head.data, _, err = c.join(ctx, p, head); !errors.Is(err, errReplaced) {

@@ -106,9 +106,9 @@ func (c *Client) sources(s stream) []*jetstream.StreamSource {
 }
 
 // checkFormat refuses what a later release wrote. What states no format has the first.
-func checkFormat(what, format string) error {
-	if n, err := strconv.Atoi(format); format != "" && (err != nil || n > codec.Format) {
-		return fmt.Errorf("the %s has format %q and this release reads up to %d: %w", what, format, codec.Format, codec.ErrNewerFormat)
+func checkFormat(what, format string, newest int) error {
+	if n, err := strconv.Atoi(format); format != "" && (err != nil || n > newest) {
+		return fmt.Errorf("the %s has format %q and this release reads up to %d: %w", what, format, newest, codec.ErrNewerFormat)
 	}
 	return nil
 }

@@ -64,7 +64,7 @@ func (p patient) store(t *testing.T, format string, payload []byte) {
 
 // recover puts the good checkpoint back. The shards that waited must then count.
 func (p patient) recover(t *testing.T) {
-	p.store(t, "1", p.good.Data)
+	p.store(t, "2", p.good.Data)
 	p.estimator.Start()
 	p.Verify()
 	p.estimator.Ready()
@@ -76,9 +76,9 @@ func TestADamagedCheckpointParksItsSiteAndKeepsItsShards(t *testing.T) {
 		"flipped bit": func(t *testing.T, p patient) {
 			payload := slices.Clone(p.good.Data)
 			payload[len(payload)/2] ^= 1
-			p.store(t, "1", payload)
+			p.store(t, "2", payload)
 		},
-		"cut short": func(t *testing.T, p patient) { p.store(t, "1", p.good.Data[:len(p.good.Data)/2]) },
+		"cut short": func(t *testing.T, p patient) { p.store(t, "2", p.good.Data[:len(p.good.Data)/2]) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -145,7 +145,7 @@ func flipOnDisk(t *testing.T, p patient) {
 func TestACheckpointOfANewerFormatStopsTheEstimator(t *testing.T) {
 	t.Parallel()
 	p := admit(t)
-	p.store(t, "2", p.good.Data)
+	p.store(t, "3", p.good.Data)
 	p.Send(200)
 	p.estimator.Start()
 	if status := p.estimator.Wait(); status != 1 {

@@ -25,8 +25,8 @@ var write = flag.Bool("write", false, "keep the store that this release writes i
 func TestAStoreOfThisReleaseOpens(t *testing.T) {
 	dir := fill(t)
 	path := filepath.Join(t.TempDir(), "fixture.zip")
-	if _, err := os.Stat(fixture(codec.Format)); *write && errors.Is(err, fs.ErrNotExist) {
-		path = fixture(codec.Format)
+	if _, err := os.Stat(fixture(storeFormat)); *write && errors.Is(err, fs.ErrNotExist) {
+		path = fixture(storeFormat)
 	}
 	file, err := os.Create(path)
 	testkit.Check(t, err)

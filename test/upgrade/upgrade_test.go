@@ -28,10 +28,13 @@ const (
 	finalModel  = "final.json"  // of both files
 )
 
+// storeFormat is the highest version of anything in a store.
+const storeFormat = max(codec.Format, codec.CheckpointFormat)
+
 func fixture(format int) string { return fmt.Sprintf("testdata/format%d.zip", format) }
 
 func TestTheStoreOfEveryFormatOpens(t *testing.T) {
-	for format := 1; format <= codec.Format; format++ {
+	for format := 1; format <= storeFormat; format++ {
 		t.Run(fmt.Sprint("format", format), func(t *testing.T) { open(t, unzip(t, fixture(format))) })
 	}
 }
