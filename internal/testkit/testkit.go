@@ -2,6 +2,8 @@
 package testkit
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -42,11 +44,28 @@ func Missing(t testing.TB, what string) {
 	t.Skipf("needs %s", what)
 }
 
+// Absent skips the test, in CI too, for want of something that cannot be installed.
+// It adds a line to the file that $SKIPPED_TESTS names, if any.
+func Absent(t testing.TB, what string) {
+	t.Helper()
+	if path := os.Getenv("SKIPPED_TESTS"); path != "" {
+		file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+		Check(t, err)
+		_, err = fmt.Fprintf(file, "%s needs %s\n", t.Name(), what)
+		Check(t, errors.Join(err, file.Close()))
+	}
+	t.Skipf("needs %s", what)
+}
+
 // Shared returns a path in the folder "shared" beside the checkout, which holds
 // the public data sets.
 func Shared(t testing.TB, elem ...string) string {
 	t.Helper()
-	path := filepath.Join(Root(t), "..", "shared", filepath.Join(elem...))
+	folder := filepath.Join(Root(t), "..", "shared")
+	if _, err := os.Stat(folder); err != nil {
+		Absent(t, "the public data sets in ../shared")
+	}
+	path := filepath.Join(folder, filepath.Join(elem...))
 	if _, err := os.Stat(path); err != nil {
 		Missing(t, path)
 	}
