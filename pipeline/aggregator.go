@@ -7,6 +7,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/eigenfleet/eigenfleet/internal/stream/aggregate"
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/member"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -29,14 +33,14 @@ type AggregatorOptions struct {
 type Aggregator struct {
 	client  *Client
 	opts    AggregatorOptions
-	metrics aggregatorMetrics
+	metrics aggregate.Metrics
 	status  status
 }
 
 // NewAggregator returns an aggregator for the client's pipeline.
 func (c *Client) NewAggregator(opts AggregatorOptions) *Aggregator {
 	opts.Settings.Method = cmp.Or(opts.Settings.Method, pca.LRC)
-	return &Aggregator{client: c, opts: opts, metrics: newAggregatorMetrics(opts.Metrics)}
+	return &Aggregator{client: c, opts: opts, metrics: aggregate.NewMetrics(opts.Metrics)}
 }
 
 // Run leads or stands by until ctx ends, then publishes what it holds and returns
@@ -46,13 +50,23 @@ func (a *Aggregator) Run(ctx context.Context) error {
 	if err := a.opts.Settings.Validate(); err != nil {
 		return err
 	}
-	s := service[struct{}]{
-		client: a.client, role: "aggregator", alone: a.opts.Alone, status: &a.status,
-		duty: func(self string, all []member) (struct{}, bool) { return struct{}{}, len(all) > 0 && all[0].ID == self },
-		same: func(_, _ struct{}) bool { return true },
-		term: func(ctx context.Context, stop <-chan struct{}, _ struct{}) error { return a.term(ctx, stop) },
-	}
+	s := service{client: a.client, role: "aggregator", alone: a.opts.Alone, status: &a.status, assign: member.Lead, term: a.term}
 	return s.run(ctx)
+}
+
+func (a *Aggregator) term(ctx context.Context, stop <-chan struct{}, _ member.Assignment, changes *feed) error {
+	c := a.client
+	defer a.metrics.Clear()
+	defer c.leading.Store(nil)
+	t, err := aggregate.Begin(ctx, aggregate.Config{
+		Store: c.store, Clock: clock.System{}, Settings: config.Settings(a.opts.Settings), Interval: a.opts.Interval,
+		Metrics: a.metrics, CaughtUp: c.leading.Store,
+	})
+	if err != nil {
+		return err
+	}
+	a.status.set(nil)
+	return c.drive(ctx, stop, t, changes)
 }
 
 // Ready returns nil while the aggregator stands by, or leads with its settings

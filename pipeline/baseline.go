@@ -2,12 +2,10 @@ package pipeline
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strconv"
-	"time"
 
-	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -23,57 +21,24 @@ func (c *Client) Pin(ctx context.Context, revision uint64) (*pca.Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	payload, err := codec.EncodeModel(model)
-	if err != nil {
-		return nil, err
-	}
-	return model, c.overwrite(ctx, c.subjects.setting("baseline"), payload)
+	return model, record.SaveBaseline(ctx, c.store, model)
 }
 
 // Unpin drops the baseline, if there is one.
-func (c *Client) Unpin(ctx context.Context) error {
-	return c.overwrite(ctx, c.subjects.setting("baseline"), nil)
-}
-
-// overwrite stores payload at p, whatever is there.
-func (c *Client) overwrite(ctx context.Context, p place, payload []byte) error {
-	for {
-		old, err := c.last(ctx, p.stream, p.subject)
-		if err == nil {
-			_, err = c.replace(ctx, p, nil, payload, versionOf(old))
-		}
-		if !errors.Is(err, errConflict) {
-			return err
-		}
-	}
-}
-
-// loadBaseline returns the pinned model, or nil, and when it was pinned or unpinned.
-func (c *Client) loadBaseline(ctx context.Context) (*pca.Model, time.Time, error) {
-	m, err := c.read(ctx, c.subjects.setting("baseline"))
-	var model *pca.Model
-	if err == nil && len(m.data) > 0 {
-		model, err = codec.DecodeModel(m.data)
-	}
-	if errors.Is(err, codec.ErrDamaged) {
-		c.log.Error().Err(err).Msg("the baseline cannot be read and is ignored; pin one again")
-		return nil, m.time, nil
-	}
-	return model, m.time, err
-}
+func (c *Client) Unpin(ctx context.Context) error { return record.SaveBaseline(ctx, c.store, nil) }
 
 func (c *Client) pastModel(ctx context.Context, revision, current uint64) (*pca.Model, error) {
-	p := c.subjects.eventPlace(eventArrow)
-	newest, err := c.last(ctx, events, p.subject)
+	p := c.store.Subjects.Event(record.EventArrow)
+	newest, err := c.store.Head(ctx, p)
 	if err != nil {
 		return nil, err
 	}
-	history := c.follow(ctx, selection{stream: events, subjects: []string{p.subject}, headersOnly: true})
-	defer history.close()
+	history := c.store.Follow(ctx, store.Selection{Stream: store.Events, Subjects: []string{p.Subject}, HeadersOnly: true})
+	defer history.Close()
 	var found uint64
-	err = history.through(newest.seq, func(m message) error {
-		if m.header.Get(headerRevision) == strconv.FormatUint(revision, 10) {
-			found = m.seq
+	err = history.Through(newest.Seq, func(m store.Message) error {
+		if m.Header.Number(store.HeaderRevision) == revision {
+			found = m.Seq
 		}
 		return nil
 	})
@@ -83,13 +48,13 @@ func (c *Client) pastModel(ctx context.Context, revision, current uint64) (*pca.
 	if found == 0 {
 		return nil, fmt.Errorf("revision %d is not in the history of events; the current one is %d", revision, current)
 	}
-	whole := c.follow(ctx, selection{stream: events, subjects: []string{p.subject}, after: found - 1})
-	defer whole.close()
-	head, ok := <-whole.messages
-	if !ok {
-		return nil, whole.err
+	whole := c.store.Follow(ctx, store.Selection{Stream: store.Events, Subjects: []string{p.Subject}, After: found - 1})
+	defer whole.Close()
+	head, err := whole.Next()
+	if err != nil {
+		return nil, err
 	}
-	if head.seq != found {
+	if head.Seq != found {
 		return nil, fmt.Errorf("revision %d has just left the history of events", revision)
 	}
 	return c.decodeEvent(ctx, head)

@@ -3,19 +3,18 @@ package pipeline
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
-	"net"
 	"regexp"
 	"sync"
-	"time"
+	"sync/atomic"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store/natsstore"
 )
 
 // Options say which pipeline a Client works on and how its streams are kept.
@@ -45,21 +44,12 @@ type Options struct {
 
 // A Client is a connection to one pipeline. It is safe for concurrent use.
 type Client struct {
-	opts     Options
-	subjects subjects
-	conn     *nats.Conn
-	js       jetstream.JetStream
-	link     *link
-	log      zerolog.Logger
-	// sparse is for lines that a broken sensor or an outage would repeat without end.
-	sparse zerolog.Logger
+	conn  *natsstore.Conn
+	store *store.Store
 
-	mu      sync.Mutex
-	handles map[stream]jetstream.Stream
-	leading *roster // of this client's aggregator, while it leads
-
+	leading  atomic.Pointer[record.Roster] // of this client's aggregator, while it leads
 	browsing sync.Mutex
-	browsed  *roster // what Sites has read so far
+	browser  record.Browser // what Sites has read so far
 }
 
 var pipelineName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
@@ -85,58 +75,18 @@ func Connect(ctx context.Context, url string, opts Options, natsOpts ...nats.Opt
 		return nil, err
 	}
 	opts.Pipeline = cmp.Or(opts.Pipeline, "default")
-	c := &Client{
-		opts:     opts,
-		subjects: subjects{opts.Pipeline},
-		link:     newLink(opts.Logger),
-		log:      opts.Logger,
-		sparse:   opts.Logger.Sample(&zerolog.BurstSampler{Burst: 10, Period: 10 * time.Second}),
-		handles:  map[stream]jetstream.Stream{},
-	}
-	var err error
-	if c.conn, err = c.dial(ctx, url, append(c.link.options(), natsOpts...)); err != nil {
-		return nil, fmt.Errorf("connecting to NATS: %w", err)
-	}
-	if c.js, err = jetstream.New(c.conn, jetstream.WithPublishAsyncTimeout(writeTimeout)); err != nil {
-		c.conn.Close()
+	conn, err := natsstore.Connect(ctx, url, natsstore.Options(opts), natsOpts...)
+	if err != nil {
 		return nil, err
 	}
-	return c, nil
+	return &Client{conn: conn, store: conn.Store}, nil
 }
 
-func (c *Client) dial(ctx context.Context, url string, natsOpts []nats.Option) (*nats.Conn, error) {
-	var pause backoff
-	for {
-		conn, err := nats.Connect(url, natsOpts...)
-		if err == nil || !c.opts.Wait || !unreachable(err) {
-			return conn, err
-		}
-		if pause.worthTelling() {
-			c.log.Warn().Err(err).Msg("waiting for NATS")
-		}
-		if err := pause.wait(ctx); err != nil {
-			return nil, err
-		}
-	}
-}
-
-// unreachable tells a broker that is not up from one that refuses this client.
-func unreachable(err error) bool {
-	var op *net.OpError
-	if errors.As(err, &op) {
-		return op.Op != "remote error" && !errors.Is(err, nats.ErrTLS) // a TLS alert is a refusal
-	}
-	var dns *net.DNSError
-	return errors.As(err, &dns) || errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF)
-}
+// Ensure creates the pipeline's streams where they are missing, and applies the
+// Options that were given to those that exist. Services and producers call it
+// themselves; it is needed only before other NATS clients publish shards to a
+// pipeline that has never run.
+func (c *Client) Ensure(ctx context.Context) error { return c.conn.Ensure(ctx) }
 
 // Close ends the connection. Shards that were not flushed may be lost.
-func (c *Client) Close() { c.conn.Close() }
-
-// connected is the part of readiness that all services share.
-func (c *Client) connected() error {
-	if !c.conn.IsConnected() {
-		return errors.New("not connected to NATS")
-	}
-	return nil
-}
+func (c *Client) Close() { c.conn.NATS.Close() }

@@ -10,9 +10,16 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
+	"github.com/eigenfleet/eigenfleet/internal/stream/estimate"
+	"github.com/eigenfleet/eigenfleet/internal/stream/member"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
 )
 
-const defaultMemory = 1 << 30
+const (
+	defaultMemory = 1 << 30
+	parallelSites = 64
+)
 
 // EstimatorOptions configure an Estimator.
 type EstimatorOptions struct {
@@ -35,14 +42,14 @@ type EstimatorOptions struct {
 type Estimator struct {
 	client  *Client
 	opts    EstimatorOptions
-	metrics estimatorMetrics
+	metrics estimate.Metrics
 	status  status
 }
 
 // NewEstimator returns an estimator for the client's pipeline.
 func (c *Client) NewEstimator(opts EstimatorOptions) *Estimator {
 	opts.Memory = cmp.Or(opts.Memory, defaultMemory)
-	return &Estimator{client: c, opts: opts, metrics: newEstimatorMetrics(opts.Metrics)}
+	return &Estimator{client: c, opts: opts, metrics: estimate.NewMetrics(opts.Metrics)}
 }
 
 // Run serves sites until ctx ends, then reports what it holds and returns nil. It
@@ -52,10 +59,7 @@ func (e *Estimator) Run(ctx context.Context) error {
 	if e.opts.Memory < 0 {
 		return errors.New("the memory budget is negative")
 	}
-	s := service[share]{
-		client: e.client, role: "estimator", alone: e.opts.Alone, status: &e.status,
-		duty: shareOf, same: share.equal, term: e.term,
-	}
+	s := service{client: e.client, role: "estimator", alone: e.opts.Alone, status: &e.status, assign: member.Divide, term: e.term}
 	for _, site := range e.opts.Sites {
 		token, err := names.Token(site)
 		if err != nil {
@@ -64,6 +68,41 @@ func (e *Estimator) Run(ctx context.Context) error {
 		s.sites = append(s.sites, token)
 	}
 	return s.run(ctx)
+}
+
+func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, a member.Assignment, changes *feed) error {
+	defer e.metrics.Clear()
+	c := e.client
+	t, err := estimate.Begin(ctx, estimate.Config{
+		Store: c.store, Clock: clock.System{}, Assignment: a, Interval: e.opts.Interval, Memory: e.opts.Memory,
+		Parallel: parallelSites, Metrics: e.metrics, Parked: e.status.set,
+	})
+	if errors.Is(err, estimate.ErrNoSettings) {
+		e.status.set(err)
+		c.store.Log.Info().Msg(err.Error())
+		select {
+		case _, ok := <-changes.messages:
+			if !ok {
+				return changes.err
+			}
+		case <-stop:
+		}
+		return term.ErrStartOver
+	}
+	if err != nil {
+		return err
+	}
+	if t.NeedsModels() {
+		defer background(ctx, func(ctx context.Context) {
+			for head, err := range c.eventHeads(ctx) {
+				if err == nil {
+					t.OfferModel(head)
+				}
+			}
+		})()
+	}
+	e.status.set(nil)
+	return c.drive(ctx, stop, t, changes)
 }
 
 // Ready returns nil while the estimator is at work or standing by, and otherwise

@@ -2,22 +2,12 @@ package pipeline
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"iter"
 
-	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pca"
-)
-
-// The subjects of events.
-const (
-	eventArrow   = "eigenspace"
-	eventJSON    = "eigenspace.json"
-	eventWaiting = "waiting"
 )
 
 // A NoModelError says why a pipeline has no model at present.
@@ -27,54 +17,21 @@ type NoModelError struct {
 
 func (e *NoModelError) Error() string { return "no model yet: " + e.Reason }
 
-// waitingEvent is published in a model's stead.
-type waitingEvent struct {
-	Format int    `json:"format"`
-	Reason string `json:"reason"`
-}
-
 // Model returns the current model. If there is none, the error is a *NoModelError.
 func (c *Client) Model(ctx context.Context) (*pca.Model, error) {
-	head, err := c.currentEvent(ctx)
+	head, err := record.CurrentEvent(ctx, c.store)
 	if err != nil {
 		return nil, err
 	}
 	return c.decodeEvent(ctx, head)
 }
 
-// currentEvent returns the head of the newest model or notice of waiting.
-func (c *Client) currentEvent(ctx context.Context) (message, error) {
-	// The notice is read first, so that a model between the two reads wins.
-	waiting, err := c.last(ctx, events, c.subjects.event(eventWaiting))
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return message{}, nil
-	}
-	if err != nil {
-		return message{}, err
-	}
-	model, err := c.last(ctx, events, c.subjects.event(eventArrow))
-	if waiting.seq > model.seq {
-		return waiting, err
+func (c *Client) decodeEvent(ctx context.Context, head store.Message) (*pca.Model, error) {
+	model, reason, err := record.ReadEvent(ctx, c.store, head)
+	if model == nil && err == nil {
+		return nil, &NoModelError{reason}
 	}
 	return model, err
-}
-
-func (c *Client) decodeEvent(ctx context.Context, head message) (*pca.Model, error) {
-	if head.seq == 0 {
-		return nil, &NoModelError{fmt.Sprintf("no aggregator has run for pipeline %q", c.opts.Pipeline)}
-	}
-	payload, _, err := c.join(ctx, c.subjects.eventPlace(eventArrow), head)
-	if err != nil {
-		return nil, err
-	}
-	if head.subject == c.subjects.event(eventArrow) {
-		return codec.DecodeModel(payload)
-	}
-	var waiting waitingEvent
-	if err := json.Unmarshal(payload, &waiting); err != nil {
-		return nil, fmt.Errorf("%w: %w", codec.ErrDamaged, err)
-	}
-	return nil, &NoModelError{waiting.Reason}
 }
 
 // Models yields the current model at once, and then each new one, through any
@@ -83,13 +40,13 @@ func (c *Client) decodeEvent(ctx context.Context, head message) (*pca.Model, err
 // includes the end of ctx.
 func (c *Client) Models(ctx context.Context) iter.Seq2[*pca.Model, error] {
 	return func(yield func(*pca.Model, error) bool) {
-		ctx := patiently(ctx)
+		ctx := store.Patiently(ctx)
 		for head, err := range c.eventHeads(ctx) {
 			var model *pca.Model
 			if err == nil {
 				model, err = c.decodeEvent(ctx, head)
 			}
-			if errors.Is(err, errReplaced) {
+			if errors.Is(err, store.ErrReplaced) {
 				continue // it left the history while the reader was slow
 			}
 			if !yield(model, err) || err != nil && !isNoModel(err) {
@@ -106,53 +63,47 @@ func isNoModel(err error) bool {
 
 // eventHeads yields the current event's head, which may be the zero message, and
 // then each later one.
-func (c *Client) eventHeads(ctx context.Context) iter.Seq2[message, error] {
-	subjects := []string{c.subjects.event(eventArrow), c.subjects.event(eventWaiting)}
-	return c.tail(ctx, selection{stream: events, subjects: subjects}, func() (uint64, *message, error) {
-		head, err := c.currentEvent(ctx)
-		return head.seq, &head, err
+func (c *Client) eventHeads(ctx context.Context) iter.Seq2[store.Message, error] {
+	event := c.store.Subjects.Event
+	sel := store.Selection{Stream: store.Events, Subjects: []string{event(record.EventArrow).Subject, event(record.EventWaiting).Subject}}
+	return c.tail(ctx, sel, func() (uint64, *store.Message, error) {
+		head, err := record.CurrentEvent(ctx, c.store)
+		return head.Seq, &head, err
 	})
 }
 
 // tail follows a stream for a subscriber. It waits for the stream to exist, and
 // begins again if it is replaced. Each beginning asks start after which sequence
 // to read, and for a message to yield first, if any.
-func (c *Client) tail(ctx context.Context, sel selection, start func() (uint64, *message, error)) iter.Seq2[message, error] {
-	return func(yield func(message, error) bool) {
+func (c *Client) tail(ctx context.Context, sel store.Selection, start func() (uint64, *store.Message, error)) iter.Seq2[store.Message, error] {
+	return func(yield func(store.Message, error) bool) {
 		for {
 			after, first, err := start()
 			if first != nil && err == nil && !yield(*first, nil) {
 				return
 			}
 			if err == nil {
-				err = c.awaitStream(ctx, sel.stream)
+				err = c.store.AwaitStream(ctx, sel.Stream)
 			}
-			if err == nil {
-				sel.after = after
-				f := c.follow(ctx, sel)
-				for m := range f.messages {
-					if !yield(m, nil) {
-						f.close()
-						return
-					}
+			if sel.After = after; err == nil {
+				if err = c.yieldAll(ctx, sel, yield); err == nil {
+					return
 				}
-				f.close()
-				err = f.err
 			}
-			if !errors.Is(err, errStreamReplaced) && !errors.Is(err, jetstream.ErrStreamNotFound) {
-				yield(message{}, err)
+			if !errors.Is(err, store.ErrStreamReplaced) && !errors.Is(err, store.ErrNoStream) {
+				yield(store.Message{}, err)
 				return
 			}
 		}
 	}
 }
 
-func (c *Client) awaitStream(ctx context.Context, s stream) error {
-	for pause := (backoff{}); ; {
-		if _, err := c.info(ctx, s, ""); !errors.Is(err, jetstream.ErrStreamNotFound) {
-			return err
-		}
-		if err := pause.wait(ctx); err != nil {
+// yieldAll returns nil once yield wants no more.
+func (c *Client) yieldAll(ctx context.Context, sel store.Selection, yield func(store.Message, error) bool) error {
+	reader := c.store.Follow(ctx, sel)
+	defer reader.Close()
+	for {
+		if m, err := reader.Next(); err != nil || !yield(m, nil) {
 			return err
 		}
 	}

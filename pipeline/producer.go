@@ -2,16 +2,16 @@ package pipeline
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
 
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nuid"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store/natsstore"
 )
 
 const (
@@ -34,26 +34,25 @@ type Producer struct {
 	opts   ProducerOptions
 	source string // for rows that the caller does not number
 
-	mu       sync.Mutex
-	offsets  map[string]int64 // of each site's next row in source
-	window   []*flight        // oldest first
-	bytes    int              // in window
-	spare    [][]byte
-	columns  []string // the last that passed the check
-	ensuring backoff
+	mu      sync.Mutex
+	offsets map[string]int64 // of each site's next row in source
+	window  []*flight        // oldest first
+	bytes   int              // in window
+	spare   [][]byte
+	columns []string // the last that passed the check
+	sender  *natsstore.Sender
 }
 
 // A flight is a shard that the broker has not acknowledged.
 type flight struct {
 	subject string
 	payload []byte
-	ack     jetstream.PubAckFuture // nil if it could not be sent
-	alive   context.Context        // of the connection that it was sent on
+	ack     natsstore.Ack
 }
 
 // NewProducer returns a producer for the client's pipeline.
 func (c *Client) NewProducer(opts ProducerOptions) *Producer {
-	return &Producer{client: c, opts: opts, source: nuid.Next(), offsets: map[string]int64{}}
+	return &Producer{client: c, opts: opts, source: nuid.Next(), offsets: map[string]int64{}, sender: c.conn.NewSender()}
 }
 
 // Publish sends a site's rows, cut into as many shards as the broker's payload
@@ -73,7 +72,7 @@ func (p *Producer) Publish(ctx context.Context, site string, shard codec.Shard) 
 	if err := p.complete(token, &shard); err != nil {
 		return fmt.Errorf("site %s: %w", names.Quote(site), err)
 	}
-	limit := int(p.client.conn.MaxPayload())
+	limit := p.client.store.MaxPayload()
 	rows := codec.ShardRows(shard.Columns, shard.Source, min(limit, largestShard))
 	if rows < 1 && limit > largestShard {
 		rows = codec.ShardRows(shard.Columns, shard.Source, limit)
@@ -81,7 +80,7 @@ func (p *Producer) Publish(ctx context.Context, site string, shard codec.Shard) 
 	if rows < 1 {
 		return fmt.Errorf("site %s: one row with its %d column names exceeds the broker's max_payload of %d bytes", names.Quote(site), len(shard.Columns), limit)
 	}
-	subject, width := p.client.subjects.of("shard", token), len(shard.Columns)
+	subject, width := p.client.store.Subjects.Shard(token), len(shard.Columns)
 	for rest := shard.Values; len(rest) > 0; {
 		size := min(len(rest), rows*width)
 		shard.Values, rest = rest[:size], rest[size:]
@@ -96,7 +95,7 @@ func (p *Producer) Publish(ctx context.Context, site string, shard codec.Shard) 
 // complete checks a shard and fills in what the caller left to the producer.
 func (p *Producer) complete(token string, shard *codec.Shard) error {
 	if len(shard.Columns) == 0 || !slices.Equal(p.columns, shard.Columns) {
-		if err := checkColumns(shard.Columns); err != nil {
+		if err := config.CheckColumns(shard.Columns); err != nil {
 			return err
 		}
 		p.columns = slices.Clone(shard.Columns)
@@ -111,7 +110,7 @@ func (p *Producer) complete(token string, shard *codec.Shard) error {
 		shard.Source, shard.Offset = p.source, p.offsets[token]
 		p.offsets[token] += int64(len(shard.Values) / len(shard.Columns))
 	}
-	return checkMissing(shard.Missing)
+	return config.CheckMissing(shard.Missing)
 }
 
 func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) error {
@@ -128,9 +127,7 @@ func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) 
 	if err != nil {
 		return err
 	}
-	f := &flight{subject: subject, payload: payload, alive: p.client.link.current()}
-	f.ack, _ = p.client.js.PublishAsync(subject, payload, jetstream.WithRetryAttempts(0)) // landOldest sends it again
-	p.window = append(p.window, f)
+	p.window = append(p.window, &flight{subject, payload, p.sender.Start(subject, payload)})
 	p.bytes += len(payload)
 	return nil
 }
@@ -152,9 +149,9 @@ func (p *Producer) Flush(ctx context.Context) error {
 func (p *Producer) landOldest(ctx context.Context) error {
 	for failed := false; len(p.window) > 0; {
 		f := p.window[0]
-		if !f.acknowledged(ctx) {
+		if !f.ack.Wait(ctx) {
 			failed = true
-			if err := p.resend(ctx, f); err != nil {
+			if err := p.sender.Send(ctx, f.subject, f.payload); err != nil {
 				return err
 			}
 		}
@@ -168,47 +165,4 @@ func (p *Producer) landOldest(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-func (f *flight) acknowledged(ctx context.Context) bool {
-	ack := f.ack
-	if f.ack = nil; ack == nil {
-		return false
-	}
-	select {
-	case <-ack.Ok():
-		return true
-	case <-ack.Err(): //nolint:errcheck // sending it again meets the same error, if that lasts
-	case <-f.alive.Done():
-	case <-ctx.Done():
-	}
-	return false
-}
-
-func (p *Producer) resend(ctx context.Context, f *flight) error {
-	c := p.client
-	return c.retry(patiently(ctx), "publishing to "+f.subject, writeTimeout, func(ctx context.Context) error {
-		if c.link.refuses(f.subject) {
-			return finalError{errDenied}
-		}
-		_, err := c.js.Publish(ctx, f.subject, f.payload, jetstream.WithRetryAttempts(0))
-		switch {
-		case hasCode(err, codeStoreFailed):
-			return fmt.Errorf("the broker cannot store more until an estimator frees shards: %w", err)
-		case errors.Is(err, jetstream.ErrNoStreamResponse) || errors.Is(err, context.DeadlineExceeded):
-			return errors.Join(err, p.ensure(ctx))
-		}
-		return err
-	})
-}
-
-// ensure creates the streams for a producer that starts before any service. One
-// whose permissions forbid that waits for a service to do it.
-func (p *Producer) ensure(ctx context.Context) error {
-	if !p.ensuring.worthTelling() {
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lookupTimeout)
-	defer cancel()
-	return p.client.Ensure(ctx)
 }

@@ -11,6 +11,10 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/aggregate"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 )
 
 // HistoryRows is how many rows a site needs before the site monitor judges it
@@ -22,14 +26,14 @@ const HistoryRows = monitor.ReadyRows
 // silence. They have no time. A Replay is not safe for concurrent use.
 type Replay struct {
 	columns  []string
-	settings Settings
+	settings config.Settings
 	pinAfter int64
 	sites    map[string]*replayed
 	latest   *replayed
 
 	// What a new site borrows. It is renewed when the rows have doubled, so its cost
 	// is in proportion to theirs and depends on their order alone.
-	merge         *merge
+	merge         *aggregate.Merge
 	typical       *monitor.Typical
 	rows, modeled int64
 }
@@ -37,38 +41,39 @@ type Replay struct {
 type replayed struct {
 	rows    int64
 	monitor *monitor.Monitor
-	tally   *tally // nil if sites cannot borrow
+	tally   *site.Tally // nil if sites cannot borrow
 }
 
 // NewReplay returns a replay of rows with the given columns. Unless pinAfter is 0,
 // each site's reference is frozen after that many rows, as if by [Client.Pin].
 func NewReplay(columns []string, settings Settings, pinAfter int64) (*Replay, error) {
-	if err := errors.Join(settings.Validate(), checkColumns(columns)); err != nil {
+	if err := errors.Join(settings.Validate(), config.CheckColumns(columns)); err != nil {
 		return nil, err
 	}
-	if !settings.monitorsSites() {
+	if !config.Settings(settings).MonitorsSites() {
 		return nil, ErrNoSiteMonitor
 	}
-	r := &Replay{columns: slices.Clone(columns), settings: settings, pinAfter: pinAfter, sites: map[string]*replayed{}, merge: newMerge(settings, nil)}
-	return r, r.merge.open(r.columns)
+	r := &Replay{columns: slices.Clone(columns), settings: config.Settings(settings), pinAfter: pinAfter, sites: map[string]*replayed{}}
+	r.merge = aggregate.NewMerge(r.settings, nil)
+	return r, r.merge.Open(r.columns)
 }
 
 // Observe takes a site's next row and returns the alerts due. A cell that is not
 // finite is missing.
-func (r *Replay) Observe(site string, row []float64) ([]codec.Alert, error) {
+func (r *Replay) Observe(name string, row []float64) ([]codec.Alert, error) {
 	if len(row) != len(r.columns) {
 		return nil, fmt.Errorf("a row has %d values for %d columns", len(row), len(r.columns))
 	}
-	s, err := r.site(site)
+	s, err := r.site(name)
 	if err != nil {
 		return nil, err
 	}
 	raised := s.monitor.Observe(s.rows, row, monitor.Options{Alpha: r.settings.Alpha, Frozen: r.pinAfter > 0 && s.rows >= r.pinAfter})
 	for i := range raised {
-		raised[i].Site, raised[i].Columns = site, append([]codec.Contribution{}, raised[i].Columns...)
+		raised[i].Site, raised[i].Columns = name, append([]codec.Contribution{}, raised[i].Columns...)
 	}
-	if s.tally != nil && checkRange(row, r.columns) == nil {
-		s.tally.takeRow(row, r.settings.Missing == MissingHold)
+	if s.tally != nil && site.CheckRange(row, r.columns) == nil {
+		s.tally.TakeRow(row, r.settings.Missing == MissingHold)
 	}
 	r.latest, r.rows, s.rows = s, r.rows+1, s.rows+1
 	return raised, nil
@@ -89,7 +94,7 @@ func (r *Replay) site(name string) (*replayed, error) {
 		if err := r.renewTypical(); err != nil {
 			return nil, err
 		}
-		s.tally = newTally(r.columns, r.settings)
+		s.tally = site.New(name, r.columns, r.settings)
 	}
 	s.monitor, r.sites[name] = monitor.New(r.columns, r.typical), s
 	return s, nil
@@ -103,7 +108,7 @@ func (r *Replay) renewTypical() (err error) {
 		r.report(name)
 	}
 	r.modeled = r.rows
-	if model, _ := r.merge.model(time.Time{}); model != nil {
+	if model, _ := r.merge.Model(time.Time{}); model != nil {
 		r.typical, err = monitor.TypicalOf(model, r.columns)
 	}
 	return err
@@ -112,21 +117,21 @@ func (r *Replay) renewTypical() (err error) {
 // report puts a site into the fleet. One that cannot be merged is only not borrowed from.
 func (r *Replay) report(name string) {
 	token, bad := names.Token(name)
-	report, err := r.sites[name].tally.report(name, r.settings.Settings)
+	report, err := r.sites[name].tally.Report(r.settings.Settings)
 	if err = errors.Join(bad, err); err == nil {
-		err = r.merge.put(token, &entry{Report: report}, time.Time{})
+		err = r.merge.Put(token, &record.Report{Report: report}, time.Time{})
 	}
 	if err != nil {
-		r.merge.refuse(token, err)
+		r.merge.Refuse(token, err)
 	}
 }
 
 // Finish frees the memory of a site that has no more rows.
-func (r *Replay) Finish(site string) {
-	if s := r.sites[site]; s != nil && s.tally != nil {
-		r.report(site)
+func (r *Replay) Finish(name string) {
+	if s := r.sites[name]; s != nil && s.tally != nil {
+		r.report(name)
 	}
-	delete(r.sites, site)
+	delete(r.sites, name)
 }
 
 // A Judgement is what the site monitor has made of one row.

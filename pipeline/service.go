@@ -6,37 +6,33 @@ import (
 	"sync"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
+	"github.com/eigenfleet/eigenfleet/internal/stream/member"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
 )
 
-const (
-	defaultInterval = 250 * time.Millisecond
-	// grace is how long a service that must stop may take to store what it holds.
-	// What it fails to store is still in the streams.
-	grace = 5 * time.Second
-)
+// grace is how long a service that must stop may take to store what it holds.
+// What it fails to store is still in the streams.
+const grace = 5 * time.Second
 
-// errStartOver ends a term whose premises have changed.
-var errStartOver = errors.New("starting over")
-
-// A service works in terms. A term loads what it needs from the streams and works
-// until its duty changes or it loses a write; nothing in memory outlives it.
-type service[D any] struct {
+// A service works in terms, each of which lasts until its assignment changes or it loses a write.
+type service struct {
 	client *Client
 	role   string
 	sites  []string
 	alone  bool
 	status *status
 
-	// duty derives this service's work from the members. It reports false for none.
-	duty func(self string, all []member) (D, bool)
-	same func(a, b D) bool
+	// assign derives this service's work from the members. It reports false for none.
+	assign func(member.View) (member.Assignment, bool)
 	// term works until stop is closed, then stores what it holds while ctx lasts.
-	term func(ctx context.Context, stop <-chan struct{}, duty D) error
+	term func(ctx context.Context, stop <-chan struct{}, a member.Assignment, changes *feed) error
 }
 
-func (s *service[D]) run(ctx context.Context) error {
-	ctx = patiently(ctx)
+func (s *service) run(ctx context.Context) error {
+	ctx, st := store.Patiently(ctx), s.client.store
 	defer s.status.set(errors.New("stopped"))
 	if err := s.client.Ensure(ctx); err != nil {
 		return unlessDone(ctx, err)
@@ -46,43 +42,42 @@ func (s *service[D]) run(ctx context.Context) error {
 		return err
 	}
 	defer leave()
-	var pause backoff
-	for ctx.Err() == nil {
+	for pause := store.NewBackoff(clock.System{}); ctx.Err() == nil; {
 		began := time.Now()
 		err := s.serve(ctx, members)
-		if errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, errStreamReplaced) {
-			s.client.log.Warn().Err(err).Msg("a stream is gone; starting over")
+		if errors.Is(err, store.ErrNoStream) || errors.Is(err, store.ErrStreamReplaced) {
+			st.Log.Warn().Err(err).Msg("a stream is gone; starting over")
 			err = s.client.Ensure(ctx)
-		} else if errors.Is(err, errConflict) {
-			s.client.sparse.Info().Err(err).Msg("starting over from the stored state")
-		} else if errors.Is(err, errStartOver) {
+		} else if errors.Is(err, store.ErrConflict) {
+			st.Sparse.Info().Err(err).Msg("starting over from the stored state")
+		} else if errors.Is(err, term.ErrStartOver) {
 			continue
 		}
-		if err != nil && !errors.Is(err, errConflict) {
+		if err != nil && !errors.Is(err, store.ErrConflict) {
 			return unlessDone(ctx, err)
 		}
 		if time.Since(began) > time.Second {
-			pause = backoff{}
+			pause.Reset()
 		}
-		_ = pause.wait(ctx) // the loop's condition sees the end
+		_ = pause.Wait(ctx) // the loop's condition sees the end
 	}
 	return nil
 }
 
 // serve runs one term, or stands by until the members change.
-func (s *service[D]) serve(ctx context.Context, members *membership) error {
-	self, all := members.view()
-	duty, busy := s.duty(self, all)
+func (s *service) serve(ctx context.Context, members membership) error {
+	st, view := s.client.store, members.View()
+	assignment, busy := s.assign(view)
 	if !busy {
-		if len(all) > 0 {
+		if len(view.All) > 0 {
 			s.status.set(nil)
-			s.client.log.Info().Int("members", len(all)).Msg(s.role + " is standing by")
+			st.Log.Info().Int("members", len(view.All)).Msg(s.role + " is standing by")
 		}
 		select {
 		case <-members.changed:
 		case <-ctx.Done():
 		}
-		return errStartOver
+		return term.ErrStartOver
 	}
 
 	work, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
@@ -91,28 +86,34 @@ func (s *service[D]) serve(ctx context.Context, members *membership) error {
 	defer watching.Wait()
 	defer cancel(nil)
 	watching.Go(func() {
-		s.awaitChange(ctx, work, members, duty)
+		s.awaitChange(ctx, work, members, assignment)
 		close(stop)
-		if s.client.conn.IsConnected() {
+		if st.Link().Up {
 			select {
 			case <-time.After(grace):
 			case <-work.Done():
 			}
 		}
-		cancel(errStartOver)
+		cancel(term.ErrStartOver)
 	})
-	if err := s.term(work, stop, duty); err != nil {
+	sel, err := record.SettingChanges(work, st)
+	if err != nil {
 		return err
 	}
-	return errStartOver
+	changes := s.client.follow(work, sel)
+	defer changes.close()
+	if err := s.term(work, stop, assignment, changes); err != nil {
+		return err
+	}
+	return term.ErrStartOver
 }
 
-// awaitChange returns once duty is no longer this service's, or either context ends.
-func (s *service[D]) awaitChange(ctx, work context.Context, members *membership, duty D) {
+// awaitChange returns once the assignment is no longer this service's, or either context ends.
+func (s *service) awaitChange(ctx, work context.Context, members membership, assignment member.Assignment) {
 	for {
 		select {
 		case <-members.changed:
-			if next, busy := s.duty(members.view()); !busy || !s.same(next, duty) {
+			if next, busy := s.assign(members.View()); !busy || !next.Equal(assignment) {
 				return
 			}
 		case <-ctx.Done():
@@ -145,8 +146,8 @@ func (s *status) set(problem error) {
 }
 
 func (s *status) get(c *Client) error {
-	if err := c.connected(); err != nil {
-		return err
+	if !c.store.Link().Up {
+		return errors.New("not connected to NATS")
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -6,11 +6,10 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
-
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
 // ErrUnknownSite means that a site has never reported, or has been forgotten.
@@ -22,14 +21,14 @@ func (c *Client) Report(ctx context.Context, site string) (codec.Report, error) 
 	if err != nil {
 		return codec.Report{}, err
 	}
-	m, err := c.read(ctx, c.subjects.report(token))
+	m, err := c.store.Read(ctx, c.store.Subjects.Report(token))
 	if err != nil {
 		return codec.Report{}, err
 	}
-	if len(m.data) == 0 {
+	if len(m.Data) == 0 {
 		return codec.Report{}, fmt.Errorf("%w: %s has no report yet", ErrUnknownSite, names.Quote(site))
 	}
-	return codec.DecodeReport(m.data)
+	return codec.DecodeReport(m.Data)
 }
 
 // PublishReport stores the report of a site that computes its own eigenpairs. It
@@ -43,10 +42,10 @@ func (c *Client) PublishReport(ctx context.Context, report codec.Report) error {
 	if err != nil {
 		return err
 	}
-	err = c.overwrite(ctx, c.subjects.report(token), payload)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
+	err = c.store.Overwrite(ctx, c.store.Subjects.Report(token), payload)
+	if errors.Is(err, store.ErrNoStream) {
 		if err = c.Ensure(ctx); err == nil {
-			err = c.overwrite(ctx, c.subjects.report(token), payload)
+			err = c.store.Overwrite(ctx, c.store.Subjects.Report(token), payload)
 		}
 	}
 	return err
@@ -59,37 +58,42 @@ func (c *Client) Forget(ctx context.Context, site string) error {
 	if err != nil {
 		return err
 	}
-	for {
-		if err := c.bury(ctx, token); !errors.Is(err, errConflict) {
-			return err
-		}
-	}
+	return record.Forget(ctx, c.store, token)
 }
 
-// bury writes marks over a site's checkpoint and report. Deleting them would not
-// do: it is the new sequence that makes the site's estimator lose its next write.
-func (c *Client) bury(ctx context.Context, token string) error {
-	checkpointPlace, reportPlace := c.subjects.checkpoint(token), c.subjects.report(token)
-	report, err := c.last(ctx, reports, reportPlace.subject)
+// ErrNoSiteMonitor means that the pipeline's settings leave nothing to accept.
+var ErrNoSiteMonitor = errors.New("the pipeline does not use the site monitor")
+
+// Accept asks that whatever a site is doing now be taken as its normal behaviour. If
+// the site is in alarm, its estimator ends that with [codec.ReasonAccepted] once it
+// has read the rows sent so far.
+func (c *Client) Accept(ctx context.Context, site string) error {
+	token, err := c.siteToken(ctx, site)
 	if err != nil {
 		return err
 	}
-	checkpoint, err := c.last(ctx, checkpoints, checkpointPlace.subject)
+	settings, _, err := record.LoadSettings(ctx, c.store)
 	if err != nil {
 		return err
 	}
-	info, err := c.info(ctx, shards, "")
+	if !settings.MonitorsSites() {
+		return ErrNoSiteMonitor
+	}
+	return record.RequestAccept(ctx, c.store, token)
+}
+
+// LastAlert returns a site's newest alert, and false if the broker holds none.
+func (c *Client) LastAlert(ctx context.Context, site string) (codec.Alert, bool, error) {
+	token, err := c.siteToken(ctx, site)
 	if err != nil {
-		return err
+		return codec.Alert{}, false, err
 	}
-	header := nats.Header{headerForgotten: {"true"}, headerShards: {identity(info)}, headerSequence: number(info.State.LastSeq)}
-	if _, err := c.replace(ctx, checkpointPlace, header, nil, versionOf(checkpoint)); err != nil {
-		return err
+	m, err := c.store.Last(ctx, store.Alerts, c.store.Subjects.Alert(token))
+	if err != nil || m.Seq == 0 {
+		return codec.Alert{}, false, err
 	}
-	if _, err := c.replace(ctx, reportPlace, nats.Header{headerForgotten: {"true"}}, nil, versionOf(report)); err != nil {
-		return err
-	}
-	return c.purge(ctx, shards, c.subjects.slot(slotOf(token), token), info.State.LastSeq)
+	alert, err := codec.DecodeAlert(m.Data)
+	return alert, err == nil, err
 }
 
 // siteToken finds the token under which a site is stored. A sensor may have put a
@@ -100,16 +104,16 @@ func (c *Client) siteToken(ctx context.Context, site string) (string, error) {
 		return "", err
 	}
 	candidates := []string{token}
-	if site != token && usableToken(site) && !strings.ContainsAny(site, ". \t\r\n") && names.Site(site) == site {
+	if site != token && store.UsableToken(site) && !strings.ContainsAny(site, ". \t\r\n") && names.Site(site) == site {
 		candidates = append(candidates, site)
 	}
 	for _, token := range candidates {
-		for _, p := range []place{c.subjects.report(token), c.subjects.checkpoint(token)} {
-			head, err := c.last(ctx, p.stream, p.subject)
-			if err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		for _, p := range []store.Place{c.store.Subjects.Report(token), c.store.Subjects.Checkpoint(token)} {
+			head, err := c.store.Head(ctx, p)
+			if err != nil && !errors.Is(err, store.ErrNoStream) {
 				return "", err
 			}
-			if head.seq != 0 && head.header.Get(headerForgotten) == "" {
+			if head.Seq != 0 && !record.IsTombstone(head) {
 				return token, nil
 			}
 		}

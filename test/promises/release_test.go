@@ -11,7 +11,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 
@@ -90,7 +89,7 @@ func keeps(t *testing.T, list func(version) []string, samples ...string) {
 	before, now := list(release(t)), list(current(t))
 	for _, sample := range samples {
 		if !slices.Contains(before, sample) {
-			t.Errorf("%q is not among what was found in the release:\n%s", sample, strings.Join(before, "\n"))
+			t.Errorf("%q is not among what was found in the release", sample)
 		}
 	}
 	slices.Sort(before)

@@ -69,7 +69,7 @@ func TestEverySubjectRouteAndFieldRemains(t *testing.T) {
 		}
 		return found
 	},
-		"alert.plant-00.columns[].name", "eigenspace.json.drift.baseline_revision", "rejected.plant-00 has Eigenfleet-Reason",
+		"alert.plant-00.columns[].column", "eigenspace.json.drift.baseline_revision", "rejected.plant-00 has Eigenfleet-Reason",
 		"/api/sites.csv has rows", "/metrics has eigenfleet_aggregator_rows", "/api/events.eigenvalues[]", "sites[].missing.sensor0")
 }
 

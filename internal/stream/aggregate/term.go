@@ -1,0 +1,176 @@
+// Package aggregate makes the decisions of a leading aggregator: which reports are in
+// the fleet, and when to publish its model.
+package aggregate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
+)
+
+// Config is what a term is given.
+type Config struct {
+	Store    *store.Store
+	Clock    clock.Clock
+	Settings config.Settings
+	Interval time.Duration // the least between two events
+	Metrics  Metrics
+	// CaughtUp is given the term's roster whenever that holds every site.
+	CaughtUp func(*record.Roster)
+}
+
+// A Term is the time for which one aggregator leads. It implements [term.Term].
+type Term struct {
+	Config
+	merge *Merge
+	pace  *term.Pace
+
+	pending    *record.PendingReports
+	seenAtTick uint64 // the last report that had been seen at the last tick
+	seenBefore uint64 // the last report that an earlier term dealt with
+	revision   uint64
+	chain      store.Fence // the end of the event stream
+	waiting    string      // the reason last logged for having no model
+}
+
+// Begin stores the settings and reads where the last term left off. The events
+// come before the reports, so that no event is followed by one of older reports.
+func Begin(ctx context.Context, c Config) (*Term, error) {
+	t := &Term{Config: c, pace: term.NewPace(c.Interval)}
+	previous, err := t.loadLastEvent(ctx)
+	if err != nil {
+		return nil, err
+	}
+	columns, err := record.AdoptColumns(ctx, c.Store, c.Settings.Columns)
+	if err != nil {
+		return nil, err
+	}
+	if err := record.SaveSettings(ctx, c.Store, c.Settings); err != nil {
+		return nil, err
+	}
+	if t.merge = NewMerge(c.Settings, previous); columns != nil {
+		if err := t.merge.Open(columns); err != nil {
+			return nil, err
+		}
+	}
+	if err := t.repin(ctx); err != nil {
+		return nil, err
+	}
+	if t.pending, err = record.ListPending(ctx, c.Store, 0); err != nil {
+		return nil, err
+	}
+	c.Metrics.leading.Set(1)
+	c.Store.Log.Info().Int("sites", t.pending.Sites()).Msg("aggregator is reading reports")
+	return t, nil
+}
+
+func (t *Term) repin(ctx context.Context) error {
+	baseline, _, err := record.LoadBaseline(ctx, t.Store)
+	if err == nil {
+		t.merge.pin(baseline)
+		t.pace.Touch(t.Clock.Now())
+	}
+	return err
+}
+
+// Input selects the reports.
+func (t *Term) Input() store.Selection { return t.pending.Selection }
+
+// SettingChanged follows a new baseline.
+func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
+	if record.IsBaseline(m) {
+		return t.repin(ctx)
+	}
+	return nil
+}
+
+// Period is the time between two ticks.
+func (t *Term) Period() time.Duration {
+	if ttl := t.Settings.SiteTTL; ttl > 0 {
+		return min(max(ttl/4, 10*time.Millisecond), time.Second)
+	}
+	return time.Second
+}
+
+// Tick drops silent sites, and looks into reports that are pending and do not come.
+func (t *Term) Tick(ctx context.Context) error {
+	if now := t.Clock.Now(); t.merge.expire(now) || t.pace.Waiting() {
+		t.pace.Touch(now)
+	}
+	before := t.seenAtTick
+	if t.seenAtTick = t.pending.Selection.After; t.pending.Remain() && t.seenAtTick == before {
+		return t.pending.Recount(ctx, t.Store)
+	}
+	return nil
+}
+
+// WakeAt is the time to publish.
+func (t *Term) WakeAt() time.Time { return t.pace.WakeAt() }
+
+// Wake publishes if that is due.
+func (t *Term) Wake(ctx context.Context) error {
+	if t.pace.Due(t.Clock.Now()) {
+		return t.publish(ctx)
+	}
+	return nil
+}
+
+// Finish publishes if anything has changed.
+func (t *Term) Finish(ctx context.Context) error {
+	if t.pace.Waiting() {
+		return t.publish(ctx)
+	}
+	return nil
+}
+
+// Take merges one report.
+func (t *Term) Take(ctx context.Context, m store.Message) error {
+	began := t.Clock.Now()
+	t.Metrics.lag.Set(float64(m.Pending))
+	report, payload, where, err := record.ReadReport(ctx, t.Store, m)
+	if errors.Is(err, store.ErrReplaced) {
+		return nil
+	}
+	if report != nil && t.merge.fleet == nil {
+		var columns []string
+		if columns, err = record.ClaimColumns(ctx, t.Store, report.Columns); err == nil {
+			err = t.merge.Open(columns)
+		}
+	}
+	if err == nil {
+		if err = t.merge.Put(m.Token(), report, began); err != nil {
+			err = record.BadReport{Reason: err}
+		}
+	}
+	if errors.As(err, &record.BadReport{}) {
+		if report == nil {
+			m.Data = payload
+		}
+		err = t.refuse(ctx, m, err)
+	}
+	if err == nil && where.Split() && (m.Copied() || report != nil && report.Settings == "") {
+		// Its writer cannot free the parts of the site's earlier reports here.
+		err = t.Store.FreeEarlierParts(ctx, t.Store.Subjects.Report(m.Token()), where)
+	}
+	t.pending.Seen(m)
+	t.pace.Touch(began)
+	t.Metrics.reports.Inc()
+	t.Metrics.merge.Observe(t.Clock.Now().Sub(began).Seconds())
+	return err
+}
+
+// refuse leaves a site out, and rejects its report unless an earlier term has.
+func (t *Term) refuse(ctx context.Context, m store.Message, reason error) error {
+	if t.merge.Refuse(m.Token(), reason); m.Seq <= t.seenBefore {
+		return nil
+	}
+	t.Metrics.rejected.Inc()
+	return record.Reject(ctx, t.Store, t.pending.Selection.Identity, m, fmt.Errorf("report %d: %w", m.Seq, reason))
+}

@@ -1,0 +1,89 @@
+// Package config holds the settings that govern a pipeline, and the rules for them.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// The values of Settings.Missing and Settings.Monitor.
+const (
+	MissingSkip  = "skip"
+	MissingHold  = "hold"
+	MonitorSite  = "site"
+	MonitorFleet = "fleet"
+)
+
+// Settings has the fields of pipeline.Settings, which describes them.
+type Settings struct {
+	pca.Settings
+	Columns  []string      `json:"columns,omitempty"`
+	Missing  string        `json:"missing,omitempty"`
+	Alpha    float64       `json:"alpha,omitempty"`
+	NoAlerts bool          `json:"no_alerts,omitempty"`
+	SiteTTL  time.Duration `json:"site_ttl,omitempty"`
+	Monitor  string        `json:"monitor,omitempty"`
+	Robust   bool          `json:"robust,omitempty"`
+}
+
+// MonitorsSites reports whether alerts judge each site against its own past.
+func (s Settings) MonitorsSites() bool { return !s.NoAlerts && s.Monitor != MonitorFleet }
+
+// MonitorsFleet reports whether alerts judge each site against the fleet's model.
+func (s Settings) MonitorsFleet() bool { return !s.NoAlerts && s.Monitor == MonitorFleet }
+
+// Validate reports the first setting that is out of range.
+func (s Settings) Validate() error {
+	switch {
+	case !(s.Alpha >= 0 && s.Alpha < 1):
+		return fmt.Errorf("alpha %v is not between 0 and 1", s.Alpha)
+	case s.Monitor != "" && s.Monitor != MonitorSite && s.Monitor != MonitorFleet:
+		return fmt.Errorf("the monitor is %q or %q, not %q", MonitorSite, MonitorFleet, s.Monitor)
+	case s.SiteTTL < 0:
+		return fmt.Errorf("site TTL %v is negative", s.SiteTTL)
+	case len(s.Columns) > 0:
+		if err := CheckColumns(s.Columns); err != nil {
+			return err
+		}
+	}
+	return errors.Join(CheckMissing(s.Missing), s.Settings.Validate())
+}
+
+// CheckMissing refuses an unknown policy for missing cells.
+func CheckMissing(policy string) error {
+	if policy != "" && policy != MissingSkip && policy != MissingHold {
+		return fmt.Errorf("missing values are handled by %q or %q, not %q", MissingSkip, MissingHold, policy)
+	}
+	return nil
+}
+
+// ReportKey stands for the settings that shape a report.
+func (s Settings) ReportKey() string {
+	return fmt.Sprintf("method=%s rank=%d share=%g standardize=%t center=%t", s.Method, s.Rank, s.Share, s.Standardize, !s.NoCenter)
+}
+
+// CheckColumns refuses names that cannot be those of a pipeline.
+func CheckColumns(columns []string) error {
+	if len(columns) == 0 {
+		return errors.New("there is no numeric column")
+	}
+	if len(columns) > limits.Columns {
+		return fmt.Errorf("%d columns exceed the limit of %d", len(columns), limits.Columns)
+	}
+	seen := make(map[string]bool, len(columns))
+	for i, column := range columns {
+		if err := names.Check(column); err != nil {
+			return fmt.Errorf("column %d: %w", i+1, err)
+		}
+		if seen[column] {
+			return fmt.Errorf("column %s appears twice", names.Quote(column))
+		}
+		seen[column] = true
+	}
+	return nil
+}

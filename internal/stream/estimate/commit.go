@@ -1,0 +1,157 @@
+package estimate
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+)
+
+// retain keeps a site in memory and charges it to the budget.
+func (t *Term) retain(s *loadedSite) {
+	t.loaded[s.token] = s
+	t.expect(s.token, s.tally.Deadline())
+	if s.tally != nil {
+		bytes := s.tally.Bytes()
+		t.heldBytes, s.bytes = t.heldBytes+bytes-s.bytes, bytes
+	}
+	t.Metrics.sites.Set(float64(len(t.loaded)))
+}
+
+// change records that a site needs a checkpoint, and the alerts that will follow it.
+func (t *Term) change(s *loadedSite, raised []codec.Alert) {
+	t.queue(s, raised)
+	s.changed = true
+	t.markDirty(s)
+}
+
+func (t *Term) markDirty(s *loadedSite) {
+	if !s.dirty {
+		s.dirty = true
+		t.dirty = append(t.dirty, s)
+	}
+	t.retain(s)
+	t.pace.Touch(t.Clock.Now())
+}
+
+// parallelism is how many sites are loaded or saved at a time: many small ones, to
+// hide the broker's latency, and few large ones, to bound the memory.
+func (t *Term) parallelism() int {
+	p := len(t.order.Columns)
+	return min(max((16<<20)/(8*p*p+1), 1), t.Parallel)
+}
+
+// each does a job for the indices below n, and stops at the first that fails.
+func (t *Term) each(ctx context.Context, n int, job func(ctx context.Context, i int) error) error {
+	if t.parallelism() == 1 {
+		for i := range n {
+			if err := job(ctx, i); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(t.parallelism())
+	for i := range n {
+		group.Go(func() error { return job(ctx, i) })
+	}
+	return group.Wait()
+}
+
+// commit stores each changed site's checkpoint, alerts and report, and only then
+// frees the shards that they cover.
+func (t *Term) commit(ctx context.Context) error {
+	began := t.Clock.Now()
+	if err := t.each(ctx, len(t.dirty), func(ctx context.Context, i int) error { return t.save(ctx, t.dirty[i]) }); err != nil {
+		return err
+	}
+	for _, s := range t.dirty {
+		t.retain(s) // it has freed its work space
+	}
+	t.dirty = nil
+	for _, filter := range t.progress.filters(t.Store.Subjects, t.Assignment) {
+		if err := t.Store.Purge(ctx, store.Shards, filter, t.progress.through); err != nil {
+			return err
+		}
+	}
+	t.progress.freed()
+	t.evict()
+	now := t.Clock.Now()
+	t.pace.Done(began, now)
+	t.Metrics.commit.Observe(now.Sub(began).Seconds())
+	return nil
+}
+
+func (t *Term) save(ctx context.Context, s *loadedSite) error {
+	if s.changed {
+		if err := t.saveCheckpoint(ctx, s); err != nil {
+			return err
+		}
+	}
+	if err := t.publishAlerts(ctx, s); err != nil {
+		return err
+	}
+	s.changed, s.stale, s.dirty = false, false, false
+	report, err := s.tally.Report(t.settings.Settings)
+	var payload []byte
+	if err == nil {
+		payload, err = codec.EncodeReport(report)
+	}
+	if err != nil {
+		// The rows are safe in the checkpoint, and other sites must go on.
+		t.Store.Sparse.Error().Err(err).Str("site", names.Printable(s.name)).Msg("no report can be made; the last one stands")
+		return nil
+	}
+	header := store.Header{store.HeaderCheckpoint: store.Number(s.checkpoint.Seq), store.HeaderSettings: {t.settings.ReportKey()}}
+	if s.report, err = t.Store.Replace(ctx, t.Store.Subjects.Report(s.token), header, payload, s.report); err == nil {
+		t.Metrics.reports.Inc()
+	}
+	return err
+}
+
+func (t *Term) saveCheckpoint(ctx context.Context, s *loadedSite) error {
+	checkpoint, err := s.tally.Checkpoint()
+	var payload []byte
+	if err == nil {
+		payload, err = codec.EncodeCheckpoint(checkpoint)
+	}
+	if err != nil {
+		return fmt.Errorf("the checkpoint of site %s: %w", names.Quote(s.name), err)
+	}
+	header := store.Header{
+		store.HeaderFormat:  store.Number(codec.CheckpointFormat),
+		store.HeaderShards:  {t.shardStream.Identity},
+		store.HeaderCounted: record.CountedHeader(checkpoint.Sources),
+	}
+	if d := s.tally.Deadline(); d.Patience > 0 {
+		header[store.HeaderDeadline], header[store.HeaderPatience] = store.Number(uint64(d.At.UnixNano())), store.Number(uint64(d.Patience))
+	}
+	s.checkpoint, err = t.Store.Replace(ctx, t.Store.Subjects.Checkpoint(s.token), header, payload, s.checkpoint)
+	return err
+}
+
+// evict drops sites, all of which are saved, once they exceed the memory budget.
+// It drops them at random: sites tend to report in turn, and then the one least
+// recently used is the one needed next.
+func (t *Term) evict() {
+	if t.heldBytes <= t.Memory {
+		return
+	}
+	tokens := slices.Sorted(maps.Keys(t.loaded))
+	for _, i := range t.evictions.Perm(len(tokens)) {
+		if t.heldBytes <= t.Memory/4*3 || len(t.loaded) == 1 {
+			break
+		}
+		t.heldBytes -= t.loaded[tokens[i]].bytes
+		delete(t.loaded, tokens[i])
+	}
+	t.Metrics.sites.Set(float64(len(t.loaded)))
+}

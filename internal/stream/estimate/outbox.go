@@ -1,0 +1,53 @@
+package estimate
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+)
+
+// An alert is stored in its site's checkpoint, then published, and then the report
+// is stored. So subscribers never see an alert that a crash could undo, and a report
+// that is older than its checkpoint shows that alerts may still be owed.
+
+// queue puts alerts in a site's outbox, for the next commit.
+func (t *Term) queue(s *loadedSite, raised []codec.Alert) {
+	for _, alert := range raised {
+		alert.Site, alert.Time = s.name, t.Clock.Now()
+		payload, err := codec.EncodeAlert(alert)
+		if err != nil {
+			t.Store.Sparse.Error().Err(err).Str("site", names.Printable(s.name)).Msg("an alert cannot be encoded")
+			continue
+		}
+		s.tally.Outbox = append(s.tally.Outbox, string(payload))
+	}
+}
+
+// publishAlerts empties the outbox of a site whose checkpoint is stored.
+func (t *Term) publishAlerts(ctx context.Context, s *loadedSite) error {
+	for _, alert := range s.tally.Outbox {
+		id := sha256.Sum256([]byte(alert))
+		header := store.Header{store.HeaderID: {hex.EncodeToString(id[:16])}}
+		m := store.Message{Subject: t.Store.Subjects.Alert(s.token), Header: header, Data: []byte(alert)}
+		if _, err := t.Store.Put(ctx, store.Alerts, m, store.Fence{}); err != nil {
+			return err
+		}
+		t.Metrics.alerts.Inc()
+	}
+	s.tally.Outbox = nil
+	return nil
+}
+
+// owedAlerts returns the part of a stored outbox that has not been published.
+func (t *Term) owedAlerts(ctx context.Context, token string, outbox []string) ([]string, error) {
+	if len(outbox) == 0 {
+		return nil, nil
+	}
+	newest, err := t.Store.Last(ctx, store.Alerts, t.Store.Subjects.Alert(token))
+	return outbox[slices.Index(outbox, string(newest.Data))+1:], err
+}

@@ -1,0 +1,131 @@
+package estimate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+)
+
+// A badShard is a fault in a shard, as opposed to one in reaching the broker.
+type badShard struct{ error }
+
+func (t *Term) takeShard(ctx context.Context, m store.Message) error {
+	now := t.Clock.Now()
+	t.Metrics.lag.Set(float64(m.Pending))
+	t.pace.Expect(m.Pending > 0)
+	t.newestShard = max(t.newestShard, m.Seq)
+	token := m.Token()
+	if !store.UsableToken(token) {
+		return t.discard(ctx, m)
+	}
+	var s *loadedSite
+	if t.Assignment.Holds(token) {
+		var err error
+		if s, err = t.site(ctx, token); err != nil {
+			return err
+		}
+	}
+	if s == nil {
+		t.progress.keep(token)
+		return nil
+	}
+	if m.Seq > s.covered() {
+		err := t.count(ctx, s, m, now)
+		if bad, ok := errors.AsType[badShard](err); ok {
+			err = t.reject(ctx, m, bad)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	t.progress.pass(m)
+	t.pace.Touch(now)
+	return nil
+}
+
+func (t *Term) reject(ctx context.Context, m store.Message, reason error) error {
+	t.Metrics.rejected.Inc()
+	return record.Reject(ctx, t.Store, t.shardStream.Identity, m, fmt.Errorf("shard %d: %w", m.Seq, reason))
+}
+
+// discard rejects a shard whose subject cannot stand in a filter, and deletes it.
+func (t *Term) discard(ctx context.Context, m store.Message) error {
+	if err := t.reject(ctx, m, fmt.Errorf("%s cannot be the name of a site", names.Quote(m.Token()))); err != nil {
+		return err
+	}
+	return t.Store.Delete(ctx, store.Shards, m.Seq)
+}
+
+// count adds a shard's new rows to its site and queues the alerts that they raise.
+func (t *Term) count(ctx context.Context, s *loadedSite, m store.Message, now time.Time) error {
+	if s.tally == nil && t.full(s.token) {
+		return badShard{fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)}
+	}
+	runs, err := t.runs(ctx, s, m.Data)
+	if err != nil || len(runs) == 0 {
+		return err
+	}
+	t.accept(s, m.Time)
+	tally := s.tally
+	if tally == nil {
+		tally = site.New(s.name, t.order.Columns, t.settings)
+	}
+	t.prepareMonitors(ctx, tally)
+	arrival := site.Arrival{Sequence: m.Seq, Stored: m.Time, Read: now, Bulk: len(m.Data) > t.Store.MaxPayload()/2}
+	taken, err := tally.Take(runs, arrival, t.monitors)
+	if err != nil {
+		return badShard{err}
+	}
+	s.tally = tally
+	t.stored[s.token] = true
+	delete(t.tombstones, s.token)
+	// Even a shard with no new row calls for a checkpoint: only writing one shows
+	// that the site has not been forgotten since it was loaded.
+	t.change(s, taken.Alerts)
+	t.Metrics.shards.Inc()
+	t.Metrics.rows.Add(float64(taken.Rows))
+	t.Metrics.skipped.Add(float64(taken.Skipped))
+	return nil
+}
+
+// full reports whether there is no room for a site that has no rows yet.
+func (t *Term) full(token string) bool {
+	return (!t.stored[token] || t.tombstones[token]) && len(t.stored)-len(t.tombstones) >= limits.Sites
+}
+
+// runs decodes a payload into rows in the pipeline's column order. The first good
+// shard of a pipeline fixes that order.
+func (t *Term) runs(ctx context.Context, s *loadedSite, payload []byte) ([]site.Run, error) {
+	decoded, err := t.decoder.Decode(payload)
+	if err != nil {
+		return nil, badShard{err}
+	}
+	if t.order.Columns == nil {
+		first, err := site.FirstColumns(decoded, t.settings.Missing)
+		if err != nil {
+			return nil, badShard{err}
+		}
+		if first == nil {
+			return nil, nil
+		}
+		if t.order.Columns, err = record.ClaimColumns(ctx, t.Store, first); err != nil {
+			return nil, err
+		}
+	}
+	runs, err := t.order.Runs(decoded, t.settings.Missing)
+	if err != nil {
+		return nil, badShard{err}
+	}
+	if len(runs) > 0 && len(decoded[0].Ignored) > 0 && !t.told[s.token] {
+		t.told[s.token] = true
+		t.Store.Sparse.Info().Str("site", names.Printable(s.name)).Msg("leaving out fields that are not numeric: " + names.List(decoded[0].Ignored))
+	}
+	return runs, nil
+}

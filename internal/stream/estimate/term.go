@@ -1,0 +1,206 @@
+// Package estimate makes an estimator's decisions: which shards to count, and when to
+// store checkpoints, alerts and reports and free the shards that they cover.
+package estimate
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/member"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// ErrNoSettings means that a term cannot begin, because it is not known how to count rows.
+var ErrNoSettings = errors.New("waiting for an aggregator to store the pipeline's settings")
+
+// Config is what a term is given.
+type Config struct {
+	Store      *store.Store
+	Clock      clock.Clock
+	Assignment member.Assignment
+	Interval   time.Duration // the least between two commits
+	Memory     int64         // bytes of sites' state to hold
+	// Parallel is the most sites that are loaded or saved at a time. With 1, every call of
+	// the store is made by the caller's goroutine.
+	Parallel int
+	Metrics  Metrics
+	// Parked is told why a site is no longer counted.
+	Parked func(reason error)
+}
+
+// A Term serves one assignment under one set of settings. It implements [term.Term].
+type Term struct {
+	Config
+	settings    config.Settings
+	settingsSeq uint64
+	order       site.Order // without columns until they are fixed
+	decoder     codec.ShardDecoder
+	monitors    *site.Monitors
+	pace        *term.Pace
+
+	offered atomic.Pointer[store.Message] // head of the newest event, until it is decoded
+	model   *pca.Model
+
+	shardStream store.Info // as the term began
+	newestShard uint64     // the highest sequence that it is known to have held
+	progress    progress
+
+	// All by token.
+	stored     map[string]bool // the sites of any estimator that have a checkpoint or report
+	tombstones map[string]bool // stored sites that were found to be forgotten
+	loaded     map[string]*loadedSite
+	parked     map[string]uint64    // the sequence of each damaged checkpoint
+	told       map[string]bool      // sites whose fields that are left out have been logged
+	accepts    map[string]time.Time // when each open request to accept was stored
+	deadlines  map[string]site.Deadline
+
+	unswept   []string      // assigned sites with a checkpoint that this term has not checked
+	dirty     []*loadedSite // to be saved by the next commit
+	heldBytes int64         // of the loaded sites
+	evictions *rand.Rand
+
+	listening  time.Time // since when the connection has been unbroken
+	reconnects uint64    // of the connection, as of then
+}
+
+// Begin loads the settings and learns which sites there are.
+func Begin(ctx context.Context, c Config) (*Term, error) {
+	settings, stored, err := record.LoadSettings(ctx, c.Store)
+	switch {
+	case errors.Is(err, codec.ErrDamaged):
+		c.Store.Log.Error().Err(err).Msg("restart the aggregator to store the settings again")
+		return nil, ErrNoSettings
+	case err != nil:
+		return nil, err
+	case stored.Seq == 0:
+		return nil, ErrNoSettings
+	}
+	t := &Term{
+		Config: c, settings: settings, settingsSeq: stored.Seq, monitors: site.NewMonitors(settings, c.Store.Sparse),
+		pace: term.NewPace(c.Interval), evictions: rand.New(rand.NewPCG(1, 2)),
+		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]uint64{}, told: map[string]bool{},
+		accepts: map[string]time.Time{}, deadlines: map[string]site.Deadline{},
+	}
+	for _, step := range []func(context.Context) error{t.survey, t.surveyAccepts, t.surveyModels} {
+		if err := step(ctx); err != nil {
+			return nil, err
+		}
+	}
+	c.Store.Log.Info().Int("sites", len(t.unswept)).Msg("estimator is reading shards")
+	return t, nil
+}
+
+// survey learns the columns, the shard stream's state and which sites exist.
+func (t *Term) survey(ctx context.Context) (err error) {
+	st := t.Store
+	if t.order.Columns, err = record.AdoptColumns(ctx, st, t.settings.Columns); err != nil {
+		return err
+	}
+	if t.shardStream, err = st.Info(ctx, store.Shards, ""); err != nil {
+		return err
+	}
+	t.newestShard = t.shardStream.LastSeq
+	checkpoints, err := st.Info(ctx, store.Checkpoints, st.Subjects.Checkpoint("*").Subject)
+	if err != nil {
+		return err
+	}
+	t.stored = checkpoints.Tokens()
+	for _, subject := range checkpoints.Subjects {
+		if token := store.LastToken(subject); store.UsableToken(token) && t.Assignment.Holds(token) {
+			t.unswept = append(t.unswept, token)
+		}
+	}
+	reports, err := st.Info(ctx, store.Reports, st.Subjects.Report("*").Subject)
+	for _, subject := range reports.Subjects {
+		t.stored[store.LastToken(subject)] = true
+	}
+	return err
+}
+
+// Input selects the shards of the assignment.
+func (t *Term) Input() store.Selection {
+	return store.Selection{Stream: store.Shards, Subjects: t.Assignment.Filters(t.Store.Subjects), Identity: t.shardStream.Identity}
+}
+
+// Take handles one message of the shard stream.
+func (t *Term) Take(ctx context.Context, m store.Message) error {
+	return t.relieve(ctx, t.takeShard(ctx, m))
+}
+
+// SettingChanged follows a new baseline or a request to accept, and ends the term for
+// new settings.
+func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
+	if token, ok := record.AcceptedSite(m.Subject); ok {
+		if t.Assignment.Holds(token) {
+			t.accepts[token] = m.Time
+		}
+		return t.relieve(ctx, t.attendAccepts(ctx))
+	}
+	if record.IsBaseline(m) {
+		return t.repin(ctx)
+	}
+	if m.Seq <= t.settingsSeq {
+		return nil
+	}
+	t.Store.Log.Info().Msg("the pipeline's settings have changed")
+	return t.startOver(ctx)
+}
+
+// Period is the time between two ticks.
+func (t *Term) Period() time.Duration { return time.Second }
+
+// Tick looks after parked sites, requests to accept, and silent sites.
+func (t *Term) Tick(ctx context.Context) error {
+	for _, step := range []func(context.Context) error{t.revisitParked, t.attendAccepts, t.attendSilence} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return t.relieve(ctx, nil)
+}
+
+// WakeAt is long past while there are sites to sweep, and otherwise the time to commit.
+func (t *Term) WakeAt() time.Time {
+	if len(t.unswept) > 0 {
+		return time.Unix(0, 0)
+	}
+	return t.pace.WakeAt()
+}
+
+// Wake commits if that is due, and otherwise sweeps some sites.
+func (t *Term) Wake(ctx context.Context) error {
+	if t.pace.Due(t.Clock.Now()) {
+		return t.commit(ctx)
+	}
+	return t.relieve(ctx, t.sweep(ctx))
+}
+
+// Finish commits.
+func (t *Term) Finish(ctx context.Context) error { return t.commit(ctx) }
+
+// relieve follows a step that ended with err. If that is nil, it commits early when the
+// sites outgrow their memory or the shards that could be freed fill half the backlog.
+func (t *Term) relieve(ctx context.Context, err error) error {
+	backlog := t.shardStream.MaxBytes
+	if err == nil && (t.heldBytes > t.Memory && len(t.loaded) > 1 || backlog > 0 && t.progress.bytes > backlog/2) {
+		return t.commit(ctx)
+	}
+	return err
+}
+
+func (t *Term) startOver(ctx context.Context) error {
+	if err := t.commit(ctx); err != nil {
+		return err
+	}
+	return term.ErrStartOver
+}

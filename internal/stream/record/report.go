@@ -1,0 +1,85 @@
+package record
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+)
+
+// A Report is a site's report as it was read. It does not change once it is in a roster.
+type Report struct {
+	codec.Report
+	Bytes    int
+	Settings string // the key of those that an estimator made it under
+}
+
+// Silent reports whether the site has outlived ttl.
+func (r *Report) Silent(ttl time.Duration, now time.Time) bool {
+	return ttl > 0 && now.Sub(r.Time) > ttl
+}
+
+// BadReport is a fault in a report, as opposed to one in reaching the broker.
+type BadReport struct{ Reason error }
+
+func (b BadReport) Error() string { return b.Reason.Error() }
+
+// ReadReport decodes the report that head ends, which is nil for a tombstone. With a
+// BadReport too it returns the payload, or as much of it as there is.
+func ReadReport(ctx context.Context, st *store.Store, head store.Message) (r *Report, payload []byte, where store.Receipt, err error) {
+	token := head.Token()
+	if !store.UsableToken(token) {
+		return nil, head.Data, where, BadReport{fmt.Errorf("%s cannot be the name of a site", names.Quote(token))}
+	}
+	payload, where, err = st.Join(ctx, st.Subjects.Report(token), head)
+	if errors.Is(err, codec.ErrDamaged) {
+		return nil, head.Data, where, BadReport{err}
+	}
+	if err != nil || IsTombstone(head) {
+		return nil, nil, where, err
+	}
+	report, err := codec.DecodeReport(payload)
+	if err == nil {
+		err = config.CheckColumns(report.Columns)
+	}
+	if err != nil {
+		return nil, payload, where, BadReport{err}
+	}
+	report.Site = names.Site(token) // permissions vouch for the subject alone
+	if report.Time.IsZero() || report.Time.After(head.Time) {
+		report.Time = head.Time
+	}
+	return &Report{report, len(payload), head.Header.Get(store.HeaderSettings)}, payload, where, nil
+}
+
+// Reorder returns the report with its values in the order of columns.
+func (r *Report) Reorder(columns []string) (*Report, error) {
+	if slices.Equal(r.Columns, columns) {
+		return r, nil
+	}
+	index, err := names.Match(columns, r.Columns)
+	if err != nil {
+		return nil, fmt.Errorf("its columns are not the pipeline's: %w", err)
+	}
+	sorted := *r
+	sorted.Columns = columns
+	if r.Stats != nil {
+		sorted.Stats = r.Stats.Reorder(index)
+	}
+	sorted.Missing, sorted.Wild, sorted.WildSquares = pick(r.Missing, index), pick(r.Wild, index), pick(r.WildSquares, index)
+	return &sorted, nil
+}
+
+// pick returns the values at index, or nil if there are none.
+func pick[T int64 | float64](values []T, index []int) (picked []T) {
+	for _, from := range index[:len(values)] {
+		picked = append(picked, values[from])
+	}
+	return picked
+}

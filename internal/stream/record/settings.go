@@ -1,0 +1,111 @@
+// Package record reads and writes what several parts of a pipeline agree on in the
+// store: settings, columns, the baseline, reports, events, rejections and tombstones.
+package record
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// The names in the settings stream.
+const (
+	settingModel    = "model"
+	settingBaseline = "baseline"
+	// settingAccept and a site's token name the request to accept its change. As a
+	// setting, the request reaches an estimator that is down or behind a leaf node.
+	settingAccept = "accept-"
+)
+
+// SettingChanges selects the heads of all settings that are stored from now on.
+func SettingChanges(ctx context.Context, st *store.Store) (store.Selection, error) {
+	info, err := st.Info(ctx, store.Settings, "")
+	return store.Selection{
+		Stream: store.Settings, Subjects: []string{st.Subjects.Setting("*").Subject},
+		After: info.LastSeq, Identity: info.Identity, HeadersOnly: true,
+	}, err
+}
+
+type storedSettings struct {
+	Format int `json:"format"`
+	config.Settings
+}
+
+// LoadSettings returns the stored settings, and the message that holds them. That
+// is the zero message if no aggregator has run.
+func LoadSettings(ctx context.Context, st *store.Store) (config.Settings, store.Message, error) {
+	m, err := st.Read(ctx, st.Subjects.Setting(settingModel))
+	if err != nil || m.Seq == 0 {
+		return config.Settings{}, m, err
+	}
+	var stored storedSettings
+	if err = json.Unmarshal(m.Data, &stored); err == nil {
+		err = stored.Validate()
+	}
+	if err != nil {
+		return config.Settings{}, m, fmt.Errorf("the stored settings: %w: %w", codec.ErrDamaged, err)
+	}
+	return stored.Settings, m, nil
+}
+
+// SaveSettings writes s unless the same is there already.
+func SaveSettings(ctx context.Context, st *store.Store, s config.Settings) error {
+	data, err := json.Marshal(storedSettings{codec.Format, s})
+	if err != nil {
+		return err
+	}
+	_, old, err := LoadSettings(ctx, st)
+	if err != nil && !errors.Is(err, codec.ErrDamaged) || bytes.Equal(old.Data, data) {
+		return err
+	}
+	_, err = st.Replace(ctx, st.Subjects.Setting(settingModel), nil, data, old.Version())
+	return err
+}
+
+// IsBaseline reports whether a message of the settings stream pins or unpins.
+func IsBaseline(m store.Message) bool { return m.Token() == settingBaseline }
+
+// LoadBaseline returns the pinned model, or nil, and when it was pinned or unpinned.
+func LoadBaseline(ctx context.Context, st *store.Store) (*pca.Model, time.Time, error) {
+	m, err := st.Read(ctx, st.Subjects.Setting(settingBaseline))
+	var model *pca.Model
+	if err == nil && len(m.Data) > 0 {
+		model, err = codec.DecodeModel(m.Data)
+	}
+	if errors.Is(err, codec.ErrDamaged) {
+		st.Log.Error().Err(err).Msg("the baseline cannot be read and is ignored; pin one again")
+		return nil, m.Time, nil
+	}
+	return model, m.Time, err
+}
+
+// SaveBaseline pins a model, or with nil unpins.
+func SaveBaseline(ctx context.Context, st *store.Store, model *pca.Model) (err error) {
+	var payload []byte
+	if model != nil {
+		if payload, err = codec.EncodeModel(model); err != nil {
+			return err
+		}
+	}
+	return st.Overwrite(ctx, st.Subjects.Setting(settingBaseline), payload)
+}
+
+// RequestAccept asks a site's estimator to take what the site does now as normal.
+func RequestAccept(ctx context.Context, st *store.Store, token string) error {
+	return st.Overwrite(ctx, st.Subjects.Setting(settingAccept+token), nil)
+}
+
+// AcceptedSite returns the site whose request is on a subject of the settings stream, if any.
+func AcceptedSite(subject string) (token string, ok bool) {
+	token, ok = strings.CutPrefix(store.LastToken(subject), settingAccept)
+	return token, ok && store.UsableToken(token)
+}

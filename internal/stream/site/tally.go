@@ -1,0 +1,215 @@
+// Package site holds all that is known of one site: rows go in, and alerts, reports and
+// checkpoints come out. It touches no network, disk or clock.
+package site
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// batchRows is how many rows of small shards are gathered for one update of the
+// moments, which costs p² however few they are.
+const batchRows = 128
+
+// A Tally is the state of one site.
+type Tally struct {
+	// Sequence is that of the last shard taken in.
+	Sequence uint64
+	// Outbox holds the encoded alerts to publish after the next checkpoint.
+	Outbox []string
+
+	name    string
+	columns []string
+	updated time.Time
+	sources ledger
+	moments *pca.Moments
+	batch   []float64 // complete rows that are counted but not yet in moments
+	screen  *screen.Rows
+	options screen.Options
+
+	monitor  *monitor.Monitor // under MonitorSite, once the site has had a row
+	alert    detect.State     // under MonitorFleet
+	accepted time.Time        // of the last request that the monitor has had
+
+	seen, skipped, held int64
+	missing             []int64   // cells, by column
+	last                []float64 // each column's last value, or NaN
+}
+
+func screening(s config.Settings) screen.Options {
+	return screen.Options{Robust: s.Robust, HalfLife: s.HalfLife}
+}
+
+// New returns the tally of a site that has no rows.
+func New(name string, columns []string, s config.Settings) *Tally {
+	p := len(columns)
+	t := &Tally{
+		name: name, columns: columns, screen: screen.New(p), options: screening(s),
+		missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
+	}
+	t.setMoments(pca.NewMoments(p))
+	return t
+}
+
+func (t *Tally) setMoments(m *pca.Moments) {
+	m.SetHalfLife(t.options.HalfLife)
+	t.moments = m
+}
+
+// An Arrival describes the shard that some rows came in.
+type Arrival struct {
+	Sequence     uint64
+	Stored, Read time.Time // by the broker's clock, and by the estimator's
+	Bulk         bool      // whether it is about as large as a shard can be
+}
+
+// Taken is what a shard has added to a tally.
+type Taken struct {
+	Rows, Skipped int64
+	Alerts        []codec.Alert
+}
+
+// Take counts and judges those of a shard's rows that are new. If a value is out of
+// range it changes nothing.
+func (t *Tally) Take(runs []Run, a Arrival, m *Monitors) (taken Taken, err error) {
+	seen, skipped := t.seen, t.skipped
+	err = t.take(runs, func(firstRow int64, rows []float64) {
+		if firstRow == seen {
+			taken.Alerts = m.begin(t, a, firstRow)
+		}
+		taken.Alerts = append(taken.Alerts, m.observe(t, a, firstRow, rows)...)
+	})
+	if err == nil {
+		t.Sequence, t.updated = a.Sequence, a.Read
+	}
+	taken.Skipped = t.skipped - skipped
+	taken.Rows = t.seen - seen - taken.Skipped
+	return taken, err
+}
+
+// take shows each stretch of new rows to observe, with its place among the site's rows.
+func (t *Tally) take(runs []Run, observe func(firstRow int64, rows []float64)) error {
+	p := len(t.columns)
+	if len(runs) == 1 && t.takeWhole(runs[0], observe) {
+		return nil
+	}
+	if err := checkRuns(runs, t.columns); err != nil {
+		return err
+	}
+	for _, r := range runs {
+		span := r.span(p)
+		fresh := []codec.Span{span}
+		if r.source != "" {
+			fresh = t.sources.fresh(r.source, span)
+			t.sources.mark(r.source, span)
+		}
+		for _, part := range fresh {
+			rows := r.values[int(part.From-span.From)*p : int(part.To-span.From)*p]
+			observe(t.seen, rows)
+			for row := range slices.Chunk(rows, p) {
+				t.TakeRow(row, r.hold)
+			}
+		}
+	}
+	return nil
+}
+
+// takeWhole is the quick way for a large run whose rows are all new, complete, in
+// range and sound. It reports false, having counted nothing, for any other.
+func (t *Tally) takeWhole(r Run, observe func(firstRow int64, rows []float64)) bool {
+	p := len(t.columns)
+	span := r.span(p)
+	if len(r.values) < batchRows/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
+		return false
+	}
+	if t.flush(); !t.screen.TakeAll(r.values) {
+		return false
+	}
+	var adding sync.WaitGroup
+	adding.Go(func() { t.add(r.values) })
+	observe(t.seen, r.values)
+	adding.Wait()
+	if r.source != "" {
+		t.sources.mark(r.source, span)
+	}
+	t.seen += span.To - span.From
+	copy(t.last, r.values[len(r.values)-p:])
+	return true
+}
+
+// TakeRow counts one row that is in range, and does not judge it.
+func (t *Tally) TakeRow(row []float64, hold bool) {
+	gaps, unknown := false, false
+	for j, v := range row {
+		if math.Abs(v) <= math.MaxFloat64 {
+			t.last[j] = v
+			continue
+		}
+		t.missing[j]++
+		gaps, unknown = true, unknown || math.IsNaN(t.last[j])
+	}
+	t.seen++
+	if gaps && (!hold || unknown) {
+		t.skipped++
+		return
+	}
+	if gaps {
+		t.held++
+	}
+	young := t.screen.Young()
+	if !t.screen.Take(t.last, t.options) {
+		return
+	}
+	if t.batch = append(t.batch, t.last...); len(t.batch) >= batchRows*len(row) || young != t.screen.Young() {
+		t.flush()
+	}
+}
+
+func (t *Tally) flush() {
+	if len(t.batch) == 0 {
+		return
+	}
+	if kept, changed := t.screen.Review(t.options); changed {
+		t.setMoments(pca.NewMoments(len(t.columns)))
+		t.batch = kept
+	}
+	t.add(t.batch)
+	t.batch = t.batch[:0]
+}
+
+func (t *Tally) add(rows []float64) {
+	if err := t.moments.Add(rows); err != nil {
+		panic(fmt.Sprintf("site: rows that were checked are refused: %v", err))
+	}
+}
+
+// Bytes estimates the memory that the tally holds at most.
+func (t *Tally) Bytes() int64 {
+	bytes := t.moments.Bytes() + t.screen.Bytes() + int64(8*(batchRows+2)*len(t.columns))
+	if t.monitor != nil {
+		bytes += 2 * t.monitor.Bytes() // its blocks come and go, and are collected late
+	}
+	return bytes
+}
+
+// Report returns what the aggregator needs.
+func (t *Tally) Report(settings pca.Settings) (codec.Report, error) {
+	t.flush()
+	r := codec.Report{Site: t.name, Columns: t.columns, Time: t.updated, Skipped: t.skipped, Missing: t.missing, Held: t.held, LeftOut: t.screen.LeftOut()}
+	r.Wild, r.WildSquares = t.screen.Wild(t.options)
+	var err error
+	if t.moments.Rows() > 0 {
+		r.Stats, err = t.moments.Report(settings)
+	}
+	return r, err
+}

@@ -1,0 +1,90 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
+)
+
+// giveUpAfter bounds a call that is not patient.
+const giveUpAfter = 15 * time.Second
+
+type finalError struct{ error }
+
+func (e finalError) Unwrap() error { return e.error }
+
+// Final marks err as an answer that trying again would not change.
+func Final(err error) error { return finalError{err} }
+
+// IsFinal reports whether a call that failed with err is not repeated.
+func IsFinal(err error) bool { return errors.As(err, &finalError{}) || errors.Is(err, ErrNoStream) }
+
+type patienceKey struct{}
+
+// Patiently marks work that outlasts any outage.
+func Patiently(ctx context.Context) context.Context {
+	return context.WithValue(ctx, patienceKey{}, true)
+}
+
+func (st *Store) patient(ctx context.Context) bool {
+	return st.wait || ctx.Value(patienceKey{}) != nil
+}
+
+// Retry calls op until it succeeds or fails for good. Since a call that timed out
+// may have taken effect, op must be safe to repeat.
+func (st *Store) Retry(ctx context.Context, what string, op func() error) error {
+	pause := NewBackoff(st.clock)
+	for began, refusals := st.clock.Now(), 0; ; {
+		err := op()
+		if err == nil {
+			return nil
+		}
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if errors.Is(err, ErrDenied) {
+			refusals++ // a few may have been meant for other requests
+		}
+		switch spent := st.clock.Now().Sub(began); {
+		case IsFinal(err), !st.patient(ctx) && (spent > giveUpAfter || refusals > 2):
+			return fmt.Errorf("%s: %w", what, err)
+		case spent > time.Second && pause.WorthTelling():
+			st.Sparse.Warn().Err(err).Msg(what + ": still trying")
+		}
+		if err := pause.Wait(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// A Backoff spaces attempts, from 10 ms to half a second apart.
+type Backoff struct {
+	clock clock.Clock
+	pause time.Duration
+	told  time.Time
+}
+
+// NewBackoff returns a backoff that has not waited yet.
+func NewBackoff(c clock.Clock) Backoff { return Backoff{clock: c} }
+
+// Reset makes the next wait the shortest.
+func (b *Backoff) Reset() { b.pause = 0 }
+
+// Wait sleeps for twice as long as last time.
+func (b *Backoff) Wait(ctx context.Context) error {
+	b.pause = min(max(2*b.pause, 10*time.Millisecond), 500*time.Millisecond)
+	return b.clock.Sleep(ctx, b.pause)
+}
+
+// WorthTelling is true at first and then every ten seconds.
+func (b *Backoff) WorthTelling() bool {
+	now := b.clock.Now()
+	if now.Sub(b.told) < 10*time.Second {
+		return false
+	}
+	b.told = now
+	return true
+}

@@ -1,0 +1,73 @@
+package pipeline
+
+import (
+	"context"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
+)
+
+// A feed is a reader whose messages can be awaited together with other things.
+type feed struct {
+	messages <-chan store.Message // closed when the feed ends
+	err      error                // why, once it has
+	close    func()
+}
+
+// follow starts a feed, which the caller must close.
+func (c *Client) follow(ctx context.Context, sel store.Selection) *feed {
+	out := make(chan store.Message)
+	f := &feed{messages: out}
+	f.close = background(ctx, func(ctx context.Context) {
+		defer close(out)
+		reader := c.store.Follow(ctx, sel)
+		defer reader.Close()
+		for f.err == nil {
+			var m store.Message
+			if m, f.err = reader.Next(); f.err == nil {
+				select {
+				case out <- m:
+				case <-ctx.Done():
+					f.err = context.Cause(ctx)
+				}
+			}
+		}
+	})
+	return f
+}
+
+// drive gives a term its input, the changes of settings and the time, until a call fails
+// or stop is closed.
+func (c *Client) drive(ctx context.Context, stop <-chan struct{}, t term.Term, changes *feed) (err error) {
+	input := c.follow(ctx, t.Input())
+	defer input.close()
+	tick, alarm := time.NewTicker(t.Period()), time.NewTimer(0)
+	defer tick.Stop()
+	alarm.Stop()
+	for set := (time.Time{}); err == nil; {
+		if at := t.WakeAt(); !at.IsZero() && !at.Equal(set) {
+			alarm.Reset(time.Until(at))
+			set = at
+		}
+		select {
+		case m, ok := <-input.messages:
+			if !ok {
+				return input.err
+			}
+			err = t.Take(ctx, m)
+		case m, ok := <-changes.messages:
+			if !ok {
+				return changes.err
+			}
+			err = t.SettingChanged(ctx, m)
+		case <-tick.C:
+			err = t.Tick(ctx)
+		case <-alarm.C:
+			set, err = time.Time{}, t.Wake(ctx)
+		case <-stop:
+			return t.Finish(ctx)
+		}
+	}
+	return err
+}
