@@ -1,6 +1,7 @@
 package aggregate
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,6 +21,16 @@ func (t *Term) loadLastEvent(ctx context.Context) (*pca.Model, error) {
 		return nil, err
 	}
 	t.chain = store.Fence{Subject: st.Subjects.Event(">").Subject, Seq: info.LastSeq}
+	// The revision is taken from the very message that the fence names. If that is not the
+	// last one after all, the first write fails.
+	var end store.Message
+	err = st.Doubt(ctx, func() (_ bool, err error) {
+		end, err = st.Head(ctx, st.Subjects.Event(">"))
+		return end.Seq >= info.LastSeq || info.Messages == 0, err
+	})
+	if err != nil {
+		return nil, err
+	}
 	head, err := record.CurrentEvent(ctx, st)
 	if err != nil {
 		return nil, err
@@ -27,7 +38,9 @@ func (t *Term) loadLastEvent(ctx context.Context) (*pca.Model, error) {
 	if err := store.CheckFormat("last event", head.Header.Get(store.HeaderFormat), codec.Format); err != nil {
 		return nil, err
 	}
-	t.revision, t.seenBefore = head.Header.Number(store.HeaderRevision), head.Header.Number(store.HeaderReports)
+	// Parts from an earlier release state neither number.
+	t.revision = max(end.Header.Number(store.HeaderRevision), head.Header.Number(store.HeaderRevision))
+	t.seenBefore = cmp.Or(end.Header.Number(store.HeaderReports), head.Header.Number(store.HeaderReports))
 	model, _, err := record.ReadEvent(ctx, st, head)
 	switch {
 	case errors.Is(err, store.ErrReplaced):
@@ -43,7 +56,7 @@ func (t *Term) loadLastEvent(ctx context.Context) (*pca.Model, error) {
 // case the pace stays waiting, and a later report or tick comes back here.
 func (t *Term) publish(ctx context.Context) error {
 	began := t.Clock.Now()
-	if t.pending.Remain() {
+	if t.pending.Remain() || t.ticksToDrain > 0 {
 		return nil
 	}
 	t.CaughtUp(t.merge.roster)

@@ -15,6 +15,11 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/term"
 )
 
+// A replica that lags can deliver a site's old report, and then skip the pending one because
+// that has been replaced too. So the first event also waits until no report at all is on its
+// way, but for no more than drainTicks, since a busy fleet may never pause.
+const drainTicks = 3
+
 // Config is what a term is given.
 type Config struct {
 	Store    *store.Store
@@ -32,12 +37,13 @@ type Term struct {
 	merge *Merge
 	pace  *term.Pace
 
-	pending    *record.PendingReports
-	seenAtTick uint64 // the last report that had been seen at the last tick
-	seenBefore uint64 // the last report that an earlier term dealt with
-	revision   uint64
-	chain      store.Fence // the end of the event stream
-	waiting    string      // the reason last logged for having no model
+	pending      *record.PendingReports
+	ticksToDrain int
+	seenAtTick   uint64 // the last report that had been seen at the last tick
+	seenBefore   uint64 // the last report that an earlier term dealt with
+	revision     uint64
+	chain        store.Fence // the end of the event stream
+	waiting      string      // the reason last logged for having no model
 }
 
 // Begin stores the settings and reads where the last term left off. The events
@@ -63,8 +69,11 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	if err := t.repin(ctx); err != nil {
 		return nil, err
 	}
-	if t.pending, err = record.ListPending(ctx, c.Store, 0); err != nil {
+	if t.pending, err = record.ListPending(ctx, c.Store, 0, t.seenBefore); err != nil {
 		return nil, err
+	}
+	if t.pending.Remain() {
+		t.ticksToDrain = drainTicks
 	}
 	c.Metrics.leading.Set(1)
 	c.Store.Log.Info().Int("sites", t.pending.Sites()).Msg("aggregator is reading reports")
@@ -103,6 +112,9 @@ func (t *Term) Period() time.Duration {
 func (t *Term) Tick(ctx context.Context) error {
 	if now := t.Clock.Now(); t.merge.expire(now) || t.pace.Waiting() {
 		t.pace.Touch(now)
+	}
+	if !t.pending.Remain() {
+		t.ticksToDrain = max(t.ticksToDrain-1, 0)
 	}
 	before := t.seenAtTick
 	if t.seenAtTick = t.pending.Selection.After; t.pending.Remain() && t.seenAtTick == before {
@@ -159,7 +171,9 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 		// Its writer cannot free the parts of the site's earlier reports here.
 		err = t.Store.FreeEarlierParts(ctx, t.Store.Subjects.Report(m.Token()), where)
 	}
-	t.pending.Seen(m)
+	if t.pending.Seen(m); m.Pending == 0 && !t.pending.Remain() {
+		t.ticksToDrain = 0
+	}
 	t.pace.Touch(began)
 	t.Metrics.reports.Inc()
 	t.Metrics.merge.Observe(t.Clock.Now().Sub(began).Seconds())

@@ -148,6 +148,8 @@ func (t *Term) load(ctx context.Context, token string, sweeping bool) (*loadedSi
 		return s, nil
 	}
 	s.stale = reportedFrom != head.Seq || report.Header.Get(store.HeaderSettings) != t.settings.ReportKey()
+	// Only writing the checkpoint again shows that it is newer than the tombstone.
+	s.changed = record.IsTombstone(report)
 	if sweeping && !s.stale && s.checkpoint.Split {
 		s.unread = &site.Deadline{
 			At:       time.Unix(0, int64(head.Header.Number(store.HeaderDeadline))),

@@ -59,7 +59,7 @@ type Term struct {
 	stored     map[string]bool // the sites of any estimator that have a checkpoint or report
 	tombstones map[string]bool // stored sites that were found to be forgotten
 	loaded     map[string]*loadedSite
-	parked     map[string]uint64    // the sequence of each damaged checkpoint
+	parked     map[string]parking
 	told       map[string]bool      // sites whose fields that are left out have been logged
 	accepts    map[string]time.Time // when each open request to accept was stored
 	deadlines  map[string]site.Deadline
@@ -88,7 +88,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	t := &Term{
 		Config: c, settings: settings, settingsSeq: stored.Seq, monitors: site.NewMonitors(settings, c.Store.Sparse),
 		pace: term.NewPace(c.Interval), evictions: rand.New(rand.NewPCG(1, 2)),
-		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]uint64{}, told: map[string]bool{},
+		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[string]bool{},
 		accepts: map[string]time.Time{}, deadlines: map[string]site.Deadline{},
 	}
 	for _, step := range []func(context.Context) error{t.survey, t.surveyAccepts, t.surveyModels} {

@@ -53,7 +53,9 @@ func ClaimColumns(ctx context.Context, st *store.Store, columns []string) ([]str
 	if err := saveColumns(ctx, st, columns, store.Version{}); !errors.Is(err, store.ErrConflict) {
 		return columns, err
 	}
-	stored, _, err = LoadColumns(ctx, st)
+	if stored, _, err = LoadColumns(ctx, st); err == nil && stored == nil {
+		return nil, store.ErrConflict // the answer is from before the other's write
+	}
 	return stored, err
 }
 

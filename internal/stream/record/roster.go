@@ -58,24 +58,30 @@ type PendingReports struct {
 	Selection store.Selection
 
 	sites  map[string]bool
-	newest uint64
+	newest uint64 // the last head
+	end    uint64 // the last message
 }
 
 // ListPending notes the reports that are stored after a sequence. Unless that is zero, the
-// reader is taken to know every site that has not reported since.
-func ListPending(ctx context.Context, st *store.Store, after uint64) (*PendingReports, error) {
+// reader is taken to know every site that has not reported since. It doubts a stream whose
+// last report is older than least.
+func ListPending(ctx context.Context, st *store.Store, after, least uint64) (p *PendingReports, err error) {
 	all := st.Subjects.Report("*")
 	filter := ""
 	if after == 0 {
 		filter = all.Subject
 	}
-	info, err := st.Info(ctx, store.Reports, filter)
-	if err != nil {
-		return nil, err
-	}
-	newest, err := st.Head(ctx, all)
-	sel := store.Selection{Stream: store.Reports, Subjects: []string{all.Subject}, After: after, Identity: info.Identity}
-	return &PendingReports{Selection: sel, sites: info.Tokens(), newest: newest.Seq}, err
+	err = st.Doubt(ctx, func() (bool, error) {
+		info, err := st.Info(ctx, store.Reports, filter)
+		if err != nil {
+			return false, err
+		}
+		newest, err := st.Head(ctx, all)
+		sel := store.Selection{Stream: store.Reports, Subjects: []string{all.Subject}, After: after, Identity: info.Identity}
+		p = &PendingReports{Selection: sel, sites: info.Tokens(), newest: newest.Seq, end: info.LastSeq}
+		return min(p.newest, p.end) >= least, err
+	})
+	return p, err
 }
 
 // Seen records a report.
@@ -92,7 +98,7 @@ func (p *PendingReports) Remain() bool { return len(p.sites) > 0 || p.Selection.
 
 // Recount stops waiting for reports that somebody has deleted.
 func (p *PendingReports) Recount(ctx context.Context, st *store.Store) error {
-	stored, err := ListPending(ctx, st, 0)
+	stored, err := ListPending(ctx, st, 0, min(p.newest, p.end))
 	if err != nil {
 		return err
 	}
@@ -118,7 +124,7 @@ func (b *Browser) Reports(ctx context.Context, st *store.Store) (map[string]*Rep
 	if b.roster == nil || b.identity != info.Identity || b.through > info.LastSeq {
 		*b = Browser{roster: new(Roster), identity: info.Identity}
 	}
-	pending, err := ListPending(ctx, st, b.through)
+	pending, err := ListPending(ctx, st, b.through, 0)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -62,11 +63,12 @@ func (st *Store) Write(ctx context.Context, p Place, header Header, payload []by
 
 	var r Receipt
 	for i := 0; len(payload) > room; i++ {
-		var partFence Fence
+		part, partFence := Message{Subject: p.part(id, i), Header: Header{HeaderWrite: {id}}, Data: payload[:room]}, Fence{}
 		if f.WholeStream() {
-			partFence = f
+			// The part may stay the stream's last message, from which the next writer goes on.
+			part.Header[HeaderRevision], part.Header[HeaderReports], partFence = header[HeaderRevision], header[HeaderReports], f
 		}
-		seq, err := st.Put(ctx, p.Stream, Message{Subject: p.part(id, i), Header: Header{HeaderWrite: {id}}, Data: payload[:room]}, partFence)
+		seq, err := st.Put(ctx, p.Stream, part, partFence)
 		if err != nil {
 			return r, err
 		}
@@ -141,12 +143,12 @@ func (st *Store) Join(ctx context.Context, p Place, head Message) ([]byte, Recei
 	}
 	var pieces [][]byte
 	for i, size := 0, len(head.Data); i < count; i++ {
-		part, err := st.Last(ctx, p.Stream, p.part(id, i))
+		part, err := st.readPart(ctx, p, head, p.part(id, i))
 		if err != nil {
 			return nil, r, err
 		}
 		if part.Seq == 0 {
-			return nil, r, st.missingPart(ctx, p, head, i, count)
+			return nil, r, fmt.Errorf("%w: part %d of %d is missing", codec.ErrDamaged, i+1, count)
 		}
 		if size += len(part.Data); size > limits.MessageBytes {
 			return nil, r, fmt.Errorf("%w: its parts exceed %d bytes", codec.ErrDamaged, limits.MessageBytes)
@@ -157,15 +159,24 @@ func (st *Store) Join(ctx context.Context, p Place, head Message) ([]byte, Recei
 	return slices.Concat(append(pieces, head.Data)...), r, nil
 }
 
-func (st *Store) missingPart(ctx context.Context, p Place, head Message, index, count int) error {
-	newest, err := st.Head(ctx, p)
-	if err != nil {
-		return err
+// readPart returns the zero message if the part is missing although its head stands. It looks
+// twice, since the first answer may have come from a server that had neither.
+func (st *Store) readPart(ctx context.Context, p Place, head Message, subject string) (Message, error) {
+	for range 2 {
+		part, err := st.Last(ctx, p.Stream, subject)
+		if err != nil || part.Seq != 0 {
+			return part, err
+		}
+		var newest Message
+		err = st.Doubt(ctx, func() (_ bool, err error) {
+			newest, err = st.Head(ctx, p)
+			return newest.Seq >= head.Seq, err
+		})
+		if err != nil || newest.Seq != head.Seq {
+			return part, cmp.Or(err, ErrReplaced)
+		}
 	}
-	if newest.Seq != head.Seq {
-		return ErrReplaced
-	}
-	return fmt.Errorf("%w: part %d of %d is missing", codec.ErrDamaged, index+1, count)
+	return Message{}, nil
 }
 
 // Read returns the head at p with the whole payload as its data, or the zero

@@ -9,8 +9,13 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 )
 
-// giveUpAfter bounds a call that is not patient.
-const giveUpAfter = 15 * time.Second
+const (
+	// giveUpAfter bounds a call that is not patient.
+	giveUpAfter = 15 * time.Second
+	// StaleFor is about how long a server that has lost the lead of a stream can go on
+	// answering reads from its own copy.
+	StaleFor = 10 * time.Second
+)
 
 type finalError struct{ error }
 
@@ -53,6 +58,24 @@ func (st *Store) Retry(ctx context.Context, what string, op func() error) error 
 			return fmt.Errorf("%s: %w", what, err)
 		case spent > time.Second && pause.WorthTelling():
 			st.Sparse.Warn().Err(err).Msg(what + ": still trying")
+		}
+		if err := pause.Wait(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// Doubt repeats a read whose answer is older than something that the caller has seen. If
+// that lasts for StaleFor, messages have really been deleted, and the last answer stands.
+func (st *Store) Doubt(ctx context.Context, read func() (plausible bool, err error)) error {
+	var since time.Time
+	for pause := NewBackoff(st.clock); ; {
+		last := !since.IsZero() && st.clock.Now().Sub(since) > StaleFor
+		if plausible, err := read(); plausible || last || err != nil {
+			return err
+		}
+		if since.IsZero() {
+			since = st.clock.Now()
 		}
 		if err := pause.Wait(ctx); err != nil {
 			return err
