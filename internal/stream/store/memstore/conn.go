@@ -5,14 +5,20 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
 var errTimeout = errors.New("timeout")
 
-// staleChanges is how many changes a stale read may miss.
-const staleChanges = 30
+// A deposed leader lacks up to staleChanges changes when a client reaches it, and answers
+// for up to staleFor. That does not befall the client again within freshFor.
+const (
+	staleChanges = 30
+	staleFor     = 3 * time.Second
+	freshFor     = time.Minute
+)
 
 // A Fault is a way in which a connection fails.
 type Fault string
@@ -22,7 +28,7 @@ const (
 	LostRequest    Fault = "lost request"
 	LostAnswer     Fault = "lost acknowledgement" // the request has taken effect
 	DelayedRequest Fault = "delayed request"      // it takes effect at some later Broker.Arrive
-	StaleRead      Fault = "stale read"           // a deposed leader answers from an earlier state
+	StaleRead      Fault = "stale read"           // for a while, a deposed leader answers from an earlier state
 	StaleDelivery  Fault = "stale delivery"       // a cursor delivers a message that has been freed
 	LostDelivery   Fault = "lost delivery"
 	Redelivery     Fault = "redelivery"
@@ -41,6 +47,9 @@ type Conn struct {
 	// Strikes, unless it is nil, decides whether a fault happens now. Random is then needed too.
 	Strikes func(Fault) bool
 	Random  *rand.Rand
+
+	staleMoment int
+	staleUntil  time.Time
 }
 
 func (c *Conn) strikes(f Fault) bool { return c.Strikes != nil && c.Strikes(f) }
@@ -74,22 +83,29 @@ func request[T any](ctx context.Context, c *Conn, op func() (T, error)) (none T,
 	return answer, refusal
 }
 
-// moment returns the state that a read sees.
-func (c *Conn) moment() int {
-	if c.strikes(StaleRead) {
-		return c.Broker.changes - 1 - c.Random.IntN(staleChanges)
+// read answers from the state that the client sees.
+func read[T any](ctx context.Context, c *Conn, at func(moment int) T) (T, error) {
+	b := c.Broker
+	if now := b.Clock.Now(); now.Sub(c.staleUntil) > freshFor && c.strikes(StaleRead) {
+		c.staleMoment = b.changes - 1 - c.Random.IntN(staleChanges)
+		c.staleUntil = now.Add(staleFor >> c.Random.IntN(12))
 	}
-	return c.Broker.changes
+	return request(ctx, c, func() (T, error) {
+		if b.Clock.Now().Before(c.staleUntil) {
+			return at(c.staleMoment), nil
+		}
+		return at(b.changes), nil
+	})
 }
 
 // Last implements [store.Backend].
 func (c *Conn) Last(ctx context.Context, s store.Stream, subject string) (store.Message, error) {
-	return request(ctx, c, func() (store.Message, error) { return c.Broker.last(s, subject, c.moment()), nil })
+	return read(ctx, c, func(moment int) store.Message { return c.Broker.last(s, subject, moment) })
 }
 
 // Info implements [store.Backend].
 func (c *Conn) Info(ctx context.Context, s store.Stream, filter string) (store.Info, error) {
-	return request(ctx, c, func() (store.Info, error) { return c.Broker.info(s, filter, c.moment()), nil })
+	return read(ctx, c, func(moment int) store.Info { return c.Broker.info(s, filter, moment) })
 }
 
 // Put implements [store.Backend].

@@ -1,0 +1,172 @@
+package simulation
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store/memstore"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// A checker sees every message as it is stored, and holds the pipeline to its guarantees.
+type checker struct {
+	counted    map[uint64]int64    // the rows in each checkpoint, by sequence
+	checkpoint map[string]uint64   // each site's latest
+	reported   map[string]int64    // the rows in each site's report
+	raised     map[string][]string // the alerts in each site's checkpoints
+	published  map[string][]string
+
+	lastReport, eventReports uint64 // the last sequence, and the last that an event takes in
+	model                    pca.Model
+}
+
+func newChecker() *checker {
+	return &checker{
+		counted: map[uint64]int64{}, checkpoint: map[string]uint64{}, reported: map[string]int64{},
+		raised: map[string][]string{}, published: map[string][]string{},
+	}
+}
+
+// clone can leave the lists in common, since they are clipped and only ever grow.
+func (c *checker) clone() *checker {
+	clone := *c
+	clone.counted, clone.checkpoint, clone.reported = maps.Clone(c.counted), maps.Clone(c.checkpoint), maps.Clone(c.reported)
+	clone.raised, clone.published = maps.Clone(c.raised), maps.Clone(c.published)
+	return &clone
+}
+
+func (c *checker) reportedRows() (rows int64) {
+	for _, n := range c.reported {
+		rows += n
+	}
+	return rows
+}
+
+func (c *checker) upToDate() bool { return c.eventReports >= c.lastReport }
+
+func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
+	subjects, name := w.broker.Subjects, m.Token()
+	join := func(p store.Place) []byte {
+		payload, _, err := store.New(&memstore.Conn{Broker: w.broker}, store.Options{Clock: w}).Join(context.Background(), p, m)
+		if err != nil {
+			w.failf("%s %d cannot be read as it is stored: %w", s, m.Seq, err)
+		}
+		return payload
+	}
+	switch m.Subject {
+	case subjects.Checkpoint(name).Subject:
+		if !record.IsTombstone(m) {
+			return c.observeCheckpoint(name, m.Seq, join(subjects.Checkpoint(name)))
+		}
+	case subjects.Report(name).Subject:
+		rows := c.counted[m.Header.Number(store.HeaderCheckpoint)]
+		if rows < c.reported[name] {
+			return fmt.Errorf("site %s reports %d rows after %d", name, rows, c.reported[name])
+		}
+		c.reported[name], c.lastReport = rows, m.Seq
+	case subjects.Alert(name):
+		c.published[name] = slices.Clip(append(c.published[name], string(m.Data)))
+		if n := len(c.published[name]); n > len(c.raised[name]) || c.raised[name][n-1] != string(m.Data) {
+			return fmt.Errorf("alert %d of site %s is not the next that a checkpoint holds: %s", n, name, m.Data)
+		}
+	case subjects.Event(record.EventWaiting).Subject:
+		if c.eventReports = m.Header.Number(store.HeaderReports); c.model.Revision > 0 {
+			return fmt.Errorf("the model is gone after revision %d: %s", c.model.Revision, m.Data)
+		}
+	case subjects.Event(record.EventArrow).Subject:
+		c.eventReports = m.Header.Number(store.HeaderReports)
+		return c.observeModel(join(subjects.Event(record.EventArrow)), w.serviceOf(w.running))
+	}
+	return nil
+}
+
+func (c *checker) observeCheckpoint(name string, seq uint64, payload []byte) error {
+	checkpoint, err := codec.DecodeCheckpoint(payload)
+	if before := c.counted[c.checkpoint[name]]; err == nil && checkpoint.Moments.Rows < before {
+		return fmt.Errorf("site %s has a checkpoint of %d rows after one of %d", name, checkpoint.Moments.Rows, before)
+	}
+	c.counted[seq], c.checkpoint[name] = checkpoint.Moments.Rows, seq
+	for _, alert := range checkpoint.Outbox {
+		if !slices.Contains(c.raised[name], alert) {
+			c.raised[name] = slices.Clip(append(c.raised[name], alert))
+		}
+	}
+	return err
+}
+
+// observeModel is given the aggregator that stores it, unless the request was delayed.
+func (c *checker) observeModel(payload []byte, by *service) error {
+	model, err := codec.DecodeModel(payload)
+	switch last := c.model; {
+	case err != nil:
+		return err
+	case model.Revision <= last.Revision:
+		return fmt.Errorf("revision %d follows revision %d", model.Revision, last.Revision)
+	case model.Rows < last.Rows || model.Sites < last.Sites:
+		return fmt.Errorf("revision %d shows part of the fleet: %d rows of %d sites after %d of %d", model.Revision, model.Rows, model.Sites, last.Rows, last.Sites)
+	case by != nil && model.Rows < by.leastRows:
+		return fmt.Errorf("revision %d shows part of the fleet: %d rows of the %d reported before its term", model.Revision, model.Rows, by.leastRows)
+	}
+	c.model = *model
+	return nil
+}
+
+// conclude checks what must hold once everything has settled.
+func (c *checker) conclude(w *world) error {
+	var rows int64
+	sums := make([]float64, len(columns))
+	for _, s := range fleet {
+		if rows += s.rows; c.reported[s.name] != s.rows {
+			return fmt.Errorf("site %s has sent %d rows, and %d are counted", s.name, s.rows, c.reported[s.name])
+		}
+		for j, sum := range s.sums {
+			sums[j] += sum
+		}
+		if err := c.concludeAlerts(w, s); err != nil {
+			return err
+		}
+	}
+	if c.model.Rows != rows || c.model.RowsSkipped != 0 {
+		return fmt.Errorf("the model has %d rows of %d, and %d of the forgotten site", c.model.Rows, rows, c.model.RowsSkipped)
+	}
+	for j, sum := range sums {
+		if want := sum / float64(rows); math.Abs(c.model.Mean[j]-want) > 1e-12 {
+			return fmt.Errorf("the mean of %s is %v, want %v", columns[j], c.model.Mean[j], want)
+		}
+	}
+	rejected := w.broker.Messages(store.Rejected)
+	if len(rejected) != 1 || string(rejected[0].Data) != nonsense {
+		return fmt.Errorf("%d messages were rejected, want the one bad shard", len(rejected))
+	}
+	return nil
+}
+
+func (c *checker) concludeAlerts(w *world, s *sender) error {
+	if got, want := len(c.published[s.name]), len(c.raised[s.name]); got != want {
+		return fmt.Errorf("site %s has raised %d alerts, and %d are published", s.name, want, got)
+	}
+	var got []string
+	for _, payload := range c.published[s.name] {
+		alert, err := codec.DecodeAlert([]byte(payload))
+		if err != nil {
+			return err
+		}
+		if w.count("alerts"); alert.Reason == codec.ReasonSilent {
+			w.count("silent sites")
+			return nil // which changes the alerts that follow
+		}
+		got = append(got, describe(alert))
+	}
+	// What a site borrows depends on timing.
+	if w.plan.warm && len(s.history) > 0 && !slices.Equal(got, s.alerts) {
+		return fmt.Errorf("site %s has the alerts %s, want %s", s.name, strings.Join(got, ", "), strings.Join(s.alerts, ", "))
+	}
+	return nil
+}

@@ -1,0 +1,138 @@
+package simulation
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store/memstore"
+)
+
+var columns = []string{"flow", "temp", "level"}
+
+const (
+	// A site's history makes its monitor ready, and gives it a pace that it can fall silent from.
+	historyShards, historyRows = 12, 25
+	historyPause               = 600 * time.Millisecond
+	// Its later shards have two spikes, each with enough rows to recover.
+	laterShards, laterRows = 5, 30
+
+	visitor  = "visitor" // sends rows that are all skipped, and is then forgotten
+	nonsense = "not a shard"
+)
+
+// A sender is a site with all that it will send.
+type sender struct {
+	name string
+	// A numbered site's rows carry a source, and are sent again until they are acknowledged.
+	// Those of the others are sent once.
+	numbered       bool
+	history, later [][]byte
+
+	rows   int64
+	sums   []float64 // by column
+	alerts []string  // that its rows raise if nothing goes wrong and it borrows nothing
+}
+
+// Two of the sites share a slot. The last has no history.
+var fleet = []*sender{
+	newSender(1, "north", true, historyShards), newSender(2, sameSlot("north"), false, historyShards), newSender(3, "newcomer", true, 0),
+}
+
+func sameSlot(token string) string {
+	for i := 0; ; i++ {
+		if other := fmt.Sprint("south", i); store.SlotOf(other) == store.SlotOf(token) {
+			return other
+		}
+	}
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func newSender(seed uint64, name string, numbered bool, history int) *sender {
+	s, random := &sender{name: name, numbered: numbered, sums: make([]float64, len(columns))}, rand.New(rand.NewPCG(seed, 0))
+	tally, order := site.New(name, columns, config.Settings{}), site.Order{Columns: columns}
+	for i := range history + laterShards {
+		rows, list := historyRows, &s.history
+		if i >= history {
+			rows, list = laterRows, &s.later
+		}
+		shard := codec.Shard{Columns: columns, Width: len(columns)}
+		if numbered {
+			shard.Source, shard.Offset = "file", s.rows
+		}
+		for row := range rows {
+			factor := random.NormFloat64()
+			for j := range columns {
+				value := float64(j+1)*factor + 0.3*random.NormFloat64()
+				if i >= history && (i-history)%3 == 0 && row < 3 && j == 1 {
+					value += 30
+				}
+				shard.Values, s.sums[j] = append(shard.Values, value), s.sums[j]+value
+			}
+		}
+		*list, s.rows = append(*list, must(codec.AppendShard(nil, shard))), s.rows+int64(rows)
+		runs := must(order.Runs([]codec.Shard{shard}, ""))
+		for _, alert := range must(tally.Take(runs, site.Arrival{}, new(site.Monitors))).Alerts {
+			s.alerts = append(s.alerts, describe(alert))
+		}
+	}
+	return s
+}
+
+func describe(a codec.Alert) string {
+	return fmt.Sprintf("%s (%s) at rows %d to %d", a.State, a.Reason, a.FirstRow, a.LastRow)
+}
+
+// send starts a process that stores some shards of a site, with a pause before each.
+func (w *world) send(name string, st *store.Store, shards [][]byte, pause func() time.Duration, then func(context.Context) error) {
+	w.senders = append(w.senders, w.start("site "+name, func(ctx context.Context) {
+		var err error
+		for i := 0; i < len(shards) && err == nil; i++ {
+			if err = w.Sleep(ctx, pause()); err == nil {
+				_, err = st.Put(ctx, store.Shards, store.Message{Subject: st.Subjects.Shard(name), Data: shards[i]}, store.Fence{})
+			}
+		}
+		if err == nil && then != nil {
+			err = then(ctx)
+		}
+		if err != nil && ctx.Err() == nil {
+			w.failf("site %s has failed: %v", name, err)
+		}
+	}))
+}
+
+// sendLater starts the sites, over about the time for which things go wrong.
+func (w *world) sendLater() {
+	pause := func() time.Duration { return w.upTo(2 * w.plan.turmoil / laterShards) }
+	for _, s := range fleet {
+		st, shards := w.sound(), s.later
+		if s.numbered {
+			// It is run again from the start, once it has sent a part.
+			st, shards = w.connect(), slices.Concat(shards[:w.random.IntN(3)], shards)
+		}
+		w.send(s.name, st, shards, pause, nil)
+	}
+	w.send("vandal", w.sound(), [][]byte{[]byte(nonsense)}, pause, nil)
+	gap := []byte(`{"flow": null, "temp": 1, "level": 1}`)
+	w.send(visitor, w.sound(), [][]byte{gap, gap}, pause, func(ctx context.Context) error {
+		if err := w.Sleep(ctx, pause()); err != nil {
+			return err
+		}
+		// A deposed leader would name an earlier shard as the last to forget.
+		operator := w.open(func(f memstore.Fault) bool { return f != memstore.StaleRead && w.strikes(string(f), w.plan.faults[f]) })
+		return record.Forget(ctx, operator, visitor)
+	})
+}

@@ -1,0 +1,5 @@
+//go:build slow
+
+package simulation
+
+func init() { *schedules = 10_000 }
