@@ -65,10 +65,12 @@ func (a *Aggregator) term(ctx context.Context, stop <-chan struct{}, _ member.As
 	if err != nil {
 		return err
 	}
+	defer background(ctx, c.conn.WatchRelay)()
 	a.status.set(nil)
 	return c.drive(ctx, stop, t, changes)
 }
 
 // Ready returns nil while the aggregator stands by, or leads with its settings
-// stored. Otherwise it says what keeps it from that.
+// stored. Otherwise it says what keeps it from that, such as a
+// request that the broker keeps refusing, and what to do.
 func (a *Aggregator) Ready() error { return a.status.get(a.client) }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"regexp"
-	"sync"
 	"sync/atomic"
 
 	"github.com/nats-io/nats.go"
@@ -40,6 +39,9 @@ type Options struct {
 	// away, until its context ends. Otherwise Connect tries once and a call gives
 	// up after 15 seconds. Services, producers and subscriptions always wait.
 	Wait bool
+	// Storage is how many bytes the broker has room for, if the caller knows better than
+	// the account's limits tell. New streams get default sizes that fit.
+	Storage int64
 }
 
 // A Client is a connection to one pipeline. It is safe for concurrent use.
@@ -48,7 +50,7 @@ type Client struct {
 	store *store.Store
 
 	leading  atomic.Pointer[record.Roster] // of this client's aggregator, while it leads
-	browsing sync.Mutex
+	browsing turn
 	browser  record.Browser // what Sites has read so far
 }
 
@@ -69,7 +71,8 @@ func (o Options) Validate() error {
 
 // Connect opens a pipeline on the broker at url, which may list several servers
 // with commas between them. Credentials and TLS are given as NATS options. Once
-// connected, the client reconnects for as long as it is open.
+// connected, the client reconnects for as long as it is open. A server older than
+// nats-server 2.10 is refused.
 func Connect(ctx context.Context, url string, opts Options, natsOpts ...nats.Option) (*Client, error) {
 	if err := opts.Validate(); err != nil {
 		return nil, err
@@ -79,13 +82,13 @@ func Connect(ctx context.Context, url string, opts Options, natsOpts ...nats.Opt
 	if err != nil {
 		return nil, err
 	}
-	return &Client{conn: conn, store: conn.Store}, nil
+	return &Client{conn: conn, store: conn.Store, browsing: newTurn()}, nil
 }
 
-// Ensure creates the pipeline's streams where they are missing, and applies the
-// Options that were given to those that exist. Services and producers call it
-// themselves; it is needed only before other NATS clients publish shards to a
-// pipeline that has never run.
+// Ensure creates the pipeline's streams where they are missing. In those that exist it
+// repairs the settings that the pipeline depends on, and applies the Options that were
+// given. Services and producers call it themselves; it is needed only before other NATS
+// clients publish shards to a pipeline that has never run.
 func (c *Client) Ensure(ctx context.Context) error { return c.conn.Ensure(ctx) }
 
 // Close ends the connection. Shards that were not flushed may be lost.

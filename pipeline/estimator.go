@@ -75,7 +75,7 @@ func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, a member.Ass
 	c := e.client
 	t, err := estimate.Begin(ctx, estimate.Config{
 		Store: c.store, Clock: clock.System{}, Assignment: a, Interval: e.opts.Interval, Memory: e.opts.Memory,
-		Parallel: parallelSites, Metrics: e.metrics, Parked: e.status.set,
+		Parallel: parallelSites, Metrics: e.metrics, Parked: func(reason error) { e.status.set(fmt.Errorf("%w: restore a backup, or forget the site", reason)) },
 	})
 	if errors.Is(err, estimate.ErrNoSettings) {
 		e.status.set(err)
@@ -106,6 +106,7 @@ func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, a member.Ass
 }
 
 // Ready returns nil while the estimator is at work or standing by, and otherwise
-// says what keeps it from that. A site with a damaged checkpoint makes it not
-// ready, although it goes on serving the others.
+// says what keeps it from that, such as a request that the broker keeps refusing, and what
+// to do. A site with a damaged checkpoint makes it not ready, although it goes on serving
+// the others.
 func (e *Estimator) Ready() error { return e.status.get(e.client) }

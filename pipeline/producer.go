@@ -1,16 +1,17 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
-	"sync"
 
 	"github.com/nats-io/nuid"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store/natsstore"
 )
 
@@ -33,8 +34,9 @@ type Producer struct {
 	client *Client
 	opts   ProducerOptions
 	source string // for rows that the caller does not number
+	stalls store.Stalls
 
-	mu      sync.Mutex
+	turn    turn             // guards the rest
 	offsets map[string]int64 // of each site's next row in source
 	window  []*flight        // oldest first
 	bytes   int              // in window
@@ -52,7 +54,7 @@ type flight struct {
 
 // NewProducer returns a producer for the client's pipeline.
 func (c *Client) NewProducer(opts ProducerOptions) *Producer {
-	return &Producer{client: c, opts: opts, source: nuid.Next(), offsets: map[string]int64{}, sender: c.conn.NewSender()}
+	return &Producer{client: c, opts: opts, source: nuid.Next(), turn: newTurn(), offsets: map[string]int64{}, sender: c.conn.NewSender()}
 }
 
 // Publish sends a site's rows, cut into as many shards as the broker's payload
@@ -67,8 +69,10 @@ func (p *Producer) Publish(ctx context.Context, site string, shard codec.Shard) 
 	if err != nil {
 		return err
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	if err := p.turn.take(ctx); err != nil {
+		return err
+	}
+	defer p.turn.release()
 	if err := p.complete(token, &shard); err != nil {
 		return fmt.Errorf("site %s: %w", names.Quote(site), err)
 	}
@@ -134,8 +138,10 @@ func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) 
 
 // Flush returns once the broker has stored every shard published so far.
 func (p *Producer) Flush(ctx context.Context) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	if err := p.turn.take(ctx); err != nil {
+		return err
+	}
+	defer p.turn.release()
 	for len(p.window) > 0 {
 		if err := p.landOldest(ctx); err != nil {
 			return err
@@ -144,6 +150,10 @@ func (p *Producer) Flush(ctx context.Context) error {
 	return nil
 }
 
+// Ready returns nil unless the broker is away, or keeps refusing a shard that Publish or
+// Flush is waiting for. Then it says why, and what to do.
+func (p *Producer) Ready() error { return cmp.Or(p.client.connected(), p.stalls.Err()) }
+
 // landOldest waits for the oldest shard's acknowledgement. If that fails, it
 // stores the whole window in order before any later shard is sent.
 func (p *Producer) landOldest(ctx context.Context) error {
@@ -151,7 +161,7 @@ func (p *Producer) landOldest(ctx context.Context) error {
 		f := p.window[0]
 		if !f.ack.Wait(ctx) {
 			failed = true
-			if err := p.sender.Send(ctx, f.subject, f.payload); err != nil {
+			if err := p.sender.Send(p.stalls.Watch(ctx), f.subject, f.payload); err != nil {
 				return err
 			}
 		}

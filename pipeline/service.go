@@ -32,7 +32,7 @@ type service struct {
 }
 
 func (s *service) run(ctx context.Context) error {
-	ctx, st := store.Patiently(ctx), s.client.store
+	ctx, st := s.status.stalls.Watch(store.Patiently(ctx)), s.client.store
 	defer s.status.set(errors.New("stopped"))
 	if err := s.client.Ensure(ctx); err != nil {
 		return unlessDone(ctx, err)
@@ -44,7 +44,8 @@ func (s *service) run(ctx context.Context) error {
 	defer leave()
 	for pause := store.NewBackoff(clock.System{}); ctx.Err() == nil; {
 		began := time.Now()
-		err := s.serve(ctx, members)
+		cause := s.serve(ctx, members)
+		err := cause
 		if errors.Is(err, store.ErrNoStream) || errors.Is(err, store.ErrStreamReplaced) {
 			st.Log.Warn().Err(err).Msg("a stream is gone; starting over")
 			err = s.client.Ensure(ctx)
@@ -55,6 +56,9 @@ func (s *service) run(ctx context.Context) error {
 		}
 		if err != nil && !errors.Is(err, store.ErrConflict) {
 			return unlessDone(ctx, err)
+		}
+		if s.status.termFailed(cause, time.Now()) {
+			st.Sparse.Warn().Err(s.status.get(s.client)).Msg(s.role + " makes no progress")
 		}
 		if time.Since(began) > time.Second {
 			pause.Reset()
@@ -130,29 +134,4 @@ func unlessDone(ctx context.Context, err error) error {
 		return nil
 	}
 	return err
-}
-
-// A status says why a service is not ready.
-type status struct {
-	mu      sync.Mutex
-	started bool
-	problem error
-}
-
-func (s *status) set(problem error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.started, s.problem = true, problem
-}
-
-func (s *status) get(c *Client) error {
-	if !c.store.Link().Up {
-		return errors.New("not connected to NATS")
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !s.started {
-		return errors.New("starting")
-	}
-	return s.problem
 }

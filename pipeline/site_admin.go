@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -17,11 +16,17 @@ var ErrUnknownSite = errors.New("no such site")
 
 // Report returns a site's latest report.
 func (c *Client) Report(ctx context.Context, site string) (codec.Report, error) {
-	token, err := c.siteToken(ctx, site)
+	usual, err := names.Token(site)
 	if err != nil {
 		return codec.Report{}, err
 	}
-	m, err := c.store.Read(ctx, c.store.Subjects.Report(token))
+	m, err := c.store.Read(ctx, c.store.Subjects.Report(usual))
+	if len(m.Data) == 0 && (err == nil || errors.Is(err, store.ErrNoStream)) {
+		var tokens []string
+		if tokens, err = c.siteTokens(ctx, site); err == nil {
+			m, err = c.store.Read(ctx, c.store.Subjects.Report(tokens[0]))
+		}
+	}
 	if err != nil {
 		return codec.Report{}, err
 	}
@@ -54,11 +59,11 @@ func (c *Client) PublishReport(ctx context.Context, report codec.Report) error {
 // Forget removes a site from the model, with all the rows that it has sent so far.
 // Rows that it sends afterwards begin it anew, even if they were sent before.
 func (c *Client) Forget(ctx context.Context, site string) error {
-	token, err := c.siteToken(ctx, site)
-	if err != nil {
-		return err
+	tokens, err := c.siteTokens(ctx, site)
+	for i := 0; i < len(tokens) && err == nil; i++ {
+		err = record.Forget(ctx, c.store, tokens[i])
 	}
-	return record.Forget(ctx, c.store, token)
+	return err
 }
 
 // ErrNoSiteMonitor means that the pipeline's settings leave nothing to accept.
@@ -68,7 +73,7 @@ var ErrNoSiteMonitor = errors.New("the pipeline does not use the site monitor")
 // the site is in alarm, its estimator ends that with [codec.ReasonAccepted] once it
 // has read the rows sent so far.
 func (c *Client) Accept(ctx context.Context, site string) error {
-	token, err := c.siteToken(ctx, site)
+	tokens, err := c.siteTokens(ctx, site)
 	if err != nil {
 		return err
 	}
@@ -79,44 +84,34 @@ func (c *Client) Accept(ctx context.Context, site string) error {
 	if !settings.MonitorsSites() {
 		return ErrNoSiteMonitor
 	}
-	return record.RequestAccept(ctx, c.store, token)
+	for i := 0; i < len(tokens) && err == nil; i++ {
+		err = record.RequestAccept(ctx, c.store, tokens[i])
+	}
+	return err
 }
 
 // LastAlert returns a site's newest alert, and false if the broker holds none.
 func (c *Client) LastAlert(ctx context.Context, site string) (codec.Alert, bool, error) {
-	token, err := c.siteToken(ctx, site)
-	if err != nil {
+	tokens, err := c.siteTokens(ctx, site)
+	var newest store.Message
+	for i := 0; i < len(tokens) && err == nil; i++ {
+		var m store.Message
+		if m, err = c.store.Last(ctx, store.Alerts, c.store.Subjects.Alert(tokens[i])); m.Seq > newest.Seq {
+			newest = m
+		}
+	}
+	if err != nil || newest.Seq == 0 {
 		return codec.Alert{}, false, err
 	}
-	m, err := c.store.Last(ctx, store.Alerts, c.store.Subjects.Alert(token))
-	if err != nil || m.Seq == 0 {
-		return codec.Alert{}, false, err
-	}
-	alert, err := codec.DecodeAlert(m.Data)
+	alert, err := codec.DecodeAlert(newest.Data)
 	return alert, err == nil, err
 }
 
-// siteToken finds the token under which a site is stored. A sensor may have put a
-// character in its subject that this package would have escaped.
-func (c *Client) siteToken(ctx context.Context, site string) (string, error) {
-	token, err := names.Token(site)
-	if err != nil {
-		return "", err
+// siteTokens finds the tokens under which a site is stored.
+func (c *Client) siteTokens(ctx context.Context, site string) ([]string, error) {
+	tokens, err := record.Tokens(ctx, c.store, site)
+	if err == nil && len(tokens) == 0 {
+		err = fmt.Errorf("%w: %s", ErrUnknownSite, names.Quote(site))
 	}
-	candidates := []string{token}
-	if site != token && store.UsableToken(site) && !strings.ContainsAny(site, ". \t\r\n") && names.Site(site) == site {
-		candidates = append(candidates, site)
-	}
-	for _, token := range candidates {
-		for _, p := range []store.Place{c.store.Subjects.Report(token), c.store.Subjects.Checkpoint(token)} {
-			head, err := c.store.Head(ctx, p)
-			if err != nil && !errors.Is(err, store.ErrNoStream) {
-				return "", err
-			}
-			if head.Seq != 0 && !record.IsTombstone(head) {
-				return token, nil
-			}
-		}
-	}
-	return "", fmt.Errorf("%w: %s", ErrUnknownSite, names.Quote(site))
+	return tokens, err
 }

@@ -53,18 +53,39 @@ func (c *Client) Sites(ctx context.Context) ([]Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	sites, now := make([]Site, 0, len(reports)), time.Now()
+	sites, index, now := make([]Site, 0, len(reports)), make(map[string]int, len(reports)), time.Now()
 	leftOut := aggregate.OddSites(reports, model, settings, now)
 	for token, r := range reports {
 		site := describe(r, model)
 		site.LeftOut = leftOut[token]
 		site.Silent = r.Silent(settings.SiteTTL, now)
-		sites = append(sites, site)
+		if i, listed := index[site.Name]; listed {
+			sites[i].add(site)
+		} else {
+			index[site.Name], sites = len(sites), append(sites, site)
+		}
 	}
 	slices.SortFunc(sites, func(a, b Site) int {
 		return cmp.Or(cmp.Compare(b.Distance, a.Distance), cmp.Compare(a.Name, b.Name))
 	})
 	return sites, nil
+}
+
+// add takes in what the site has sent under another spelling of its name.
+func (s *Site) add(other Site) {
+	s.Rows, s.Skipped, s.Held = s.Rows+other.Rows, s.Skipped+other.Skipped, s.Held+other.Held
+	s.WildRows, s.ReportBytes = s.WildRows+other.WildRows, s.ReportBytes+other.ReportBytes
+	s.Distance, s.Silent, s.LeftOut = max(s.Distance, other.Distance), s.Silent && other.Silent, s.LeftOut || other.LeftOut
+	if other.LastReport.After(s.LastReport) {
+		s.LastReport = other.LastReport
+	}
+	if s.Missing == nil {
+		s.Missing = other.Missing
+		return
+	}
+	for column, count := range other.Missing {
+		s.Missing[column] += count
+	}
 }
 
 func describe(r *record.Report, model *pca.Model) Site {
@@ -91,8 +112,10 @@ func describe(r *record.Report, model *pca.Model) Site {
 // latestReports returns every site's report. It borrows those of this client's
 // aggregator if that has read them all.
 func (c *Client) latestReports(ctx context.Context) (map[string]*record.Report, error) {
-	c.browsing.Lock()
-	defer c.browsing.Unlock()
+	if err := c.browsing.take(ctx); err != nil {
+		return nil, err
+	}
+	defer c.browsing.release()
 	if leading := c.leading.Load(); leading != nil {
 		c.browser = record.Browser{}
 		return leading.Snapshot(), nil

@@ -40,6 +40,7 @@ type Merge struct {
 	stale    map[string]bool           // made by an estimator under other settings
 	unsuited map[string]bool           // stale reports that the fleet cannot use meanwhile
 	notes    map[string]string         // warnings
+	respelt  map[string]string         // for an active token that is not the usual one of its name, that one
 	odd      map[string][]int          // the columns in which a site is unlike the others
 
 	norms   screen.Norms
@@ -58,7 +59,7 @@ func NewMerge(settings config.Settings, previous *pca.Model) *Merge {
 	return &Merge{
 		settings: settings, key: settings.ReportKey(), roster: new(record.Roster), previous: previous,
 		active: map[string]*record.Report{}, stale: map[string]bool{}, unsuited: map[string]bool{}, notes: map[string]string{},
-		odd: map[string][]int{},
+		odd: map[string][]int{}, respelt: map[string]string{},
 	}
 }
 
@@ -79,15 +80,6 @@ func (m *Merge) pin(baseline *pca.Model) {
 	if m.baseline = baseline; m.fleet != nil {
 		m.fleet.SetBaseline(baseline)
 	}
-}
-
-// fleetName is a site's name, made distinct if its token is not the usual one.
-func fleetName(token string) string {
-	name := names.Site(token)
-	if usual, err := names.Token(name); err != nil || usual != token {
-		return name + " (as " + token + ")"
-	}
-	return name
 }
 
 // Put replaces a site's report, or with nil removes the site. After an error the
@@ -132,6 +124,9 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 	if m.active[token] = r; r.Time.Before(m.earliest) {
 		m.earliest = r.Time
 	}
+	if usual := usualToken(token); usual != token {
+		m.respelt[token] = usual
+	}
 	m.changes++
 	if note := deadSensor(r); note != "" {
 		m.notes[token] = note
@@ -142,6 +137,7 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 func (m *Merge) drop(token string) {
 	delete(m.active, token)
 	delete(m.odd, token)
+	delete(m.respelt, token)
 	m.changes++
 	if m.fleet != nil {
 		m.fleet.Remove(fleetName(token))
@@ -189,7 +185,7 @@ func (m *Merge) Model(now time.Time) (*pca.Model, string) {
 	if len(m.active) > 0 {
 		model, err := m.fleet.Model()
 		if err == nil {
-			model.Warnings = append(model.Warnings, m.warnings(m.account(model, c))...)
+			model.Warnings = append(model.Warnings, m.warnings(append(m.account(model, c), m.joinSpellings(model)...))...)
 			return model, ""
 		}
 		reason = err.Error()

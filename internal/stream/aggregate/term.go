@@ -162,9 +162,7 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 		}
 	}
 	if errors.As(err, &record.BadReport{}) {
-		if report == nil {
-			m.Data = payload
-		}
+		m.Data = payload
 		err = t.refuse(ctx, m, err)
 	}
 	if err == nil && where.Split() && (m.Copied() || report != nil && report.Settings == "") {

@@ -36,7 +36,8 @@ func (p *progress) filters(subjects store.Subjects, a member.Assignment) []strin
 	}
 	var filters []string
 	for subject := range p.passed {
-		if slot := store.SlotOf(store.LastToken(subject)); a.Slots[slot] && !p.kept[slot] {
+		token := store.LastToken(subject)
+		if slot := store.SlotOf(token); a.Slots[slot] && !p.kept[slot] && subject == subjects.Slot(slot, token) {
 			subject = subjects.Slot(slot, "*")
 		}
 		filters = append(filters, subject)

@@ -86,7 +86,8 @@ func (a Assignment) Filters(subjects store.Subjects) []string {
 	if a.AllSlots() {
 		return nil
 	}
-	var filters []string
+	// A stream that has been without its transform holds shards outside the slots.
+	filters := []string{subjects.Shard("*")}
 	for slot, mine := range a.Slots {
 		if mine {
 			filters = append(filters, subjects.Slot(slot, "*"))

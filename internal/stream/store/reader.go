@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,8 @@ import (
 // ErrStreamReplaced means that a stream was deleted and made again, or put back
 // from an older copy, so that the sequences read from it mean nothing.
 var ErrStreamReplaced = errors.New("the stream has been replaced")
+
+var errOutOfOrder = errors.New("messages are lost or repeated on their way; check the network, and the broker's log for slow consumers")
 
 // A Reader delivers a stream's messages in order, each once and with none left out,
 // through restarts of the broker. It acknowledges nothing, and the broker keeps no
@@ -21,16 +24,21 @@ type Reader struct {
 
 	cursor    Cursor
 	delivered uint64 // by that cursor
-	pause     Backoff
+	tries     *attempts
 }
 
 // Follow returns a reader that lasts no longer than ctx. The caller must close it.
 func (st *Store) Follow(ctx context.Context, sel Selection) *Reader {
-	return &Reader{store: st, ctx: ctx, sel: sel, pause: NewBackoff(st.clock)}
+	return &Reader{store: st, ctx: ctx, sel: sel, tries: st.attempts(ctx, "reading "+string(sel.Stream))}
 }
 
-// Close releases the cursor, if there is one.
+// Close ends the reading.
 func (r *Reader) Close() {
+	r.tries.over(false)
+	r.closeCursor()
+}
+
+func (r *Reader) closeCursor() {
 	if r.cursor != nil {
 		r.cursor.Close()
 		r.cursor = nil
@@ -69,15 +77,16 @@ func (r *Reader) Poll() (Message, error) {
 		}
 		m, delivery, err := r.cursor.Next()
 		if errors.Is(err, ErrIdle) {
+			r.tries.over(true)
 			return Message{}, err
 		}
 		if r.delivered++; err == nil && delivery == r.delivered && m.Seq > r.sel.After {
 			r.sel.After = m.Seq
-			r.pause.Reset()
+			r.tries.over(true)
 			return m, nil
 		}
-		r.Close()
-		if err := r.pause.Wait(r.ctx); err != nil {
+		r.closeCursor()
+		if err := r.tries.failed(cmp.Or(err, errOutOfOrder)); err != nil {
 			return Message{}, err
 		}
 	}
@@ -92,7 +101,7 @@ func (r *Reader) open() error {
 		return fmt.Errorf("%s: %w", r.sel.Stream, ErrStreamReplaced)
 	}
 	r.sel.Identity, r.delivered = info.Identity, 0
-	return r.store.Retry(r.ctx, "reading "+string(r.sel.Stream), func() (err error) {
+	return r.store.Retry(r.ctx, r.tries.what, func() (err error) {
 		r.cursor, err = r.store.backend.Open(r.ctx, r.sel)
 		return err
 	})

@@ -38,31 +38,33 @@ func (st *Store) patient(ctx context.Context) bool {
 	return st.wait || ctx.Value(patienceKey{}) != nil
 }
 
-// Retry calls op until it succeeds or fails for good. Since a call that timed out
-// may have taken effect, op must be safe to repeat.
-func (st *Store) Retry(ctx context.Context, what string, op func() error) error {
-	pause := NewBackoff(st.clock)
-	for began, refusals := st.clock.Now(), 0; ; {
-		err := op()
-		if err == nil {
+// Retry calls op until it succeeds or fails for good, and tells of failures that last. Since
+// a call that timed out may have taken effect, op must be safe to repeat.
+func (st *Store) Retry(ctx context.Context, what string, op func() error) (err error) {
+	tries := st.attempts(ctx, what)
+	defer func() { tries.over(err == nil) }()
+	tries.since = st.clock.Now()
+	var last error
+	for refusals := 0; ctx.Err() == nil || last == nil; {
+		if err = op(); err == nil {
 			return nil
 		}
 		if ctx.Err() != nil {
-			return context.Cause(ctx)
+			break
 		}
 		if errors.Is(err, ErrDenied) {
 			refusals++ // a few may have been meant for other requests
 		}
-		switch spent := st.clock.Now().Sub(began); {
-		case IsFinal(err), !st.patient(ctx) && (spent > giveUpAfter || refusals > 2):
+		if IsFinal(err) || !st.patient(ctx) && (st.clock.Now().Sub(tries.since) > giveUpAfter || refusals > 2) {
 			return fmt.Errorf("%s: %w", what, err)
-		case spent > time.Second && pause.WorthTelling():
-			st.Sparse.Warn().Err(err).Msg(what + ": still trying")
 		}
-		if err := pause.Wait(ctx); err != nil {
-			return err
-		}
+		last = err
+		_ = tries.failed(err) // the loop's condition sees the end
 	}
+	if tries.stalled && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		return fmt.Errorf("%w while %s: %w", context.Cause(ctx), what, last)
+	}
+	return context.Cause(ctx)
 }
 
 // Doubt repeats a read whose answer is older than something that the caller has seen. If

@@ -70,7 +70,8 @@ func LastToken(subject string) string {
 }
 
 // UsableToken reports whether a token that some client chose can be put in the
-// subjects and filters that the services make from it.
+// subjects and filters that the services make from it. The broker stores a subject with the
+// byte 0x7F, but leaves it out of the index by which it finds messages.
 func UsableToken(token string) bool {
-	return token != "*" && token != ">" && len(token) <= 3*limits.NameBytes && names.Check(names.Site(token)) == nil
+	return token != "*" && token != ">" && !strings.Contains(token, "\x7F") && len(token) <= 3*limits.NameBytes && names.Check(names.Site(token)) == nil
 }

@@ -2,6 +2,7 @@
 package natsstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
@@ -21,6 +23,10 @@ import (
 const (
 	lookupTimeout = 3 * time.Second
 	writeTimeout  = 10 * time.Second
+
+	// Older servers accept subject transforms and metadata, and then drop them.
+	oldestMajor, oldestMinor = 2, 10
+	oldestServer             = "nats-server 2.10"
 )
 
 // Options are those of the package pipeline, which describes them.
@@ -32,6 +38,7 @@ type Options struct {
 	LeafDomains []string
 	Logger      zerolog.Logger
 	Wait        bool
+	Storage     int64
 }
 
 // A Conn is a connection to a broker, and a [store.Backend]. It is safe for concurrent use.
@@ -57,7 +64,8 @@ func Connect(ctx context.Context, url string, opts Options, natsOpts ...nats.Opt
 	if c.NATS, err = c.dial(ctx, url, append(c.link.options(), natsOpts...)); err != nil {
 		return nil, fmt.Errorf("connecting to NATS: %w", err)
 	}
-	if c.js, err = jetstream.New(c.NATS, jetstream.WithPublishAsyncTimeout(writeTimeout)); err != nil {
+	c.js, err = jetstream.New(c.NATS, jetstream.WithPublishAsyncTimeout(writeTimeout))
+	if err = cmp.Or(err, c.checkVersion()); err != nil {
 		c.NATS.Close()
 		return nil, err
 	}
@@ -89,6 +97,16 @@ func unreachable(err error) bool {
 	return errors.As(err, &dns) || errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF)
 }
 
+// checkVersion refuses the server at the other end if it is known to be too old.
+func (c *Conn) checkVersion() error {
+	var major, minor int
+	version := c.NATS.ConnectedServerVersion()
+	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err != nil || cmp.Or(cmp.Compare(major, oldestMajor), cmp.Compare(minor, oldestMinor)) >= 0 {
+		return nil
+	}
+	return fmt.Errorf("the broker is nats-server %s, and eigenfleet needs %s or later: upgrade it, or use 'eigenfleet serve'", names.Printable(version), oldestServer)
+}
+
 // MaxPayload implements [store.Backend].
 func (c *Conn) MaxPayload() int { return int(c.NATS.MaxPayload()) }
 
@@ -117,6 +135,9 @@ func (c *Conn) attempt(ctx context.Context, timeout time.Duration, op func(conte
 // call makes an attempt that JetStream should answer, and returns its error in the
 // terms of the package store.
 func (c *Conn) call(ctx context.Context, timeout time.Duration, op func(context.Context) error) error {
+	if err := c.checkVersion(); err != nil {
+		return err // it may have reconnected to another server
+	}
 	err := c.attempt(ctx, timeout, op)
 	if ctx.Err() == nil {
 		c.leaveIfStranded(err)

@@ -15,6 +15,7 @@ const (
 	pullMessages  = 4096 // asked for at a time
 	pullBytes     = 8 << 20
 	pullHeartbeat = 2 * time.Second
+	pullExpiry    = 5 * pullHeartbeat
 )
 
 // A cursor is a consumer that the broker keeps in memory and that acknowledges nothing.
@@ -47,15 +48,26 @@ func (c *Conn) Open(ctx context.Context, sel store.Selection) (store.Cursor, err
 	if err != nil {
 		return nil, err
 	}
+	// The broker would refuse each request beyond its limits, and the client would not say so.
+	allowed := cur.consumer.CachedInfo().Config
+	expiry := within(pullExpiry, allowed.MaxRequestExpires)
 	cur.messages, err = cur.consumer.Messages(
-		jetstream.PullMaxMessagesWithBytesLimit(pullMessages, max(pullBytes, 2*c.MaxPayload())),
-		jetstream.PullExpiry(5*pullHeartbeat), jetstream.PullHeartbeat(pullHeartbeat))
+		jetstream.PullMaxMessagesWithBytesLimit(within(pullMessages, allowed.MaxRequestBatch), within(max(pullBytes, 2*c.MaxPayload()), allowed.MaxRequestMaxBytes)),
+		jetstream.PullExpiry(expiry), jetstream.PullHeartbeat(min(pullHeartbeat, expiry/2)))
 	if err != nil {
 		cur.dropConsumer()
 		return nil, classify(err)
 	}
 	cur.unwatch = [...]func() bool{context.AfterFunc(ctx, cur.messages.Stop), context.AfterFunc(alive, cur.messages.Stop)}
 	return cur, nil
+}
+
+// within returns want, or the limit if there is one and it is lower.
+func within[T int | time.Duration](want, limit T) T {
+	if limit > 0 {
+		return min(want, limit)
+	}
+	return want
 }
 
 func (cur *cursor) Next() (store.Message, uint64, error) {
@@ -65,8 +77,11 @@ func (cur *cursor) Next() (store.Message, uint64, error) {
 			err = store.ErrIdle
 		}
 	}
+	if errors.Is(err, jetstream.ErrMsgIteratorClosed) {
+		err = errLinkLost // or the context has ended
+	}
 	if err != nil {
-		return store.Message{}, 0, err
+		return store.Message{}, 0, advise(err)
 	}
 	meta, err := msg.Metadata()
 	if err != nil {
@@ -103,7 +118,7 @@ func (cur *cursor) checkSilence(ctx context.Context) error {
 		return err
 	}
 	if own.Delivered.Consumer != cur.received || own.NumPending > 0 {
-		return errors.New("messages are overdue")
+		return errors.New("the broker has messages and does not deliver them; read its log, and check that this user may use $JS.API.CONSUMER.MSG.NEXT")
 	}
 	if own.Cluster == nil {
 		return nil

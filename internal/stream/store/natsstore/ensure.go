@@ -15,29 +15,28 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
-// Ensure creates the pipeline's streams where they are missing, and applies the
-// Options that were given to those that exist.
+// Ensure creates the pipeline's streams where they are missing. In those that exist it
+// repairs what the pipeline depends on, and applies the Options that were given.
 func (c *Conn) Ensure(ctx context.Context) error {
-	if least := 2 * int64(c.MaxPayload()); c.opts.Backlog != 0 && c.opts.Backlog < least {
+	if least := c.leastBacklog(); c.opts.Backlog != 0 && c.opts.Backlog < least {
 		return fmt.Errorf("a backlog of %d bytes is too small: it must hold two of the broker's largest messages, %d bytes", c.opts.Backlog, least)
 	}
-	group, ctx := errgroup.WithContext(ctx)
+	sizer := &sizer{Conn: c}
+	group, together := errgroup.WithContext(ctx)
 	for _, s := range allStreams {
+		setup := &streamSetup{sizer: sizer, stream: s}
 		group.Go(func() error {
-			setup := streamSetup{Conn: c, stream: s}
-			return c.Store.Retry(ctx, "setting up stream "+c.streamName(s), func() error {
-				err := c.call(ctx, lookupTimeout, setup.try)
-				if hasCode(err, codeNoStorage) {
-					return store.Final(fmt.Errorf("%w: give the broker more disk, or lower the backlog", err))
-				}
-				if hasCode(err, codeBadConfig, codeOverlap, codeNotClustered) {
-					return store.Final(err)
-				}
+			return setup.repeat(together, func(ctx context.Context) error {
+				_, err := setup.bringTo(ctx, c.streamConfig(s))
 				return err
 			})
 		})
 	}
-	return group.Wait()
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	setup := &streamSetup{sizer: sizer, stream: relay}
+	return setup.repeat(ctx, setup.ensureRelay)
 }
 
 // A streamSetup brings one stream to its configuration, over repeated tries.
@@ -48,7 +47,7 @@ func (c *Conn) Ensure(ctx context.Context) error {
 // and finished by an update. Updates are not conditional: to undo no other
 // client's, a draft is left to its creator for a while.
 type streamSetup struct {
-	*Conn
+	*sizer
 	stream   store.Stream
 	sawDraft time.Time
 }
@@ -58,38 +57,58 @@ const (
 	draftWait     = time.Second
 )
 
-func (s *streamSetup) try(ctx context.Context) error {
-	want := s.streamConfig(s.stream)
+func (s *streamSetup) repeat(ctx context.Context, try func(context.Context) error) error {
+	return s.Store.Retry(ctx, "setting up stream "+s.streamName(s.stream), func() error {
+		err := s.call(ctx, lookupTimeout, try)
+		if hasCode(err, codeNoStorage, codeBadConfig, codeOverlap, codeNotClustered) {
+			return store.Final(err)
+		}
+		return err
+	})
+}
+
+// bringTo makes one try. It returns the stream as it was found or created, or nil if neither.
+func (s *streamSetup) bringTo(ctx context.Context, want jetstream.StreamConfig) (*jetstream.StreamInfo, error) {
 	handle, err := s.js.Stream(ctx, want.Name)
 	creating := errors.Is(err, jetstream.ErrStreamNotFound)
 	if creating {
 		want.Metadata[metadataDraft] = "true"
-		handle, err = s.createStream(ctx, want)
+		handle, err = s.create(ctx, want)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	info := handle.CachedInfo()
 	if err := store.CheckFormat("stream", info.Config.Metadata[metadataFormat], codec.Format); err != nil {
-		return store.Final(err)
+		return info, store.Final(err)
 	}
 	draft := info.Config.Metadata[metadataDraft] != ""
 	if draft && !creating {
 		if s.sawDraft = cmp.Or(s.sawDraft, time.Now()); time.Since(s.sawDraft) < draftWait {
-			return errors.New("another client is creating it")
+			return info, errors.New("another client is creating it")
 		}
 	}
-	if next, changed := s.revise(info, want); changed || draft {
-		delete(next.Metadata, metadataDraft)
-		_, err = s.js.UpdateStream(ctx, next)
+	if info.Config.Storage != want.Storage {
+		s.opts.Logger.Warn().Str("stream", want.Name).Msg("the stream is in memory, and is lost when the broker stops; delete it, and it is made again on disk")
 	}
-	return err
+	next, wrong := repair(s.stream, info, want)
+	if changed := s.applyOptions(&next, info, want); !changed && !draft && len(wrong) == 0 {
+		return info, nil
+	}
+	delete(next.Metadata, metadataDraft)
+	if handle, err = s.js.UpdateStream(ctx, next); err != nil || len(wrong) == 0 {
+		return info, err
+	}
+	if _, still := repair(s.stream, handle.CachedInfo(), want); len(still) > 0 {
+		return info, fmt.Errorf("the broker does not keep its %q; every server must be %s or later", still, oldestServer)
+	}
+	s.opts.Logger.Warn().Str("stream", want.Name).Strs("settings", wrong).Msg("repaired settings that the pipeline depends on")
+	return info, nil
 }
 
-// revise applies the options that were given to the configuration that is stored.
-func (s *streamSetup) revise(info *jetstream.StreamInfo, want jetstream.StreamConfig) (next jetstream.StreamConfig, changed bool) {
+// applyOptions changes a configuration as the options that were given ask.
+func (s *streamSetup) applyOptions(next *jetstream.StreamConfig, info *jetstream.StreamInfo, want jetstream.StreamConfig) (changed bool) {
 	have := info.Config
-	next = have
 	next.Replicas = cmp.Or(want.Replicas, have.Replicas)
 	if s.stream == store.Shards {
 		next.MaxBytes = cmp.Or(s.opts.Backlog, have.MaxBytes)
@@ -98,23 +117,32 @@ func (s *streamSetup) revise(info *jetstream.StreamInfo, want jetstream.StreamCo
 			s.opts.Logger.Warn().Uint64("bytes", held).Msg("the backlog stays as it was, because more shards wait than the new one holds")
 			next.MaxBytes = have.MaxBytes
 		}
+		next.Discard = jetstream.DiscardNew
 	}
-	if len(want.Sources) > 0 {
-		next.Sources = want.Sources
+	if sources := s.sources(s.stream); len(sources) > 0 && !slices.EqualFunc(sources, have.Sources, sameSource) {
+		next.Sources, changed = sources, true
 	}
-	return next, next.Replicas != have.Replicas || next.MaxBytes != have.MaxBytes || !slices.EqualFunc(next.Sources, have.Sources, sameSource)
+	return changed || next.Replicas != have.Replicas || next.MaxBytes != have.MaxBytes
 }
 
-func (c *Conn) createStream(ctx context.Context, cfg jetstream.StreamConfig) (jetstream.Stream, error) {
-	if cfg.Replicas == 0 && c.NATS.ConnectedClusterName() != "" {
-		replicated := cfg
-		replicated.Replicas = 3
+func (s *streamSetup) create(ctx context.Context, cfg jetstream.StreamConfig) (jetstream.Stream, error) {
+	create := func(replicas int) (jetstream.Stream, error) {
+		size, err := s.size(ctx, s.stream, replicas)
+		if err != nil {
+			return nil, err
+		}
+		if cfg.Replicas, cfg.MaxBytes = replicas, size; size > 0 && !isHistory(s.stream) {
+			cfg.Discard = jetstream.DiscardNew
+		}
+		return s.js.CreateStream(ctx, cfg)
+	}
+	if s.opts.Replicas == 0 && s.NATS.ConnectedClusterName() != "" {
 		// A lone leaf node also gives a cluster name.
-		if handle, err := c.js.CreateStream(ctx, replicated); !hasCode(err, codeNotClustered) {
+		if handle, err := create(3); !hasCode(err, codeNotClustered) {
 			return handle, err
 		}
 	}
-	return c.js.CreateStream(ctx, cfg)
+	return create(max(s.opts.Replicas, 1))
 }
 
 func sameSource(a, b *jetstream.StreamSource) bool {

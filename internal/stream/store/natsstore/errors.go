@@ -13,12 +13,23 @@ import (
 
 // JetStream error codes that nats.go does not name.
 const (
-	codeUnavailable  jetstream.ErrorCode = 10008
-	codeNoStorage    jetstream.ErrorCode = 10047
-	codeBadConfig    jetstream.ErrorCode = 10052
-	codeOverlap      jetstream.ErrorCode = 10065
-	codeNotClustered jetstream.ErrorCode = 10074
-	codeStoreFailed  jetstream.ErrorCode = 10077
+	codeAccountFull      jetstream.ErrorCode = 10002
+	codeNoPeers          jetstream.ErrorCode = 10005
+	codeUnavailable      jetstream.ErrorCode = 10008
+	codeNoResources      jetstream.ErrorCode = 10023
+	codeTooManyConsumers jetstream.ErrorCode = 10026
+	codeTooManyStreams   jetstream.ErrorCode = 10027
+	codeNoStorage        jetstream.ErrorCode = 10047
+	codeCreateFailed     jetstream.ErrorCode = 10049
+	codeBadConfig        jetstream.ErrorCode = 10052
+	codeMessageTooLarge  jetstream.ErrorCode = 10054
+	codeOverlap          jetstream.ErrorCode = 10065
+	codeUpdateFailed     jetstream.ErrorCode = 10069
+	codeNotClustered     jetstream.ErrorCode = 10074
+	codeStoreFailed      jetstream.ErrorCode = 10077
+	codePurgeFailed      jetstream.ErrorCode = 10110
+	codeNoTier           jetstream.ErrorCode = 10120
+	codeStreamTooLarge   jetstream.ErrorCode = 10122
 )
 
 func hasCode(err error, codes ...jetstream.ErrorCode) bool {
@@ -49,9 +60,9 @@ func classify(err error) error {
 	case hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence, jetstream.JSErrCodeStreamWrongLastSequenceConstant):
 		return classified{err, store.ErrFenced}
 	case errors.Is(err, nats.ErrPermissionViolation):
-		return classified{err, store.ErrDenied}
+		return classified{advise(err), store.ErrDenied}
 	case errors.Is(err, nats.ErrConnectionClosed), errors.Is(err, nats.ErrMaxPayload):
 		return store.Final(err)
 	}
-	return err
+	return advise(err)
 }

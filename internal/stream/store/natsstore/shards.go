@@ -1,9 +1,9 @@
 package natsstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -12,11 +12,14 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
+var errBacklogFull = errors.New("the broker cannot store more until an estimator frees shards: see that one is running and ready, or raise --backlog")
+
 // A Sender publishes shards for a client that may be allowed nothing else. It is not
 // safe for concurrent use.
 type Sender struct {
 	conn     *Conn
 	ensuring store.Backoff
+	refusal  error // why the streams could not be created at the last try
 }
 
 // NewSender returns a sender of the pipeline's shards.
@@ -65,24 +68,27 @@ func (s *Sender) Send(ctx context.Context, subject string, payload []byte) error
 			return err
 		})
 		switch {
-		case hasCode(err, codeStoreFailed):
-			return fmt.Errorf("the broker cannot store more until an estimator frees shards: %w", err)
+		case streamIsFull(err):
+			return errBacklogFull
 		case errors.Is(err, jetstream.ErrNoStreamResponse) || errors.Is(err, context.DeadlineExceeded):
-			return errors.Join(err, s.ensure(ctx))
+			return cmp.Or(s.ensure(ctx), err)
 		}
 		return err
 	})
 }
 
-// ensure creates the streams for a producer that starts before any service. One
-// whose permissions forbid that waits for a service to do it.
+// ensure creates the streams for a producer that starts before any service. One whose
+// permissions forbid that waits for a service to do it. The result is JetStream's refusal, if any.
 func (s *Sender) ensure(ctx context.Context) error {
-	if !s.ensuring.WorthTelling() {
-		return nil
+	if s.ensuring.WorthTelling() {
+		ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+		defer cancel()
+		err := s.conn.Ensure(ctx)
+		if s.refusal = nil; store.IsFinal(err) || errors.Is(err, nats.ErrNoResponders) || errors.As(err, new(*jetstream.APIError)) {
+			s.refusal = err
+		}
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lookupTimeout)
-	defer cancel()
-	return s.conn.Ensure(ctx)
+	return s.refusal
 }
 
 // Glance calls op for an answer that only saves work, and cuts it short if the broker is

@@ -1,7 +1,6 @@
 package natsstore
 
 import (
-	"cmp"
 	"fmt"
 	"strconv"
 
@@ -13,20 +12,26 @@ import (
 )
 
 const (
-	defaultBacklog = 1 << 30
-
 	metadataFormat   = "eigenfleet.format"
 	metadataIdentity = "eigenfleet.id"
 )
 
+// allStreams lacks the relay, which a pipeline can do without.
 var allStreams = []store.Stream{
 	store.Shards, store.Checkpoints, store.Reports, store.Events, store.Alerts, store.Rejected, store.Settings, store.State,
+}
+
+// isHistory reports whether a stream drops its oldest messages when it is full. The others
+// refuse new ones.
+func isHistory(s store.Stream) bool {
+	return s == store.Events || s == store.Alerts || s == store.Rejected || s == relay
 }
 
 func (c *Conn) streamName(s store.Stream) string {
 	return "eigenfleet_" + c.opts.Pipeline + "_" + string(s)
 }
 
+// streamConfig lacks the limit in bytes, which depends on the room that there is.
 func (c *Conn) streamConfig(s store.Stream) jetstream.StreamConfig {
 	subjects := c.Store.Subjects
 	cfg := jetstream.StreamConfig{
@@ -47,7 +52,6 @@ func (c *Conn) streamConfig(s store.Stream) jetstream.StreamConfig {
 			Source:      subjects.Shard("*"),
 			Destination: subjects.Of("slot", fmt.Sprintf("{{partition(%d,1)}}", store.Slots), "{{wildcard(1)}}"),
 		}
-		cfg.MaxBytes, cfg.Discard = cmp.Or(c.opts.Backlog, defaultBacklog), jetstream.DiscardNew
 	case store.Checkpoints:
 		latest("checkpoint")
 		cfg.AllowDirect = true // permissions can confine a direct get to one site
@@ -58,19 +62,15 @@ func (c *Conn) streamConfig(s store.Stream) jetstream.StreamConfig {
 	case store.State:
 		latest("state")
 	case store.Events:
-		// Subscribers to a stream's own subject also get the writes that it
-		// refuses, such as those of a deposed aggregator. They get none of those
-		// from a subject that the stream republishes to.
-		all := subjects.Event(">").Subject
-		cfg.Subjects = []string{all}
-		cfg.RePublish = &jetstream.RePublish{Source: all, Destination: subjects.Of(">")}
-		cfg.MaxMsgs, cfg.MaxBytes = 4096, 256<<20
+		cfg.Subjects, cfg.MaxMsgs = []string{subjects.Event(">").Subject}, 4096
+	case relay:
+		cfg.RePublish, cfg.MaxMsgs = c.republishing(), 1
 	case store.Alerts:
 		cfg.Subjects = []string{subjects.Alert("*")}
-		cfg.MaxMsgs, cfg.MaxBytes = 100_000, 64<<20
+		cfg.MaxMsgs = 100_000
 	case store.Rejected:
 		cfg.Subjects = []string{subjects.Of("rejected", "*"), subjects.Of("rejected-part", ">")}
-		cfg.MaxMsgs, cfg.MaxBytes = 100_000, 256<<20
+		cfg.MaxMsgs = 100_000
 	}
 	return cfg
 }
