@@ -123,6 +123,8 @@ func TestEstimatorOfNamedSitesLeavesOthersShardsAlone(t *testing.T) {
 func TestNoEventShowsPartOfTheFleetOrFewerRows(t *testing.T) {
 	r := newRig(t)
 	const sites = 40
+	sub, err := r.conn.SubscribeSync("eigenfleet.default.eigenspace")
+	check(t, errors.Join(err, r.conn.Flush()))
 	r.estimator(pipeline.EstimatorOptions{})
 	stop := r.aggregator(pooled)
 	p := r.NewProducer(pipeline.ProducerOptions{})
@@ -136,9 +138,16 @@ func TestNoEventShowsPartOfTheFleetOrFewerRows(t *testing.T) {
 	}
 	check(t, round())
 	last := r.settled()
-	sub, err := r.conn.SubscribeSync("eigenfleet.default.eigenspace")
-	check(t, err)
-	check(t, r.conn.Flush())
+	next := func() *pca.Model {
+		msg, err := sub.NextMsgWithContext(r.ctx)
+		check(t, err)
+		model, err := codec.DecodeModel(msg.Data)
+		check(t, err)
+		return model
+	}
+	for revision := uint64(0); revision < last.Revision; {
+		revision = next().Revision
+	}
 	const rounds = 25
 	for range rounds {
 		stop()
@@ -146,10 +155,7 @@ func TestNoEventShowsPartOfTheFleetOrFewerRows(t *testing.T) {
 		stop = r.aggregator(pooled)
 	}
 	for last.Rows < (rounds+1)*sites*5 {
-		msg, err := sub.NextMsgWithContext(r.ctx)
-		check(t, err)
-		model, err := codec.DecodeModel(msg.Data)
-		check(t, err)
+		model := next()
 		if model.Sites != sites || model.Rows < last.Rows || model.Revision < last.Revision {
 			t.Fatalf("revision %d of %d rows at %d sites follows revision %d of %d rows", model.Revision, model.Rows, model.Sites, last.Revision, last.Rows)
 		}

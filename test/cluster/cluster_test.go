@@ -20,7 +20,7 @@ func TestMain(m *testing.M) { rig.Overlap(m, 3) }
 
 const size = 3
 
-var streams = []string{"shards", "checkpoints", "reports", "events", "alerts", "rejected", "settings", "state"}
+var streams = []string{"shards", "checkpoints", "reports", "events", "alerts", "rejected", "settings", "state", "relay"}
 
 // A cluster is three servers on configs/cluster.conf, with a proxy on every route.
 type cluster struct {

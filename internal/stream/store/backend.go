@@ -78,7 +78,7 @@ type Message struct {
 func (m Message) Token() string { return LastToken(m.Subject) }
 
 // Copied reports whether the broker copied the message from another domain's stream.
-func (m Message) Copied() bool { return m.Header.Get(HeaderSource) != "" }
+func (m Message) Copied() bool { return m.Header.Get("Nats-Stream-Source") != "" }
 
 // A Fence makes a write conditional: the last message on Subject must be the one
 // with sequence Seq, or there must be none if Seq is zero. A subject that ends in

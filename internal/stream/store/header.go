@@ -10,7 +10,6 @@ import (
 // Headers of the messages in the streams.
 const (
 	HeaderID         = "Nats-Msg-Id"
-	HeaderSource     = "Nats-Stream-Source" // where the broker copied the message from
 	HeaderFormat     = "Eigenfleet-Format"
 	HeaderWrite      = "Eigenfleet-Write"      // names one write, and its parts
 	HeaderParts      = "Eigenfleet-Parts"      // how many parts precede this message

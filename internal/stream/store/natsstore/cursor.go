@@ -1,6 +1,7 @@
 package natsstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -22,6 +23,7 @@ const (
 type cursor struct {
 	conn     *Conn
 	ctx      context.Context
+	alive    context.Context // ends when the connection breaks, or permissions refuse a request
 	consumer jetstream.Consumer
 	messages jetstream.MessagesContext
 	received uint64
@@ -30,8 +32,7 @@ type cursor struct {
 
 // Open implements [store.Backend].
 func (c *Conn) Open(ctx context.Context, sel store.Selection) (store.Cursor, error) {
-	alive := c.link.current()
-	cur := &cursor{conn: c, ctx: ctx}
+	cur := &cursor{conn: c, ctx: ctx, alive: c.link.current()}
 	err := c.onStream(ctx, sel.Stream, lookupTimeout, func(ctx context.Context, handle jetstream.Stream) (err error) {
 		cur.consumer, err = handle.CreateConsumer(ctx, jetstream.ConsumerConfig{
 			DeliverPolicy:     jetstream.DeliverByStartSequencePolicy,
@@ -58,7 +59,7 @@ func (c *Conn) Open(ctx context.Context, sel store.Selection) (store.Cursor, err
 		cur.dropConsumer()
 		return nil, classify(err)
 	}
-	cur.unwatch = [...]func() bool{context.AfterFunc(ctx, cur.messages.Stop), context.AfterFunc(alive, cur.messages.Stop)}
+	cur.unwatch = [...]func() bool{context.AfterFunc(ctx, cur.messages.Stop), context.AfterFunc(cur.alive, cur.messages.Stop)}
 	return cur, nil
 }
 
@@ -78,7 +79,7 @@ func (cur *cursor) Next() (store.Message, uint64, error) {
 		}
 	}
 	if errors.Is(err, jetstream.ErrMsgIteratorClosed) {
-		err = errLinkLost // or the context has ended
+		err = cmp.Or(context.Cause(cur.alive), err)
 	}
 	if err != nil {
 		return store.Message{}, 0, advise(err)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -16,8 +15,9 @@ import (
 // Plain subscribers must not listen where events are written: they would also get the writes
 // that the stream refuses, such as those of a deposed aggregator. So the broker republishes
 // each event once it is stored. But it keeps the event's fence in the header, and a user's
-// stream on the public subject then refuses it. The broker drops the fence when one stream
-// copies from another. So a relay stream copies the events, and republishes them.
+// stream on the public subject then refuses it. The broker drops the fence when it mirrors a
+// stream. So a relay stream mirrors the events, and republishes them. (A stream with a source
+// would add another header that streams refuse.)
 const relay store.Stream = "relay"
 
 const (
@@ -41,7 +41,7 @@ func (s *streamSetup) ensureRelay(ctx context.Context) error {
 	events, want := handle.CachedInfo(), s.streamConfig(relay)
 	identity := events.Config.Metadata[metadataIdentity]
 	want.Metadata[metadataRelays] = identity
-	want.Sources = []*jetstream.StreamSource{{Name: events.Config.Name, OptStartSeq: events.State.LastSeq + 1}}
+	want.Mirror = &jetstream.StreamSource{Name: events.Config.Name, OptStartSeq: events.State.LastSeq + 1}
 
 	var direct *jetstream.RePublish
 	info, err := s.bringTo(ctx, want)
@@ -85,29 +85,18 @@ func (c *Conn) WatchRelay(ctx context.Context) {
 
 // checkRelay returns nil if the event with a sequence has been republished.
 func (c *Conn) checkRelay(ctx context.Context, seq uint64) error {
-	var passed uint64
-	err := c.call(ctx, lookupTimeout, func(ctx context.Context) error {
+	return c.call(ctx, lookupTimeout, func(ctx context.Context) error {
 		events, err := c.js.Stream(ctx, c.streamName(store.Events))
 		if err != nil || same(events.CachedInfo().Config.RePublish, c.republishing()) {
-			passed = seq
 			return err
 		}
 		handle, err := c.js.Stream(ctx, c.streamName(relay))
-		if err == nil {
-			for _, source := range handle.CachedInfo().Config.Sources {
-				passed = max(source.OptStartSeq, 1) - 1
-			}
+		if err != nil {
+			return err
 		}
-		return err
+		if info := handle.CachedInfo(); info.State.LastSeq < seq && (info.Config.Mirror == nil || info.Config.Mirror.OptStartSeq <= seq) {
+			return fmt.Errorf("the stream %s has stopped copying them; if that lasts, delete it, and it is made again", info.Config.Name)
+		}
+		return nil
 	})
-	if err != nil || passed >= seq {
-		return err
-	}
-	last, err := c.Last(ctx, relay, c.Store.Subjects.Event(">").Subject)
-	// The header is the source's name, the sequence there, and more.
-	_, rest, _ := strings.Cut(last.Header.Get(store.HeaderSource), " ")
-	if _, _ = fmt.Sscan(rest, &passed); err == nil && passed < seq {
-		return fmt.Errorf("the stream %s has stopped copying them; if that lasts, delete it, and it is made again", c.streamName(relay))
-	}
-	return err
 }
