@@ -19,6 +19,9 @@ x-client: &client
   <<: *container
   depends_on:
     nats: {condition: service_healthy}
+  # For piped workbooks, and for rows that wait their turn in a file of many sites.
+  volumes:
+    - scratch:/tmp
 
 x-connection: &connection
   EIGENFLEET_NATS: nats://nats:4222
@@ -71,6 +74,9 @@ services:
       EIGENFLEET_METHOD: ${EIGENFLEET_METHOD:-lrc}
       EIGENFLEET_STANDARDIZE: ${EIGENFLEET_STANDARDIZE:-true}
       EIGENFLEET_HALF_LIFE: ${EIGENFLEET_HALF_LIFE:-}
+      EIGENFLEET_HTTP_HOST: ${EIGENFLEET_HTTP_HOST:-localhost,aggregator}
+      EIGENFLEET_HTTP_USER: ${EIGENFLEET_HTTP_USER:-}
+      EIGENFLEET_HTTP_PASSWORD: ${EIGENFLEET_HTTP_PASSWORD:-}
     ports:
       - 127.0.0.1:${DASHBOARD_PORT:-8080}:8080
     healthcheck: *ready
@@ -86,3 +92,4 @@ services:
 
 volumes:
   store:
+  scratch:

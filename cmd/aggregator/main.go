@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -20,7 +21,7 @@ The aggregator owns the model's settings: restart it with others and the model
 follows, with no rows sent again. A second aggregator stands by to take over.`,
 		Example: `  aggregator --rank 4 --standardize
   aggregator --rank 0.9 --half-life 100000 --site-ttl 1h
-  aggregator --nats nats://broker:4222 --http :8080`,
+  EIGENFLEET_HTTP_PASSWORD=... aggregator --nats nats://broker:4222 --http :8080 --http-user ops`,
 		Args:        cli.NoArgs,
 		Annotations: cli.Service,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -30,7 +31,7 @@ follows, with no rows sent again. A second aggregator stands by to take over.`,
 			return flags.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work cli.Work) {
 				work.AddAggregator(client, pipeline.AggregatorOptions{Settings: flags.Model.Settings, Interval: flags.Interval, Metrics: metrics})
 				if !flags.HTTP.Address.Off() {
-					work.AddDashboard(client, cli.Logger(cmd))
+					work.AddDashboard(dashboard.New(client, cli.Logger(cmd)))
 				}
 				return work
 			})

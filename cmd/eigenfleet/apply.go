@@ -14,6 +14,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -23,7 +24,7 @@ import (
 // application holds the flags of a command that applies a saved model to files.
 type application struct {
 	path  string
-	table cli.Table
+	table files.Table
 
 	cmd     *cobra.Command
 	model   *pca.Model
@@ -50,7 +51,7 @@ func (a *application) load(cmd *cobra.Command, paths ...string) (err error) {
 }
 
 func readModel(path string, input io.Reader) (*pca.Model, error) {
-	if path != cli.Stdin {
+	if path != files.Stdin {
 		file, err := os.Open(path)
 		if err != nil {
 			return nil, err
@@ -70,7 +71,7 @@ func readModel(path string, input io.Reader) (*pca.Model, error) {
 // read finds the wanted columns in a file by name, leaving out any others with
 // a notice. It passes use each batch of rows, with its columns in that order.
 func (a *application) read(path string, want []string, use func(rows []float64) error) error {
-	reading := cli.NewReading(a.cmd, []string{path}, a.options)
+	reading := files.NewReading(a.cmd, []string{path}, a.options)
 	defer reading.Close()
 	o := reading.Options(path)
 	o.Keep, o.Names = want, want

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/embedded"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -29,7 +30,7 @@ const (
 
 func demoCommand() *cobra.Command {
 	var s simulation
-	server := cli.Embedded{Scratch: true}
+	server := embedded.Server{Scratch: true}
 	server.Model.Rank, server.Model.Standardize = simulate.Rank, true
 	cmd := &cobra.Command{
 		Use:   "demo",

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/input/ingest"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
@@ -76,7 +77,7 @@ func distinctSites(paths []string) []string {
 
 // send publishes every file.
 func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
-	reading := cli.NewReading(f.cmd, f.paths, table.Align(f.paths, f.options))
+	reading := files.NewReading(f.cmd, f.paths, table.Align(f.paths, f.options))
 	defer reading.Close()
 	producer := client.NewProducer(pipeline.ProducerOptions{})
 	if err := f.sendFile(ctx, producer, reading, 0); err != nil {
@@ -98,7 +99,7 @@ func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 	}}, readers)...)
 }
 
-func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *cli.Reading, i int) error {
+func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, i int) error {
 	accept := func(columns []string) error {
 		_, err := f.match(i, columns)
 		return err

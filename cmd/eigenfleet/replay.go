@@ -12,6 +12,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -21,7 +22,7 @@ import (
 // replaying holds the flags and the state of the replay command.
 type replaying struct {
 	settings   cli.Model
-	table      cli.Table
+	table      files.Table
 	asJSON     bool
 	scoresPath string
 	pinAfter   int64
@@ -62,7 +63,7 @@ sites before it.`,
 }
 
 func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
-	paths := cli.Expand(args)
+	paths := files.Expand(args)
 	if err := r.settings.Check(); err != nil {
 		return err
 	}
@@ -79,7 +80,7 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		r.scoresFile = file
 	}
 	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
-	reading := cli.NewReading(cmd, paths, table.Align(paths, options))
+	reading := files.NewReading(cmd, paths, table.Align(paths, options))
 	for i := 0; i < len(paths) && err == nil; i++ {
 		err = r.readFile(cmd, reading, i)
 	}
@@ -95,7 +96,7 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 
 // createScores refuses to write over an input.
 func createScores(path string, inputs []string) (*os.File, error) {
-	if path == cli.Stdin {
+	if path == files.Stdin {
 		return nil, cli.Usagef("--scores takes a file, since the incidents go to standard output")
 	}
 	if old, err := os.Stat(path); err == nil {
@@ -108,7 +109,7 @@ func createScores(path string, inputs []string) (*os.File, error) {
 	return os.Create(path)
 }
 
-func (r *replaying) readFile(cmd *cobra.Command, reading *cli.Reading, i int) error {
+func (r *replaying) readFile(cmd *cobra.Command, reading *files.Reading, i int) error {
 	path := r.files.paths[i]
 	o := reading.Options(path)
 	if cli.IsTerminal(cmd.OutOrStdout()) {

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -16,7 +17,7 @@ import (
 // fitting holds the flags and the results of the run command.
 type fitting struct {
 	settings        cli.Model
-	table           cli.Table
+	table           files.Table
 	asJSON, compare bool
 
 	model  *pca.Model
@@ -48,7 +49,7 @@ and time columns are left out.`,
 }
 
 func (f *fitting) run(cmd *cobra.Command, args []string) error {
-	paths := cli.Expand(args)
+	paths := files.Expand(args)
 	if err := f.settings.Check(); err != nil {
 		return err
 	}

@@ -28,7 +28,7 @@ func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipelin
 	}
 	defer server.Close()
 	ctx := cmd.Context()
-	client, err := pipeline.Connect(ctx, server.URL(), pipeline.Options{Logger: log}, server.InProcess())
+	client, err := pipeline.Connect(ctx, server.URL(), pipeline.Options{Logger: log, Storage: server.Room()}, server.InProcess())
 	if err != nil {
 		return err
 	}

@@ -4,10 +4,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/embedded"
 )
 
 func serveCommand() *cobra.Command {
-	var server cli.Embedded
+	var server embedded.Server
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run a broker, an estimator, an aggregator and the dashboard",

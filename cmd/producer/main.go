@@ -16,7 +16,7 @@ func main() {
 		// keeps a long run's peak at that of a short one.
 		debug.SetGCPercent(25)
 	}
-	var flags cli.Producer
+	var flags sender
 	cmd := &cobra.Command{
 		Use: "producer [flags] [FILE... | -]",
 		Long: `Send the rows of files, or of standard input, to a pipeline. It exits once the

@@ -1,4 +1,4 @@
-package cli
+package main
 
 import (
 	"context"
@@ -11,19 +11,22 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/input/ingest"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
-// Producer holds the flags of producer.
-type Producer struct {
-	Daemon
-	Table   Table
+// A sender holds the flags, and sends the files.
+type sender struct {
+	cli.Daemon
+	Table   files.Table
 	Site    string
 	Follow  bool
 	Flush   time.Duration
@@ -34,12 +37,12 @@ type Producer struct {
 }
 
 // Bind declares the flags.
-func (p *Producer) Bind(flags *pflag.FlagSet) {
+func (p *sender) Bind(flags *pflag.FlagSet) {
 	p.Flush = time.Second
 	flags.StringVar(&p.Site, "site", "", "`name` of the site (default each file's name without its extension)")
 	flags.BoolVar(&p.Follow, "follow", false, "keep reading as the files grow or are rotated")
-	DurationVar(flags, &p.Flush, "flush", "longest `duration` that a row from a pipe or a followed file waits to be sent")
-	bindMissing(flags, &p.Missing)
+	cli.DurationVar(flags, &p.Flush, "flush", "longest `duration` that a row from a pipe or a followed file waits to be sent")
+	cli.BindMissing(flags, &p.Missing)
 	p.Table.Bind(flags)
 	p.HTTP.Bind(flags)
 	p.Network.Bind(flags)
@@ -47,31 +50,34 @@ func (p *Producer) Bind(flags *pflag.FlagSet) {
 }
 
 // Send publishes the files: one after another, or side by side if followed.
-func (p *Producer) Send(cmd *cobra.Command, args []string) error {
-	paths := Expand(args)
+func (p *sender) Send(cmd *cobra.Command, args []string) error {
+	paths := files.Expand(args)
 	if len(paths) == 0 {
-		if IsTerminal(os.Stdin) {
-			return Usagef("name a file, or pipe rows in")
+		if cli.IsTerminal(os.Stdin) {
+			return cli.Usagef("name a file, or pipe rows in")
 		}
-		paths = []string{Stdin}
+		paths = []string{files.Stdin}
 	}
 	options, err := p.check(paths)
 	if err != nil {
 		return err
 	}
-	reading := NewReading(cmd, paths, table.Align(paths, options))
+	reading := files.NewReading(cmd, paths, table.Align(paths, options))
 	defer reading.Close()
 	finished := false
-	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) Work {
-		var files []Task
+	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) cli.Work {
+		var sends []cli.Task
+		var ready []func() error
 		for _, path := range paths {
-			files = append(files, func(ctx context.Context) error { return p.sendFile(ctx, client, reading, path) })
+			producer := client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing})
+			sends = append(sends, func(ctx context.Context) error { return p.sendFile(ctx, producer, reading, path) })
+			ready = append(ready, producer.Ready)
 		}
 		if p.Follow {
-			return Work{Tasks: files}
+			return cli.Work{Tasks: sends, Ready: ready}
 		}
-		return Work{Tasks: []Task{func(ctx context.Context) error {
-			for _, send := range files {
+		return cli.Work{Ready: ready, Tasks: []cli.Task{func(ctx context.Context) error {
+			for _, send := range sends {
 				if err := send(ctx); err != nil {
 					return err
 				}
@@ -81,8 +87,8 @@ func (p *Producer) Send(cmd *cobra.Command, args []string) error {
 		}}}
 	})
 	switch {
-	case p.Follow || len(paths) == 1 && paths[0] == Stdin && stdinIsPipe():
-		return Stopped(cmd.Context(), err) // such input need have no end
+	case p.Follow || len(paths) == 1 && paths[0] == files.Stdin && stdinIsPipe():
+		return cli.Stopped(cmd.Context(), err) // such input need have no end
 	case err == nil && !finished:
 		return cmd.Context().Err() // stopped while it waited for the broker
 	}
@@ -94,12 +100,12 @@ func stdinIsPipe() bool {
 	return err == nil && !info.Mode().IsRegular()
 }
 
-func (p *Producer) check(paths []string) (table.Options, error) {
+func (p *sender) check(paths []string) (table.Options, error) {
 	if p.Follow {
 		// A log may appear later, so its folder is what must exist.
 		paths = slices.Clone(paths)
 		for i, path := range paths {
-			if path != Stdin {
+			if path != files.Stdin {
 				paths[i] = filepath.Dir(path)
 			}
 		}
@@ -109,16 +115,15 @@ func (p *Producer) check(paths []string) (table.Options, error) {
 	case err != nil || p.Site == "":
 		return options, err
 	case options.SiteColumn != "":
-		return options, Usagef("--site and --site-column contradict each other")
+		return options, cli.Usagef("--site and --site-column contradict each other")
 	}
 	if _, err := names.Token(p.Site); err != nil {
-		return options, Usagef("--site: %w", err)
+		return options, cli.Usagef("--site: %w", err)
 	}
 	return options, nil
 }
 
-func (p *Producer) sendFile(ctx context.Context, client *pipeline.Client, reading *Reading, path string) error {
-	producer := client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing})
+func (p *sender) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, path string) error {
 	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
 	o.Accept = func(columns []string) error { return p.accept(producer.Columns(ctx), columns) }
 	if p.Follow {
@@ -128,7 +133,7 @@ func (p *Producer) sendFile(ctx context.Context, client *pipeline.Client, readin
 	if err != nil {
 		return err
 	}
-	reading.log.Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
+	zerolog.Ctx(ctx).Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
 		Int64("rows", summary.Sent).Int64("already_counted", summary.Already).Msg("sent")
 	return nil
 }
@@ -136,7 +141,7 @@ func (p *Producer) sendFile(ctx context.Context, client *pipeline.Client, readin
 // accept refuses columns that the estimator would reject, so that the error
 // reaches whoever runs the producer. While the pipeline's columns are not known,
 // those of the first file stand in for them.
-func (p *Producer) accept(want, have []string) error {
+func (p *sender) accept(want, have []string) error {
 	p.first.Do(func() { p.columns = have })
 	if want == nil {
 		want = p.columns

@@ -2,8 +2,10 @@ package commands
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -74,5 +76,45 @@ func TestEveryCommandHasExamplesAndIsInTheManual(t *testing.T) {
 	}
 	for _, program := range programs {
 		check(program)
+	}
+}
+
+func TestOneFileServesEveryService(t *testing.T) {
+	s := newShell(t)
+	services := []string{"producer", "local-estimator", "aggregator", "eigenfleet serve"}
+	keys := map[string]bool{}
+	for _, service := range services {
+		for _, match := range helpFlag.FindAllStringSubmatch(s.run(service+" --help"), -1) {
+			keys[strings.TrimPrefix(match[1], "--")] = true
+		}
+	}
+	// The file is read to its end before a value is looked at.
+	var text string
+	for key := range keys {
+		if key != "help" && key != "version" && key != "config" {
+			text += key + ": x\n"
+		}
+	}
+	testkit.Check(t, os.WriteFile(filepath.Join(s.dir, "all.yaml"), []byte(text+"unheard-of: x\n"), 0o600))
+	for _, service := range services {
+		s.refuse(2, service+" --config all.yaml", `unknown key "unheard-of"`)
+	}
+}
+
+func TestAServiceLinksOnlyWhatItUses(t *testing.T) {
+	t.Parallel()
+	const broker, dashboard, readers = "nats-server/v2/server\n", "app/dashboard\n", "/parquet\n"
+	for program, unused := range map[string][]string{
+		"local-estimator": {broker, dashboard, readers}, "aggregator": {broker, readers}, "producer": {broker, dashboard},
+	} {
+		list := exec.Command("go", "list", "-deps", "./cmd/"+program)
+		list.Dir = testkit.Root(t)
+		linked, err := list.Output()
+		testkit.Check(t, err)
+		for _, suffix := range []string{broker, dashboard, readers} {
+			if strings.Contains(string(linked), suffix) == slices.Contains(unused, suffix) {
+				t.Errorf("%s is wrong about %s", program, suffix)
+			}
+		}
 	}
 }

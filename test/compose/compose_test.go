@@ -10,11 +10,13 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/nats-io/nats.go"
+	"github.com/xuri/excelize/v2"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -43,6 +45,8 @@ func TestTheStack(t *testing.T) {
 	if out := s.do("exec", "-T", "aggregator", "eigenfleet", "sites"); !strings.Contains(out, "device") {
 		t.Errorf("inside a container, the sites are:\n%s", out)
 	}
+	s.pipeWorkbook()
+	s.checkHost()
 	s.awaitPage("/", "<html")
 	s.awaitPage("/metrics", "eigenfleet_")
 
@@ -75,6 +79,10 @@ func (s *stack) checkContainers() {
 		if c.Config.User != "65532:65532" || c.HostConfig.RestartPolicy.Name != "unless-stopped" || c.RestartCount != 0 {
 			s.t.Errorf("%+v", c)
 		}
+		size, err := strconv.Atoi(strings.TrimSpace(s.run("docker", "image", "inspect", "--format", "{{.Size}}", c.Image)))
+		if err != nil || size > 110e6 {
+			s.t.Errorf("the image of %s has %d bytes: %v", c.Name, size, err)
+		}
 		for port, bindings := range c.HostConfig.PortBindings {
 			if len(bindings) != 1 || bindings[0].HostIP != "127.0.0.1" {
 				s.t.Errorf("%s publishes %s on %v", c.Name, port, bindings)
@@ -83,6 +91,29 @@ func (s *stack) checkContainers() {
 	}
 	if diff := cmp.Diff(map[string]int{"nats": 1, "estimator": 2, "aggregator": 1, "sites": 1}, services); diff != "" {
 		s.t.Error(diff)
+	}
+}
+
+// pipeWorkbook needs a temporary file, since a workbook is read from its end.
+func (s *stack) pipeWorkbook() {
+	book := excelize.NewFile()
+	for i, row := range [][]float64{{1, 2}, {2, 5}, {4, 7}} {
+		testkit.Check(s.t, book.SetSheetRow("Sheet1", fmt.Sprint("A", i+1), &row))
+	}
+	var err error
+	s.stdin, err = book.WriteToBuffer()
+	testkit.Check(s.t, err)
+	s.do("exec", "-T", "sites", "producer", "--pipeline", "workbook", "-")
+}
+
+func (s *stack) checkHost() {
+	request, err := http.NewRequestWithContext(rig.Context(s.t), http.MethodGet, "http://127.0.0.1:"+s.dashboard+"/api/model", nil)
+	testkit.Check(s.t, err)
+	request.Host = "rebound.example"
+	response, err := http.DefaultClient.Do(request)
+	testkit.Check(s.t, err)
+	if response.Body.Close(); response.StatusCode != http.StatusForbidden {
+		s.t.Errorf("a request for another host: %s", response.Status)
 	}
 }
 

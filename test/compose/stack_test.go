@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -30,7 +31,8 @@ type stack struct {
 	t                     *testing.T
 	compose               []string
 	env                   []string
-	nats, mqtt, dashboard string // ports
+	nats, mqtt, dashboard string    // ports
+	stdin                 io.Reader // of the next command
 }
 
 // newStack builds the image, on $BUILDER or else on the local stand-in. All that
@@ -73,6 +75,7 @@ func (s *stack) run(command ...string) string {
 	var stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 	cmd.Dir, cmd.Env, cmd.Stderr = testkit.Root(s.t), s.env, &stderr
+	cmd.Stdin, s.stdin = s.stdin, nil
 	out, err := cmd.Output()
 	if err != nil {
 		s.t.Fatalf("%s: %v\n%s%s", strings.Join(command, " "), err, out, &stderr)
@@ -101,7 +104,7 @@ func (s *stack) up(services ...string) {
 
 // container is the part of "docker inspect" that the tests read.
 type container struct {
-	Name         string
+	Name, Image  string
 	RestartCount int
 	State        struct {
 		ExitCode int

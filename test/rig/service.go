@@ -13,18 +13,38 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/harness"
 )
 
-// A Service is an estimator or an aggregator.
+// A Service is a process that answers probes.
 type Service struct {
 	*harness.Process
 	t    testing.TB
 	http string
 }
 
+var promptly = []string{"--interval", "20ms"}
+
+func startService(t testing.TB, name string, args ...[]string) *Service {
+	t.Helper()
+	address := harness.Address(t)
+	return &Service{harness.Start(t, name, append(slices.Concat(args...), "--http", address)...), t, address}
+}
+
 func (r *Rig) service(name string, flags []string) *Service {
 	r.t.Helper()
-	address := harness.Address(r.t)
-	flags = slices.Concat([]string{"--nats", r.URL, "--http", address, "--interval", "20ms"}, flags)
-	return &Service{harness.Start(r.t, name, flags...), r.t, address}
+	return startService(r.t, name, []string{"--nats", r.URL}, promptly, flags)
+}
+
+// ServingProducer is like Producer, for one that answers probes.
+func (r *Rig) ServingProducer(file string, flags ...string) *Service {
+	r.t.Helper()
+	return startService(r.t, "producer", []string{"--nats", r.URL, "--site-column", siteColumn, file}, flags)
+}
+
+// Serve starts "eigenfleet serve", and a rig for it.
+func Serve(t testing.TB, shape Shape, flags ...string) (*Rig, *Service) {
+	t.Helper()
+	listen := harness.Address(t)
+	r := New(t, "nats://"+listen, shape)
+	return r, startService(t, "eigenfleet", []string{"serve", "--listen", listen, "--mqtt", "off"}, modelFlags, promptly, flags).Ready()
 }
 
 // await waits until the page at path has the given status and passes check.

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
@@ -14,10 +15,24 @@ import (
 
 // Broker is a running server. It leaves signals to its caller.
 type Broker struct {
-	server  *server.Server
-	options *server.Options // the server writes the ports that it chose here
+	options Options // with the ports that the first server chose
 	store   *store
-	closed  sync.Once
+	running atomic.Pointer[instance]
+
+	stop     chan struct{}
+	watching sync.WaitGroup
+	closed   sync.Once
+}
+
+// An instance is one run of the server.
+type instance struct {
+	server *server.Server
+	log    *serverLog
+}
+
+func (i *instance) stop() {
+	i.server.Shutdown()
+	i.server.WaitForShutdown()
 }
 
 // Start returns once the store is recovered and clients can connect.
@@ -30,16 +45,19 @@ func Start(o Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Broker{store: store}
-	if err := b.start(o); err != nil {
+	b := &Broker{options: o, store: store, stop: make(chan struct{})}
+	if err := b.start(); err != nil {
 		b.Close()
 		return nil, err
 	}
+	b.watching.Go(func() { b.watch(b.stop) })
 	return b, nil
 }
 
-func (b *Broker) start(o Options) (err error) {
-	if b.options, err = o.serverOptions(b.store.dir); err != nil {
+func (b *Broker) start() error {
+	o := b.options
+	options, err := o.serverOptions(b.store.dir)
+	if err != nil {
 		return err
 	}
 	if err := checkPort("NATS", o.Host, o.Port); err != nil {
@@ -48,14 +66,18 @@ func (b *Broker) start(o Options) (err error) {
 	if err := checkPort("MQTT", o.MQTTHost, o.MQTTPort); err != nil {
 		return err
 	}
-	if b.server, err = server.NewServer(b.options); err != nil {
+	next := &instance{log: newServerLog(o.Logger)}
+	if next.server, err = server.NewServer(options); err != nil {
 		return fmt.Errorf("configure the broker: %w", err)
 	}
-	log := newServerLog(o.Logger)
-	b.server.SetLogger(log, false, false)
-	b.server.Start()
-	if reason := log.started(); reason != "" {
+	next.server.SetLogger(next.log, false, false)
+	next.server.Start()
+	if reason := next.log.started(); reason != "" {
+		next.stop()
 		return fmt.Errorf("start the broker: %s", reason)
+	}
+	if b.running.Swap(next) == nil {
+		b.options.Port, b.options.MQTTPort = options.Port, options.MQTT.Port
 	}
 	return nil
 }
@@ -75,7 +97,7 @@ func checkPort(protocol, host string, port int) error {
 // URL is where clients on this machine connect. It holds no credentials.
 func (b *Broker) URL() string {
 	scheme := "nats://"
-	if b.options.TLSConfig != nil {
+	if b.options.TLSCert != "" {
 		scheme = "tls://"
 	}
 	return scheme + dialAddress(b.options.Host, b.options.Port)
@@ -83,10 +105,10 @@ func (b *Broker) URL() string {
 
 // MQTTAddress is the host and port of the MQTT listener, or empty if there is none.
 func (b *Broker) MQTTAddress() string {
-	if b.options.MQTT.Port == 0 {
+	if b.options.MQTTPort == 0 {
 		return ""
 	}
-	return dialAddress(b.options.MQTT.Host, b.options.MQTT.Port)
+	return dialAddress(b.options.MQTTHost, b.options.MQTTPort)
 }
 
 func dialAddress(host string, port int) string {
@@ -100,20 +122,24 @@ func dialAddress(host string, port int) string {
 // broker's own credentials, so that it needs no certificate.
 func (b *Broker) InProcess() nats.Option {
 	return func(o *nats.Options) error {
-		o.InProcessServer = b.server
-		o.User, o.Password = b.options.Username, b.options.Password
+		o.InProcessServer = b
+		o.User, o.Password = b.options.User, b.options.Password
 		// A tls:// URL would make the client insist on a handshake.
 		o.Url, o.Servers = "", nil
 		return nil
 	}
 }
 
+// InProcessConn connects to the server that is running at present.
+func (b *Broker) InProcessConn() (net.Conn, error) { return b.running.Load().server.InProcessConn() }
+
 // Close stops the server, flushes the store and releases it. It may be called again.
 func (b *Broker) Close() {
 	b.closed.Do(func() {
-		if b.server != nil {
-			b.server.Shutdown()
-			b.server.WaitForShutdown()
+		close(b.stop)
+		b.watching.Wait()
+		if now := b.running.Load(); now != nil {
+			now.stop()
 		}
 		b.store.release()
 	})

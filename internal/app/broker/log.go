@@ -3,6 +3,7 @@ package broker
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"sync"
 
 	"github.com/rs/zerolog"
@@ -13,9 +14,10 @@ import (
 type serverLog struct {
 	log zerolog.Logger
 
-	mu      sync.Mutex
-	running bool
-	failure string
+	mu          sync.Mutex
+	running     bool
+	failure     string
+	cannotWrite string // the first message that says so
 }
 
 func newServerLog(log zerolog.Logger) *serverLog {
@@ -34,13 +36,29 @@ func (l *serverLog) Fatalf(format string, v ...any) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.running {
-		l.Errorf(format, v...)
+		l.log.Error().Msgf(format, v...)
 		return
 	}
 	l.failure = cmp.Or(l.failure, fmt.Sprintf(format, v...))
 }
 
-func (l *serverLog) Errorf(format string, v ...any)  { l.log.Error().Msgf(format, v...) }
+// Errorf also notes a failed write, of which the server's own health check can miss some.
+func (l *serverLog) Errorf(format string, v ...any) {
+	message := fmt.Sprintf(format, v...)
+	l.log.Error().Msg(message)
+	if _, reason, failed := strings.Cut(message, "ritical write error: "); failed {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.cannotWrite = cmp.Or(l.cannotWrite, reason)
+	}
+}
+
+func (l *serverLog) writeFailure() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.cannotWrite
+}
+
 func (l *serverLog) Warnf(format string, v ...any)   { l.log.Warn().Msgf(format, v...) }
 func (l *serverLog) Noticef(format string, v ...any) { l.log.Debug().Msgf(format, v...) }
 

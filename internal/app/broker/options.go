@@ -108,8 +108,11 @@ func (o Options) serverOptions(store string) (*server.Options, error) {
 		MaxPayload: o.MaxPayload,
 		NoSigs:     true,
 
-		JetStream:              true,
-		StoreDir:               store,
+		JetStream: true,
+		StoreDir:  store,
+		// By default this follows from the space that is free at the start, and would stay
+		// low after more is freed. The streams have limits of their own.
+		JetStreamMaxStore:      1 << 60,
 		SyncAlways:             !o.Scratch,
 		DisableJetStreamBanner: true,
 

@@ -50,7 +50,7 @@ func TestEveryWriteIsSyncedUnlessTheStoreIsScratch(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if b.server.JetStreamConfig().SyncAlways == scratch {
+		if b.running.Load().server.JetStreamConfig().SyncAlways == scratch {
 			t.Errorf("with Scratch %v, SyncAlways is the same", scratch)
 		}
 		b.Close()

@@ -141,8 +141,8 @@ func Args(least, most int, what string) cobra.PositionalArgs {
 // NoArgs refuses any argument.
 var NoArgs = Args(0, 0, "no arguments")
 
-// usage marks err, which may be nil, as a mistake in the command line.
-func usage(err error) error {
+// Usage marks err, which may be nil, as a mistake in the command line.
+func Usage(err error) error {
 	if err == nil {
 		return nil
 	}

@@ -29,7 +29,7 @@ func (m *Model) Bind(flags *pflag.FlagSet) {
 	parsedVar(flags, &m.HalfLife, "half-life", "forget the past: a row counts half after this many later `rows` at its site", parseHalfLife)
 	flags.BoolVar(&m.Robust, "robust", false, "leave wild rows, and sites that are unlike all others, out of the model")
 	m.Missing = pipeline.MissingSkip
-	bindMissing(flags, &m.Missing)
+	BindMissing(flags, &m.Missing)
 }
 
 // BindLive declares the flags that only a running fleet needs.
@@ -48,9 +48,10 @@ func (m *Model) BindAlpha(flags *pflag.FlagSet) {
 }
 
 // Check refuses settings that no fleet could use.
-func (m *Model) Check() error { return usage(m.Validate()) }
+func (m *Model) Check() error { return Usage(m.Validate()) }
 
-func bindMissing(flags *pflag.FlagSet, target *string) {
+// BindMissing declares --missing.
+func BindMissing(flags *pflag.FlagSet, target *string) {
 	choiceVar(flags, target, "missing", "`policy` for a missing cell (hold repeats the last value)", pipeline.MissingSkip, pipeline.MissingHold)
 }
 

@@ -34,7 +34,7 @@ type TLSFiles struct{ CA, Cert, Key string }
 // Bind declares the flags.
 func (n *Network) Bind(flags *pflag.FlagSet) {
 	flags.StringVar(&n.url, "nats", nats.DefaultURL, "`URL` of the NATS server, or a list")
-	bindPipeline(flags, &n.Options)
+	BindPipeline(flags, &n.Options)
 	flags.StringVar(&n.HubDomain, "hub-domain", "", "on a leaf node, the JetStream `domain` of the hub")
 	flags.StringVar(&n.creds, "creds", "", "NATS credentials `file`")
 	flags.StringVar(&n.login.User, "user", "", "`name` to log in with")
@@ -45,20 +45,23 @@ func (n *Network) Bind(flags *pflag.FlagSet) {
 	flags.StringVar(&n.inboxPrefix, "inbox-prefix", "", "`subject` under which replies arrive (default _INBOX)")
 }
 
-const defaultPipeline = "default"
+// DefaultPipeline is the name of a pipeline for which none is given.
+const DefaultPipeline = "default"
 
-func bindPipeline(flags *pflag.FlagSet, o *pipeline.Options) {
-	flags.StringVar(&o.Pipeline, "pipeline", defaultPipeline, "`name` of the pipeline; several can share a broker")
+// BindPipeline declares --pipeline.
+func BindPipeline(flags *pflag.FlagSet, o *pipeline.Options) {
+	flags.StringVar(&o.Pipeline, "pipeline", DefaultPipeline, "`name` of the pipeline; several can share a broker")
 }
 
-func bindBacklog(flags *pflag.FlagSet, o *pipeline.Options) {
-	parsedVar(flags, &o.Backlog, "backlog", "total `size` of waiting shards at which producers are slowed (default 1GiB)", parseSize)
+// BindBacklog declares --backlog.
+func BindBacklog(flags *pflag.FlagSet, o *pipeline.Options) {
+	parsedVar(flags, &o.Backlog, "backlog", "total `size` of waiting shards at which producers are slowed (default 1GiB, or less if room is short)", parseSize)
 }
 
 // BindStreams declares the flags of a service that creates the streams.
 func (n *Network) BindStreams(flags *pflag.FlagSet) {
 	CountVar(flags, &n.Replicas, "replicas", "`copies` of each stream in a NATS cluster (default 3 there, otherwise 1)", 1, 5)
-	bindBacklog(flags, &n.Options)
+	BindBacklog(flags, &n.Options)
 }
 
 // Connect reaches the broker or fails at once, as an operator expects.
@@ -89,7 +92,7 @@ func (n *Network) connect(ctx context.Context, cmd *cobra.Command, wait bool) (*
 }
 
 func (n *Network) natsOptions() ([]nats.Option, error) {
-	if err := cmp.Or(checkServers(n.url), n.login.check(), n.tls.check(), usage(n.Validate())); err != nil {
+	if err := cmp.Or(checkServers(n.url), n.login.Check(""), n.tls.Check(""), Usage(n.Validate())); err != nil {
 		return nil, err
 	}
 	var options []nats.Option
@@ -111,16 +114,18 @@ func (n *Network) natsOptions() ([]nats.Option, error) {
 	return options, nil
 }
 
-func (l Login) check() error {
+// Check refuses half a login. The prefix is that of its flags.
+func (l Login) Check(prefix string) error {
 	if (l.User == "") != (l.Password == "") {
-		return Usagef("--user and --password go together")
+		return Usagef("--%suser and --%[1]spassword go together", prefix)
 	}
 	return nil
 }
 
-func (f TLSFiles) check() error {
+// Check refuses a certificate without its key, or the reverse. The prefix is that of the flags.
+func (f TLSFiles) Check(prefix string) error {
 	if (f.Cert == "") != (f.Key == "") {
-		return Usagef("--tls-cert and --tls-key go together")
+		return Usagef("--%stls-cert and --%[1]stls-key go together", prefix)
 	}
 	return nil
 }

@@ -1,41 +1,18 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/web"
 )
-
-const dashboardPort = 8080
-
-// HTTP holds the flag that says where a service answers HTTP requests.
-type HTTP struct {
-	Address Address
-	// Login, if set, is demanded for all but the probes.
-	Login Login
-}
-
-// Bind declares --http for a service without a dashboard. It is off by default,
-// so that any number of them can start on one machine.
-func (h *HTTP) Bind(flags *pflag.FlagSet) {
-	parsedVar(flags, &h.Address, "http", "`address` such as :9100 for /healthz, /readyz and /metrics (default off)", parseAddress)
-}
-
-// BindDashboard declares --http for a service with a dashboard.
-func (h *HTTP) BindDashboard(flags *pflag.FlagSet) {
-	h.Address = Address{loopback, dashboardPort}
-	parsedVar(flags, &h.Address, "http", "`address` for the dashboard, probes and metrics, or off", parseAddress)
-}
 
 // A Task runs until its context ends, and returns nil if it stopped cleanly.
 type Task func(context.Context) error
@@ -56,28 +33,12 @@ type Node struct {
 	Metrics *prometheus.Registry
 	// URL is empty if HTTP is off.
 	URL string
+	// Starting, if it is set before Run, can say why there is no Work yet.
+	Starting func() error
 
 	listener net.Listener
-	login    Login
+	access   web.Access
 	work     atomic.Pointer[Work]
-}
-
-// Listen opens the address. If that is the default and is taken, it opens a
-// free port instead.
-func (h *HTTP) Listen(cmd *cobra.Command) (*Node, error) {
-	node := &Node{Metrics: web.NewRegistry(), login: h.Login}
-	if h.Address.Off() {
-		return node, nil
-	}
-	listener, err := net.Listen("tcp", h.Address.String())
-	if err != nil && !cmd.Flags().Changed("http") {
-		listener, err = net.Listen("tcp", Address{Host: loopback}.String())
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot open the HTTP port: %w", err)
-	}
-	node.listener, node.URL = listener, web.URL(listener)
-	return node, nil
 }
 
 // Run answers HTTP requests while it calls start and runs the tasks that start
@@ -90,7 +51,7 @@ func (n *Node) Run(ctx context.Context, start func(context.Context) (Work, error
 		group.Go(func() error {
 			return web.Serve(ctx, n.listener, web.Routes{
 				Ready: n.ready, Metrics: n.Metrics, Pages: http.HandlerFunc(n.page),
-				User: n.login.User, Password: n.login.Password,
+				Access: n.access,
 			})
 		})
 	}
@@ -110,6 +71,9 @@ var errStarting = errors.New("waiting for NATS")
 
 func (n *Node) ready() error {
 	work := n.work.Load()
+	if work == nil && n.Starting != nil {
+		return cmp.Or(n.Starting(), errStarting)
+	}
 	if work == nil {
 		return errStarting
 	}

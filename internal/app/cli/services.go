@@ -2,24 +2,15 @@ package cli
 
 import (
 	"context"
+	"net/http"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
-
-// group is a set of flags.
-type group interface{ Bind(*pflag.FlagSet) }
-
-// serviceGroups returns the flags of every service.
-func serviceGroups() []group {
-	return []group{new(Producer), new(Estimator), new(Aggregator), new(Embedded)}
-}
 
 // Daemon holds the flags that the three services share.
 type Daemon struct {
@@ -61,8 +52,8 @@ type Estimator struct {
 // Bind declares the flags.
 func (e *Estimator) Bind(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&e.Options.Sites, "sites", nil, "`list` of the sites to serve (default all, shared with the other estimators)")
-	bindInterval(flags, &e.Options.Interval, "a site's reports")
-	bindMemory(flags, &e.Options.Memory)
+	BindInterval(flags, &e.Options.Interval, "a site's reports")
+	BindMemory(flags, &e.Options.Memory)
 	e.HTTP.Bind(flags)
 	e.Network.Bind(flags)
 	e.Network.BindStreams(flags)
@@ -79,18 +70,20 @@ type Aggregator struct {
 func (a *Aggregator) Bind(flags *pflag.FlagSet) {
 	a.Model.Bind(flags)
 	a.Model.BindLive(flags)
-	bindInterval(flags, &a.Interval, "events")
+	BindInterval(flags, &a.Interval, "events")
 	a.HTTP.BindDashboard(flags)
 	a.Network.Bind(flags)
 	a.Network.BindStreams(flags)
 	flags.StringSliceVar(&a.Network.LeafDomains, "leaf-domains", nil, "at a hub, the `list` of the leaf nodes' JetStream domains")
 }
 
-func bindInterval(flags *pflag.FlagSet, target *time.Duration, between string) {
+// BindInterval declares --interval.
+func BindInterval(flags *pflag.FlagSet, target *time.Duration, between string) {
 	DurationVar(flags, target, "interval", "least `duration` between "+between+" (default 250ms)")
 }
 
-func bindMemory(flags *pflag.FlagSet, target *int64) {
+// BindMemory declares --memory.
+func BindMemory(flags *pflag.FlagSet, target *int64) {
 	parsedVar(flags, target, "memory", "total `size` of the sites' statistics to keep in memory (default 1GiB)", parseSize)
 }
 
@@ -106,8 +99,11 @@ func (w *Work) AddAggregator(client *pipeline.Client, o pipeline.AggregatorOptio
 	w.Tasks, w.Ready = append(w.Tasks, aggregator.Run), append(w.Ready, aggregator.Ready)
 }
 
-// AddDashboard adds the dashboard to the work.
-func (w *Work) AddDashboard(client *pipeline.Client, log zerolog.Logger) {
-	pages := dashboard.New(client, log)
-	w.Tasks, w.Pages = append(w.Tasks, pages.Run), pages
+// A Dashboard serves pages, which are kept up to date while it runs.
+type Dashboard interface {
+	http.Handler
+	Run(context.Context) error
 }
+
+// AddDashboard adds the dashboard to the work.
+func (w *Work) AddDashboard(d Dashboard) { w.Tasks, w.Pages = append(w.Tasks, d.Run), d }

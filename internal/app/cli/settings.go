@@ -92,6 +92,14 @@ func environment(flags *pflag.FlagSet) map[string]setting {
 
 func settable(name string) bool { return name != "help" && name != "version" }
 
+// group is a set of flags.
+type group interface{ Bind(*pflag.FlagSet) }
+
+// otherServiceKeys are the further flags of producer and of serve. They are listed because
+// declaring them here would link the file readers and the broker into every command.
+const otherServiceKeys = `site follow flush site-column exclude header no-header skip-lines delimiter decimal
+	encoding sheet format skip-bad-lines na store listen mqtt insecure`
+
 // knownKeys returns the keys that a configuration file may hold: the flags of
 // this program and of the services, so that one file can serve them all.
 func knownKeys(root *cobra.Command) map[string]bool {
@@ -105,10 +113,13 @@ func knownKeys(root *cobra.Command) map[string]bool {
 		}
 	}
 	walk(root)
-	for _, group := range serviceGroups() {
+	for _, service := range []group{new(Estimator), new(Aggregator)} {
 		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
-		group.Bind(flags)
+		service.Bind(flags)
 		flags.VisitAll(add)
+	}
+	for key := range strings.FieldsSeq(otherServiceKeys) {
+		known[key] = true
 	}
 	return known
 }

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
-	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
@@ -58,18 +58,20 @@ func TestFlagBeatsVariableBeatsFileBeatsDefault(t *testing.T) {
 
 func TestFlagBeatsItsOppositeInAWeakerSource(t *testing.T) {
 	t.Setenv("EIGENFLEET_HEADER", "true")
-	var flags Table
-	parse(t, &flags, "--no-header")
-	if o, err := flags.Options(); err != nil || o.Header != table.HeaderAbsent {
-		t.Errorf("header = %v, %v", o.Header, err)
+	var flags opposites
+	if parse(t, &flags, "--no-header"); flags.header || !flags.noHeader {
+		t.Errorf("%+v", flags)
 	}
 }
 
-func TestOneFileServesEveryService(t *testing.T) {
-	path := configFile(t, "pipeline: pumps\nrank: 3\nsites: [a]\nfollow: true\nstore: x\n")
-	for _, flags := range serviceGroups() {
-		parse(t, flags, "--config", path)
-	}
+type opposites struct{ header, noHeader bool }
+
+func (o *opposites) Bind(flags *pflag.FlagSet) {
+	flags.BoolVar(&o.header, "header", false, "")
+	flags.BoolVar(&o.noHeader, "no-header", false, "")
+}
+
+func TestAnEmptyFileSetsNothing(t *testing.T) {
 	for _, empty := range []string{"", "# nothing\n", "---\n"} {
 		parse(t, new(Estimator), "--config", configFile(t, empty))
 	}
@@ -112,7 +114,7 @@ func TestExitStatuses(t *testing.T) {
 		{fmt.Errorf("sending: %w", context.Canceled), 1, "tool: interrupted\n"},
 		{Usagef("no"), 2, "tool: no\nRun 'tool --help' for usage.\n"},
 	} {
-		status, stdout, stderr := call(stopped, new(Table), func(*cobra.Command) error { return c.err })
+		status, stdout, stderr := call(stopped, new(opposites), func(*cobra.Command) error { return c.err })
 		if status != c.status || stderr != c.stderr || stdout != "" {
 			t.Errorf("%v: status %d, stdout %q, stderr %q", c.err, status, stdout, stderr)
 		}
@@ -149,7 +151,7 @@ func TestNoMistakeRevealsASecret(t *testing.T) {
 }
 
 func TestLogsAreJSONWithoutCredentials(t *testing.T) {
-	_, _, stderr := call(t.Context(), new(Table), func(cmd *cobra.Command) error {
+	_, _, stderr := call(t.Context(), new(opposites), func(cmd *cobra.Command) error {
 		log := Logger(cmd)
 		log.Info().Msg("below the level")
 		log.Warn().Str("url", "nats://u:p@ss@127.0.0.1:4222").Msg("tls://token@127.0.0.1 is away")

@@ -127,12 +127,18 @@ func (a Address) Off() bool { return a == Address{} }
 
 func (a Address) String() string { return net.JoinHostPort(a.Host, strconv.Itoa(a.Port)) }
 
-// exposed reports whether other machines may be able to reach the address.
-func (a Address) exposed() bool {
+// Exposed reports whether other machines may be able to reach the address.
+func (a Address) Exposed() bool {
 	return !a.Off() && !strings.EqualFold(a.Host, "localhost") && !net.ParseIP(a.Host).IsLoopback()
 }
 
-const loopback = "127.0.0.1"
+// Loopback is the host of an address that states only a port.
+const Loopback = "127.0.0.1"
+
+// AddressVar declares a flag that holds an address.
+func AddressVar(flags *pflag.FlagSet, target *Address, name, usage string) {
+	parsedVar(flags, target, name, usage, parseAddress)
+}
 
 // parseAddress reads HOST:PORT, :PORT for every interface, PORT for loopback,
 // or "off".
@@ -141,7 +147,7 @@ func parseAddress(text string) (Address, error) {
 		return Address{}, nil
 	}
 	if !strings.Contains(text, ":") {
-		text = loopback + ":" + text
+		text = Loopback + ":" + text
 	}
 	host, port, splitErr := net.SplitHostPort(text)
 	n, err := strconv.ParseUint(port, 10, 16)

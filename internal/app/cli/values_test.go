@@ -2,7 +2,6 @@ package cli
 
 import (
 	"net"
-	"strings"
 	"testing"
 
 	"github.com/spf13/cobra"
@@ -39,27 +38,6 @@ func TestRankIsACountOrAShare(t *testing.T) {
 	}
 }
 
-func TestAnExposedServerNeedsCredentials(t *testing.T) {
-	for args, allowed := range map[string]bool{
-		"--listen 4222 --http localhost:80 --mqtt [::1]:1883": true,
-		"--listen :4222":                                        false,
-		"--mqtt 0.0.0.0:1883":                                   false,
-		"--http [::]:8080":                                      false,
-		"--listen :4222 --user u":                               false,
-		"--listen :4222 --tls-cert c --tls-key k":               false,
-		"--listen :4222 --tls-cert c --tls-key k --tls-ca a":    true,
-		"--http :8080 --tls-cert c --tls-key k --tls-ca a":      false,
-		"--listen :4222 --http :8080 --user u --password p":     true,
-		"--listen :4222 --http :8080 --mqtt :1883 --insecure=1": true,
-	} {
-		var e Embedded
-		parse(t, &e, strings.Fields(args)...)
-		if err := e.check(); (err == nil) != allowed {
-			t.Errorf("%s: %v", args, err)
-		}
-	}
-}
-
 func TestOnlyADefaultAddressMovesWhenTaken(t *testing.T) {
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Check(t, err)
@@ -74,7 +52,7 @@ func TestOnlyADefaultAddressMovesWhenTaken(t *testing.T) {
 		if err != nil {
 			return err
 		}
-		if node.URL == web.URL(taken) {
+		if node.URL == (web.Access{}).URL(taken) {
 			t.Error("the address did not move")
 		}
 		return node.listener.Close()
@@ -84,8 +62,5 @@ func TestOnlyADefaultAddressMovesWhenTaken(t *testing.T) {
 	}
 	if status, _, _ := call(t.Context(), &h, listen, "--http", address.String()); status != exitFailure {
 		t.Errorf("when asked for: status %d", status)
-	}
-	if brokerPort(address, true) == address.Port || brokerPort(address, false) != address.Port {
-		t.Error("the broker's port moves only if it may")
 	}
 }

@@ -1,9 +1,11 @@
-package cli
+// Package embedded runs a broker, an estimator, an aggregator and the dashboard in one process.
+package embedded
 
 import (
 	"cmp"
 	"context"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -12,7 +14,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -21,19 +26,19 @@ const (
 	mqttPort = 1883
 )
 
-// Embedded holds the flags of a process that is the broker, the estimator and
+// Server holds the flags of a process that is the broker, the estimator and
 // the aggregator at once.
-type Embedded struct {
-	Model Model
+type Server struct {
+	Model cli.Model
 	// Scratch, set before Bind, asks for a store that is thrown away and for
 	// any free NATS port if the default is taken.
 	Scratch bool
 
 	store        string
-	listen, mqtt Address
-	http         HTTP
-	login        Login
-	tls          TLSFiles
+	listen, mqtt cli.Address
+	http         cli.HTTP
+	login        cli.Login
+	tls          cli.TLSFiles
 	insecure     bool
 	interval     time.Duration
 	memory       int64
@@ -41,15 +46,15 @@ type Embedded struct {
 }
 
 // Bind declares the flags.
-func (e *Embedded) Bind(flags *pflag.FlagSet) {
+func (e *Server) Bind(flags *pflag.FlagSet) {
 	e.Model.Bind(flags)
 	e.Model.BindLive(flags)
 	if !e.Scratch {
 		flags.StringVar(&e.store, "store", "eigenfleet-store", "`folder` that keeps the pipeline across restarts")
 	}
-	e.listen, e.mqtt = Address{loopback, natsPort}, Address{loopback, mqttPort}
-	parsedVar(flags, &e.listen, "listen", "`address` for NATS clients", parseAddress)
-	parsedVar(flags, &e.mqtt, "mqtt", "`address` for MQTT clients, or off", parseAddress)
+	e.listen, e.mqtt = cli.Address{Host: cli.Loopback, Port: natsPort}, cli.Address{Host: cli.Loopback, Port: mqttPort}
+	cli.AddressVar(flags, &e.listen, "listen", "`address` for NATS clients")
+	cli.AddressVar(flags, &e.mqtt, "mqtt", "`address` for MQTT clients, or off")
 	e.http.BindDashboard(flags)
 	flags.StringVar(&e.login.User, "user", "", "`name` that clients must log in with")
 	flags.StringVar(&e.login.Password, "password", "", "that user's `password`; safer in EIGENFLEET_PASSWORD")
@@ -57,27 +62,27 @@ func (e *Embedded) Bind(flags *pflag.FlagSet) {
 	flags.StringVar(&e.tls.Key, "tls-key", "", "PEM `file` of that certificate's key")
 	flags.StringVar(&e.tls.CA, "tls-ca", "", "PEM `file` of the authority that must have signed each client's certificate")
 	flags.BoolVar(&e.insecure, "insecure", false, "allow an address other than loopback without credentials")
-	bindPipeline(flags, &e.options)
-	bindBacklog(flags, &e.options)
-	bindInterval(flags, &e.interval, "reports, and between events")
-	bindMemory(flags, &e.memory)
+	cli.BindPipeline(flags, &e.options)
+	cli.BindBacklog(flags, &e.options)
+	cli.BindInterval(flags, &e.interval, "reports, and between events")
+	cli.BindMemory(flags, &e.memory)
 }
 
-func (e *Embedded) check() error {
-	if err := cmp.Or(e.Model.Check(), usage(e.options.Validate()), e.login.check(), e.tls.check()); err != nil {
+func (e *Server) check() error {
+	if err := cmp.Or(e.Model.Check(), cli.Usage(e.options.Validate()), e.login.Check(""), e.tls.Check("")); err != nil {
 		return err
 	}
 	switch {
 	case e.listen.Off():
-		return Usagef("--listen cannot be off")
+		return cli.Usagef("--listen cannot be off")
 	case e.tls.CA != "" && e.tls.Cert == "":
-		return Usagef("--tls-ca needs --tls-cert and --tls-key")
+		return cli.Usagef("--tls-ca needs --tls-cert and --tls-key")
 	case e.insecure || e.login.User != "":
 		return nil
-	case e.http.Address.exposed():
-		return Usagef("--http %s shows the dashboard to other machines: set --user and --password, or --insecure", e.http.Address)
-	case e.tls.CA == "" && (e.listen.exposed() || e.mqtt.exposed()):
-		return usage(broker.ErrExposed)
+	case e.http.Address.Exposed() && e.http.Login.User == "":
+		return cli.Usagef("--http %s shows the dashboard to other machines: set --user and --password, or --insecure", e.http.Address)
+	case e.tls.CA == "" && (e.listen.Exposed() || e.mqtt.Exposed()):
+		return cli.Usage(broker.ErrExposed)
 	}
 	return nil
 }
@@ -88,18 +93,18 @@ type Companion func(ctx context.Context, client *pipeline.Client, reach string) 
 
 // Run starts everything, prints the addresses, and serves until the command is
 // stopped. The companion may be nil.
-func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion) error {
+func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion) error {
 	if err := e.check(); err != nil {
 		return err
 	}
-	if e.http.Address.exposed() {
+	if e.http.Address.Exposed() && e.http.Login == (cli.Login{}) {
 		e.http.Login = e.login
 	}
 	node, err := e.http.Listen(cmd)
 	if err != nil {
 		return err
 	}
-	defer OutliveReader()()
+	defer cli.OutliveReader()()
 	server, err := broker.Start(e.brokerOptions(cmd, log))
 	if err != nil {
 		return err
@@ -107,51 +112,57 @@ func (e *Embedded) Run(cmd *cobra.Command, log zerolog.Logger, companion Compani
 	defer server.Close()
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
-	e.options.Logger, e.options.Wait = log, true
+	e.options.Logger, e.options.Wait, e.options.Storage = log, true, server.Room()
+	if room := e.options.Storage; room > 0 && e.options.Backlog > room {
+		log.Warn().Int64("free_bytes", room).Msg("the disk can fill up before the backlog does; lower --backlog")
+	}
 	client, err := pipeline.Connect(ctx, server.URL(), e.options, server.InProcess())
 	if err != nil {
-		return Stopped(ctx, err)
+		return cli.Stopped(ctx, err)
 	}
 	defer client.Close()
 
-	return node.Run(ctx, func(ctx context.Context) (Work, error) {
+	var stalls store.Stalls
+	node.Starting = func() error { return cmp.Or(server.Ready(), stalls.Err()) }
+	return node.Run(ctx, func(ctx context.Context) (cli.Work, error) {
 		// Sensors that publish once the addresses are out must find the streams.
-		if err := client.Ensure(ctx); err != nil {
-			return Work{}, err
+		if err := client.Ensure(stalls.Watch(ctx)); err != nil {
+			return cli.Work{}, err
 		}
 		work := e.work(client, node, log)
+		work.Ready = slices.Insert(work.Ready, 0, server.Ready)
 		work.Tasks = append(work.Tasks, func(ctx context.Context) error {
 			err := render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), node.URL, e.store)
 			if err != nil || companion == nil {
 				return err
 			}
 			defer stop()
-			return Stopped(ctx, companion(ctx, client, e.reach(server)))
+			return cli.Stopped(ctx, companion(ctx, client, e.reach(server)))
 		})
 		return work, nil
 	})
 }
 
-func (e *Embedded) work(client *pipeline.Client, node *Node, log zerolog.Logger) (work Work) {
+func (e *Server) work(client *pipeline.Client, node *cli.Node, log zerolog.Logger) (work cli.Work) {
 	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.memory, Metrics: node.Metrics})
 	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics})
 	if node.URL != "" {
-		work.AddDashboard(client, log)
+		work.AddDashboard(dashboard.New(client, log))
 	}
 	return work
 }
 
-func (e *Embedded) reach(server *broker.Broker) (flags string) {
+func (e *Server) reach(server *broker.Broker) (flags string) {
 	if server.URL() != nats.DefaultURL {
 		flags += " --nats " + server.URL()
 	}
-	if e.options.Pipeline != defaultPipeline {
+	if e.options.Pipeline != cli.DefaultPipeline {
 		flags += " --pipeline " + e.options.Pipeline
 	}
 	return flags
 }
 
-func (e *Embedded) mqttURL(server *broker.Broker) string {
+func (e *Server) mqttURL(server *broker.Broker) string {
 	switch {
 	case e.mqtt.Off():
 		return ""
@@ -161,7 +172,7 @@ func (e *Embedded) mqttURL(server *broker.Broker) string {
 	return "mqtt://" + server.MQTTAddress()
 }
 
-func (e *Embedded) brokerOptions(cmd *cobra.Command, log zerolog.Logger) broker.Options {
+func (e *Server) brokerOptions(cmd *cobra.Command, log zerolog.Logger) broker.Options {
 	o := broker.Options{
 		Host: e.listen.Host, Port: brokerPort(e.listen, e.Scratch && !cmd.Flags().Changed("listen")),
 		Store: e.store, Scratch: e.Scratch,
@@ -176,7 +187,7 @@ func (e *Embedded) brokerOptions(cmd *cobra.Command, log zerolog.Logger) broker.
 }
 
 // brokerPort returns the port of address or, if it may move and is taken, any.
-func brokerPort(address Address, mayMove bool) int {
+func brokerPort(address cli.Address, mayMove bool) int {
 	if address.Port == 0 {
 		return broker.AnyPort
 	}

@@ -1,4 +1,6 @@
-package cli
+// Package files holds the flags that say how to read files, and tells the user how the
+// reading goes.
+package files
 
 import (
 	"errors"
@@ -9,6 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 )
 
@@ -29,7 +32,7 @@ func (t *Table) Bind(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&o.Exclude, "exclude", nil, "`list` of the columns to leave out")
 	flags.BoolVar(&t.header, "header", false, "the first line holds the column names")
 	flags.BoolVar(&t.noHeader, "no-header", false, "there are no column names; call the columns c1, c2, ...")
-	CountVar(flags, &o.SkipLines, "skip-lines", "`number` of lines to pass over at the top", 0, math.MaxInt32)
+	cli.CountVar(flags, &o.SkipLines, "skip-lines", "`number` of lines to pass over at the top", 0, math.MaxInt32)
 	flags.StringVar(&o.Delimiter, "delimiter", "", "`character` between fields, or comma, semicolon, tab, pipe or space")
 	flags.StringVar(&o.Decimal, "decimal", "", "decimal `mark`: point or comma")
 	flags.StringVar(&o.Encoding, "encoding", "", "character `set`, such as windows-1251")
@@ -44,14 +47,14 @@ func (t *Table) Options(paths ...string) (table.Options, error) {
 	o := t.options
 	switch {
 	case t.header && t.noHeader:
-		return o, Usagef("--header and --no-header contradict each other")
+		return o, cli.Usagef("--header and --no-header contradict each other")
 	case t.header:
 		o.Header = table.HeaderPresent
 	case t.noHeader:
 		o.Header = table.HeaderAbsent
 	}
 	if err := o.Validate(); err != nil {
-		return o, usage(err)
+		return o, cli.Usage(err)
 	}
 	return o, checkPaths(paths)
 }
@@ -76,7 +79,7 @@ func checkPaths(paths []string) error {
 	for _, path := range paths {
 		if path == Stdin {
 			if piped {
-				return Usagef("standard input can be read only once")
+				return cli.Usagef("standard input can be read only once")
 			}
 			piped = true
 		} else if _, err := os.Stat(path); err != nil {

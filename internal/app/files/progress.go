@@ -1,4 +1,4 @@
-package cli
+package files
 
 import (
 	"os"
@@ -8,6 +8,8 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 )
 
 const (
@@ -32,8 +34,8 @@ type progress struct {
 
 // newProgress follows the reading of paths.
 func newProgress(cmd *cobra.Command, paths []string) *progress {
-	p := &progress{log: Logger(cmd), total: totalSize(paths), next: time.Now().Add(logEvery)}
-	if w := cmd.ErrOrStderr(); IsTerminal(w) {
+	p := &progress{log: cli.Logger(cmd), total: totalSize(paths), next: time.Now().Add(logEvery)}
+	if w := cmd.ErrOrStderr(); cli.IsTerminal(w) {
 		p.next = time.Now().Add(progressDelay)
 		p.bar = progressbar.NewOptions64(p.total,
 			progressbar.OptionSetWriter(w),

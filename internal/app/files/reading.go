@@ -1,4 +1,4 @@
-package cli
+package files
 
 import (
 	"strings"
@@ -7,6 +7,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -26,7 +27,7 @@ type Reading struct {
 
 // NewReading prepares to read paths.
 func NewReading(cmd *cobra.Command, paths []string, options table.Options) *Reading {
-	return &Reading{log: Logger(cmd), options: options, progress: newProgress(cmd, paths), files: map[string]int{}}
+	return &Reading{log: cli.Logger(cmd), options: options, progress: newProgress(cmd, paths), files: map[string]int{}}
 }
 
 // Options returns the options for one of the files.

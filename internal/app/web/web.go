@@ -3,11 +3,12 @@
 package web
 
 import (
+	"bytes"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"log"
 	"net"
 	"net/http"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/rs/zerolog"
 )
 
 // No limit is set on writing, because an event stream stays open for good.
@@ -33,8 +35,7 @@ type Routes struct {
 	Metrics prometheus.Gatherer
 	// Pages, if not nil, answers every other path.
 	Pages http.Handler
-	// User and Password, if set, guard all but /healthz and /readyz.
-	User, Password string
+	Access
 }
 
 // NewRegistry returns a registry that holds the metrics of the process and of
@@ -67,31 +68,12 @@ func probe(check func() error) http.HandlerFunc {
 	}
 }
 
-// guard demands the user and password by HTTP basic authentication.
-func (r Routes) guard(next http.Handler) http.Handler {
-	if r.User == "" {
-		return next
-	}
-	want := sha256.Sum256([]byte(r.User + ":" + r.Password))
-	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		user, password, _ := request.BasicAuth()
-		got := sha256.Sum256([]byte(user + ":" + password))
-		if subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
-			w.Header().Set("WWW-Authenticate", `Basic realm="eigenfleet", charset="UTF-8"`)
-			http.Error(w, "a user and password are required", http.StatusUnauthorized)
-			return
-		}
-		next.ServeHTTP(w, request)
-	})
-}
+// debugWriter takes the server's complaints about single clients, such as a failed handshake.
+type debugWriter struct{ log zerolog.Logger }
 
-// URL returns the address at which a browser on this machine finds listener.
-func URL(listener net.Listener) string {
-	address := *listener.Addr().(*net.TCPAddr)
-	if address.IP.IsUnspecified() {
-		address.IP = net.IPv4(127, 0, 0, 1)
-	}
-	return "http://" + address.String()
+func (w debugWriter) Write(line []byte) (int, error) {
+	w.log.Debug().Msg(string(bytes.TrimSpace(line)))
+	return len(line), nil
 }
 
 // Serve answers requests on listener until ctx ends, which also ends the
@@ -102,8 +84,12 @@ func Serve(ctx context.Context, listener net.Listener, routes Routes) error {
 		ReadHeaderTimeout: readTimeout,
 		ReadTimeout:       readTimeout,
 		IdleTimeout:       idleTimeout,
+		ErrorLog:          log.New(debugWriter{routes.Log}, "", 0),
 		MaxHeaderBytes:    headerBytes,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
+	}
+	if routes.TLS != nil {
+		listener = tls.NewListener(listener, routes.TLS)
 	}
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()

@@ -22,7 +22,7 @@ func start(t *testing.T, routes Routes) (string, func() error) {
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error, 1)
 	go func() { done <- Serve(ctx, listener, routes) }()
-	return URL(listener), func() error { cancel(); return <-done }
+	return routes.URL(listener), func() error { cancel(); return <-done }
 }
 
 func TestReadinessGivesItsReasonWhileHealthHolds(t *testing.T) {
@@ -44,9 +44,9 @@ func TestReadinessGivesItsReasonWhileHealthHolds(t *testing.T) {
 
 func TestPasswordGuardsAllButTheProbes(t *testing.T) {
 	url, _ := start(t, Routes{
-		Ready: func() error { return nil },
-		Pages: http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}),
-		User:  "ops", Password: "right",
+		Ready:  func() error { return nil },
+		Pages:  http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}),
+		Access: Access{User: "ops", Password: "right"},
 	})
 	as := func(userinfo string) string { return strings.Replace(url, "://", "://"+userinfo+"@", 1) }
 	for target, allowed := range map[string]bool{
@@ -71,5 +71,24 @@ func TestStoppingEndsAnOpenStream(t *testing.T) {
 	_, _ = io.Copy(io.Discard, response.Body) // returns only once the stream has ended
 	if Check(t.Context(), url+"/healthz") == nil {
 		t.Error("the server still answers")
+	}
+}
+
+func TestOnlyKnownHostsAreAnswered(t *testing.T) {
+	url, _ := start(t, Routes{Ready: func() error { return nil }, Pages: http.NotFoundHandler(), Access: Access{Hosts: []string{"Fleet.example:443"}}})
+	for host, known := range map[string]bool{
+		"localhost:8080": true, "LOCALHOST.": true, "fleet.localhost": true, "127.0.0.1:1": true, "[::1]:8080": true, "fleet.example:8080": true,
+		"evil.example": false, "localhost.evil.example": false, "notlocalhost": false, "127.0.0.1.evil.example:8080": false, "a.fleet.example": false,
+	} {
+		for path, guarded := range map[string]bool{"/": true, "/api/model": true, "/metrics": true, "/readyz": false, "/healthz": false} {
+			request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url+path, nil)
+			testkit.Check(t, err)
+			request.Host = host
+			response, err := http.DefaultClient.Do(request)
+			testkit.Check(t, err)
+			if response.Body.Close(); (response.StatusCode == http.StatusForbidden) != (guarded && !known) {
+				t.Errorf("%s%s: %s", host, path, response.Status)
+			}
+		}
 	}
 }

@@ -1,0 +1,78 @@
+package cli
+
+import (
+	"cmp"
+	"crypto/tls"
+	"fmt"
+	"net"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/web"
+)
+
+const dashboardPort = 8080
+
+// HTTP holds the flags that say where a service answers HTTP requests, and whose.
+type HTTP struct {
+	Address Address
+	// Login, if set, is demanded for all but the probes.
+	Login Login
+
+	hosts     []string
+	tls       TLSFiles
+	dashboard bool
+}
+
+// Bind declares the flags of a service without a dashboard. It is off by default,
+// so that any number of them can start on one machine.
+func (h *HTTP) Bind(flags *pflag.FlagSet) {
+	AddressVar(flags, &h.Address, "http", "`address` such as :9100 for /healthz, /readyz and /metrics (default off)")
+}
+
+// BindDashboard declares the flags of a service with a dashboard.
+func (h *HTTP) BindDashboard(flags *pflag.FlagSet) {
+	h.Address, h.dashboard = Address{Loopback, dashboardPort}, true
+	AddressVar(flags, &h.Address, "http", "`address` for the dashboard, probes and metrics, or off")
+	flags.StringSliceVar(&h.hosts, "http-host", nil, "`names` by which browsers may ask for the dashboard (default on loopback only localhost, otherwise any)")
+	flags.StringVar(&h.Login.User, "http-user", "", "`name` that the dashboard and the metrics ask for")
+	flags.StringVar(&h.Login.Password, "http-password", "", "that user's `password`; safer in EIGENFLEET_HTTP_PASSWORD")
+	flags.StringVar(&h.tls.Cert, "http-tls-cert", "", "PEM `file` of the dashboard's certificate, which turns on HTTPS")
+	flags.StringVar(&h.tls.Key, "http-tls-key", "", "PEM `file` of that certificate's key")
+}
+
+// Listen opens the address. If that is the default and is taken, it opens a
+// free port instead.
+func (h *HTTP) Listen(cmd *cobra.Command) (*Node, error) {
+	if err := cmp.Or(h.Login.Check("http-"), h.tls.Check("http-")); err != nil {
+		return nil, err
+	}
+	node := &Node{Metrics: web.NewRegistry()}
+	if h.Address.Off() {
+		return node, nil
+	}
+	node.access = web.Access{User: h.Login.User, Password: h.Login.Password, Hosts: h.hosts, Log: Logger(cmd)}
+	if h.dashboard && !h.Address.Exposed() {
+		node.access.Hosts = append(node.access.Hosts, "localhost")
+	}
+	if h.dashboard && h.Login.User == "" && len(node.access.Hosts) == 0 {
+		node.access.Log.Warn().Msg("the dashboard is open to whoever reaches " + h.Address.String() + "; --http-user and --http-password add a login")
+	}
+	if h.tls.Cert != "" {
+		certificate, err := tls.LoadX509KeyPair(h.tls.Cert, h.tls.Key)
+		if err != nil {
+			return nil, fmt.Errorf("the dashboard's TLS files: %w", err)
+		}
+		node.access.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}}
+	}
+	listener, err := net.Listen("tcp", h.Address.String())
+	if err != nil && !cmd.Flags().Changed("http") {
+		listener, err = net.Listen("tcp", Address{Host: Loopback}.String())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot open the HTTP port: %w", err)
+	}
+	node.listener, node.URL = listener, node.access.URL(listener)
+	return node, nil
+}

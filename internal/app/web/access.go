@@ -1,0 +1,74 @@
+package web
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// Access says who is answered. Anybody is at /healthz and /readyz.
+type Access struct {
+	// User and Password, if set, are demanded by HTTP basic authentication.
+	User, Password string
+	// Hosts, unless it is empty, lists the names that a request may be for, besides localhost
+	// and addresses. Any web page can have its own name resolve to this server, and would then
+	// read it through the browser of whoever has it open.
+	Hosts []string
+	// TLS, unless it is nil, turns on HTTPS.
+	TLS *tls.Config
+	Log zerolog.Logger
+}
+
+// URL returns the address at which a browser on this machine finds listener.
+func (a Access) URL(listener net.Listener) string {
+	address := *listener.Addr().(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		address.IP = net.IPv4(127, 0, 0, 1)
+	}
+	if a.TLS != nil {
+		return "https://" + address.String()
+	}
+	return "http://" + address.String()
+}
+
+func (a Access) guard(next http.Handler) http.Handler {
+	want := sha256.Sum256([]byte(a.User + ":" + a.Password))
+	log := a.Log.Sample(&zerolog.BurstSampler{Burst: 1, Period: time.Minute})
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		user, password, _ := request.BasicAuth()
+		got := sha256.Sum256([]byte(user + ":" + password))
+		switch host := hostName(request.Host); {
+		case !a.admits(host):
+			refusal := fmt.Sprintf("refusing a request for the host %s: if that is this server's name, add it to --http-host", names.Quote(host))
+			log.Warn().Msg(refusal)
+			http.Error(w, refusal, http.StatusForbidden)
+		case a.User != "" && subtle.ConstantTimeCompare(got[:], want[:]) != 1:
+			w.Header().Set("WWW-Authenticate", `Basic realm="eigenfleet", charset="UTF-8"`)
+			http.Error(w, "a user and password are required", http.StatusUnauthorized)
+		default:
+			next.ServeHTTP(w, request)
+		}
+	})
+}
+
+func hostName(hostAndPort string) string {
+	return strings.ToLower(strings.TrimSuffix((&url.URL{Host: hostAndPort}).Hostname(), "."))
+}
+
+func (a Access) admits(host string) bool {
+	_, notAddress := netip.ParseAddr(host)
+	return len(a.Hosts) == 0 || notAddress == nil || strings.HasSuffix("."+host, ".localhost") ||
+		slices.ContainsFunc(a.Hosts, func(name string) bool { return hostName(name) == host })
+}
