@@ -8,8 +8,9 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG VERSION=dev
+# The tag spares each command a JSON library that Arrow links and eigenfleet never calls.
 RUN mkdir -p /out/bin /out/data /out/tmp \
- && go build -buildvcs=false -o /out/bin/ \
+ && go build -buildvcs=false -tags arrow_json_stdlib -o /out/bin/ \
       -ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/app/cli.version=${VERSION}" \
       ./cmd/... github.com/nats-io/nats-server/v2
 

@@ -51,8 +51,8 @@ func (b *Budget) Reallocate(size int, old []byte) []byte {
 // Free implements [memory.Allocator].
 func (*Budget) Free([]byte) {}
 
-// Recover turns a panic into *err when deferred. The Arrow, Parquet and
-// FlatBuffers libraries panic on much of the damage that they meet.
+// Recover turns a panic into *err when deferred. The Arrow and FlatBuffers libraries,
+// and the decoders of Parquet's pages, panic on much of the damage that they meet.
 func Recover(err *error) {
 	switch cause := recover().(type) {
 	case nil:

@@ -103,7 +103,7 @@ func TestOneFileServesEveryService(t *testing.T) {
 
 func TestAServiceLinksOnlyWhatItUses(t *testing.T) {
 	t.Parallel()
-	const broker, dashboard, readers = "nats-server/v2/server\n", "app/dashboard\n", "/parquet\n"
+	const broker, dashboard, readers = "nats-server/v2/server\n", "app/dashboard\n", "input/table\n"
 	for program, unused := range map[string][]string{
 		"local-estimator": {broker, dashboard, readers}, "aggregator": {broker, readers}, "producer": {broker, dashboard},
 	} {

@@ -1,29 +1,39 @@
 package columnar
 
 import (
+	"bufio"
 	"bytes"
-	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 
-	"github.com/apache/arrow-go/v18/parquet/metadata"
-	"github.com/apache/thrift/lib/go/thrift"
-
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
-const (
-	// footerBytes is the largest footer. It takes some ten times that once parsed.
-	footerBytes = 256 << 20
-	// nesting is how deep fields may lie within fields.
-	nesting = 32
-	// The Thrift ids of FileMetaData.schema and SchemaElement.num_children.
-	schemaField, childrenField = 2, 5
-)
+// footerBytes is the largest footer. It takes a few times that once parsed.
+const footerBytes = 256 << 20
 
-func readFooter(source io.ReaderAt, size int64) (*metadata.FileMetaData, error) {
+// A footer is what is needed of FileMetaData. Here and below, the numbers of the fields are
+// those of parquet.thrift.
+type footer struct {
+	schema []element // a tree, stored depth first
+	groups []rowGroup
+}
+
+type rowGroup struct {
+	rows   int64
+	chunks []chunkInfo // one for each leaf of the schema
+}
+
+// A chunkInfo says where one column of a row group is.
+type chunkInfo struct {
+	codec                int32
+	values, uncompressed int64
+	start, end           int64 // offsets in the file; every page begins before the end
+}
+
+func readFooter(source io.ReaderAt, size int64) (*footer, error) {
 	const tailSize = 4 + 4 // the footer's length and the magic number
 	tail := make([]byte, tailSize)
 	if size >= tailSize {
@@ -42,86 +52,79 @@ func readFooter(source io.ReaderAt, size int64) (*metadata.FileMetaData, error) 
 	case length > footerBytes:
 		return nil, fmt.Errorf("the Parquet footer has %d bytes, over the limit of %d MiB", length, footerBytes>>20)
 	}
-	footer := make([]byte, length)
-	if _, err := io.ReadFull(io.NewSectionReader(source, size-tailSize-length, length), footer); err != nil {
-		return nil, err
+	r := newThriftReader(bufio.NewReader(io.NewSectionReader(source, size-tailSize-length, length)))
+	var parsed footer
+	for id, f := range r.root().members {
+		switch id {
+		case 2:
+			for e := range f.elements {
+				if parsed.schema = append(parsed.schema, readElement(e)); len(parsed.schema) > 1+limits.Fields {
+					r.fail(fmt.Errorf("the schema has fields over the limit of %d", limits.Fields))
+				}
+			}
+		case 4:
+			for e := range f.elements {
+				parsed.groups = append(parsed.groups, readRowGroup(e))
+			}
+		}
 	}
-	parsed, err := parseFooter(footer)
-	if err != nil {
+	if r.err != nil {
 		// The cause is not wrapped: it may be an io.EOF, which is not the file's end.
-		return nil, errors.New("the Parquet footer cannot be read: " + err.Error())
+		return nil, errors.New("the Parquet footer cannot be read: " + r.err.Error())
 	}
-	parsed.SetSourceFileSize(size)
-	return parsed, nil
+	return &parsed, nil
 }
 
-// parseFooter first walks the footer without keeping anything, which shows that
-// every list is as long as it claims. The parser would allocate on the claim.
-func parseFooter(footer []byte) (*metadata.FileMetaData, error) {
-	w := walker{thrift.NewTCompactProtocolConf(&thrift.TMemoryBuffer{Buffer: bytes.NewBuffer(footer)}, nil)}
-	if err := w.visit(schemaField, thrift.LIST, w.checkSchema); err != nil {
-		return nil, err
+func readRowGroup(group *field) rowGroup {
+	g := rowGroup{rows: -1}
+	for id, f := range group.members {
+		switch id {
+		case 1:
+			for e := range f.elements {
+				g.chunks = append(g.chunks, readChunkInfo(e))
+			}
+		case 3:
+			g.rows = f.int64()
+		}
 	}
-	return metadata.NewFileMetaData(footer, nil)
+	if g.rows < 0 || len(g.chunks) == 0 {
+		group.fail(errors.New("a row group lacks its columns or its number of rows"))
+	}
+	return g
 }
 
-type walker struct{ thrift.TProtocol }
-
-// visit reads a struct. It calls read for one of its fields and skips the rest.
-func (w walker) visit(id int16, kind thrift.TType, read func() error) error {
-	ctx := context.Background()
-	if _, err := w.ReadStructBegin(ctx); err != nil {
-		return err
-	}
-	for {
-		_, fieldKind, fieldID, err := w.ReadFieldBegin(ctx)
-		switch {
-		case err != nil:
-		case fieldKind == thrift.STOP:
-			return w.ReadStructEnd(ctx)
-		case fieldID == id && fieldKind == kind:
-			err = read()
-		default:
-			err = w.Skip(ctx, fieldKind)
+func readChunkInfo(chunk *field) chunkInfo {
+	c := chunkInfo{values: -1}
+	var dictionary, stored int64
+	for id, f := range chunk.members {
+		if id == 1 && f.string() != "" {
+			chunk.fail(errors.New("its columns are in other files"))
 		}
-		if err != nil {
-			return err
+		if id != 3 {
+			continue
 		}
-	}
-}
-
-// checkSchema reads the schema, which is a tree stored depth first.
-func (w walker) checkSchema() error {
-	ctx := context.Background()
-	_, elements, err := w.ReadListBegin(ctx)
-	if err != nil {
-		return err
-	}
-	if elements > 1+limits.Fields {
-		return fmt.Errorf("the schema has %d fields, over the limit of %d", elements-1, limits.Fields)
-	}
-	var open []int32 // for each ancestor, its children that are yet to start
-	for range elements {
-		var children int32
-		err := w.visit(childrenField, thrift.I32, func() (err error) {
-			children, err = w.ReadI32(ctx)
-			return err
-		})
-		if err != nil {
-			return err
-		}
-		for len(open) > 0 && open[len(open)-1] == 0 {
-			open = open[:len(open)-1]
-		}
-		if len(open) > 0 {
-			open[len(open)-1]--
-		}
-		if open = append(open, children); children < 0 || int(children) >= elements {
-			return fmt.Errorf("a field claims %d children", children)
-		}
-		if len(open) > 1+nesting {
-			return fmt.Errorf("the schema nests fields over %d deep", nesting)
+		for id, f := range f.members {
+			switch id {
+			case 4:
+				c.codec = f.int32()
+			case 5:
+				c.values = f.int64()
+			case 6:
+				c.uncompressed = f.int64()
+			case 7:
+				stored = f.int64()
+			case 9:
+				c.start = f.int64()
+			case 11:
+				dictionary = f.int64()
+			}
 		}
 	}
-	return nil
+	if dictionary > 0 && (dictionary < c.start || c.start == 0) {
+		c.start = dictionary
+	}
+	if c.end = c.start + stored; c.values < 0 {
+		chunk.fail(errors.New("a column is not described, or is encrypted"))
+	}
+	return c
 }

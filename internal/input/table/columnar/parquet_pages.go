@@ -1,116 +1,192 @@
 package columnar
 
 import (
-	"cmp"
+	"bufio"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 
-	"github.com/apache/arrow-go/v18/parquet"
-	"github.com/apache/arrow-go/v18/parquet/file"
-
+	"github.com/eigenfleet/eigenfleet/internal/arrowio"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
-// deltaBlockValues is the largest block of a delta encoding that is believed.
-// Writers use 128 to 2,048.
-const deltaBlockValues = 1 << 16
+// pageSlack covers writers that understate the size of a column chunk.
+const pageSlack = 64 << 10
 
-// checkedPages lets through only the pages whose decoding takes bounded memory.
-// The page reader limits a page's bytes, but the decoders also allocate for counts
-// that they find inside it.
-type checkedPages struct {
-	file.PageReader
-	optional bool  // the pages start with definition levels
-	left     int64 // values that the column chunk has yet to give
-	err      error
+// The kinds of page that hold values.
+const (
+	pageV1         = 0
+	pageDictionary = 2
+	pageV2         = 3
+)
+
+// A pageFile is what the columns of a file have in common.
+type pageFile struct {
+	source  io.ReaderAt
+	size    int64
+	budget  *arrowio.Budget // for the pages of one row group
+	headers *bufio.Reader
+	stored  []byte // the page that was read last, as it is in the file
 }
 
-func (p *checkedPages) Err() error { return cmp.Or(p.err, p.PageReader.Err()) }
-
-func (p *checkedPages) Next() bool {
-	if p.err != nil || !p.PageReader.Next() {
-		return false
-	}
-	if page := p.Page(); page.Type() != file.PageTypeDictionaryPage {
-		p.err = p.check(page)
-	}
-	return p.err == nil
+func (f *pageFile) reset() {
+	f.budget.Reset()
+	f.stored = nil
 }
 
-func (p *checkedPages) check(page file.Page) error {
-	count := int64(page.NumValues())
-	if count > p.left {
-		return fmt.Errorf("a page claims %d values, but only %d rows are left", count, p.left)
+// resize returns so many bytes of a buffer, which it replaces if that is too short.
+func (f *pageFile) resize(buffer *[]byte, length int32) ([]byte, error) {
+	if more := int(length) - len(*buffer); more > 0 {
+		if err := f.budget.Spend(int64(more), 1); err != nil {
+			return nil, err
+		}
+		*buffer = make([]byte, length)
 	}
-	p.left -= count
-	runs := 1
-	switch parquet.Encoding(page.Encoding()) {
-	case parquet.Encodings.DeltaBinaryPacked:
-		count = 0 // nothing is allocated for each value
-	case parquet.Encodings.DeltaLengthByteArray:
-	case parquet.Encodings.DeltaByteArray:
-		runs = 2 // the lengths of the prefixes, then of the suffixes
-	default:
-		return nil
-	}
-	if count > limits.BlockBytes/16 {
-		return fmt.Errorf("a page claims %d values", count)
-	}
-	data, err := p.values(page)
-	for ; runs > 0 && len(data) > 0 && err == nil; runs-- {
-		data, err = skipDeltaRun(data)
-	}
-	return err
+	return (*buffer)[:length:length], nil
 }
 
-// values returns what follows the levels of a data page.
-func (p *checkedPages) values(page file.Page) ([]byte, error) {
-	data, levels := page.Data(), int64(0)
-	switch page := page.(type) {
-	case *file.DataPageV2:
-		levels = int64(page.DefinitionLevelByteLen()) + int64(page.RepetitionLevelByteLen())
-	case *file.DataPageV1:
-		if p.optional && page.DefinitionLevelEncoding() != parquet.Encodings.RLE {
-			levels = (int64(page.NumValues()) + 7) / 8
-		} else if p.optional && len(data) >= 4 {
-			levels = 4 + int64(binary.LittleEndian.Uint32(data))
+type pageHeader struct {
+	kind, uncompressed, stored int32
+	values, encoding           int32
+
+	levelEncoding int32 // in version 1, where the levels are compressed with the values
+	// In version 2 the levels come first, and are not compressed.
+	repetitionBytes, definitionBytes int32
+	raw                              bool // nor are the values
+}
+
+func readPageHeader(root *field) (h pageHeader) {
+	for id, f := range root.members {
+		switch id {
+		case 1:
+			h.kind = f.int32()
+		case 2:
+			h.uncompressed = f.int32()
+		case 3:
+			h.stored = f.int32()
+		case 5, 7, 8:
+			h.readDetails(f, id == 8)
 		}
 	}
-	if levels > int64(len(data)) {
-		return nil, errors.New("a page is shorter than its levels")
-	}
-	return data[levels:], nil
+	return h
 }
 
-// skipDeltaRun checks the header of a run of delta-encoded integers, and returns
-// what follows the run.
-func skipDeltaRun(data []byte) ([]byte, error) {
-	take := func(n uint64) []byte {
-		taken := data[:min(n, uint64(len(data)))]
-		data = data[len(taken):]
-		return taken
-	}
-	varint := func() uint64 {
-		v, n := binary.Uvarint(data)
-		if n <= 0 {
-			n = len(data)
+func (h *pageHeader) readDetails(details *field, v2 bool) {
+	for id, f := range details.members {
+		switch {
+		case id == 1:
+			h.values = f.int32()
+		case id == 2 && !v2, id == 4 && v2:
+			h.encoding = f.int32()
+		case id == 3 && !v2:
+			h.levelEncoding = f.int32()
+		case id == 5 && v2:
+			h.definitionBytes = f.int32()
+		case id == 6 && v2:
+			h.repetitionBytes = f.int32()
+		case id == 7 && v2:
+			h.raw = !f.bool()
 		}
-		data = data[n:]
-		return v
 	}
-	block, parts, count, _ := varint(), varint(), varint(), varint()
-	if block > deltaBlockValues || parts == 0 || parts > block {
-		return nil, fmt.Errorf("a delta-encoded page claims blocks of %d values in %d parts", block, parts)
-	}
-	for seen := uint64(1); seen < count && len(data) > 0; {
-		varint() // the least delta
-		for _, bits := range take(parts) {
-			if seen < count {
-				take(uint64(bits) * (block / parts) / 8)
-				seen += block / parts
+}
+
+// A page gives its values one by one, so that it takes no more memory than its bytes,
+// however many values they stand for.
+type page struct {
+	left    int
+	defined integers // 0 for a null; nil if there can be none
+	values  values
+}
+
+// A pageReader reads the pages of one column chunk.
+type pageReader struct {
+	file *pageFile
+	element
+	info       chunkInfo // its start and values are those of the pages yet to be read
+	dictionary [][]byte
+	buffer     []byte
+}
+
+func (r *pageReader) next() (page, error) {
+	for {
+		h, data, err := r.read()
+		switch {
+		case err != nil:
+			return page{}, err
+		case h.kind == pageDictionary:
+			if err := r.file.budget.Spend(int64(h.values), 24); err != nil {
+				return page{}, err
 			}
+			r.dictionary, r.buffer = make([][]byte, 0, min(int(h.values), len(data))), nil // the values keep the buffer
+			for next := r.plain(&cursor{data}); len(r.dictionary) < int(h.values); {
+				r.dictionary = append(r.dictionary, next())
+			}
+		case int64(h.values) > r.info.values:
+			return page{}, fmt.Errorf("a page claims %d values, but only %d rows are left", h.values, r.info.values)
+		case (h.kind == pageV1 || h.kind == pageV2) && h.values > 0:
+			r.info.values -= int64(h.values)
+			return r.open(h, &cursor{data}), nil
 		}
 	}
-	return data, nil
+}
+
+// read returns the next page of any kind, decompressed.
+func (r *pageReader) read() (pageHeader, []byte, error) {
+	f := r.file
+	if r.info.start < 0 || r.info.start >= min(r.info.end, f.size) {
+		return pageHeader{}, nil, errors.New("its pages end before its rows do")
+	}
+	rest := io.NewSectionReader(f.source, r.info.start, f.size-r.info.start)
+	f.headers.Reset(rest)
+	parser := newThriftReader(f.headers)
+	h := readPageHeader(parser.root())
+	ahead, _ := rest.Seek(0, io.SeekCurrent) // that cannot fail
+	start := r.info.start + ahead - int64(f.headers.Buffered())
+	levels := int64(h.repetitionBytes) + int64(h.definitionBytes)
+	switch {
+	case parser.err != nil:
+		return h, nil, fmt.Errorf("a page's header cannot be read: %w", parser.err)
+	case min(h.stored, h.uncompressed, h.values, h.repetitionBytes, h.definitionBytes) < 0 || levels > int64(min(h.stored, h.uncompressed)):
+		return h, nil, errors.New("a page's header is damaged")
+	case int64(h.stored) > f.size-start:
+		return h, nil, fmt.Errorf("a page claims %d bytes in a file of %d", h.stored, f.size)
+	case int64(h.uncompressed) > min(max(r.info.uncompressed, 0), limits.BlockBytes-pageSlack)+pageSlack:
+		return h, nil, fmt.Errorf("a page claims %d bytes once decompressed, more than its column has or the limit allows", h.uncompressed)
+	}
+	r.info.start = start + int64(h.stored)
+	stored, err := f.resize(&f.stored, h.stored)
+	if err != nil {
+		return h, nil, err
+	}
+	data, err := f.resize(&r.buffer, h.uncompressed)
+	if err != nil {
+		return h, nil, err
+	}
+	if _, err := io.ReadFull(io.NewSectionReader(f.source, start, int64(h.stored)), stored); err != nil {
+		return h, nil, err
+	}
+	codec := r.info.codec
+	if copy(data, stored[:levels]); h.raw {
+		codec = uncompressed
+	}
+	return h, data, decompress(codec, data[levels:], stored[levels:])
+}
+
+func (r *pageReader) open(h pageHeader, c *cursor) page {
+	p := page{left: int(h.values)}
+	c.take(uint64(h.repetitionBytes))
+	switch levels := c.take(uint64(h.definitionBytes)); {
+	case !r.optional:
+	case h.kind == pageV2:
+		p.defined = hybrid(&cursor{levels}, 1)
+	case h.levelEncoding == encodingBitPacked:
+		p.defined = highBitsFirst(c.take((uint64(h.values) + 7) / 8))
+	default:
+		p.defined = hybrid(&cursor{c.take(uint64(binary.LittleEndian.Uint32(c.take(4))))}, 1)
+	}
+	if p.values = r.plain(c); len(c.data) > 0 { // a page of nulls need not begin its encoding
+		p.values = r.decoder(h, c)
+	}
+	return p
 }

@@ -117,7 +117,7 @@ func TestHadoopLZ4(t *testing.T) {
 	text := bytes.Repeat([]byte("sensor "), 50)
 	block := raw.Encode(nil, text)
 	framed := append(binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, uint32(len(text))), uint32(len(block))), block...)
-	got, err := decodeLZ4(raw, make([]byte, 2*len(text)), bytes.Repeat(framed, 2))
-	testkit.Check(t, err)
+	got := make([]byte, 2*len(text))
+	testkit.Check(t, decompress(codecLZ4, got, bytes.Repeat(framed, 2)))
 	at.Equal(t, got, bytes.Repeat(text, 2))
 }
