@@ -34,7 +34,7 @@ for target; do
 	mkdir "$stage/$name"
 	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o "$stage/$name/" \
 		-ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/app/cli.version=$version" ./cmd/...
-	cp -R LICENSE README.md configs docs "$stage/$name/"
+	cp -R LICENSE README.md ARCHITECTURE.md configs docs "$stage/$name/"
 	if [[ $os == windows ]]; then
 		archive=$name.zip
 		(cd "$stage" && zip -qr "$archive" "$name")
