@@ -87,19 +87,8 @@ func (r *rig) connect(opts pipeline.Options) *pipeline.Client {
 	return c
 }
 
-// start runs a service until the returned function is called or the test ends.
 func (r *rig) start(run func(context.Context) error) (stop func()) {
-	ctx, cancel := context.WithCancel(r.ctx)
-	ended := make(chan error, 1)
-	go func() { ended <- run(ctx) }()
-	stop = sync.OnceFunc(func() {
-		cancel()
-		if err := <-ended; err != nil {
-			r.t.Errorf("the service failed: %v", err)
-		}
-	})
-	r.t.Cleanup(stop)
-	return stop
+	return testkit.Start(r.ctx, r.t, run)
 }
 
 func (r *rig) estimator(opts pipeline.EstimatorOptions) (stop func()) {

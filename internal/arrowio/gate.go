@@ -12,7 +12,7 @@ import (
 // messages that pass inspection.
 type gate struct {
 	source  source
-	layout  layout
+	schema  schemaFacts
 	pending *message // read from the source, and next in line
 
 	// budget pays for the messages and scratch for what Arrow's reader allocates.
@@ -37,7 +37,7 @@ func (g *gate) Message() (_ *ipc.Message, err error) {
 		return nil, err
 	}
 	g.inspect(m)
-	if g.layout.bigEndian {
+	if g.schema.bigEndian {
 		m.body = bytes.Clone(m.body) // Arrow swaps the bytes in place
 	}
 	return m.wrap(), nil
@@ -64,7 +64,7 @@ func (g *gate) inspect(m message) {
 	case ipc.MessageRecordBatch:
 		g.payForDictionaries()
 		batch := root.child(messageHeader)
-		g.layout.batch.check(batch, ipc.MetadataVersion(root.int16(messageVersion)) < ipc.MetadataV5)
+		g.schema.batch.check(batch, ipc.MetadataVersion(root.int16(messageVersion)) < ipc.MetadataV5)
 		inspectBatch(batch, m.body, &g.budget)
 	case ipc.MessageDictionaryBatch:
 		g.inspectDictionary(root.child(messageHeader), m.body)
@@ -75,7 +75,7 @@ func (g *gate) inspect(m message) {
 
 func (g *gate) inspectDictionary(dictionary table, body []byte) {
 	id, batch := dictionary.int64(dictionaryID), dictionary.child(dictionaryData)
-	g.layout.dictionaries[id].check(batch, true) // Arrow reads every dictionary the old way
+	g.schema.dictionaries[id].check(batch, true) // Arrow reads every dictionary the old way
 	if g.dictionaries == nil {
 		g.dictionaries = map[int64]int64{}
 	}

@@ -21,8 +21,8 @@ const (
 	uncompressed = -1
 )
 
-// layout is what inspection learns about a schema.
-type layout struct {
+// schemaFacts is what inspection learns about a schema.
+type schemaFacts struct {
 	fields       int // at any depth
 	batch        shape
 	dictionaries map[int64]shape
@@ -32,16 +32,16 @@ type layout struct {
 
 // inspectSchema checks that parsing a schema takes bounded time, memory and
 // stack. Like the rest of this file, it panics where [Recover] expects it to.
-func inspectSchema(schema table) layout {
-	l := layout{bigEndian: schema.int16(schemaEndianness) != 0, text: NewBudget(int64(len(schema.Bytes)) + sharedBytes)}
-	inspectPairs(schema, schemaMetadata, l.text)
-	l.inspectFields(schema, schemaFields, 0, &l.batch)
-	return l
+func inspectSchema(schema table) schemaFacts {
+	facts := schemaFacts{bigEndian: schema.int16(schemaEndianness) != 0, text: NewBudget(int64(len(schema.Bytes)) + sharedBytes)}
+	inspectPairs(schema, schemaMetadata, facts.text)
+	facts.inspectFields(schema, schemaFields, 0, &facts.batch)
+	return facts
 }
 
-func (l *layout) inspectFields(parent table, slot, depth int, s *shape) {
+func (facts *schemaFacts) inspectFields(parent table, slot, depth int, s *shape) {
 	count := parent.count(slot)
-	if l.fields += count; l.fields > limits.Fields {
+	if facts.fields += count; facts.fields > limits.Fields {
 		must(fmt.Errorf("%w: the schema has over %d fields", ErrTooLarge, limits.Fields))
 	}
 	if count > 0 && depth == nesting {
@@ -49,34 +49,34 @@ func (l *layout) inspectFields(parent table, slot, depth int, s *shape) {
 	}
 	for i := range count {
 		field := parent.element(slot, i)
-		must(l.text.Spend(int64(len(field.vector(fieldName, 1))+typeBytes(field)), 1))
-		inspectPairs(field, fieldMetadata, l.text)
+		must(facts.text.Spend(int64(len(field.vector(fieldName, 1))+typeBytes(field)), 1))
+		inspectPairs(field, fieldMetadata, facts.text)
 		if field.has(fieldDictionary) {
-			l.inspectEncoded(field, depth, s)
+			facts.inspectEncoded(field, depth, s)
 			continue
 		}
 		s.add(field)
-		l.inspectFields(field, fieldChildren, depth+1, s)
+		facts.inspectFields(field, fieldChildren, depth+1, s)
 	}
 }
 
 // inspectEncoded takes a field whose values come in a dictionary of their own.
-func (l *layout) inspectEncoded(field table, depth int, s *shape) {
-	if s != &l.batch {
+func (facts *schemaFacts) inspectEncoded(field table, depth int, s *shape) {
+	if s != &facts.batch {
 		must(errors.New("a dictionary within a dictionary is not supported"))
 	}
 	s.addIndices()
 	var values shape
 	values.add(field)
-	l.inspectFields(field, fieldChildren, depth+1, &values)
+	facts.inspectFields(field, fieldChildren, depth+1, &values)
 	id := field.child(fieldDictionary).int64(encodingID)
-	if known, ok := l.dictionaries[id]; ok && known != values {
+	if known, ok := facts.dictionaries[id]; ok && known != values {
 		must(fmt.Errorf("dictionary %d has two types", id))
 	}
-	if l.dictionaries == nil {
-		l.dictionaries = map[int64]shape{}
+	if facts.dictionaries == nil {
+		facts.dictionaries = map[int64]shape{}
 	}
-	l.dictionaries[id] = values
+	facts.dictionaries[id] = values
 }
 
 // typeBytes returns the size of the part of a field's type that varies.

@@ -51,10 +51,10 @@ func (r *Reader) OpenFile(file io.ReaderAt, size, limit int64) error {
 
 func (r *Reader) open(src source, limit int64, perBatch bool) (err error) {
 	defer Recover(&err)
-	reusable := r.finished && r.gate.layout.dictionaries == nil
+	reusable := r.finished && r.gate.schema.dictionaries == nil
 	r.finished = false
 	// The scratch allowance is larger for padding, and for joining dictionaries.
-	r.gate = gate{source: src, layout: r.gate.layout, perBatch: perBatch, budget: Budget{limit: limit}, scratch: Budget{limit: 2 * limit}}
+	r.gate = gate{source: src, schema: r.gate.schema, perBatch: perBatch, budget: Budget{limit: limit}, scratch: Budget{limit: 2 * limit}}
 
 	m, err := src.next()
 	if errors.Is(err, io.EOF) {
@@ -70,7 +70,7 @@ func (r *Reader) open(src source, limit int64, perBatch bool) (err error) {
 		return errors.New("the Arrow stream does not start with a schema")
 	}
 	r.schema = append(r.schema[:0], m.meta...)
-	r.gate.layout, r.gate.pending = inspectSchema(root.child(messageHeader)), &m
+	r.gate.schema, r.gate.pending = inspectSchema(root.child(messageHeader)), &m
 	r.ipc, err = ipc.NewReaderFromMessageReader(&r.gate, ipc.WithAllocator(&r.gate.scratch), ipc.WithEnsureNativeEndian(true))
 	return reword(err)
 }

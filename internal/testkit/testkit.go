@@ -2,11 +2,13 @@
 package testkit
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 )
@@ -97,6 +99,22 @@ func Eventually(t testing.TB, check func() error) {
 			t.Fatalf("still after %v: %v", Patience, err)
 		}
 	}
+}
+
+// Start runs a service until the returned function is called or the test ends. It must then
+// return nil.
+func Start(ctx context.Context, t testing.TB, run func(context.Context) error) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	ended := make(chan error, 1)
+	go func() { ended <- run(ctx) }()
+	stop = sync.OnceFunc(func() {
+		cancel()
+		if err := <-ended; err != nil {
+			t.Errorf("the service failed: %v", err)
+		}
+	})
+	t.Cleanup(stop)
+	return stop
 }
 
 // Check fails the test if err is not nil.

@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -50,19 +49,8 @@ func (r *rig) connect() *pipeline.Client {
 	return c
 }
 
-// start runs something until the returned function is called or the test ends.
 func (r *rig) start(run func(context.Context) error) (stop func()) {
-	ctx, cancel := context.WithCancel(r.ctx)
-	ended := make(chan error, 1)
-	go func() { ended <- run(ctx) }()
-	stop = sync.OnceFunc(func() {
-		cancel()
-		if err := <-ended; err != nil {
-			r.t.Error(err)
-		}
-	})
-	r.t.Cleanup(stop)
-	return stop
+	return testkit.Start(r.ctx, r.t, run)
 }
 
 func (r *rig) serve() *rig {

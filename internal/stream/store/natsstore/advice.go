@@ -25,7 +25,7 @@ func adviceFor(err error) string {
 	case errors.Is(err, nats.ErrPermissionViolation):
 		return "allow this user that subject"
 	case errors.Is(err, nats.ErrNoResponders), hasCode(err, jetstream.JSErrCodeJetStreamNotEnabled, jetstream.JSErrCodeJetStreamNotEnabledForAccount):
-		return "JetStream is off; start nats-server with --jetstream, and enable it for this account; if it was on, read the broker's log"
+		return "JetStream is off; start nats-server with --jetstream, and enable it for this account; " + fullDisk
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, jetstream.ErrNoStreamResponse), hasCode(err, codeUnavailable):
 		return "JetStream does not answer, so read the broker's log; most servers of a cluster must be up, and " + fullDisk
 	case streamIsFull(err):
