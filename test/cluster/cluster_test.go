@@ -16,7 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
-func TestMain(m *testing.M) { rig.Overlap(m, 3) }
+func TestMain(m *testing.M) { rig.Overlap(m, 4) }
 
 const size = 3
 

@@ -5,6 +5,10 @@ package cluster
 import (
 	"syscall"
 	"testing"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
 func TestLossOfTheLeader(t *testing.T) {
@@ -23,6 +27,21 @@ func TestLossOfTheLeader(t *testing.T) {
 	}
 	c.Send(800)
 	c.Verify()
+}
+
+func TestAPlainSubscriberGetsEventsAgainWhenTheirLeaderIsLost(t *testing.T) {
+	t.Parallel()
+	c := start(t)
+	lost := c.leader("events", -1)
+	events := rig.Subscribe(t, rig.JetStream(t, c.without(lost)).Conn(), "eigenfleet.default.eigenspace")
+	c.nodes[lost].Kill()
+	c.Send(800)
+	c.Verify()
+	for rows := int64(0); rows < c.Total(); {
+		model, err := codec.DecodeModel(rig.Next(t, events).Data)
+		testkit.Check(t, err)
+		rows = model.Rows
+	}
 }
 
 func TestAPartitionThatStrandsTheLeaderWithServicesOfItsOwn(t *testing.T) {

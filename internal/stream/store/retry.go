@@ -104,8 +104,8 @@ func (b *Backoff) Wait(ctx context.Context) error {
 	return b.clock.Sleep(ctx, b.pause)
 }
 
-// WorthTelling is true at first and then every ten seconds.
-func (b *Backoff) WorthTelling() bool {
+// Seldom is true at first and then every ten seconds.
+func (b *Backoff) Seldom() bool {
 	now := b.clock.Now()
 	if now.Sub(b.told) < 10*time.Second {
 		return false

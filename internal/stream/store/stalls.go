@@ -68,7 +68,7 @@ func (a *attempts) failed(err error) error {
 	if now := a.store.clock.Now(); a.since.IsZero() {
 		a.since = now
 	} else if now.Sub(a.since) > stalledAfter && a.ctx.Err() == nil {
-		if a.stalled = true; a.pause.WorthTelling() {
+		if a.stalled = true; a.pause.Seldom() {
 			a.store.Sparse.Warn().Err(err).Msg(a.what + ": still trying")
 		}
 		a.list(fmt.Errorf("%s: %w", a.what, err))

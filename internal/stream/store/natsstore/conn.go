@@ -78,7 +78,7 @@ func (c *Conn) dial(ctx context.Context, url string, natsOpts []nats.Option) (*n
 		if err == nil || !c.opts.Wait || !unreachable(err) {
 			return conn, err
 		}
-		if pause.WorthTelling() {
+		if pause.Seldom() {
 			c.opts.Logger.Warn().Err(err).Msg("waiting for NATS")
 		}
 		if err := pause.Wait(ctx); err != nil {
@@ -143,6 +143,11 @@ func (c *Conn) call(ctx context.Context, timeout time.Duration, op func(context.
 		c.leaveIfStranded(err)
 	}
 	return classify(err)
+}
+
+// tell makes a request of JetStream's API that may as well be lost, and waits for no answer.
+func (c *Conn) tell(request string) {
+	_ = c.NATS.PublishRequest(jetstream.DefaultAPIPrefix+request, c.NATS.NewRespInbox(), nil)
 }
 
 // leaveIfStranded moves to another server of a cluster when this one has long

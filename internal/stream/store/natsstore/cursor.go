@@ -103,11 +103,10 @@ func (cur *cursor) Close() {
 	cur.dropConsumer()
 }
 
-// dropConsumer asks for the consumer's removal and waits for no answer: one that
-// is left behind expires.
+// dropConsumer asks for the consumer's removal. One that is left behind expires.
 func (cur *cursor) dropConsumer() {
-	info, conn := cur.consumer.CachedInfo(), cur.conn.NATS
-	_ = conn.PublishRequest(jetstream.DefaultAPIPrefix+"CONSUMER.DELETE."+info.Stream+"."+info.Name, conn.NewRespInbox(), nil)
+	info := cur.consumer.CachedInfo()
+	cur.conn.tell("CONSUMER.DELETE." + info.Stream + "." + info.Name)
 }
 
 // checkSilence returns nil if the consumer is silent because there is nothing to

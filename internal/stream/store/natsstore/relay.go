@@ -27,6 +27,8 @@ const (
 	relayPatience = 5 * time.Second
 )
 
+var errRelayBehind = errors.New("has stopped copying them; if that lasts, delete it, and it is made again")
+
 func (c *Conn) republishing() *jetstream.RePublish {
 	return &jetstream.RePublish{Source: c.Store.Subjects.Event(">").Subject, Destination: c.Store.Subjects.Of(">")}
 }
@@ -73,7 +75,16 @@ func (c *Conn) WatchRelay(ctx context.Context) {
 		if (clock.System{}).Sleep(ctx, relayPatience) != nil {
 			return
 		}
-		err := c.Store.Retry(ctx, "passing events to plain subscribers", func() error { return c.checkRelay(ctx, events.LastSeq) })
+		nudges := store.NewBackoff(clock.System{})
+		err := c.Store.Retry(ctx, "passing events to plain subscribers", func() error {
+			err := c.checkRelay(ctx, events.LastSeq)
+			if errors.Is(err, errRelayBehind) && nudges.Seldom() {
+				// A mirror whose request was lost in an election waits 40 seconds to repeat it, and
+				// a new leader does not wait. Outside a cluster this does nothing.
+				c.tell("STREAM.LEADER.STEPDOWN." + c.streamName(relay))
+			}
+			return err
+		})
 		if errors.Is(err, store.ErrNoStream) {
 			err = c.Ensure(ctx)
 		}
@@ -95,7 +106,7 @@ func (c *Conn) checkRelay(ctx context.Context, seq uint64) error {
 			return err
 		}
 		if info := handle.CachedInfo(); info.State.LastSeq < seq && (info.Config.Mirror == nil || info.Config.Mirror.OptStartSeq <= seq) {
-			return fmt.Errorf("the stream %s has stopped copying them; if that lasts, delete it, and it is made again", info.Config.Name)
+			return fmt.Errorf("the stream %s %w", info.Config.Name, errRelayBehind)
 		}
 		return nil
 	})

@@ -80,7 +80,7 @@ func (s *Sender) Send(ctx context.Context, subject string, payload []byte) error
 // ensure creates the streams for a producer that starts before any service. One whose
 // permissions forbid that waits for a service to do it. The result is JetStream's refusal, if any.
 func (s *Sender) ensure(ctx context.Context) error {
-	if s.ensuring.WorthTelling() {
+	if s.ensuring.Seldom() {
 		ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 		defer cancel()
 		err := s.conn.Ensure(ctx)
