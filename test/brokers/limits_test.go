@@ -154,6 +154,27 @@ func TestTwoNodesAskForFewerReplicas(t *testing.T) {
 	r.Send(100)
 	r.Verify()
 	estimator.Ready()
+
+	// A store from before the relay gets one with as many copies as its events have.
+	js := rig.JetStream(t, url)
+	testkit.Check(t, js.DeleteStream(rig.Context(t), rig.StreamName("relay")))
+	testkit.Check(t, rig.Client(t, url).Ensure(rig.Context(t)))
+	if replicas := rig.Stream(t, js, "relay", nil).Config.Replicas; replicas != 2 {
+		t.Errorf("the relay has %d replicas", replicas)
+	}
+}
+
+func TestAServiceWithoutAConsumerSaysSo(t *testing.T) {
+	t.Parallel()
+	r := rig.New(t, server(t, account("max_consumers: 1")).URL(), shape)
+	r.Aggregator()
+	rig.Stream(t, rig.JetStream(t, r.URL), "settings", func(info *jetstream.StreamInfo) error {
+		if info.State.Consumers == 0 {
+			return errors.New("the aggregator has not taken the one consumer")
+		}
+		return nil
+	})
+	stuck(r.Estimator(), "max_consumers")
 }
 
 func TestServicesThatCannotHearEachOtherSaySo(t *testing.T) {

@@ -37,7 +37,7 @@ func adviceFor(err error) string {
 	case hasCode(err, codeTooManyStreams):
 		return fmt.Sprintf("a pipeline takes %d streams; raise the account's max_streams, or delete others", len(allStreams)+1)
 	case hasCode(err, codeTooManyConsumers):
-		return "each service and subscriber takes up to 4 consumers; raise the account's max_consumers"
+		return "each service and subscriber reads through consumers of its own; raise max_consumers, of the account or the stream"
 	case hasCode(err, codeStreamTooLarge):
 		return "lower --backlog, or raise the account's disk_max_stream_bytes"
 	case hasCode(err, codeNoStorage):

@@ -131,18 +131,19 @@ func (s *streamSetup) create(ctx context.Context, cfg jetstream.StreamConfig) (j
 		if err != nil {
 			return nil, err
 		}
-		if cfg.Replicas, cfg.MaxBytes = replicas, size; size > 0 && !isHistory(s.stream) {
-			cfg.Discard = jetstream.DiscardNew
+		sized := cfg
+		if sized.Replicas, sized.MaxBytes = replicas, size; size > 0 && !isHistory(s.stream) {
+			sized.Discard = jetstream.DiscardNew
 		}
-		return s.js.CreateStream(ctx, cfg)
+		return s.js.CreateStream(ctx, sized)
 	}
-	if s.opts.Replicas == 0 && s.NATS.ConnectedClusterName() != "" {
+	if cfg.Replicas == 0 && s.NATS.ConnectedClusterName() != "" {
 		// A lone leaf node also gives a cluster name.
 		if handle, err := create(3); !hasCode(err, codeNotClustered) {
 			return handle, err
 		}
 	}
-	return create(max(s.opts.Replicas, 1))
+	return create(max(cfg.Replicas, 1))
 }
 
 func sameSource(a, b *jetstream.StreamSource) bool {

@@ -42,7 +42,7 @@ func (s *streamSetup) ensureRelay(ctx context.Context) error {
 	}
 	events, want := handle.CachedInfo(), s.streamConfig(relay)
 	identity := events.Config.Metadata[metadataIdentity]
-	want.Metadata[metadataRelays] = identity
+	want.Metadata[metadataRelays], want.Replicas = identity, events.Config.Replicas
 	want.Mirror = &jetstream.StreamSource{Name: events.Config.Name, OptStartSeq: events.State.LastSeq + 1}
 
 	var direct *jetstream.RePublish
