@@ -68,9 +68,16 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) cli.Work {
 		var sends []cli.Task
 		var ready []func() error
+		var producers []*pipeline.Producer
 		for _, path := range paths {
-			producer := client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing})
+			// Files that are sent in turn use one producer, since each keeps its buffers.
+			if p.Follow || len(producers) == 0 {
+				producers = append(producers, client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing}))
+			}
+			producer := producers[len(producers)-1]
 			sends = append(sends, func(ctx context.Context) error { return p.sendFile(ctx, producer, reading, path) })
+		}
+		for _, producer := range producers {
 			ready = append(ready, producer.Ready)
 		}
 		if p.Follow {
