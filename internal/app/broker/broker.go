@@ -50,7 +50,7 @@ func Start(o Options) (*Broker, error) {
 		b.Close()
 		return nil, err
 	}
-	b.watching.Go(func() { b.watch(b.stop) })
+	b.watching.Go(b.watch)
 	return b, nil
 }
 

@@ -40,26 +40,29 @@ func (b *Broker) Ready() error {
 // watch restarts the server after a failed write, once there is room. A stream that has met
 // one refuses all others for as long as the server runs, and the server does not say so to
 // its clients. They reconnect, and send again what was not acknowledged.
-func (b *Broker) watch(stop <-chan struct{}) {
+func (b *Broker) watch() {
 	log, tick := b.options.Logger, time.NewTicker(lookEvery)
 	defer tick.Stop()
 	for told := (time.Time{}); ; {
 		select {
-		case <-stop:
+		case <-b.stop:
 			return
 		case <-tick.C:
 		}
 		problem := b.Ready()
-		if free, unknown := freeBytes(b.store.dir); problem != nil && (unknown != nil || free >= restartBytes) {
+		if problem == nil {
+			continue
+		}
+		if free, unknown := freeBytes(b.store.dir); unknown != nil || free >= restartBytes {
 			log.Warn().Msg("restarting the broker, which has failed to write")
 			b.running.Load().stop()
-			if err := b.start(); err != nil {
-				problem = errors.Join(problem, err)
-			} else {
-				problem = nil
+			err := b.start()
+			if err == nil {
+				continue
 			}
+			problem = errors.Join(problem, err)
 		}
-		if problem != nil && time.Since(told) > 10*time.Second {
+		if time.Since(told) > 10*time.Second {
 			log.Error().Msg(problem.Error())
 			told = time.Now()
 		}

@@ -64,7 +64,7 @@ func (c *Conn) Open(ctx context.Context, sel store.Selection) (store.Cursor, err
 }
 
 // within returns want, or the limit if there is one and it is lower.
-func within[T int | time.Duration](want, limit T) T {
+func within[T int | int64 | time.Duration](want, limit T) T {
 	if limit > 0 {
 		return min(want, limit)
 	}

@@ -119,8 +119,8 @@ func (s *streamSetup) applyOptions(next *jetstream.StreamConfig, info *jetstream
 		}
 		next.Discard = jetstream.DiscardNew
 	}
-	if sources := s.sources(s.stream); len(sources) > 0 && !slices.EqualFunc(sources, have.Sources, sameSource) {
-		next.Sources, changed = sources, true
+	if len(want.Sources) > 0 && !slices.EqualFunc(want.Sources, have.Sources, sameSource) {
+		next.Sources, changed = want.Sources, true
 	}
 	return changed || next.Replicas != have.Replicas || next.MaxBytes != have.MaxBytes
 }

@@ -47,10 +47,7 @@ func (q quota) fit(backlog, least int64) (fitted sizes, cut bool) {
 		scale = min(1, float64(q.total-backlog)/2/float64(sum))
 	}
 	for s, size := range fitted {
-		fitted[s] = max(int64(scale*float64(size)), least)
-		if q.perStream > 0 {
-			fitted[s] = min(fitted[s], q.perStream)
-		}
+		fitted[s] = within(max(int64(scale*float64(size)), least), q.perStream)
 		cut = cut || fitted[s] < size
 	}
 	if backlog > 0 {
@@ -119,8 +116,6 @@ func (c *Conn) quota(ctx context.Context, replicas int) (quota, error) {
 			return q, err
 		}
 	}
-	if left := max(limits.MaxStore/int64(replicas)-max(others, 0), 1); q.total <= 0 || left < q.total {
-		q.total = left
-	}
+	q.total = within(max(limits.MaxStore/int64(replicas)-max(others, 0), 1), q.total)
 	return q, nil
 }
