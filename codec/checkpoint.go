@@ -55,6 +55,12 @@ type Checkpoint struct {
 	Outbox []string `json:"outbox,omitempty"`
 	// Accepted is the time of the last request to accept a change that was carried out.
 	Accepted time.Time `json:"accepted,omitzero"`
+	// Notes and Ignored are as in a [Report].
+	Notes   []Note `json:"notes,omitempty"`
+	Ignored []Note `json:"ignored,omitempty"`
+	// Intake holds the readings that wait to be joined into rows, and what is known of the
+	// site's raw fields. It is not read here, and may be empty.
+	Intake []byte `json:"intake,omitempty"`
 }
 
 // A checkpoint is a magic number, a checksum of all that follows the checksum, a
@@ -129,5 +135,6 @@ func (c *Checkpoint) validate() error {
 		checkSite(c.Site, c.Columns, c.Missing, c.Seen, c.Skipped, c.Held),
 		checkOptional("last", len(c.Last), len(c.Columns)),
 		checkOptional("the mean", len(c.Moments.Mean), len(c.Columns)),
+		checkNotes(c.Notes, c.Ignored),
 	)
 }

@@ -30,10 +30,22 @@ var noon = time.Date(2026, 3, 4, 12, 0, 0, 123456789, time.UTC)
 func sampleReport() codec.Report {
 	r := firstReport()
 	r.Wild, r.WildSquares, r.LeftOut = []int64{0, 3}, []float64{0, 1e9}, 2
+	r.Notes, r.Ignored = sampleNotes()
 	return r
 }
 
+func sampleNotes() (notes, ignored []codec.Note) {
+	return []codec.Note{{Field: "flow", Text: "-9999 counts as missing", Count: 4}}, []codec.Note{{Field: "uptime", Text: "counter", Count: 9}}
+}
+
 func sampleCheckpoint() codec.Checkpoint {
+	c := secondCheckpoint()
+	c.Notes, c.Ignored = sampleNotes()
+	c.Intake = []byte{1, 0}
+	return c
+}
+
+func secondCheckpoint() codec.Checkpoint {
 	c := firstCheckpoint()
 	c.Monitor, c.Screen, c.Outbox, c.Accepted = []byte{1, 0, 255}, []byte{1}, []string{`{"site":"north"}`}, noon
 	return c
@@ -295,8 +307,8 @@ func TestInconsistentCheckpointIsNotWritten(t *testing.T) {
 func errorOf[T any](_ T, err error) error { return err }
 
 func TestNewerCheckpointIsToldFromDamage(t *testing.T) {
-	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x03\x00\x00\x00anything")))
-	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 3") {
+	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x04\x00\x00\x00anything")))
+	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 4") {
 		t.Error(err)
 	}
 }
@@ -307,7 +319,7 @@ func TestNewerFormatIsToldFromDamage(t *testing.T) {
 	text := []byte(`{"site": 5, "columns": "five", "format": 2}`)
 	for name, err := range map[string]error{
 		"Arrow shard": errorOf(new(codec.ShardDecoder).Decode(at.Stream(t, at.Batch(map[string]string{"eigenfleet.format": "2"}, at.Of(t, "x", at.Text, `["x"]`))))),
-		"JSON shard":  errorOf(new(codec.ShardDecoder).Decode(text)),
+		"JSON shard":  errorOf(new(codec.ShardDecoder).Decode([]byte(`{"eigenfleet.format": 2, "rows": "new"}`))),
 		"report":      errorOf(codec.DecodeReport(document)),
 		"Arrow model": errorOf(codec.DecodeModel(document)),
 		"JSON model":  errorOf(codec.DecodeModelJSON(text)),

@@ -41,7 +41,7 @@ func ExampleShardDecoder_Decode() {
 	fmt.Println(errors.Is(err, codec.ErrDamaged), err)
 	// Output:
 	// [temp pump.flow pump.head] [20.5 3.1 NaN] [time]
-	// true invalid shard: column "temp" appears twice
+	// true invalid shard: field "temp" appears twice
 }
 
 // A site that finds its own eigenpairs needs to fill in only these fields.

@@ -55,6 +55,7 @@ func arrowShards(t testing.TB) [][]byte {
 	plain := at.Batch(nil, at.Of(t, "a", at.Float64, "[1, 2]"), at.Of(t, "b", at.Int64, "[3, null]"))
 	return [][]byte{
 		encodeShard(t, sampleShard()),
+		encodeShard(t, gathered()),
 		at.Stream(t, plain),
 		at.Stream(t, plain, ipc.WithZstd()),
 		at.File(t, plain, ipc.WithLZ4()),

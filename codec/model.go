@@ -109,3 +109,18 @@ func refuseNullElements(payload []byte) error {
 	}
 	return nil
 }
+
+func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\r' || c == '\t' }
+
+// closingQuote returns the end of the string that opens at data[start], or len(data) if it has none.
+func closingQuote(data []byte, start int) int {
+	for i := start + 1; i < len(data); i++ {
+		switch data[i] {
+		case '"':
+			return i
+		case '\\':
+			i++
+		}
+	}
+	return len(data)
+}

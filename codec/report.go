@@ -31,6 +31,9 @@ type Report struct {
 	WildSquares []float64
 	// LeftOut counts the rows left out for a wild cell.
 	LeftOut int64
+	// Notes become warnings of the model. Ignored lists the fields that the site sends and
+	// that are not columns, each with the reason. Both may be empty.
+	Notes, Ignored []Note
 }
 
 // reportDocument is a report as it is sent. It is flat, to be easy to write in
@@ -48,6 +51,9 @@ type reportDocument struct {
 	Wild        []int64   `json:"wild,omitempty"`
 	WildSquares []float64 `json:"wild_squares,omitempty"`
 	LeftOut     int64     `json:"rows_left_out,omitempty"`
+
+	Notes   []Note `json:"notes,omitempty"`
+	Ignored []Note `json:"ignored,omitempty"`
 }
 
 // EncodeReport returns r as an Arrow IPC stream.
@@ -59,7 +65,7 @@ func EncodeReport(r Report) ([]byte, error) {
 		versioned: versioned{Format},
 		Site:      r.Site, Time: r.Time, Columns: r.Columns,
 		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
-		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut,
+		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut, Notes: r.Notes, Ignored: r.Ignored,
 	}
 	if r.Stats != nil {
 		document.Report = *r.Stats
@@ -76,7 +82,7 @@ func DecodeReport(payload []byte) (Report, error) {
 	}
 	r := Report{
 		Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing,
-		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut,
+		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut, Notes: d.Notes, Ignored: d.Ignored,
 	}
 	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
 		r.Stats = &d.Report
@@ -95,6 +101,7 @@ func (r Report) validate() error {
 		checkSite(r.Site, r.Columns, r.Missing, append([]int64{r.Skipped, r.Held, r.LeftOut}, r.Wild...)...),
 		checkOptional("wild", len(r.Wild), len(r.Columns)),
 		checkOptional("wild_squares", len(r.WildSquares), len(r.Columns)),
+		checkNotes(r.Notes, r.Ignored),
 	)
 	if err != nil || r.Stats == nil {
 		return err

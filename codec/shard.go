@@ -1,18 +1,20 @@
 package codec
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/eigenfleet/eigenfleet/internal/arrowio"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -24,6 +26,10 @@ const (
 	keySource  = "eigenfleet.source"
 	keyOffset  = "eigenfleet.offset"
 	keyMissing = "eigenfleet.missing"
+	keyEvery   = "eigenfleet.every"
+	keyLag     = "eigenfleet.lag"
+	keyFields  = "eigenfleet.fields"
+	keyNotes   = "eigenfleet.notes"
 )
 
 const (
@@ -32,7 +38,14 @@ const (
 	shardFraming = 1024
 	// maxOffset leaves room to add any number of rows without overflow.
 	maxOffset = 1 << 62
+	// longestInterval leaves room to add it to any time.
+	longestInterval = 366 * 24 * time.Hour
+	// extrasFraming is more than the field of times and the keys from keyEvery on need.
+	extrasFraming = 512
 )
+
+// NoTime is the time of a row that has none.
+const NoTime int64 = math.MinInt64
 
 // Shard is a run of rows from one site.
 type Shard struct {
@@ -54,6 +67,22 @@ type Shard struct {
 	Missing string
 	// Ignored names the fields that decoding left out as not being variables.
 	Ignored []string
+
+	// Times is nil, or holds each row's own time in Unix nanoseconds, or NoTime.
+	Times []int64
+	// Every, if above 0, says that each row may hold only some of a site's readings. The
+	// pipeline makes one row of those in each interval of this length, going by their times
+	// or else by their arrival. A nanosecond joins readings of the very same time.
+	Every time.Duration
+	// Lag is how long the sender may hold back some readings of an interval. A new pipeline
+	// waits that long, or two seconds by default, before it takes its columns for complete.
+	Lag time.Duration
+	// Raw says that the fields are as a device sent them. The pipeline then looks for codes
+	// that mean no data and, unless they are Chosen, for fields that are not variables.
+	// Decoding sets it for all but what [AppendShard] writes.
+	Raw, Chosen bool
+	// Notes become warnings of the model.
+	Notes []Note
 }
 
 // Rows returns the number of rows in s.
@@ -75,15 +104,49 @@ func AppendShard(dst []byte, s Shard) ([]byte, error) {
 	// What changes from shard to shard goes with the record batch, and so a
 	// decoder sees the same schema each time.
 	columns := columnsJSON(s.Columns)
-	ofSchema := metadata(keyFormat, strconv.Itoa(Format), keyColumns, columns, keyMissing, s.Missing)
-	var ofBatch arrow.Metadata
+	ofSchema := metadata(keyFormat, strconv.Itoa(Format), keyColumns, columns, keyMissing, s.Missing,
+		keyEvery, nanoseconds(s.Every), keyLag, nanoseconds(s.Lag), keyFields, s.fieldsText())
+	offset, notes := "", s.notesJSON()
 	if s.Source != "" {
-		ofBatch = metadata(keySource, s.Source, keyOffset, strconv.FormatInt(s.Offset, 10))
+		offset = strconv.FormatInt(s.Offset, 10)
 	}
-	rows := arrowio.Rows(s.Values, s.width())
-	schema := arrow.NewSchema([]arrow.Field{{Name: "values", Type: rows.DataType()}}, &ofSchema)
-	dst = slices.Grow(dst, shardFraming+len(columns)+len(s.Source)+cellBytes*len(s.Values))
-	return arrowio.AppendStream(dst, array.NewRecordBatchWithMetadata(schema, []arrow.Array{rows}, int64(rows.Len()), ofBatch))
+	arrays := []arrow.Array{arrowio.Rows(s.Values, s.width())}
+	fields := []arrow.Field{{Name: "values", Type: arrays[0].DataType()}}
+	if s.Times != nil {
+		arrays = append(arrays, arrowio.Timestamps(s.Times, NoTime))
+		fields = append(fields, arrow.Field{Name: "time", Type: arrays[1].DataType(), Nullable: true})
+	}
+	dst = slices.Grow(dst, shardFraming+extrasFraming+len(columns)+len(s.Source)+len(notes)+cellBytes*(len(s.Values)+2*len(s.Times)))
+	ofBatch := metadata(keySource, s.Source, keyOffset, offset, keyNotes, notes)
+	return arrowio.AppendStream(dst, array.NewRecordBatchWithMetadata(arrow.NewSchema(fields, &ofSchema), arrays, int64(s.Rows()), ofBatch))
+}
+
+func nanoseconds(d time.Duration) string {
+	if d == 0 {
+		return ""
+	}
+	return strconv.FormatInt(int64(d), 10)
+}
+
+// The values of keyFields.
+const fieldsRaw, fieldsChosen = "raw", "chosen"
+
+func (s Shard) fieldsText() string {
+	switch {
+	case s.Raw && s.Chosen:
+		return fieldsChosen
+	case s.Raw:
+		return fieldsRaw
+	}
+	return ""
+}
+
+func (s Shard) notesJSON() string {
+	if len(s.Notes) == 0 {
+		return ""
+	}
+	text, _ := json.Marshal(s.Notes) // these always marshal
+	return string(text)
 }
 
 // ShardRows returns how many rows [AppendShard] can encode in maxBytes, which is
@@ -91,6 +154,16 @@ func AppendShard(dst []byte, s Shard) ([]byte, error) {
 func ShardRows(columns []string, source string, maxBytes int) int {
 	room := min(maxBytes, limits.ShardBytes) - shardFraming - len(columnsJSON(columns)) - len(source)
 	return max(room, 0) / (cellBytes * max(len(columns), 1))
+}
+
+// Fit is [ShardRows] for a shard like s, with its times and notes.
+func (s Shard) Fit(maxBytes int) int {
+	if s.Times == nil && s.Notes == nil && s.Every+s.Lag == 0 && !s.Raw {
+		return ShardRows(s.Columns, s.Source, maxBytes)
+	}
+	room := min(maxBytes, limits.ShardBytes) - shardFraming - extrasFraming - len(columnsJSON(s.Columns)) - len(s.Source) - len(s.notesJSON())
+	// A time takes a cell, and a bit to say that it is there.
+	return max(room, 0) / (cellBytes*(s.width()+1) + 1)
 }
 
 func columnsJSON(columns []string) string {
@@ -119,6 +192,8 @@ func (s Shard) validate() error {
 		return errors.New("it has no columns")
 	case len(s.Values)%width != 0:
 		return fmt.Errorf("%d values do not make whole rows of %d", len(s.Values), width)
+	case s.Times != nil && len(s.Times) != s.Rows():
+		return fmt.Errorf("it has %d times for %d rows", len(s.Times), s.Rows())
 	}
 	if err := errors.Join(checkWidth(width), checkSize(cellBytes*len(s.Values), limits.ShardBytes)); err != nil {
 		return err
@@ -131,8 +206,11 @@ func (s Shard) checkOrigin() error {
 	if s.Missing != "" && s.Missing != "skip" && s.Missing != "hold" {
 		return fmt.Errorf("the rule for missing values is %s, not skip or hold", names.Quote(s.Missing))
 	}
-	if s.Source == "" {
-		return nil
+	if min(s.Every, s.Lag) < 0 || s.Every > longestInterval || s.Lag > time.Hour {
+		return errors.New("its interval is not between 0 and a year, or its lag not between 0 and an hour")
+	}
+	if err := checkNotes(s.Notes); err != nil || s.Source == "" {
+		return err
 	}
 	if err := names.Check(s.Source); err != nil {
 		return fmt.Errorf("source %w", err)
@@ -156,11 +234,11 @@ func wholeNumber(field, text string) (int64, error) {
 // the last. The zero value is ready. It is not safe for concurrent use.
 type ShardDecoder struct {
 	arrow *arrowDecoder
-	json  jsonDecoder
+	text  *payload.Reader
 }
 
-// Decode reads a payload of Arrow IPC or JSON. It returns a shard for each record
-// batch, or for each run of JSON rows that have the same fields and follow on in
+// Decode reads a payload of Arrow IPC, JSON or line protocol. It returns a shard for each record
+// batch, or for each run of rows that have the same fields and follow on in
 // their source; none of them is empty. After an error it returns no rows at all.
 //
 // The shards stay valid after later calls, but must not be changed: Values shares
@@ -188,12 +266,5 @@ func (d *ShardDecoder) decode(payload []byte) ([]Shard, error) {
 		}
 		return shards, err
 	}
-	switch text := bytes.TrimLeft(bytes.TrimPrefix(payload, byteOrderMark), " \t\r\n"); {
-	case len(text) == 0:
-		return nil, errors.New("the message is empty")
-	case text[0] != '{' && text[0] != '[':
-		return nil, fmt.Errorf("neither Arrow IPC nor a JSON object or array in UTF-8: it starts with %q", text[:min(len(text), 24)])
-	default:
-		return d.json.decode(payload, len(payload)-len(text))
-	}
+	return d.decodeText(payload)
 }

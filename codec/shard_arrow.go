@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -8,12 +9,14 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 	"unsafe"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
 
 	"github.com/eigenfleet/eigenfleet/internal/arrowio"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -31,6 +34,7 @@ type arrowDecoder struct {
 	// the field at index rows holds whole rows.
 	variables []int
 	rows      int
+	times     int // the field that holds the rows' times, or -1
 }
 
 func (d *arrowDecoder) decode(payload []byte) (shards []Shard, err error) {
@@ -63,7 +67,7 @@ func (d *arrowDecoder) decode(payload []byte) (shards []Shard, err error) {
 		if err != nil {
 			return nil, err
 		}
-		shards = append(shards, s)
+		shards, next.Notes = append(shards, s), nil
 		if next.Source != "" {
 			next.Offset += batch.NumRows()
 		}
@@ -83,8 +87,15 @@ func (d *arrowDecoder) shard(s Shard, batch arrow.RecordBatch, budget *arrowio.B
 	if err := s.checkOrigin(); err != nil {
 		return s, err
 	}
-	if err := budget.Spend(batch.NumRows(), int64(cellBytes*s.Width)); err != nil {
+	if err := budget.Spend(batch.NumRows(), int64(cellBytes*(s.Width+min(d.times+1, 1)))); err != nil {
 		return s, fmt.Errorf("%d rows of %d columns are %w", batch.NumRows(), s.Width, err)
+	}
+	if d.times >= 0 {
+		column, err := arrowio.Column(batch, d.times)
+		if err != nil {
+			return s, err
+		}
+		s.Times = arrowio.Nanoseconds(column.(*array.Timestamp), NoTime)
 	}
 	s.Values, err = d.values(batch)
 	return s, err
@@ -96,7 +107,7 @@ func (d *arrowDecoder) plan(schema *arrow.Schema) error {
 	if err := s.readMetadata(schema.Metadata()); err != nil {
 		return err
 	}
-	d.variables, d.rows = nil, -1
+	d.variables, d.rows, d.times = nil, -1, timeField(schema)
 	numeric, lists := false, 0
 	for i, field := range schema.Fields() {
 		if arrowio.Widens(field.Type) && !arrowio.IsIndex(field) {
@@ -107,11 +118,13 @@ func (d *arrowDecoder) plan(schema *arrow.Schema) error {
 		if list, ok := field.Type.(*arrow.FixedSizeListType); ok && arrowio.Numeric(list.Elem()) && list.Len() > 0 {
 			d.rows, lists = i, lists+1
 		}
-		s.Ignored = append(s.Ignored, field.Name)
+		if i != d.times {
+			s.Ignored = append(s.Ignored, field.Name)
+		}
 	}
 	switch {
 	case numeric:
-		s.Width = len(s.Columns)
+		s.Width, s.Raw = len(s.Columns), true
 	case lists == 1 && d.variables == nil:
 		if err := d.planRows(schema, &s); err != nil {
 			return err
@@ -129,10 +142,25 @@ func (d *arrowDecoder) plan(schema *arrow.Schema) error {
 	return nil
 }
 
+// timeField returns the index of the timestamp field whose name best fits a row's time, or -1.
+func timeField(schema *arrow.Schema) int {
+	best, bestRank := -1, -1
+	for i, f := range schema.Fields() {
+		if f.Type.ID() != arrow.TIMESTAMP {
+			continue
+		}
+		if rank := field.TimeRank(f.Name); rank > bestRank {
+			best, bestRank = i, rank
+		}
+	}
+	return best
+}
+
 // planRows completes s for a schema with one field that holds whole rows.
 func (d *arrowDecoder) planRows(schema *arrow.Schema, s *Shard) error {
 	s.Width = int(schema.Field(d.rows).Type.(*arrow.FixedSizeListType).Len())
-	if s.Ignored = slices.Delete(s.Ignored, d.rows, d.rows+1); len(s.Ignored) == 0 {
+	own := slices.Index(s.Ignored, schema.Field(d.rows).Name)
+	if s.Ignored = slices.Delete(s.Ignored, own, own+1); len(s.Ignored) == 0 {
 		s.Ignored = nil
 	}
 	if text, ok := schema.Metadata().GetValue(keyColumns); ok {
@@ -169,8 +197,21 @@ func (s *Shard) readMetadata(m arrow.Metadata) error {
 	if source, ok := m.GetValue(keySource); ok && source != s.Source {
 		s.Source, s.Offset = source, noOffset
 	}
+	if fields, ok := m.GetValue(keyFields); ok {
+		s.Raw, s.Chosen = true, fields == fieldsChosen
+	}
+	if text, ok := m.GetValue(keyNotes); ok {
+		var notes []Note
+		if len(text) > 8*limits.Notes*(limits.NoteBytes+limits.NameBytes) || json.Unmarshal([]byte(text), &notes) != nil {
+			return fmt.Errorf("metadata %s is not a short JSON list of notes", keyNotes)
+		}
+		s.Notes = notes
+	}
+	every, errEvery := integerMetadata(m, keyEvery, int64(s.Every))
+	lag, errLag := integerMetadata(m, keyLag, int64(s.Lag))
+	s.Every, s.Lag = time.Duration(every), time.Duration(lag)
 	s.Offset, err = integerMetadata(m, keyOffset, s.Offset)
-	return err
+	return cmp.Or(err, errEvery, errLag)
 }
 
 func integerMetadata(m arrow.Metadata, key string, otherwise int64) (int64, error) {
@@ -213,7 +254,7 @@ func listValues(lists *array.FixedSizeList, width int) []float64 {
 	arrowio.Widen(values, 1, cells, 0, count)
 	for i := range values {
 		if lists.IsNull(i / width) {
-			values[i] = notANumber
+			values[i] = math.NaN()
 		}
 	}
 	return values

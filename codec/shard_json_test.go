@@ -32,13 +32,16 @@ var goodJSON = map[string][]codec.Shard{
 	`{"a":NaN,"b":-nan,"c":"NaN"}`:        {shard("a b c", nan, nan, nan)},
 	`[Infinity,-Infinity,inf,"-Inf"]`:     {positional(4, inf, -inf, inf, -inf)},
 	`[1e999,1e-999,18446744073709551616]`: {positional(3, inf, 0, 1<<64)},
-	`{"a":" 1.5 ","b":"0x1p4","c":"1,5"}`: {ignoring("b c", shard("a", 1.5))},
+	`{"a":" 1.5 ","b":"0x1p4","c":"1,5"}`: {ignoring("b", shard("a c", 1.5, 1.5))},
 	`{"on":true,"unit":"°C","a":1}`:       {ignoring("on unit", shard("a", 1))},
 
-	`{"time":"2026-01-02T03:04:05Z","a":1}`:       {ignoring("time", shard("a", 1))},
-	`{"Timestamp":1767225600000,"Ts":293.1}`:      {ignoring("Timestamp", shard("Ts", 293.1))},
+	`{"time":"2026-01-02T03:04:05Z","a":1}`:       {timed(ignoring("time", shard("a", 1)), 1767323045e9)},
+	`{"Timestamp":1767225600000,"Ts":293.1}`:      {timed(ignoring("Timestamp", shard("Ts", 293.1)), 1767225600e9)},
 	`{"imu":{"x":1,"acc":[2,3],"e":{}},"b":4}`:    {shard("imu.x imu.acc.1 imu.acc.2 b", 1, 2, 3, 4)},
-	`{"format":1,"a":1}`:                          {shard("a", 1)},
+	`{"format":5,"a":1}`:                          {ignoring("format", shard("a", 1))},
+	`{"eigenfleet.format":1,"a":1,}`:              {shard("a", 1)},
+	`[1,"two",true]`:                              {positional(3, 1, nan, nan)},
+	`{"a":"2024_01","b":"20.5°C","c":"1,234"}`:    {ignoring("a c", shard("b", 20.5))},
 	`{"format":"celsius","a":1}`:                  {ignoring("format", shard("a", 1))},
 	`{"source":"plc","seq":5000000000,"a":1}`:     {from("plc", 5e9, shard("a", 1))},
 	`{"a":1,"seq":"9007199254740993","source":7}`: {from("7", 1<<53+1, shard("a", 1))},
@@ -52,44 +55,44 @@ var goodJSON = map[string][]codec.Shard{
 }
 
 var badJSON = map[string]string{
-	`{"a":1,"a":2}`:                    `column "a" appears twice`,
+	`{"a":1,"a":2}`:                    `field "a" appears twice`,
 	`{"a":1,"\u0061":"x"}`:             `field "a" appears twice`,
-	`{"a.b":1,"a":{"b":2}}`:            `column "a.b" appears twice`,
+	`{"a.b":1,"a":{"b":2}}`:            `field "a.b" appears twice`,
 	`{"seq":1,"seq":2,"a":1}`:          `field "seq" appears twice`,
 	`{"":1}`:                           "name is empty",
 	"{\"\xff\":1}":                     "not valid UTF-8",
 	`{}`:                               "it has no fields",
-	`[[]]`:                             "it has no values",
+	`[[]]`:                             "it has no fields",
 	`{"state":"ok"}`:                   `no variable is among its fields: "state"`,
-	`[1,"two"]`:                        `value 2 is "two", not a number`,
-	`[[1],[2],[true]]`:                 `row 3: value 1 is "true"`,
-	`[1,[2]]`:                          "where a value should be",
+	`[[1],[2],[]]`:                     `row 3: it has no fields`,
+	`[1,[2]]`:                          "value 2 is an object or array",
+	`[{"a":1},`:                        "the JSON ends where ',' or ']' should be",
 	`[{"a":1},2]`:                      "where an object or an array should be",
 	`{"a":1`:                           "the JSON ends where ',' or '}' should be",
-	`{"a":1,}`:                         `byte 8: found "}" where a name in double quotes should be`,
+	`{"a":1,,}`:                        `byte 8: found ",}" where a name in double quotes should be`,
 	`{'a':1}`:                          "a name in double quotes",
 	`{"a" 1}`:                          "where ':' should be",
-	`{"a":1.2.3}`:                      `byte 6: found "1.2.3}" where a value should be`,
+	`{"a":@}`:                          `byte 6: found "@}" where a value should be`,
 	`{"a":}`:                           "where a value should be",
 	`{"a":"x\`:                         "a closing quote",
-	`{"a\q":1}`:                        "byte 2",
 	`{"a":1} trailing`:                 `found "trailing"`,
-	`21.5`:                             "neither Arrow IPC nor a JSON object or array",
+	`21.5`:                             "--topic",
 	"\xff\xfe{\x00}\x00":               "in UTF-8",
 	`{"source":"s","seq":-1,"a":1}`:    `seq is "-1", not a whole number`,
 	`{"source":"s","seq":1.5,"a":1}`:   `seq is "1.5", not a whole number`,
 	`{"source":"s","seq":9e18,"a":1}`:  "not a whole number",
-	`{"format":1.5,"a":1}`:             `format is "1.5"`,
-	`{"a":` + strings.Repeat("[", 100): "nested over 16 deep",
+	`{"eigenfleet.format":1.5,"a":1}`:  `format is "1.5"`,
+	`{"a":` + strings.Repeat("[", 100): "nested over 32 deep",
 
 	`{"source":"s","seq":9223372036854775807,"a":1}`: "not between 0 and 2^62",
-	`{"` + strings.Repeat("x", 257) + `":1}`:         "over the limit of 256 bytes",
+	`{"` + strings.Repeat("x", 257) + `":1}`:         "257 bytes, over the limit of 256",
 }
 
 func TestJSONShards(t *testing.T) {
 	var used codec.ShardDecoder
 	for text, want := range goodJSON {
 		t.Run(text, func(t *testing.T) {
+			want = raw(want...)
 			for _, d := range []*codec.ShardDecoder{new(codec.ShardDecoder), &used, &used} {
 				got, err := d.Decode([]byte(text))
 				testkit.Check(t, err)
@@ -110,7 +113,7 @@ func TestBadJSONShards(t *testing.T) {
 			}
 			shards, err := d.Decode([]byte(`{"a":1}`))
 			testkit.Check(t, err)
-			at.Equal(t, shards, []codec.Shard{shard("a", 1)})
+			at.Equal(t, shards, raw(shard("a", 1)))
 		})
 	}
 }
@@ -124,7 +127,7 @@ func TestJSONLimits(t *testing.T) {
 		fmt.Fprintf(&names, `{"%0250d":%s}`, i, list(limits.Columns))
 	}
 	for text, want := range map[string]string{
-		list(limits.Columns + 1):               "over the limit of 4096 columns",
+		list(limits.Columns + 1):               "4097 columns is over the limit",
 		`{"a":` + list(limits.Columns+1) + "}": "4097 columns is over the limit",
 		`{"a":` + list(limits.Fields+1) + "}":  "over the limit of 16384 fields",
 		names.String():                         "too large",

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 	"unsafe"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -28,6 +30,20 @@ func shard(columns string, values ...float64) codec.Shard {
 
 func from(source string, offset int64, s codec.Shard) codec.Shard {
 	s.Source, s.Offset = source, offset
+	return s
+}
+
+// raw marks shards as decoding does those that another program has written.
+func raw(shards ...codec.Shard) []codec.Shard {
+	shards = slices.Clone(shards)
+	for i := range shards {
+		shards[i].Raw = true
+	}
+	return shards
+}
+
+func timed(s codec.Shard, times ...int64) codec.Shard {
+	s.Times = times
 	return s
 }
 
@@ -69,10 +85,31 @@ func refusedAsDamaged(t testing.TB, err error, words string) {
 	}
 }
 
+// gathered returns a shard with every field that a gateway may set.
+func gathered() codec.Shard {
+	s := timed(shard("a b", 1, 2, 3, nan), -5, codec.NoTime)
+	s.Every, s.Lag, s.Raw, s.Chosen = time.Minute, time.Second, true, true
+	s.Notes, _ = sampleNotes()
+	return s
+}
+
+func TestShardsWithTimesAndNotesFit(t *testing.T) {
+	for _, p := range []int{1, 7, 100} {
+		s := gathered()
+		s.Columns, s.Source, s.Offset, s.Missing = wideShard(0, p).Columns, strings.Repeat("s", limits.NameBytes), 1<<62, "hold"
+		const room = 1 << 20
+		rows := s.Fit(room)
+		s.Values, s.Times = make([]float64, p*rows), slices.Repeat([]int64{codec.NoTime}, rows)
+		if size := len(encodeShard(t, s)); size > room || size < room*9/10 {
+			t.Errorf("%d rows of %d columns take %d bytes of %d", rows, p, size, room)
+		}
+	}
+}
+
 func TestShardRoundTrip(t *testing.T) {
 	held := from(`a "b"`, 1<<33, shard(`é <b> "q",`, 1, nan, -inf, 5e-324, math.MaxFloat64, 0))
 	held.Missing = "hold"
-	for _, s := range []codec.Shard{held, shard("x", 1), {Width: 2, Values: []float64{1, 2}}, wideShard(2, limits.Columns)} {
+	for _, s := range []codec.Shard{held, gathered(), shard("x", 1), {Width: 2, Values: []float64{1, 2}}, wideShard(2, limits.Columns)} {
 		at.Equal(t, decodeShards(t, encodeShard(t, s)), []codec.Shard{s})
 	}
 	at.Equal(t, decodeShards(t, encodeShard(t, shard("x"))), nil)
@@ -114,6 +151,9 @@ func TestEncoderRefusesWhatTheDecoderWould(t *testing.T) {
 		"4097 columns":               wideShard(0, limits.Columns+1),
 		"offset -1":                  from("s", -1, shard("a", 1)),
 		"not skip or hold":           {Width: 1, Missing: "guess"},
+		"2 times for 1 rows":         timed(shard("a", 1), 1, 2),
+		"its interval is not":        {Width: 1, Every: -1},
+		"65 notes":                   {Width: 1, Notes: make([]codec.Note, limits.Notes+1)},
 	} {
 		_, err := codec.AppendShard(nil, s)
 		at.Refused(t, err, want)
@@ -144,7 +184,8 @@ func TestColumnsStayTheSameSlice(t *testing.T) {
 }
 
 func TestShardsOfOtherWriters(t *testing.T) {
-	mixed := ignoring("site view when nested", shard("plain coded runs price", 1.5, 7, 2, 0.1, nan, 7, 2, -1.25, 3, nan, 4, nan))
+	mixed := ignoring("site view nested", shard("plain coded runs price", 1.5, 7, 2, 0.1, nan, 7, 2, -1.25, 3, nan, 4, nan))
+	mixed = raw(timed(mixed, 1e9, 2e9, 3e9))[0]
 	pairs := arrow.FixedSizeListOf(2, arrow.PrimitiveTypes.Float32)
 	for name, c := range map[string]struct {
 		payload []byte
@@ -156,7 +197,7 @@ func TestShardsOfOtherWriters(t *testing.T) {
 		"file":   {at.File(t, at.Mixed(t)), mixed},
 		"pandas": {
 			at.Stream(t, at.Batch(nil, at.Of(t, "a", at.Int64, "[1]"), at.Of(t, "dead", arrow.Null, "[null]"), at.Of(t, "__index_level_0__", at.Int64, "[9]"))),
-			ignoring("__index_level_0__", shard("a dead", 1, nan)),
+			raw(ignoring("__index_level_0__", shard("a dead", 1, nan)))[0],
 		},
 		"rows without names": {
 			at.Stream(t, at.Batch(nil, at.Of(t, "note", at.Text, `["a","b","c"]`), at.Of(t, "v", pairs, "[[1,2],null,[null,4]]"))),
@@ -171,7 +212,7 @@ func TestBigEndianShardIsReadAndLeftAsItCame(t *testing.T) {
 	big := arrow.NewSchemaWithEndian([]arrow.Field{{Name: "a", Type: arrow.PrimitiveTypes.Uint16}}, nil, 1)
 	payload := at.Stream(t, array.NewRecordBatch(big, []arrow.Array{at.Of(t, "", arrow.PrimitiveTypes.Uint16, "[256]").Values}, 1))
 	before := bytes.Clone(payload)
-	at.Equal(t, decodeShards(t, payload), []codec.Shard{shard("a", 1)})
+	at.Equal(t, decodeShards(t, payload), raw(shard("a", 1)))
 	at.Equal(t, payload, before)
 }
 
@@ -180,13 +221,13 @@ func TestOffsetsRunOnThroughRecordBatches(t *testing.T) {
 	jump := array.NewRecordBatchWithMetadata(batch.Schema(), batch.Columns(), 2, arrow.MetadataFrom(map[string]string{"eigenfleet.offset": "50"}))
 	rows := shard("a", 1, 2)
 	at.Equal(t, decodeShards(t, at.Batches(t, []arrow.RecordBatch{batch, batch.NewSlice(0, 0), batch, jump, batch})),
-		[]codec.Shard{from("s", 10, rows), from("s", 12, rows), from("s", 50, rows), from("s", 52, rows)})
+		raw(from("s", 10, rows), from("s", 12, rows), from("s", 50, rows), from("s", 52, rows)))
 }
 
 func TestSourceInTheSchemaAndOffsetInTheRecordBatch(t *testing.T) {
 	batch := at.Batch(map[string]string{"eigenfleet.source": "s"}, at.Of(t, "a", at.Float64, "[1]"))
 	batch = array.NewRecordBatchWithMetadata(batch.Schema(), batch.Columns(), 1, arrow.MetadataFrom(map[string]string{"eigenfleet.offset": "7"}))
-	at.Equal(t, decodeShards(t, at.Stream(t, batch)), []codec.Shard{from("s", 7, shard("a", 1))})
+	at.Equal(t, decodeShards(t, at.Stream(t, batch)), raw(from("s", 7, shard("a", 1))))
 }
 
 func TestBadArrowShards(t *testing.T) {

@@ -74,6 +74,12 @@ func TestFormat1StaysReadable(t *testing.T) {
 	at.Equal(t, decoded(t, codec.DecodeAlert, stored("alert.json")), firstAlert())
 }
 
+func TestACheckpointOfFormat2StaysReadable(t *testing.T) {
+	payload, err := os.ReadFile(filepath.Join("testdata", "format2", "checkpoint.bin"))
+	testkit.Check(t, err)
+	at.Equal(t, decoded(t, codec.DecodeCheckpoint, payload), secondCheckpoint())
+}
+
 // writtenFields returns the fields, at any depth, of all the Arrow that codec writes.
 func writtenFields(t *testing.T) (fields []arrow.Field) {
 	samples := samplePayloads(t)

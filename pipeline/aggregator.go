@@ -11,6 +11,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/member"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -66,6 +67,11 @@ func (a *Aggregator) term(ctx context.Context, stop <-chan struct{}, _ member.As
 		return err
 	}
 	defer background(ctx, c.conn.WatchRelay)()
+	defer background(ctx, func(ctx context.Context) {
+		c.conn.WatchStrays(ctx, func(message []byte, reason error) {
+			_ = record.TurnAway(ctx, c.store, "", message, reason) // it is logged in any case
+		})
+	})()
 	a.status.set(nil)
 	return c.drive(ctx, stop, t, changes)
 }

@@ -25,10 +25,10 @@ func TestBadShardsAreRejectedAndTheirSiteCarriesOn(t *testing.T) {
 		{"", ""},
 		{"not a shard", ""},
 		{strings.Repeat("x", 1<<20), ""},
-		{`{"temp":1,"flow":2,"pressure":3}`, `"level"`},
-		{`{"temp":1,"flow":2,"pressure":3,"level":4,"speed":5}`, `"speed"`},
+		{`{"speed":5}`, `"speed" and none of the pipeline's columns`},
+		{"pump flow=1,temp=2 1\npump flow 2", "line 2"},
 		{`[1,2,3]`, "3 values"},
-		{`[{"temp":1,"flow":2,"pressure":3,"level":4},{"temp":1}]`, `"flow"`},
+		{`[{"temp":1,"flow":2,"pressure":3,"level":4},{"temp":1,"temp":2}]`, `row 2: field "temp" appears twice`},
 		{string(hugeArrow), `row 31, column "flow"`},
 		{string(hugeArrow[:len(hugeArrow)-8]), ""},
 	}

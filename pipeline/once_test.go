@@ -224,7 +224,7 @@ func TestCheckpointOlderThanItsReportParksItsSite(t *testing.T) {
 func TestCheckpointOfANewerFormatStopsTheEstimator(t *testing.T) {
 	r := newRig(t)
 	r.aggregator(pooled)
-	_, err := r.js.PublishMsg(r.ctx, &nats.Msg{Subject: "eigenfleet.default.checkpoint.a", Header: nats.Header{"Eigenfleet-Format": {"3"}}})
+	_, err := r.js.PublishMsg(r.ctx, &nats.Msg{Subject: "eigenfleet.default.checkpoint.a", Header: nats.Header{"Eigenfleet-Format": {fmt.Sprint(codec.CheckpointFormat + 1)}}})
 	check(t, err)
 	if err := r.NewEstimator(pipeline.EstimatorOptions{Alone: true}).Run(r.ctx); !errors.Is(err, codec.ErrNewerFormat) {
 		t.Errorf("got %v", err)

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store/natsstore"
 )
@@ -59,7 +61,7 @@ func (c *Client) NewProducer(opts ProducerOptions) *Producer {
 
 // Publish sends a site's rows, cut into as many shards as the broker's payload
 // limit asks for. It returns before they are acknowledged, and the caller may then
-// reuse shard.Values; only Flush says that they are stored. While the broker is
+// reuse its slices; only Flush says that they are stored. While the broker is
 // away or its backlog is full, Publish waits.
 //
 // Rows that carry a Source and Offset are counted once however often they are
@@ -77,17 +79,19 @@ func (p *Producer) Publish(ctx context.Context, site string, shard codec.Shard) 
 		return fmt.Errorf("site %s: %w", names.Quote(site), err)
 	}
 	limit := p.client.store.MaxPayload()
-	rows := codec.ShardRows(shard.Columns, shard.Source, min(limit, largestShard))
-	if rows < 1 && limit > largestShard {
-		rows = codec.ShardRows(shard.Columns, shard.Source, limit)
+	if shard.Fit(limit) < 1 {
+		shard.Notes = nil // the rows matter more
 	}
+	rows := cmp.Or(shard.Fit(min(limit, largestShard)), shard.Fit(limit))
 	if rows < 1 {
 		return fmt.Errorf("site %s: one row with its %d column names exceeds the broker's max_payload of %d bytes", names.Quote(site), len(shard.Columns), limit)
 	}
 	subject, width := p.client.store.Subjects.Shard(token), len(shard.Columns)
-	for rest := shard.Values; len(rest) > 0; {
+	for rest, times := shard.Values, shard.Times; len(rest) > 0; shard.Notes = nil {
 		size := min(len(rest), rows*width)
-		shard.Values, rest = rest[:size], rest[size:]
+		if shard.Values, rest = rest[:size], rest[size:]; times != nil {
+			shard.Times, times = times[:size/width], times[size/width:]
+		}
 		if err := p.send(ctx, subject, shard); err != nil {
 			return err
 		}
@@ -106,6 +110,9 @@ func (p *Producer) complete(token string, shard *codec.Shard) error {
 	}
 	if len(shard.Values)%len(shard.Columns) != 0 {
 		return fmt.Errorf("%d values do not make rows of %d columns", len(shard.Values), len(shard.Columns))
+	}
+	if shard.Times != nil && len(shard.Times) != shard.Rows() {
+		return fmt.Errorf("there are %d times for %d rows", len(shard.Times), shard.Rows())
 	}
 	if shard.Missing == "" {
 		shard.Missing = p.opts.Missing
@@ -148,6 +155,19 @@ func (p *Producer) Flush(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// Reject logs that a message could not be made into rows, and stores it where
+// [Client.Rejected] lists it. The site may be empty.
+func (p *Producer) Reject(ctx context.Context, site string, message []byte, reason error) error {
+	ctx = p.stalls.Watch(ctx)
+	err := record.TurnAway(ctx, p.client.store, site, message, reason)
+	if errors.Is(err, store.ErrNoStream) {
+		if err = p.client.Ensure(ctx); err == nil {
+			err = record.TurnAway(ctx, p.client.store, site, message, reason)
+		}
+	}
+	return err
 }
 
 // Ready returns nil unless the broker is away, or keeps refusing a shard that Publish or

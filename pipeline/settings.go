@@ -1,8 +1,10 @@
 package pipeline
 
 import (
+	"cmp"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -24,11 +26,12 @@ const (
 )
 
 // Settings govern a pipeline. The aggregator stores them, and estimators follow.
-// Changing them needs no rows to be sent again, but HalfLife, Missing and what
-// Robust does to wild rows apply only to rows that come afterwards.
+// Changing them needs no rows to be sent again, but HalfLife, Missing, what Robust
+// does to wild rows and all that says how to read messages apply only to rows that come afterwards.
 type Settings struct {
 	pca.Settings
-	// Columns names the variables. By default the first shard does.
+	// Columns names the variables, or gives patterns with * for those of the first shard's
+	// fields that are. By default all are, but for clocks, counters, totals and ids.
 	Columns []string `json:"columns,omitempty"`
 	// Missing is MissingSkip, the default, or MissingHold. A shard may say otherwise.
 	Missing string `json:"missing,omitempty"`
@@ -44,7 +47,27 @@ type Settings struct {
 	Monitor string `json:"monitor,omitempty"`
 	// Robust leaves wild rows, and sites that are unlike all others, out of the model.
 	Robust bool `json:"robust,omitempty"`
+
+	// Exclude holds names and patterns of fields that are never to become columns.
+	Exclude []string `json:"exclude,omitempty"`
+	// NA lists numbers that stand for a missing cell. COLUMN=NUMBER confines one to a name or pattern.
+	NA []string `json:"na,omitempty"`
+	// Every makes one row of a site's readings in each interval of this length.
+	Every time.Duration `json:"every,omitempty"`
+	// Readings is the dotted path to the readings within a JSON message.
+	Readings string `json:"readings,omitempty"`
+	// NameColumns and ValueColumn are the keys or tags that hold a reading's name and value.
+	NameColumns []string `json:"name_columns,omitempty"`
+	ValueColumn string   `json:"value_column,omitempty"`
+	// TimeColumn is the key that holds a row's time. TimeZone is that of times which state
+	// none, by default UTC. DateOrder is "dmy", "mdy" or "ymd", for dates such as 03/04/25.
+	TimeColumn string `json:"time_column,omitempty"`
+	TimeZone   string `json:"time_zone,omitempty"`
+	DateOrder  string `json:"date_order,omitempty"`
 }
 
 // Validate reports the first setting that is out of range.
-func (s Settings) Validate() error { return config.Settings(s).Validate() }
+func (s Settings) Validate() error {
+	_, err := field.NewTimes(s.TimeZone, s.DateOrder)
+	return cmp.Or(config.Settings(s).Validate(), err)
+}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/stream/aggregate"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
@@ -33,6 +35,10 @@ type Site struct {
 	// if it leaves out the whole site.
 	WildRows int64 `json:"wild_rows,omitempty"`
 	LeftOut  bool  `json:"left_out,omitempty"`
+	// Notes tells what was guessed or left out of the site's input. Ignored counts the cells
+	// of each field that it sends and that is not a column, with the reason as the text.
+	Notes   []codec.Note `json:"notes,omitempty"`
+	Ignored []codec.Note `json:"ignored,omitempty"`
 }
 
 // Sites lists the sites that have reported, the farthest from the fleet first. The
@@ -76,6 +82,7 @@ func (s *Site) add(other Site) {
 	s.Rows, s.Skipped, s.Held = s.Rows+other.Rows, s.Skipped+other.Skipped, s.Held+other.Held
 	s.WildRows, s.ReportBytes = s.WildRows+other.WildRows, s.ReportBytes+other.ReportBytes
 	s.Distance, s.Silent, s.LeftOut = max(s.Distance, other.Distance), s.Silent && other.Silent, s.LeftOut || other.LeftOut
+	s.Notes, s.Ignored = notes.Add(s.Notes, other.Notes...), notes.Add(s.Ignored, other.Ignored...)
 	if other.LastReport.After(s.LastReport) {
 		s.LastReport = other.LastReport
 	}
@@ -90,6 +97,7 @@ func (s *Site) add(other Site) {
 
 func describe(r *record.Report, model *pca.Model) Site {
 	site := Site{Name: r.Site, Skipped: r.Skipped, Held: r.Held, WildRows: r.LeftOut, LastReport: r.Time.UTC(), ReportBytes: r.Bytes}
+	site.Notes, site.Ignored = slices.Clone(r.Notes), slices.Clone(r.Ignored)
 	for j, count := range r.Missing {
 		if count > 0 {
 			if site.Missing == nil {

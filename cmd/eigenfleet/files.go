@@ -15,6 +15,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/input/ingest"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -34,7 +35,7 @@ type fileSet struct {
 
 func newFileSet(cmd *cobra.Command, paths []string, options table.Options) *fileSet {
 	f := &fileSet{cmd: cmd, paths: paths, options: options, sites: make([]string, len(paths))}
-	if options.SiteColumn == "" {
+	if options.SiteColumn == "" && !strings.Contains(options.Readings, payload.SitePart) {
 		f.sites = distinctSites(paths)
 	}
 	return f
@@ -84,7 +85,7 @@ func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 		return err
 	}
 	readers := min(runtime.GOMAXPROCS(0), mostReaders)
-	if f.options.SiteColumn != "" {
+	if f.sites[0] == "" {
 		readers = 1 // a site's rows must keep their order across the files
 	}
 	var last atomic.Int64
@@ -115,7 +116,7 @@ func (f *fileSet) match(i int, columns []string) ([]int, error) {
 	}
 	index, err := names.Match(f.columns, columns)
 	if err != nil {
-		return nil, fmt.Errorf("compared with %s, %w; choose with --columns or --exclude", f.paths[0], err)
+		return nil, fmt.Errorf("compared with %s, %w; choose with --columns or --exclude, by position if the names differ", f.paths[0], err)
 	}
 	return index, nil
 }

@@ -13,11 +13,13 @@ func serveCommand() *cobra.Command {
 		Use:   "serve",
 		Short: "Run a broker, an estimator, an aggregator and the dashboard",
 		Long: `Run a NATS broker, an estimator, an aggregator and the dashboard in one process.
-Feed it with producer, or publish JSON rows by NATS or MQTT.
+Feed it with producer, or publish JSON rows by NATS or MQTT. With --topic or
+--gateway it also takes what devices already send.
 
 All state is in the --store folder, so a restart carries on where it stopped.
 It listens on loopback; any other address needs credentials or --insecure.`,
 		Example: `  eigenfleet serve --standardize --rank 3
+  eigenfleet serve --standardize --gateway 8086 --topic 'tele/{site}/SENSOR'
   EIGENFLEET_PASSWORD=... eigenfleet serve --listen :4222 --mqtt :1883 --user fleet`,
 		Args:        cli.NoArgs,
 		Annotations: cli.Service,

@@ -1,21 +1,13 @@
-// Command producer sends the rows of files, or of standard input, to a pipeline.
+// Command producer sends the rows of files, of standard input or of devices to a pipeline.
 package main
 
 import (
-	"os"
-	"runtime/debug"
-
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 )
 
 func main() {
-	if os.Getenv("GOGC") == "" {
-		// The heap is a few large buffers, so collecting early is cheap, and it
-		// keeps a long run's peak at that of a short one.
-		debug.SetGCPercent(25)
-	}
 	var flags sender
 	cmd := &cobra.Command{
 		Use: "producer [flags] [FILE... | -]",
@@ -24,13 +16,17 @@ broker has stored them all, and waits while the broker is away or full.
 
 It reads CSV and other delimited text, JSON Lines, Arrow, Parquet and xlsx, plain
 or compressed with gzip or zstd. Run it again on the same file and only the rows
-that are missing are added.`,
+that are missing are added.
+
+With --listen or --topic it is a gateway for devices instead, until it is stopped.`,
 		Example: `  producer plant-a.csv plant-b.csv
   producer --site "Le Havre" --follow /var/log/pumps.csv
-  read-sensors | producer --site pump-7 --nats nats://broker:4222`,
+  read-sensors | producer --site pump-7 --nats nats://broker:4222
+  producer --listen 8086
+  producer --from-mqtt mqtt://broker --topic 'tele/{site}/SENSOR' --dry-run`,
 		Args:        cobra.ArbitraryArgs,
 		Annotations: cli.Service,
-		RunE:        flags.Send,
+		RunE:        flags.Run,
 	}
 	flags.Bind(cmd.Flags())
 	cli.Main(cmd)

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -16,6 +18,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/devices"
 	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/input/ingest"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
@@ -26,11 +29,13 @@ import (
 // A sender holds the flags, and sends the files.
 type sender struct {
 	cli.Daemon
-	Table   files.Table
-	Site    string
-	Follow  bool
-	Flush   time.Duration
-	Missing string
+	Table            files.Table
+	Site             string
+	Follow           bool
+	Flush            time.Duration
+	Missing          string
+	Devices          devices.Flags
+	Insecure, DryRun bool
 
 	first   sync.Once
 	columns []string // of the first file
@@ -43,7 +48,10 @@ func (p *sender) Bind(flags *pflag.FlagSet) {
 	flags.BoolVar(&p.Follow, "follow", false, "keep reading as the files grow or are rotated")
 	cli.DurationVar(flags, &p.Flush, "flush", "longest `duration` that a row from a pipe or a followed file waits to be sent")
 	cli.BindMissing(flags, &p.Missing)
+	flags.BoolVar(&p.DryRun, "dry-run", false, "print the sites, times and columns of the files or of the next five messages, and store nothing")
 	p.Table.Bind(flags)
+	p.Devices.Bind(flags, "listen")
+	flags.BoolVar(&p.Insecure, "insecure", false, "allow --listen on an address other than loopback without a token")
 	p.HTTP.Bind(flags)
 	p.Network.Bind(flags)
 	p.Network.BindStreams(flags)
@@ -51,10 +59,15 @@ func (p *sender) Bind(flags *pflag.FlagSet) {
 
 // Send publishes the files: one after another, or side by side if followed.
 func (p *sender) Send(cmd *cobra.Command, args []string) error {
+	if os.Getenv("GOGC") == "" {
+		// The heap is a few large buffers, so collecting early is cheap, and it
+		// keeps a long run's peak at that of a short one.
+		debug.SetGCPercent(25)
+	}
 	paths := files.Expand(args)
 	if len(paths) == 0 {
 		if cli.IsTerminal(os.Stdin) {
-			return cli.Usagef("name a file, or pipe rows in")
+			return cli.Usagef("name a file, pipe rows in, or take devices' messages with --listen or --topic")
 		}
 		paths = []string{files.Stdin}
 	}
@@ -62,10 +75,13 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	if p.DryRun {
+		return p.preview(cmd, paths, table.Align(paths, options))
+	}
 	reading := files.NewReading(cmd, paths, table.Align(paths, options))
 	defer reading.Close()
 	finished := false
-	err = p.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) cli.Work {
+	err = p.Daemon.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) cli.Work {
 		var sends []cli.Task
 		var ready []func() error
 		var producers []*pipeline.Producer
@@ -102,6 +118,14 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 	return err
 }
 
+func (p *sender) preview(cmd *cobra.Command, paths []string, o table.Options) (err error) {
+	for _, path := range paths {
+		site := cmp.Or(p.Site, table.SiteName(path))
+		err = errors.Join(err, devices.PreviewFile(cmd.Context(), cmd.OutOrStdout(), path, site, o))
+	}
+	return err
+}
+
 func stdinIsPipe() bool {
 	info, err := os.Stdin.Stat()
 	return err == nil && !info.Mode().IsRegular()
@@ -132,7 +156,7 @@ func (p *sender) check(paths []string) (table.Options, error) {
 
 func (p *sender) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, path string) error {
 	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
-	o.Accept = func(columns []string) error { return p.accept(producer.Columns(ctx), columns) }
+	o.Accept = func(columns []string) error { return p.accept(zerolog.Ctx(ctx), path, producer.Columns(ctx), columns) }
 	if p.Follow {
 		o.Table.Progress = nil
 	}
@@ -145,10 +169,10 @@ func (p *sender) sendFile(ctx context.Context, producer *pipeline.Producer, read
 	return nil
 }
 
-// accept refuses columns that the estimator would reject, so that the error
+// accept refuses columns of which the estimator would skip every row, so that the error
 // reaches whoever runs the producer. While the pipeline's columns are not known,
 // those of the first file stand in for them.
-func (p *sender) accept(want, have []string) error {
+func (p *sender) accept(log *zerolog.Logger, path string, want, have []string) error {
 	p.first.Do(func() { p.columns = have })
 	if want == nil {
 		want = p.columns
@@ -158,8 +182,10 @@ func (p *sender) accept(want, have []string) error {
 	switch {
 	case !ok:
 		return err
+	case len(mismatch.Missing) == 0:
+		log.Warn().Msgf("%s: the pipeline ignores %s, which it has no column for", names.Printable(path), names.List(mismatch.Extra))
 	case len(mismatch.Extra) > 0:
-		return fmt.Errorf("compared with the pipeline, %w; choose with --columns or --exclude, or use another --pipeline", err)
+		return fmt.Errorf("compared with the pipeline, %w; 'eigenfleet columns rename' repairs a name, or use another --pipeline", err)
 	case p.Missing != pipeline.MissingHold:
 		return fmt.Errorf("compared with the pipeline, %w; --missing hold repeats their last values", err)
 	}

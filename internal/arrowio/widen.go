@@ -195,3 +195,15 @@ func bigDecimal(digits *big.Int, scale int) float64 {
 	v, _ := strconv.ParseFloat(digits.String()+"e"+strconv.Itoa(-scale), 64)
 	return v
 }
+
+// Nanoseconds returns the times in column, with none for a null or for one out of range.
+func Nanoseconds(column *array.Timestamp, none int64) []int64 {
+	unit := int64(column.DataType().(*arrow.TimestampType).Unit.Multiplier())
+	times := make([]int64, column.Len())
+	for i, at := range column.TimestampValues() {
+		if times[i] = int64(at) * unit; column.IsNull(i) || times[i]/unit != int64(at) {
+			times[i] = none
+		}
+	}
+	return times
+}

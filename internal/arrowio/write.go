@@ -30,6 +30,20 @@ func Rows(values []float64, width int) arrow.Array {
 	return array.MakeFromData(array.NewData(t, len(values)/width, []*memory.Buffer{nil}, []arrow.ArrayData{cells}, 0, 0))
 }
 
+// Timestamps presents Unix nanoseconds as an array, with a null for each that equals none.
+func Timestamps(times []int64, none int64) arrow.Array {
+	b := array.NewTimestampBuilder(memory.DefaultAllocator, &arrow.TimestampType{Unit: arrow.Nanosecond, TimeZone: "UTC"})
+	b.Reserve(len(times))
+	for _, at := range times {
+		if at == none {
+			b.AppendNull()
+		} else {
+			b.Append(arrow.Timestamp(at))
+		}
+	}
+	return b.NewArray()
+}
+
 // flatData returns an array without nulls or children.
 func flatData(t arrow.DataType, length int, contents ...[]byte) arrow.ArrayData {
 	buffers := []*memory.Buffer{nil}

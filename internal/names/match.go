@@ -1,6 +1,8 @@
 package names
 
 import (
+	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -42,19 +44,24 @@ func (e *MismatchError) Error() string {
 }
 
 // Match returns, for each name in want, its index in have. It pairs equal names
-// first, then names that differ in spacing, then names with the same [Key], and
-// uses no index twice. If a name on either side is left over, the error is a
+// first, then names that differ in spacing, then names with the same [Key], then names
+// that differ in a logger's serial number, and uses no index twice. If a name on either side is left over, the error is a
 // [*MismatchError] and the index of a missing name is -1.
 func Match(want, have []string) ([]int, error) {
 	m := matching{want: want, have: have, index: make([]int, len(want)), taken: make([]bool, len(have))}
 	for i := range m.index {
 		m.index[i] = -1
 	}
-	for _, key := range []func(string) string{func(s string) string { return s }, squeeze, Key} {
+	for _, key := range []func(string) string{func(s string) string { return s }, squeeze, Key, withoutSerial} {
 		m.pair(key)
 	}
 	return m.index, m.leftOver()
 }
+
+var serialNumber = regexp.MustCompile(`[(\[][^)\]]*(s/n|serial|sn:)[^)\]]*[)\]]`)
+
+// withoutSerial is the key of a name such as "Temp (LGR S/N: 20000111)".
+func withoutSerial(column string) string { return serialNumber.ReplaceAllString(Key(column), "") }
 
 type matching struct {
 	want, have []string
@@ -64,6 +71,9 @@ type matching struct {
 
 // pair matches, in order, the unpaired names whose keys are equal.
 func (m *matching) pair(key func(string) string) {
+	if !slices.Contains(m.index, -1) {
+		return
+	}
 	free := map[string][]int{}
 	for j, name := range m.have {
 		if !m.taken[j] {

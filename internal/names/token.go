@@ -10,6 +10,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
@@ -24,6 +26,16 @@ func Check(name string) error {
 		return fmt.Errorf("name %s is not valid UTF-8", Quote(name))
 	}
 	return nil
+}
+
+// Tidy returns a site's name as a field holds it, without the unseen differences that would
+// make two sites of one.
+func Tidy(site string) string {
+	unseen := func(r rune) bool { return r >= utf8.RuneSelf && (unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff') }
+	if strings.ContainsFunc(site, unseen) {
+		site = strings.Join(strings.Fields(strings.NewReplacer("\u200b", "", "\ufeff", "").Replace(site)), " ")
+	}
+	return norm.NFC.String(strings.TrimSpace(site))
 }
 
 // Token returns the one NATS subject token that stands for site. Letters,
@@ -50,8 +62,9 @@ func Token(site string) (string, error) {
 }
 
 // Site is the inverse of [Token]. A token that does not unescape to valid UTF-8
-// stands for itself.
+// stands for itself. The broker writes a dot in an MQTT topic as two slashes.
 func Site(token string) string {
+	token = strings.ReplaceAll(token, "//", ".")
 	site, err := url.PathUnescape(token)
 	if err != nil || !utf8.ValidString(site) {
 		return token

@@ -131,3 +131,26 @@ func Optional[T any](c *Coder, v **T, create func() *T) bool {
 	}
 	return present
 }
+
+// Signed codes integers that may be negative, such as times.
+func (c *Coder) Signed(values ...*int64) {
+	for _, v := range values {
+		bits := math.Float64frombits(uint64(*v))
+		c.Floats(&bits)
+		*v = int64(math.Float64bits(bits))
+	}
+}
+
+// List codes a list of at most the given length, with a function that codes one element.
+func List[T any](c *Coder, list *[]T, most int, element func(*T)) {
+	n := int64(len(*list))
+	if c.Ints(&n); c.reading {
+		if c.Require(n <= int64(most), "a list is too long"); c.err != nil {
+			n = 0
+		}
+		*list = make([]T, n)
+	}
+	for i := range *list {
+		element(&(*list)[i])
+	}
+}

@@ -44,7 +44,7 @@ type logOptions struct{ level string }
 
 func (o *logOptions) Bind(flags *pflag.FlagSet) {
 	o.level = "info"
-	choiceVar(flags, &o.level, "log-level", "least `level` to log", "debug", "info", "warn", "error")
+	ChoiceVar(flags, &o.level, "log-level", "least `level` to log", "debug", "info", "warn", "error")
 }
 
 // logger writes lines for people to a terminal, and JSON anywhere else.

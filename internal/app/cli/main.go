@@ -77,10 +77,12 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	root.PersistentFlags().String(configFlag, "", "read settings from this YAML `file`, whose keys are flag names")
 	logs.Bind(root.PersistentFlags())
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		if err := applySettings(cmd); err != nil {
+		others, err := applySettings(cmd)
+		if err != nil {
 			return err
 		}
 		cmd.SetContext(logs.logger(stderr).WithContext(cmd.Context()))
+		tellPassedOver(cmd, others)
 		if err := cmd.ValidateRequiredFlags(); err != nil {
 			return err
 		}

@@ -3,9 +3,11 @@ package cli
 import (
 	"errors"
 	"strconv"
+	"time"
 
 	"github.com/spf13/pflag"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -23,7 +25,7 @@ func (m *Model) Bind(flags *pflag.FlagSet) {
 		help += " (default 5)"
 	}
 	parsedVar(flags, &m.Rank, "rank", help, m.parseRank)
-	choiceVar(flags, &m.Method, "method", "`method` that merges the sites", pca.Methods()...)
+	ChoiceVar(flags, &m.Method, "method", "`method` that merges the sites", pca.Methods()...)
 	flags.BoolVar(&m.Standardize, "standardize", m.Standardize, "scale each column to unit variance; use it when the units differ")
 	flags.BoolVar(&m.NoCenter, "no-center", false, "do not subtract the mean")
 	parsedVar(flags, &m.HalfLife, "half-life", "forget the past: a row counts half after this many later `rows` at its site", parseHalfLife)
@@ -34,12 +36,34 @@ func (m *Model) Bind(flags *pflag.FlagSet) {
 
 // BindLive declares the flags that only a running fleet needs.
 func (m *Model) BindLive(flags *pflag.FlagSet) {
-	flags.StringSliceVar(&m.Columns, "columns", nil, "`names` of the pipeline's columns (default those of the first shard)")
+	flags.StringSliceVar(&m.Columns, "columns", nil, "`names` of the pipeline's columns, or patterns with * (default the variables of the first shard)")
+	flags.StringSliceVar(&m.Exclude, "exclude", nil, "`names` or patterns of the fields that are never to be columns")
+	flags.StringSliceVar(&m.NA, "na", nil, "`list` of numbers that stand for a missing value, such as -200 or wave*=99")
+	Shape{&m.Readings, &m.NameColumns, &m.ValueColumn, &m.TimeColumn, &m.TimeZone, &m.DateOrder, &m.Every}.Bind(flags)
 	DurationVar(flags, &m.SiteTTL, "site-ttl", "leave a site out of the model once it has been silent for this `duration`")
 	m.Monitor = pipeline.MonitorSite
-	choiceVar(flags, &m.Monitor, "monitor", "`reference` for alerts, each site's own past or the fleet's model", pipeline.MonitorSite, pipeline.MonitorFleet)
+	ChoiceVar(flags, &m.Monitor, "monitor", "`reference` for alerts, each site's own past or the fleet's model", pipeline.MonitorSite, pipeline.MonitorFleet)
 	m.BindAlpha(flags)
 	flags.BoolVar(&m.NoAlerts, "no-alerts", false, "do not score incoming rows")
+}
+
+// Shape points at the settings that say where names, values and times are, in a file or a message.
+type Shape struct {
+	Readings                                     *string
+	NameColumns                                  *[]string
+	ValueColumn, TimeColumn, TimeZone, DateOrder *string
+	Every                                        *time.Duration
+}
+
+// Bind declares the flags.
+func (s Shape) Bind(flags *pflag.FlagSet) {
+	flags.StringVar(s.Readings, "readings", "", "dotted `path` to the readings within JSON, such as uplink_message.decoded_payload")
+	flags.StringSliceVar(s.NameColumns, "name-column", nil, "`columns`, keys or tags that name each reading")
+	flags.StringVar(s.ValueColumn, "value-column", "", "`column` or key that holds each named reading's value")
+	flags.StringVar(s.TimeColumn, "time-column", "", "`column` or key that holds each row's time")
+	flags.StringVar(s.TimeZone, "time-zone", "", "`zone` of times that state none, such as Europe/Berlin or +05:30 (default UTC)")
+	ChoiceVar(flags, s.DateOrder, "date-order", "`order` of a date such as 03/04/25", field.DayFirst, field.MonthFirst, field.YearFirst)
+	DurationVar(flags, s.Every, "every", "make one row of a site's readings in each interval of this `duration`")
 }
 
 // BindAlpha declares the flag that sets the sensitivity of alerts.
@@ -52,7 +76,7 @@ func (m *Model) Check() error { return Usage(m.Validate()) }
 
 // BindMissing declares --missing.
 func BindMissing(flags *pflag.FlagSet, target *string) {
-	choiceVar(flags, target, "missing", "`policy` for a missing cell (hold repeats the last value)", pipeline.MissingSkip, pipeline.MissingHold)
+	ChoiceVar(flags, target, "missing", "`policy` for a missing cell (hold repeats the last value)", pipeline.MissingSkip, pipeline.MissingHold)
 }
 
 // parseRank returns the rank, or else stores a share and returns 0.

@@ -130,6 +130,17 @@ func (f TLSFiles) Check(prefix string) error {
 	return nil
 }
 
+// Host returns that of the first server, with the login and TLS files for it.
+func (n *Network) Host() (string, Login, TLSFiles) {
+	first, _, _ := strings.Cut(n.url, ",")
+	host, login := Loopback, n.login
+	if u, err := url.Parse(withScheme(first)); err == nil && u.Host != "" {
+		password, _ := u.User.Password()
+		host, login = strings.TrimSuffix(u.Host, ":"+u.Port()), cmp.Or(login, Login{u.User.Username(), password})
+	}
+	return host, login, n.tls
+}
+
 // servers returns the servers' URLs without their credentials.
 func (n *Network) servers() string {
 	urls := strings.Split(n.url, ",")

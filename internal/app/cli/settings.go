@@ -4,8 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -27,21 +29,23 @@ type setting struct {
 }
 
 // applySettings gives each flag that the command line left out its value from
-// the environment or, failing that, from the configuration file.
-func applySettings(cmd *cobra.Command) error {
+// the environment or, failing that, from the configuration file. It returns the keys of that
+// for which the command has no flag.
+func applySettings(cmd *cobra.Command) (others []string, _ error) {
 	flags := cmd.Flags()
 	if err := apply(flags, environment(flags)); err != nil {
-		return err
+		return nil, err
 	}
 	path := flags.Lookup(configFlag).Value.String()
 	if path == "" {
-		return nil
+		return nil, nil
 	}
 	settings, err := readConfig(path, knownKeys(cmd.Root()))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return apply(flags, settings)
+	others = slices.DeleteFunc(slices.Sorted(maps.Keys(settings)), func(key string) bool { return flags.Lookup(key) != nil })
+	return others, apply(flags, settings)
 }
 
 // apply sets the flags that no stronger source has set. A flag counts as set
@@ -62,9 +66,45 @@ func apply(flags *pflag.FlagSet, settings map[string]setting) error {
 		if err := s.assign(f); err != nil {
 			return fmt.Errorf("%s: invalid value for %s: %w", s.origin, f.Name, err)
 		}
-		f.Changed = true
+		f.Changed, f.Annotations = true, map[string][]string{originKey: {s.origin}}
 	}
 	return nil
+}
+
+// originKey marks a flag that was set by a variable or a file.
+const originKey = "origin"
+
+// Typed reports whether any of the flags was given on the command line.
+func Typed(cmd *cobra.Command, flags ...string) bool {
+	return slices.ContainsFunc(flags, func(name string) bool {
+		return cmd.Flags().Changed(name) && cmd.Flags().Lookup(name).Annotations[originKey] == nil
+	})
+}
+
+// Idle refuses flags that have no effect in some case. Of a variable or a file, which may be
+// meant for other commands too, it only tells.
+func Idle(cmd *cobra.Command, when string, flags ...string) error {
+	for _, name := range flags {
+		if Typed(cmd, name) {
+			return Usagef("--%s has no effect %s", name, when)
+		} else if cmd.Flags().Changed(name) {
+			log := Logger(cmd)
+			log.Info().Msgf("%s: %s has no effect %s", cmd.Flags().Lookup(name).Annotations[originKey][0], name, when)
+		}
+	}
+	return nil
+}
+
+// tellPassedOver names the keys of the configuration file that belong to other commands.
+func tellPassedOver(cmd *cobra.Command, keys []string) {
+	log := Logger(cmd)
+	entry := log.Debug()
+	if cmd.Annotations[serviceKey] != "" {
+		entry = log.Info()
+	}
+	if len(keys) > 0 {
+		entry.Strs("keys", keys).Msg("passing over settings that only other commands have")
+	}
 }
 
 func (s setting) assign(f *pflag.Flag) error {
@@ -97,8 +137,9 @@ type group interface{ Bind(*pflag.FlagSet) }
 
 // otherServiceKeys are the further flags of producer and of serve. They are listed because
 // declaring them here would link the file readers and the broker into every command.
-const otherServiceKeys = `site follow flush site-column exclude header no-header skip-lines delimiter decimal
-	encoding sheet format skip-bad-lines na store listen mqtt insecure`
+const otherServiceKeys = `site follow flush site-column header no-header skip-lines delimiter decimal
+	encoding sheet format skip-bad-lines store listen mqtt insecure dry-run gateway gateway-token gateway-tls-cert gateway-tls-key
+	topic from-mqtt mqtt-user mqtt-password mqtt-ca mqtt-cert mqtt-key mqtt-version mqtt-client-id`
 
 // knownKeys returns the keys that a configuration file may hold: the flags of
 // this program and of the services, so that one file can serve them all.

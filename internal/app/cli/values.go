@@ -43,8 +43,8 @@ func parsedVar[T comparable](flags *pflag.FlagSet, target *T, name, usage string
 	flags.Var(value[T]{target, parse}, name, usage)
 }
 
-// choiceVar declares a flag that takes one of a few words.
-func choiceVar[T ~string](flags *pflag.FlagSet, target *T, name, usage string, choices ...T) {
+// ChoiceVar declares a flag that takes one of a few words.
+func ChoiceVar[T ~string](flags *pflag.FlagSet, target *T, name, usage string, choices ...T) {
 	words := make([]string, len(choices))
 	for i, choice := range choices {
 		words[i] = string(choice)

@@ -16,6 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/broker"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
+	"github.com/eigenfleet/eigenfleet/internal/app/devices"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -43,6 +44,9 @@ type Server struct {
 	interval     time.Duration
 	memory       int64
 	options      pipeline.Options
+
+	devices          devices.Flags
+	site, siteColumn string
 }
 
 // Bind declares the flags.
@@ -62,6 +66,9 @@ func (e *Server) Bind(flags *pflag.FlagSet) {
 	flags.StringVar(&e.tls.Key, "tls-key", "", "PEM `file` of that certificate's key")
 	flags.StringVar(&e.tls.CA, "tls-ca", "", "PEM `file` of the authority that must have signed each client's certificate")
 	flags.BoolVar(&e.insecure, "insecure", false, "allow an address other than loopback without credentials")
+	e.devices.Bind(flags, "gateway")
+	flags.StringVar(&e.siteColumn, "site-column", "", "`key` or tag that holds the site of a message to --gateway or --topic")
+	flags.StringVar(&e.site, "site", "", "`name` of the site of such a message that names none")
 	cli.BindPipeline(flags, &e.options)
 	cli.BindBacklog(flags, &e.options)
 	cli.BindInterval(flags, &e.interval, "reports, and between events")
@@ -94,7 +101,7 @@ type Companion func(ctx context.Context, client *pipeline.Client, reach string) 
 // Run starts everything, prints the addresses, and serves until the command is
 // stopped. The companion may be nil.
 func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion) error {
-	if err := e.check(); err != nil {
+	if err := cmp.Or(e.check(), e.checkGateway(cmd)); err != nil {
 		return err
 	}
 	if e.http.Address.Exposed() && e.http.Login == (cli.Login{}) {
@@ -110,6 +117,10 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 		return err
 	}
 	defer server.Close()
+	inlets, err := e.devices.Open(cmd, e.options.Pipeline, func() (devices.Own, error) { return e.ownMQTT(server) })
+	if err != nil {
+		return err
+	}
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
 	e.options.Logger, e.options.Wait, e.options.Storage = log, true, server.Room()
@@ -130,9 +141,12 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 			return cli.Work{}, err
 		}
 		work := e.work(client, node, log)
+		if e.devices.On() {
+			inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{}), e.gatewayOptions(node, log))
+		}
 		work.Ready = slices.Insert(work.Ready, 0, server.Ready)
 		work.Tasks = append(work.Tasks, func(ctx context.Context) error {
-			err := render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), node.URL, e.store)
+			err := render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), inlets.URL, node.URL, e.store)
 			if err != nil || companion == nil {
 				return err
 			}

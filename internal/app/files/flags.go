@@ -27,8 +27,8 @@ type Table struct {
 // Bind declares the flags.
 func (t *Table) Bind(flags *pflag.FlagSet) {
 	o := &t.options
-	flags.StringVar(&o.SiteColumn, "site-column", "", "`column` that holds each row's site, by name or position")
-	flags.StringArrayVar(&o.Columns, "columns", nil, "`list` of the columns to use: names, positions from 1, or ranges such as 6-26")
+	flags.StringVar(&o.SiteColumn, "site-column", "", "`column`, key or tag that holds each row's site")
+	flags.StringArrayVar(&o.Columns, "columns", nil, "`list` of the columns to use: names, patterns with *, positions from 1, or ranges such as 6-26")
 	flags.StringArrayVar(&o.Exclude, "exclude", nil, "`list` of the columns to leave out")
 	flags.BoolVar(&t.header, "header", false, "the first line holds the column names")
 	flags.BoolVar(&t.noHeader, "no-header", false, "there are no column names; call the columns c1, c2, ...")
@@ -39,7 +39,16 @@ func (t *Table) Bind(flags *pflag.FlagSet) {
 	flags.StringVar(&o.Sheet, "sheet", "", "`sheet` of a workbook, by name or position")
 	flags.StringVar(&o.Format, "format", "", "file `format`: csv, tsv, text, json, jsonl, xlsx, arrow or parquet")
 	flags.BoolVar(&o.Tolerant, "skip-bad-lines", false, "treat a line that cannot be read as a row of missing values")
-	flags.StringSliceVar(&o.NA, "na", nil, "`list` of further spellings of a missing value, such as -9999")
+	flags.StringSliceVar(&o.NA, "na", nil, "`list` of further spellings of a missing value, such as -200 or wave*=99")
+	cli.Shape{
+		Readings: &o.Readings, NameColumns: &o.NameColumns, ValueColumn: &o.ValueColumn,
+		TimeColumn: &o.TimeColumn, TimeZone: &o.TimeZone, DateOrder: &o.DateOrder, Every: &o.Every,
+	}.Bind(flags)
+}
+
+// FileFlags lists those that mean nothing for a message.
+func FileFlags() []string {
+	return []string{"header", "no-header", "skip-lines", "delimiter", "decimal", "encoding", "sheet", "format", "skip-bad-lines"}
 }
 
 // Options returns how to read paths, once it is clear that they can be opened.

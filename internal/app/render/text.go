@@ -89,9 +89,9 @@ func clock(t time.Time) string { return t.Local().Format(time.DateTime) }
 
 // Addresses says where an embedded server can be reached. It leaves out those
 // that are empty.
-func Addresses(w io.Writer, nats, mqtt, dashboard, store string) error {
+func Addresses(w io.Writer, nats, mqtt, gateway, dashboard, store string) error {
 	table := grid{align: "ll"}
-	for _, row := range [][]string{{"NATS", nats}, {"MQTT", mqtt}, {"Store", store}, {"Dashboard", dashboard}} {
+	for _, row := range [][]string{{"NATS", nats}, {"MQTT", mqtt}, {"Gateway", gateway}, {"Store", store}, {"Dashboard", dashboard}} {
 		if row[1] != "" {
 			table.add(fmt.Sprintf("%-9s", row[0]), row[1])
 		}

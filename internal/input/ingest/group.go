@@ -3,6 +3,8 @@ package ingest
 import (
 	"context"
 	"fmt"
+	"math"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -31,26 +33,63 @@ type group struct {
 // the sites are too many for its memory, it spills their rows to disk.
 type grouper struct {
 	*job
-	source    string
-	resumes   bool // the source may have been sent before
-	columns   []string
-	shardSize int // in values
-	groups    []*group
-	bySite    map[string]*group
-	held      int // bytes
-	spill     spill
+	source  string
+	resumes bool // the source may have been sent before
+	columns []string
+	reader  *table.Reader
+	// A row is held as its cells, and then the bits of its time if the table has times.
+	width, shardSize int // in values
+	timed, cells     []float64
+	times            []int64
+	groups           []*group
+	bySite           map[string]*group
+	held             int // bytes
+	spill            spill
 }
 
 func (j *job) newGrouper(r *table.Reader, source string, resumes bool) *grouper {
 	columns := r.Columns()
 	j.summary.Columns = columns
-	rows := max(codec.ShardRows(columns, source, shardBytes), 1)
-	return &grouper{job: j, source: source, resumes: resumes, columns: columns, shardSize: rows * len(columns), bySite: map[string]*group{}}
+	return &grouper{job: j, source: source, resumes: resumes, columns: columns, reader: r, width: len(columns), bySite: map[string]*group{}}
+}
+
+// hold returns the rows of a batch as they are held.
+func (g *grouper) hold(b table.Batch) []float64 {
+	if g.shardSize == 0 {
+		if b.Times != nil {
+			g.width++
+		}
+		g.shardSize = g.width * max(codec.Shard{Columns: g.columns, Source: g.source, Times: b.Times}.Fit(shardBytes), 1)
+	}
+	if b.Times == nil {
+		return b.Values
+	}
+	g.timed = g.timed[:0]
+	for i, at := range b.Times {
+		g.timed = append(append(g.timed, b.Values[i*len(g.columns):][:len(g.columns)]...), math.Float64frombits(uint64(at)))
+	}
+	return g.timed
+}
+
+// shard is the inverse of hold.
+func (g *grouper) shard(rows []float64) codec.Shard {
+	p := len(g.columns)
+	if g.width == p {
+		return codec.Shard{Columns: g.columns, Values: rows}
+	}
+	g.cells, g.times = g.cells[:0], g.times[:0]
+	for row := range slices.Chunk(rows, g.width) {
+		g.cells, g.times = append(g.cells, row[:p]...), append(g.times, int64(math.Float64bits(row[p])))
+	}
+	return codec.Shard{Columns: g.columns, Values: g.cells, Times: g.times}
 }
 
 func (g *grouper) add(ctx context.Context, b table.Batch) error {
-	p := len(g.columns)
-	n := len(b.Values) / p
+	if len(b.Values) == 0 {
+		return nil
+	}
+	rows := g.hold(b)
+	p, n := g.width, len(rows)/g.width
 	g.summary.Rows += int64(n)
 	for from := 0; from < n; {
 		site, to := g.Site, n
@@ -62,7 +101,7 @@ func (g *grouper) add(ctx context.Context, b table.Batch) error {
 		}
 		s, err := g.find(site)
 		if err == nil {
-			err = g.append(ctx, s, b.Values[from*p:to*p])
+			err = g.append(ctx, s, rows[from*p:to*p])
 		}
 		if err != nil {
 			return err
@@ -97,10 +136,15 @@ func (g *grouper) find(site string) (*group, error) {
 	return s, nil
 }
 
-// append adds rows to a group and publishes each shard that they fill, unless
-// earlier rows of the group are on disk.
+// append adds rows to a group and publishes each shard that they overfill, unless earlier rows of
+// the group are on disk. So the last rows wait for the notes that come at a table's end.
 func (g *grouper) append(ctx context.Context, s *group, rows []float64) error {
 	for len(rows) > 0 {
+		if !s.spilled && len(s.rows) == g.shardSize {
+			if err := g.publish(ctx, s); err != nil {
+				return err
+			}
+		}
 		n := len(rows)
 		if !s.spilled {
 			n = min(n, g.shardSize-len(s.rows))
@@ -108,11 +152,6 @@ func (g *grouper) append(ctx context.Context, s *group, rows []float64) error {
 		g.held -= 8 * cap(s.rows)
 		s.rows, rows = append(s.rows, rows[:n]...), rows[n:]
 		g.held += 8 * cap(s.rows)
-		if !s.spilled && len(s.rows) == g.shardSize {
-			if err := g.publish(ctx, s); err != nil {
-				return err
-			}
-		}
 	}
 	return nil
 }
@@ -128,11 +167,12 @@ func (g *grouper) publish(ctx context.Context, s *group) error {
 	if err := g.lookUp(ctx, s); err != nil {
 		return err
 	}
-	p := int64(len(g.columns))
+	p := int64(g.width)
 	n := int64(len(s.rows)) / p
 	skip := min(max(s.counted-s.offset, 0), n)
 	if skip < n {
-		shard := codec.Shard{Columns: g.columns, Values: s.rows[skip*p:], Source: g.source, Offset: s.offset + skip}
+		shard := g.shard(s.rows[skip*p:])
+		shard.Source, shard.Offset, shard.Notes = g.source, s.offset+skip, g.reader.Notes()
 		if err := g.producer.Publish(ctx, s.site, shard); err != nil {
 			return err
 		}
@@ -152,7 +192,7 @@ func (g *grouper) drain(ctx context.Context) error {
 	for i, s := range g.groups {
 		recent := s.rows
 		s.rows, s.spilled = shard[:0], false
-		err := g.spill.read(i, len(g.columns), func(rows []float64) error { return g.append(ctx, s, rows) })
+		err := g.spill.read(i, g.width, func(rows []float64) error { return g.append(ctx, s, rows) })
 		if err == nil {
 			err = g.append(ctx, s, recent)
 		}

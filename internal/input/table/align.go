@@ -3,12 +3,23 @@ package table
 import (
 	"os"
 	"slices"
+	"strings"
 
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
-// Align returns o adjusted so that the files yield the same columns. A column
-// that is a variable in one file is kept in all that have it, even where it is
+// fleet is what Align has learned from all the files.
+type fleet struct {
+	excluded []string                 // entries of Exclude that match in some file
+	roles    map[string]field.Verdict // of the columns that some file shows to be no variables, by key
+	units    map[string]string        // in the first file that has any, by key
+	columns  []string                 // of the first file, if Columns goes by position
+}
+
+// Align returns o adjusted so that the files yield the same columns, in the same units. A
+// column that is a variable in one file is kept in all that have it, even where it is
 // empty, and an entry of Exclude need only match in one. Align passes over
 // pipes, and over files that Open will refuse.
 func Align(paths []string, o Options) Options {
@@ -17,31 +28,57 @@ func Align(paths []string, o Options) Options {
 	}
 	quiet := o
 	quiet.Notice, quiet.Progress = nil, nil
-	quiet.elsewhere = slices.Concat(o.Exclude, newFinder(nil).entries(o.Exclude))
-	o.Keep, o.elsewhere = slices.Clone(o.Keep), nil
+	quiet.fleet.excluded = slices.Concat(o.Exclude, newFinder(nil).entries(o.Exclude))
+	o.fleet = fleet{roles: map[string]field.Verdict{}, units: map[string]string{}}
+	var variables []string
 	for _, path := range paths {
 		if info, err := os.Stat(path); path == "-" || err != nil || !info.Mode().IsRegular() {
 			continue
 		}
 		if r, err := Open(path, quiet); err == nil {
-			o.learn(r)
+			variables = o.learn(r, variables)
 			_ = r.Close() // nothing was written
 		}
 	}
+	// A counter stays out although it rests in one file, or that is too short to tell.
+	o.Keep = slices.Concat(o.Keep, slices.DeleteFunc(variables, func(name string) bool { return o.fleet.roles[names.Key(name)].Sure }))
 	return o
 }
 
-func (o *Options) learn(r *Reader) {
-	index, _ := names.Match(r.columns, o.Keep)
+func (o *Options) learn(r *Reader, variables []string) []string {
+	if variables == nil && len(o.Columns) > 0 && strings.Trim(strings.Join(o.Columns, ""), "0123456789-, ") == "" {
+		o.fleet.columns = r.columns
+	}
+	index, _ := names.Match(r.columns, variables)
 	for j, at := range index {
 		if at < 0 {
-			o.Keep = append(o.Keep, r.columns[j])
+			variables = append(variables, r.columns[j])
 		}
 	}
-	f := newFinder(columnNames(r.header, &notices{}))
+	f := newFinder(r.say.fields)
 	for _, entry := range f.entries(o.Exclude) {
-		if _, err := f.find(entry); err == nil && !slices.Contains(o.elsewhere, entry) {
-			o.elsewhere = append(o.elsewhere, entry)
+		if _, err := f.find(entry); err == nil && !slices.Contains(o.fleet.excluded, entry) {
+			o.fleet.excluded = append(o.fleet.excluded, entry)
 		}
+	}
+	for name, role := range r.say.roles {
+		o.fleet.roles[names.Key(name)] = role
+	}
+	for name, unit := range r.units {
+		if o.fleet.units[names.Key(name)] == "" {
+			o.fleet.units[names.Key(name)] = unit
+		}
+	}
+	return variables
+}
+
+// takeFleetNames gives columns that were picked by position the names that they have in the
+// first file.
+func (r *Reader) takeFleetNames() {
+	first := r.options.fleet.columns
+	if _, differ := names.Match(first, r.columns); differ != nil && len(first) == len(r.columns) {
+		r.say.sayf("%s are taken for %s, by their positions", names.List(r.columns), names.List(first))
+		r.say.carry(codec.Note{Text: "columns with other names than in the first file are matched by their positions in --columns"})
+		r.columns = first
 	}
 }

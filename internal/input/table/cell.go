@@ -2,14 +2,13 @@ package table
 
 import (
 	"bytes"
-	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -31,63 +30,25 @@ var (
 	wholePattern = regexp.MustCompile(`^[1-9]\d*\.(0+|\d+[eE]\+\d+)$`)
 )
 
-// absent holds the user's own spellings of a missing value.
-type absent struct {
-	words  []string
-	values []float64
-}
+// absent is the user's own spellings of a missing value.
+type absent struct{ field.Absent }
 
-func newAbsent(spellings []string) (a absent) {
-	for _, spelling := range spellings {
-		spelling = strings.TrimSpace(spelling)
-		a.words = append(a.words, spelling)
-		if n, ok := readNumber([]byte(spelling)); ok {
-			a.values = append(a.values, n.value)
-		}
-	}
-	return a
-}
+func newAbsent(spellings []string) absent { return absent{field.NewAbsent(spellings)} }
 
-// spells reports whether a cell stands for a missing or infinite value.
-func (a absent) spells(cell []byte) bool {
-	var room [16]byte
-	if len(cell) <= len(room) {
-		switch string(lower(room[:0], bytes.TrimLeft(cell, "+-"))) {
-		case "inf", "infinity", "∞", "1.#inf":
-			return true
-		}
-		if names.IsMissing(string(cell)) {
-			return true
-		}
-	}
-	return slices.ContainsFunc(a.words, func(word string) bool { return strings.EqualFold(word, string(cell)) })
-}
-
-// blankOut replaces the numbers that stand for a missing value.
-func (a absent) blankOut(row []float64) {
-	for _, code := range a.values {
-		for j, value := range row {
-			if value == code {
-				row[j] = math.NaN()
-			}
-		}
-	}
-}
-
-func (a absent) classify(cell []byte) (class, number) {
+func (a absent) classify(cell []byte) (class, field.Number) {
 	if len(cell) == 0 {
-		return isBlank, number{}
+		return isBlank, field.Number{}
 	}
-	n, ok := readNumber(cell)
+	n, ok := field.ReadNumber(cell)
 	switch {
-	case ok && !slices.Contains(a.values, n.value):
+	case ok && !a.Has(n.Value):
 		return isNumber, n
-	case ok || a.spells(cell):
-		return isMissing, number{}
+	case ok || a.Spells(cell):
+		return isMissing, field.Number{}
 	case bytes.ContainsAny(cell, "0123456789") && (datePattern.Match(cell) || clockPattern.Match(cell)):
-		return isStamp, number{}
+		return isStamp, field.Number{}
 	}
-	return isWord, number{}
+	return isWord, field.Number{}
 }
 
 // isSummary reports whether a cell labels a row that sums up the others. In a
@@ -97,7 +58,7 @@ func isSummary(cell []byte, freeText bool) bool {
 	if len(cell) < 3 || len(cell) > len(room) || cell[0] < 'A' {
 		return false
 	}
-	switch string(bytes.TrimRight(lower(room[:0], cell), ": ")) {
+	switch string(bytes.TrimRight(field.Lower(room[:0], cell), ": ")) {
 	case "total", "totals", "subtotal", "grand total", "totale", "totaal", "summe", "gesamt", "合计", "合計", "Итого":
 		return true
 	case "sum", "mean", "average", "avg", "median", "min", "max", "minimum", "maximum", "std", "stdev", "count", "mittelwert":
@@ -120,7 +81,8 @@ func siteLabel(cell []byte) (name string, guessed bool) {
 			return strconv.FormatFloat(value, 'f', -1, 64), false
 		}
 	}
-	return label(cell)
+	name, guessed = label(cell)
+	return names.Tidy(name), guessed
 }
 
 // quote returns a cell as messages show it.

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/table/columnar"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -76,42 +77,66 @@ func (r *Reader) startColumnar(p packing) error {
 	for j, f := range fields {
 		r.header[j], _ = label([]byte(strings.TrimSpace(f.Name)))
 	}
-	sel, err := newSelection(columnNames(r.header, r.say), r.options)
+	sel, err := newSelection(columnNames(r.header, r.say), nil, r.options)
 	if err != nil {
 		return err
 	}
-	s := profileColumnar(file, sel)
-	kept, err := sel.settle(func(j int) verdict { return s.judgeTyped(fields[j], sel, j) }, r.say)
+	s := profileColumnar(file, sel, r.options)
+	d, err := s.decide(sel, func(j int) verdict { return s.judgeTyped(fields[j], sel, j) }, r.options, r.say)
 	if err != nil {
 		return err
 	}
 	if file, err = open(r.source.stream()); err != nil {
 		return err
 	}
-	for _, j := range kept {
-		r.columns = append(r.columns, sel.names[j])
+	var trends []field.Trend
+	for _, j := range d.kept {
+		r.columns, trends = append(r.columns, sel.names[j]), append(trends, s.columns[j].trend)
 	}
-	rows := &typedRows{file: file, width: len(kept), na: newAbsent(r.options.NA), say: r.say}
+	rows := &typedRows{file: file, decision: d, say: r.say}
 	r.next, r.marks = rows.next, sel.siteName()
-	return file.Select(kept, sel.site)
+	if err := file.Select(d.kept, sel.site, d.captured()...); err != nil {
+		return err
+	}
+	return r.begin(d, trends)
 }
 
-// profileColumnar reads until each numeric candidate has shown a number. It
-// leaves errors for the real pass to report.
-func profileColumnar(file *columnar.Reader, sel selection) survey {
-	s := survey{columns: make([]profile, len(sel.names))}
-	numeric := slices.DeleteFunc(slices.Clone(sel.candidates), func(j int) bool { return !file.Fields()[j].Numeric })
-	err := file.Select(numeric, -1)
-	for open := len(numeric); err == nil && open > 0; {
+// profileColumnar reads until each numeric candidate has shown a number. Of the other fields it
+// reads those that may give times or names. It leaves errors for the real pass to report.
+func profileColumnar(file *columnar.Reader, sel selection, o Options) survey {
+	s := newSurvey(sel)
+	stated, _ := newFinder(sel.names).each(append(slices.Clone(o.NameColumns), o.TimeColumn)...) // decide reports a fault
+	var numeric, texts []int
+	for j, f := range file.Fields() {
+		name := sel.names[j]
+		switch useful := field.TimeRank(name)+field.NameRank(name)+field.ValueRank(name) > 0 || slices.Contains(stated, j); {
+		case f.Numeric && (sel.claims[j] != field.Refused || useful):
+			numeric = append(numeric, j)
+		case f.Text && (useful || f.Type == "timestamp" || f.Type == "date32"):
+			texts = append(texts, j)
+		}
+	}
+	err := file.Select(numeric, sel.site, texts...)
+	waiting := func(j int) bool { return s.columns[j].count[isNumber] == 0 && sel.claims[j] != field.Refused }
+	for first := true; err == nil && (first || slices.ContainsFunc(numeric, waiting)); first = false {
 		var values []float64
-		values, _, err = file.Next()
-		s.rows += len(values) / len(numeric)
-		for i, value := range values {
-			if c := &s.columns[numeric[i%len(numeric)]]; !math.IsNaN(value) && c.count[isNumber] < sampleRows {
-				c.count[isNumber]++
-				if c.measure(value); c.count[isNumber] == 1 {
-					open--
+		var sites []string
+		values, sites, err = file.Next()
+		for i := 0; err == nil && i*len(numeric) < len(values); i++ {
+			var site []byte
+			if s.rows++; sites != nil {
+				site = []byte(sites[i])
+			}
+			last := s.lastAt(site)
+			for k, j := range numeric {
+				if value, c := values[i*len(numeric)+k], &s.columns[j]; !math.IsNaN(value) && !field.IsSureCode(value) {
+					c.count[isNumber]++
+					c.trend.Follow(&last[j], value)
+					c.varies = c.trend.Low < c.trend.High
 				}
+			}
+			for k := 0; first && k < len(texts); k++ {
+				s.columns[texts[k]].add([]byte(file.Text(k)[i]), absent{}, &last[texts[k]])
 			}
 		}
 	}
@@ -120,7 +145,7 @@ func profileColumnar(file *columnar.Reader, sel selection) survey {
 }
 
 func (s survey) judgeTyped(f columnar.Field, sel selection, j int) verdict {
-	insisted := sel.named[j] || sel.shared[j]
+	insisted := sel.claims[j] >= field.Inherited
 	switch {
 	case f.Type == "null" && !insisted:
 		return empty
@@ -137,13 +162,14 @@ func (s survey) judgeTyped(f columnar.Field, sel selection, j int) verdict {
 }
 
 // typedRows applies to Arrow and Parquet the rules that text follows for
-// non-finite numbers and for sites.
+// non-finite numbers, sites, times and names.
 type typedRows struct {
-	file  *columnar.Reader
-	width int
-	na    absent
-	say   *notices
-	row   int64
+	decision
+	file     *columnar.Reader
+	say      *notices
+	row      int64
+	batch    Batch
+	labeller labeller
 }
 
 func (t *typedRows) next() (Batch, error) {
@@ -156,23 +182,27 @@ func (t *typedRows) next() (Batch, error) {
 			values[i] = math.NaN()
 		}
 	}
-	t.na.blankOut(values)
-	n := 0
-	for i, site := range sites {
-		t.row++
-		if site, _ = siteLabel(trim([]byte(site))); site == "" {
-			t.say.merge([]note{{topic{cases: "rows without a site"}, fmt.Sprintf("row %d has no site and is left out", t.row), 1}})
-			continue
+	b, width, cells := &t.batch, len(t.kept), make([][]byte, len(t.captured()))
+	*b = Batch{Values: values[:0], Sites: sites[:0], Times: b.Times[:0], names: b.names[:0]}
+	for i := range len(values) / width {
+		if t.row++; sites != nil {
+			site, _ := siteLabel(trim([]byte(sites[i])))
+			if site == "" {
+				t.say.merge([]note{{withoutSite, fmt.Sprintf("row %d has no site and is left out", t.row), 1}})
+				continue
+			}
+			if err := names.Check(site); err != nil {
+				return Batch{}, fmt.Errorf("row %d: site %w", t.row, err)
+			}
+			b.Sites = append(b.Sites, site)
 		}
-		if err := names.Check(site); err != nil {
-			return Batch{}, fmt.Errorf("row %d: site %w", t.row, err)
+		b.Values = append(b.Values, values[i*width:][:width]...)
+		for k := range cells {
+			cells[k] = append(cells[k][:0], t.file.Text(k)[i]...)
 		}
-		copy(values[n*t.width:], values[i*t.width:(i+1)*t.width])
-		sites[n] = site
-		n++
+		if problem := t.labeller.add(b, t.decision, cells); problem != "" {
+			t.say.merge([]note{{badTimes, fmt.Sprintf("row %d%s", t.row, problem), 1}})
+		}
 	}
-	if sites == nil {
-		return Batch{Values: values}, nil
-	}
-	return Batch{values[:n*t.width], sites[:n]}, nil
+	return *b, nil
 }

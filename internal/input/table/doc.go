@@ -6,5 +6,6 @@
 // in parallel. What a pipe yields during the survey is spooled for that replay.
 //
 // JSON and workbooks are rewritten as comma-separated text on the fly, so that
-// every format follows the same rules for cells and columns.
+// every format follows the same rules for cells and columns: those of the package field.
+// A long table is sorted by time, in a temporary file if need be, and joined into rows.
 package table

@@ -34,7 +34,7 @@ var jsonForms = []scenario{
 	{name: "stray word", content: "{\"a\":1}\n\n{\"a\":\"x\\ny\"}\n", want: "a: 1 | NaN", notice: `line 3, column "a"`},
 	{name: "stray word in an array", content: `[{"a":1},{"a":"x"}]`, want: "a: 1 | NaN", notice: `record 2, column "a"`},
 	{name: "sites", content: `{"s":"Total \"A\"","a":1}{"s":7,"a":2}`, options: Options{SiteColumn: "s"}, want: `a: Total "A"=1 | 7=2`},
-	{name: "broken line", content: "{\"a\":1}\n{\"a\" 2}\n", fails: "line 2: expected ':'"},
+	{name: "broken line", content: "{\"a\":1}\n{\"a\" 2}\n", fails: `line 2: found "2}" where ':' should be`},
 	{name: "broken lines tolerated", content: "{\"a\":1}\n{\"a\":2,\n{\"a\":3}\nnoise\n{\"a\n{\"a\":4}\n", options: Options{Tolerant: true}, want: "a: 1 | 3 | 4", notice: "skipped"},
 	{name: "record cut short", content: "{\"a\":1}\n{\"a\":2", fails: "line 2: the JSON record is cut short"},
 	{name: "array cut short", content: `[{"a":1},`, fails: "array is cut short"},
@@ -164,11 +164,11 @@ func TestPublicFiles(t *testing.T) {
 		rows, columns, missing int
 		first                  float64
 	}{
-		{"beijing/PRSA_Data_Aotizhongxin_20130301-20170228.csv", 35064, 16, 7190, 1},
+		{"beijing/PRSA_Data_Aotizhongxin_20130301-20170228.csv", 35064, 11, 7190, 4},
 		{"cmapss/train_FD001.txt", 20631, 26, 0, 1},
 		{"skab/valve1-0.csv", 1147, 10, 0, 0.0265878},
 		{"tep/d01_te.dat", 960, 52, 0, 0.25025},
-		{"formats/parquet/alltypes_plain.snappy.parquet", 2, 7, 0, 6},
+		{"formats/parquet/alltypes_plain.snappy.parquet", 2, 6, 0, 0},
 		{"formats/arrow/cpp-21.0.0/generated_primitive_no_batches.stream", 0, 20, 0, 0},
 	} {
 		content, err := os.ReadFile(testkit.Shared(t, "data", filepath.FromSlash(c.path)))

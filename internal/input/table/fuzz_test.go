@@ -93,20 +93,6 @@ func FuzzPacked(f *testing.F) {
 	f.Fuzz(func(t *testing.T, content string) { checkAny(t, content, Options{}) })
 }
 
-func FuzzNumber(f *testing.F) {
-	for _, text := range append(hardFloats, "(1 234,5)", "$1,2.5-", "1.5D3 kg") {
-		f.Add(text)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		checkFloat(t, text)
-		n, ok := readNumber([]byte(text))
-		want, end := scanFloat([]byte(text+"\n"), 0, '.')
-		if end == len(text) && end > 0 && (!ok || n.value != want && !math.IsNaN(want)) {
-			t.Fatalf("%q is %v (%v) on the slow path and %v on the quick one", text, n.value, ok, want)
-		}
-	})
-}
-
 // FuzzCutting checks that a cut made with part of the text in hand falls
 // between the records of the whole.
 func FuzzCutting(f *testing.F) {

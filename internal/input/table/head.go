@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
@@ -28,7 +30,7 @@ type head struct {
 type record struct {
 	cells       [][]byte
 	kinds       []class
-	numbers     []number
+	numbers     []field.Number
 	count       [classes]int
 	numberBytes int
 	line, next  int64 // the numbers of its line and of the one after it
@@ -78,6 +80,24 @@ func (h *head) cutHint() byte {
 	return delimiter
 }
 
+// endOfPreamble is a line by which a logger says that its table follows.
+var endOfPreamble = regexp.MustCompile(`(?i)^\W*(end[ _-]?of[ _-]?header|begin[ _-]?data|start[ _-]?of[ _-]?data)\W*$`)
+
+// cutPreamble removes the lines down to the last such that comes before any row, and returns
+// the first of them, or nil.
+func (h *head) cutPreamble() (first []byte) {
+	text, line, offset := h.text, h.line, 0
+	for content := range bytes.Lines(text) {
+		if line, offset = line+1, offset+len(content); len(content) < 256 && endOfPreamble.Match(content) && offset < len(text) {
+			first, _, _ = bytes.Cut(text, newline)
+			h.text, h.line = text[offset:], line
+		} else if start := bytes.TrimLeft(content, " \t,;\"-+"); len(start) > 0 && start[0]-'0' < 10 {
+			break
+		}
+	}
+	return first
+}
+
 func (h head) records(d dialect, na absent) (records []record) {
 	line := h.line
 	for i, cells := 0, 0; i < len(h.text) && len(records) < headRecords && cells < headCells; {
@@ -95,7 +115,7 @@ func (h head) records(d dialect, na absent) (records []record) {
 }
 
 func (r *record) classify(na absent) {
-	r.kinds, r.numbers = make([]class, len(r.cells)), make([]number, len(r.cells))
+	r.kinds, r.numbers = make([]class, len(r.cells)), make([]field.Number, len(r.cells))
 	r.count, r.numberBytes = [classes]int{}, 0
 	for j, cell := range r.cells {
 		kind, n := na.classify(cell)

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -68,8 +69,12 @@ func (s shape) wordyHeader() int {
 // names the time column of a narrow table.
 func (s shape) supersedes(second, first record) bool {
 	switch {
-	case first.next != second.line || first.comment && second.comment:
+	case first.next != second.line:
 		return true
+	case first.comment && second.comment:
+		above, _ := unitShare(first)
+		below, _ := unitShare(second)
+		return below <= above || below < 1.0/3
 	case looksLikeUnits(second):
 		return false
 	case s.width == 1:
@@ -155,7 +160,7 @@ func (s shape) hasRowNames() bool {
 		if !s.holdsData(r) {
 			continue
 		}
-		step := r.numbers[0].value - float64(len(seen))
+		step := r.numbers[0].Value - float64(len(seen))
 		if seen[string(r.cells[0])] || r.kinds[0] == isStamp && s.dialect != whitespace || r.kinds[0] == isNumber && step != 0 && step != 1 {
 			return false
 		}
@@ -175,9 +180,9 @@ func (s shape) isNarrowHeader(r, below record) bool {
 func unitShare(r record) (plain, possible float64) {
 	for _, cell := range r.cells {
 		switch {
-		case hasPrefix(cell, "[", "(", "°", "%") || string(cell) == "-" || len(cell) > 1 && unitOf(cell) != "":
+		case hasPrefix(cell, "[", "(", "°", "%") || string(cell) == "-" || len(cell) > 1 && field.UnitOf(cell) != "":
 			plain++
-		case unitOf(cell) != "" || len(cell) <= 8 && bytes.ContainsRune(cell, '/') && !names.IsMissing(string(cell)):
+		case field.UnitOf(cell) != "" || len(cell) <= 8 && bytes.ContainsRune(cell, '/') && !names.IsMissing(string(cell)):
 			possible++
 		}
 	}
@@ -204,7 +209,7 @@ func (s shape) isUnits(r record) bool {
 	for j, cell := range r.cells {
 		if r.kinds[j] == isWord && j < s.width && s.kinds[j] == isNumber {
 			distinct[string(cell)] = true
-			if unitOf(cell) != "" {
+			if field.UnitOf(cell) != "" {
 				return true
 			}
 		}

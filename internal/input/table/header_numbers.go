@@ -1,6 +1,10 @@
 package table
 
-import "math"
+import (
+	"math"
+
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+)
 
 // judgeNumbers says whether a first line with numbers in it is a header, such
 // as years, wavelengths or the 0,1,2 of pandas. HeaderAuto means in doubt.
@@ -11,14 +15,14 @@ func (s shape) judgeNumbers(first int) Header {
 	for j, kind := range s.kinds {
 		if kind == isNumber && r.kind(j) == isNumber {
 			b := s.rangeBelow(first, j)
-			values, rows = append(values, r.numbers[j].value), max(rows, b.rows)
-			if spread := 3 * (b.high - b.low); r.numbers[j].value < b.low-spread || r.numbers[j].value > b.high+spread {
+			values, rows = append(values, r.numbers[j].Value), max(rows, b.rows)
+			if spread := 3 * (b.high - b.low); r.numbers[j].Value < b.low-spread || r.numbers[j].Value > b.high+spread {
 				strange++
 			}
 			if b.whole {
 				whole++
 			}
-			if r.numbers[j].unit != "" && b.bare && b.rows > 0 {
+			if r.numbers[j].Unit != "" && b.bare && b.rows > 0 {
 				measured++
 			}
 		}
@@ -33,9 +37,9 @@ func (s shape) judgeNumbers(first int) Header {
 		return HeaderPresent
 	case even && values[0] == 0 && values[1] == 1 && (labelled || whole < n && allDigitCells(r)) && (n > 2 || labelled || rows >= 5):
 		return HeaderPresent
-	case unlike && even && (n > 2 || labelled), even && labelled && words > 0 && n > 2 && whole == 0:
+	case unlike && even && (n > 2 || labelled), even && labelled && words > 0 && n > 2 && whole == 0, unlike && ordered && n >= 8 && (labelled || s.kinds[0] == isWord):
 		return HeaderPresent
-	case unlike && (ordered && n > 2 || words > 0), even && n > 2 && rows >= 5 && whole == 0 && allDigitCells(r):
+	case unlike && (ordered && n > 2 || words > 0 || strange == n && whole < n && allDigitCells(r)), even && n > 2 && rows >= 5 && whole == 0 && allDigitCells(r):
 		return HeaderAuto
 	}
 	return HeaderAbsent
@@ -43,7 +47,7 @@ func (s shape) judgeNumbers(first int) Header {
 
 func allDigitCells(r record) bool {
 	for j, cell := range r.cells {
-		if r.kinds[j] == isNumber && !allDigits(cell) {
+		if r.kinds[j] == isNumber && !field.AllDigits(cell) {
 			return false
 		}
 	}
@@ -63,7 +67,7 @@ func (s shape) rangeBelow(first, j int) span {
 	for _, r := range s.records[first+1:] {
 		if s.holdsData(r) && r.kinds[j] == isNumber {
 			n := r.numbers[j]
-			b = span{min(b.low, n.value), max(b.high, n.value), b.rows + 1, b.whole && n.mark == 0, b.bare && n.unit == ""}
+			b = span{min(b.low, n.Value), max(b.high, n.Value), b.rows + 1, b.whole && n.Mark == 0, b.bare && n.Unit == ""}
 		}
 	}
 	return b

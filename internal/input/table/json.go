@@ -1,12 +1,17 @@
 package table
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strconv"
+	"strings"
 
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -17,15 +22,17 @@ type jsonTable struct {
 	options Options
 	say     *notices
 	keys    []string
+	aside   []bool         // by key: it has only ever stood beside the readings
 	index   map[string]int // by every spelling seen
 	folded  map[string]int
 	listed  bool // the records are in an array, and go by number rather than line
+	paired  bool // they hold lists of pairs, which have been made into rows
 }
 
 // jsonPass is one reading of a jsonTable.
 type jsonPass struct {
 	*jsonTable
-	jsonScanner
+	*jsonRecords
 	learn   bool
 	cells   [][]byte
 	set     []bool
@@ -40,12 +47,15 @@ func (t *jsonTable) survey(src source) (layout, error) {
 	pass, err := t.start(src.survey(), true)
 	records, nested := 0, false
 	for err == nil {
-		if _, err = pass.next(); err == nil {
-			records, nested, t.listed = records+1, pass.nested, t.listed || pass.inList
+		if _, err = pass.rewrite(); err == nil {
+			records, nested = records+1, pass.json.Nested
+			t.listed, t.paired = t.listed || pass.json.InList, pass.json.Paired
 		}
 	}
+	// That is how pandas writes a whole table by default.
+	columnwise := nested && !t.listed && t.options.Readings == "" && !slices.ContainsFunc(t.keys, func(key string) bool { return !strings.Contains(key, ".") })
 	switch {
-	case errors.Is(err, io.EOF) && records == 1 && nested && !t.listed && t.options.Format == "":
+	case errors.Is(err, io.EOF) && records == 1 && columnwise && t.options.Format == "":
 		return layout{}, errors.New(`holds one nested JSON object, not a list of rows; write an object for each row (in pandas, orient="records"), or pass --format jsonl if it is one row`)
 	case errors.Is(err, io.EOF) && len(t.keys) == 0:
 		return layout{}, ErrNoRows
@@ -53,7 +63,7 @@ func (t *jsonTable) survey(src source) (layout, error) {
 	default:
 		return layout{}, err
 	}
-	l := layout{dialect: ',', origin: formatJSON, unit: "line", firstLine: 1, names: t.keys}
+	l := layout{dialect: ',', origin: formatJSON, unit: "line", firstLine: 1, names: t.keys, aside: t.aside}
 	if t.listed {
 		l.unit = "record"
 	}
@@ -65,15 +75,8 @@ func (t *jsonTable) start(raw io.Reader, learn bool) (*jsonPass, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &jsonPass{jsonTable: t, learn: learn, cells: make([][]byte, len(t.keys)), set: make([]bool, len(t.keys))}
-	p.jsonScanner = jsonScanner{r: bufio.NewReaderSize(text, 64<<10), visit: p.put, line: 1}
-	for range t.options.SkipLines {
-		if p.skipLine(); p.read() != '\n' {
-			break
-		}
-		p.line++
-	}
-	return p, nil
+	records := &jsonRecords{r: text, json: payload.NewJSON(t.options.Rules()), line: 1, skip: t.options.SkipLines}
+	return &jsonPass{jsonTable: t, jsonRecords: records, learn: learn, cells: make([][]byte, len(t.keys)), set: make([]bool, len(t.keys))}, nil
 }
 
 func (t *jsonTable) open(raw io.Reader) (io.Reader, error) {
@@ -84,81 +87,43 @@ func (t *jsonTable) open(raw io.Reader) (io.Reader, error) {
 	return &pieces{next: p.rewrite}, nil
 }
 
-// next reads a record into cells, and passes over bad lines if it may.
-func (p *jsonPass) next() (line int64, err error) {
+// rewrite returns the rows of the next record as lines, after the blank lines that give the
+// first the number which it has in the file. It passes over bad records if it may.
+func (p *jsonPass) rewrite() ([]byte, error) {
 	for {
-		clear(p.set)
-		p.guess = 0
-		line, err = p.record()
-		var fault *syntaxError
-		if !errors.As(err, &fault) {
-			return line, err
+		line, err := p.next()
+		if p.out = p.out[:0]; err == nil {
+			if err = p.json.Rows(func(leaves []payload.Leaf) error { return p.row(line, leaves) }); err != nil {
+				err = &recordError{line, err.Error()}
+			}
 		}
-		if !p.options.Tolerant {
-			return line, fmt.Errorf("%w; --skip-bad-lines reads on", err)
+		fault, bad := errors.AsType[*recordError](err)
+		switch {
+		case !bad:
+			return p.out, err
+		case !p.options.Tolerant:
+			return nil, fmt.Errorf("%w; --skip-bad-lines reads on", err)
 		}
 		p.say.sayOncef("bad JSON", "%v; such lines are skipped", fault)
-		// A record that broke off ends where the next line's begins.
-		if p.err = nil; p.line == line {
-			p.skipLine()
+		p.say.carry(codec.Note{Text: "lines of JSON that cannot be read are left out"})
+	}
+}
+
+func (p *jsonPass) row(line int64, leaves []payload.Leaf) error {
+	clear(p.set)
+	p.guess = 0
+	for i, leaf := range leaves {
+		if leaf.Key == nil {
+			leaf.Key = &payload.Key{Name: "c" + strconv.Itoa(i+1)}
 		}
+		if len(p.keys) > limits.Fields {
+			return fmt.Errorf("more distinct JSON keys than the limit of %d", limits.Fields)
+		}
+		p.put(line, leaf)
 	}
-}
-
-// field returns the index of a key, or -1. Keys that differ in case or spacing
-// are one column, unless a record has both.
-func (p *jsonPass) field(key []byte) int {
-	if p.guess < len(p.keys) && p.keys[p.guess] == string(key) {
-		return p.guess
+	if p.learn {
+		return nil
 	}
-	if j, ok := p.index[string(key)]; ok {
-		return j
-	}
-	name, guessed := label(key)
-	folded := names.Key(name)
-	j, ok := p.folded[folded]
-	switch {
-	case ok && !p.set[j]:
-		return j
-	case !p.learn:
-		p.say.sayOncef("late key", "line %d: the key %s was not in the first records; such keys are left out", p.line, names.Quote(name))
-		return -1
-	case len(p.keys) == limits.Fields:
-		p.err = fmt.Errorf("line %d: more distinct JSON keys than the limit of %d", p.line, limits.Fields)
-		return -1
-	case guessed:
-		p.say.sayf("a key %s", guessedEncoding)
-	}
-	j = len(p.keys)
-	p.keys, p.cells, p.set = append(p.keys, name), append(p.cells, nil), append(p.set, false)
-	p.index[string(key)], p.folded[folded] = j, j
-	return j
-}
-
-func (p *jsonPass) put(key, value []byte, quoted bool) {
-	j := p.field(key)
-	if j < 0 {
-		return
-	}
-	switch p.guess, p.set[j] = j+1, true; {
-	case p.learn:
-	case quoted:
-		p.cells[j] = appendText(p.cells[j][:0], value)
-	case string(value) == "null":
-		p.cells[j] = p.cells[j][:0]
-	default:
-		p.cells[j] = appendNumber(p.cells[j][:0], value)
-	}
-}
-
-// rewrite returns the next record as a line, after the blank lines that give it
-// the number which it has in the file.
-func (p *jsonPass) rewrite() ([]byte, error) {
-	line, err := p.next()
-	if err != nil {
-		return nil, err
-	}
-	p.out = p.out[:0]
 	for p.written++; p.written < line && !p.listed; p.written++ {
 		p.out = append(p.out, '\n')
 	}
@@ -168,8 +133,55 @@ func (p *jsonPass) rewrite() ([]byte, error) {
 		}
 		p.out = append(p.out, ',')
 	}
-	p.out = append(p.out, '\n')
-	return p.out, nil
+	if p.out = append(p.out, '\n'); len(p.out) > limits.ShardBytes {
+		return errors.New("the record's rows are too large")
+	}
+	return nil
+}
+
+// field returns the index of a key, or -1. Keys that differ in case or spacing
+// are one column, unless a record has both.
+func (p *jsonPass) field(line int64, key string) int {
+	if p.guess < len(p.keys) && p.keys[p.guess] == key {
+		return p.guess
+	}
+	if j, ok := p.index[key]; ok {
+		return j
+	}
+	name, guessed := label([]byte(key))
+	folded := names.Key(name)
+	j, ok := p.folded[folded]
+	switch {
+	case ok && !p.set[j]:
+		return j
+	case !p.learn:
+		p.say.sayOncef("late key", "line %d: the key %s was not in the first records; such keys are left out", line, names.Quote(name))
+		p.say.carry(codec.Note{Field: name, Text: "left out, since the first records of a pipe lacked it; start the producer again if it is a sensor"})
+		return -1
+	case guessed:
+		p.say.sayf("a key %s", guessedEncoding)
+	}
+	j = len(p.keys)
+	p.keys, p.aside, p.cells, p.set = append(p.keys, name), append(p.aside, true), append(p.cells, nil), append(p.set, false)
+	p.index[key], p.folded[folded] = j, j
+	return j
+}
+
+func (p *jsonPass) put(line int64, leaf payload.Leaf) {
+	j := p.field(line, leaf.Name)
+	if j < 0 {
+		return
+	}
+	switch p.guess, p.set[j] = j+1, true; {
+	case p.learn:
+		p.aside[j] = p.aside[j] && leaf.Aside
+	case leaf.Quoted:
+		p.cells[j] = appendText(p.cells[j][:0], leaf.Text)
+	case string(leaf.Text) == "null":
+		p.cells[j] = p.cells[j][:0]
+	default:
+		p.cells[j] = appendNumber(p.cells[j][:0], leaf.Text)
+	}
 }
 
 // appendText appends a quoted cell that keeps to one line.
@@ -192,7 +204,7 @@ func appendText(dst, text []byte) []byte {
 // fourth place if three could be taken for thousands.
 func appendNumber(dst, number []byte) []byte {
 	dst = append(dst, number...)
-	if i := bytes.IndexByte(number, '.'); i >= 0 && i == len(number)-4 && allDigits(number[i+1:]) {
+	if i := bytes.IndexByte(number, '.'); i >= 0 && i == len(number)-4 && field.AllDigits(number[i+1:]) {
 		dst = append(dst, '0')
 	}
 	return dst

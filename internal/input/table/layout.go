@@ -17,6 +17,7 @@ type layout struct {
 	unit      string // what messages call a line
 	firstLine int64
 	names     []string // "" where the header has none
+	aside     []bool   // by field, for JSON: it stands beside the readings
 	header    *record
 	units     []record // the lines between the header and the data
 }
@@ -38,6 +39,9 @@ func (l *layout) infer(h head, o Options, say *notices) error {
 	na := newAbsent(o.NA)
 	if hint := h.cutHint(); l.dialect == 0 {
 		l.dialect = dialect(hint)
+	}
+	if first := h.cutPreamble(); first != nil {
+		say.sayf("skipped what stands above %s %d, starting with %s", l.unit, h.line, quote(bytes.Trim(first, ",;\t ")))
 	}
 	var records []record
 	if l.dialect == 0 {

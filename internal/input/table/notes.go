@@ -2,7 +2,12 @@ package table
 
 import (
 	"fmt"
+	"slices"
 	"sync"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 )
 
 // topic identifies a notice that can recur. Only its first case is told in
@@ -10,7 +15,11 @@ import (
 type topic struct {
 	cases  string // what is counted, in the plural; "" if the count is of no use
 	detail string
+	// warning, if any, is what the model is to say of the cases.
+	warning string
 }
+
+var withoutSite = topic{cases: "rows without a site", warning: "rows without a site are left out"}
 
 type note struct {
 	topic
@@ -18,14 +27,14 @@ type note struct {
 	count int64
 }
 
-// notes collects notices in the order in which they first arise.
-type notes struct {
+// noteList collects notices in the order in which they first arise.
+type noteList struct {
 	list  []note
 	index map[topic]int
 }
 
 // add counts n cases, and calls text for the first.
-func (s *notes) add(t topic, n int64, text func() string) {
+func (s *noteList) add(t topic, n int64, text func() string) {
 	if i, ok := s.index[t]; ok {
 		s.list[i].count += n
 		return
@@ -41,8 +50,54 @@ func (s *notes) add(t topic, n int64, text func() string) {
 // can deliver them.
 type notices struct {
 	mu   sync.Mutex
-	all  notes
+	all  noteList
 	told int
+
+	pending []codec.Note // for the model's warnings
+	warned  map[codec.Note]bool
+
+	// What Align learns: the names that were chosen from, and why some are left out.
+	fields []string
+	roles  map[string]field.Verdict
+}
+
+// carry adds to the notes that go with the next rows.
+func (n *notices) carry(more ...codec.Note) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.pending = notes.Add(n.pending, more...)
+}
+
+// warn is carry with a notice, which names together the fields that a text is news of.
+func (n *notices) warn(more ...codec.Note) {
+	n.carry(more...)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	news := slices.DeleteFunc(slices.Clone(more), func(m codec.Note) bool { return n.warned[codec.Note{Field: m.Field, Text: m.Text}] })
+	for len(news) > 0 && len(n.warned) < 1<<16 {
+		var fields []string
+		text := news[0].Text
+		news = slices.DeleteFunc(news, func(m codec.Note) bool {
+			if m.Text == text {
+				fields, n.warned[codec.Note{Field: m.Field, Text: text}] = append(fields, m.Field), true
+			}
+			return m.Text == text
+		})
+		sentence := notes.Sentence(fields, text)
+		n.all.add(topic{detail: sentence}, 1, func() string { return sentence })
+	}
+}
+
+// take returns the notes that it has not returned before.
+func (n *notices) take() (pending []codec.Note) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	pending, n.pending = n.pending, nil
+	return pending
+}
+
+func newNotices() *notices {
+	return &notices{warned: map[codec.Note]bool{}, roles: map[string]field.Verdict{}}
 }
 
 // sayf adds a notice unless the same one has been given.
@@ -60,6 +115,9 @@ func (n *notices) merge(more []note) {
 	defer n.mu.Unlock()
 	for _, m := range more {
 		n.all.add(m.topic, m.count, func() string { return m.text })
+		if m.warning != "" {
+			n.pending = notes.Add(n.pending, codec.Note{Text: m.warning, Count: m.count})
+		}
 	}
 }
 

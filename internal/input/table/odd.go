@@ -77,19 +77,22 @@ func (p *parser) oddRow(cells [][]byte, line int64, row []float64) (site string,
 		if j < len(cells) {
 			cell = cells[j]
 		}
-		switch f := &p.fields[j]; {
+		f := &p.fields[j]
+		if f.capture > 0 {
+			p.captured[f.capture-1] = cell
+		}
+		switch {
 		case f.slot == slotSite:
 			site = p.oddSite(cell, line, f)
 		case !aligned:
 		case f.slot >= 0:
 			row[f.slot] = p.oddValue(cell, line, f)
 		case f.slot == slotWatched && holdsNumber(cell):
-			p.note(topic{"numbers left out in column ", names.Quote(f.name)}, line, func() string {
+			p.note(topic{"numbers left out in column ", names.Quote(f.name), "numbers come late in the column " + names.Quote(f.name) + ", which is left out; --columns keeps it"}, line, func() string {
 				return fmt.Sprintf(", column %s: %s is a number in a column that was left out; --columns keeps it", names.Quote(f.name), quote(cell))
 			})
 		}
 	}
-	p.na.blankOut(row)
 	return site, p.err == nil && (site != "" || !p.hasSite)
 }
 
@@ -119,7 +122,7 @@ func (p *parser) skips(cells [][]byte, line int64) bool {
 // isCommentedOut recognises the first cell of a row that was put behind a '#'.
 // A row of them is how a spreadsheet shows a value too wide for its cell.
 func (p *parser) isCommentedOut(cell []byte) bool {
-	return p.origin == formatText && startsComment(cell) && !p.fields[0].freeText && !p.na.spells(cell) && !hasPrefix(cell, "###")
+	return p.origin == formatText && startsComment(cell) && !p.fields[0].freeText && !p.na.Spells(cell) && !hasPrefix(cell, "###")
 }
 
 // reorders reports whether a record has the header's names in other places.
@@ -149,7 +152,7 @@ func (p *parser) checkWidth(cells [][]byte, line int64) bool {
 	case long:
 		p.refuse(line, fmt.Sprintf(" has more than the table's %d fields; quote cells that hold the delimiter, or pass --skip-bad-lines", width))
 		return false
-	case len(cells) < width && p.origin != formatXLSX && (p.dialect == whitespace || slices.ContainsFunc(p.fields[len(cells):], field.isUsed)):
+	case len(cells) < width && p.origin != formatXLSX && (p.dialect == whitespace || slices.ContainsFunc(p.fields[len(cells):], target.isUsed)):
 		p.note(topic{cases: "short lines"}, line, func() string {
 			return fmt.Sprintf(" has %d of the table's %d fields; the row is incomplete", len(cells), width)
 		})
@@ -158,9 +161,9 @@ func (p *parser) checkWidth(cells [][]byte, line int64) bool {
 	return true
 }
 
-func (f field) isUsed() bool { return f.slot >= slotSite }
+func (f target) isUsed() bool { return f.slot >= slotSite }
 
-func (p *parser) oddValue(cell []byte, line int64, f *field) float64 {
+func (p *parser) oddValue(cell []byte, line int64, f *target) float64 {
 	value, concern := p.value(cell, f)
 	if concern == none {
 		return value
@@ -171,11 +174,11 @@ func (p *parser) oddValue(cell []byte, line int64, f *field) float64 {
 	}
 	switch concern {
 	case stray:
-		p.note(topic{"cells that are not numbers in column ", column}, line, about("is not a number and counts as missing"))
+		p.note(topic{cases: "cells that are not numbers in column ", detail: column}, line, about("is not a number and counts as missing"))
 	case grouped:
 		p.note(topic{detail: "grouped" + column}, line, about("is read as thousands, going by the other columns; --decimal states the decimal mark"))
 	case otherway:
-		p.note(topic{"numbers with the other decimal mark in column ", column}, line, about("has another decimal mark than the rest of its column, and is read by its own"))
+		p.note(topic{cases: "numbers with the other decimal mark in column ", detail: column}, line, about("has another decimal mark than the rest of its column, and is read by its own"))
 	default:
 		p.err = fmt.Errorf("%s %d%s", p.unit, line, about("could have a decimal mark or a thousands separator; say which mark is decimal with --decimal point or --decimal comma")())
 	}
@@ -183,11 +186,11 @@ func (p *parser) oddValue(cell []byte, line int64, f *field) float64 {
 }
 
 // oddSite returns "" for a row that belongs to no site.
-func (p *parser) oddSite(cell []byte, line int64, f *field) string {
+func (p *parser) oddSite(cell []byte, line int64, f *target) string {
 	site, guessed := siteLabel(cell)
 	column := ", column " + names.Quote(f.name) + ": "
 	if site == "" {
-		p.note(topic{cases: "rows without a site"}, line, func() string { return column + "no site, so the row is left out" })
+		p.note(withoutSite, line, func() string { return column + "no site, so the row is left out" })
 	} else if err := names.Check(site); err != nil {
 		p.refuse(line, column+"site "+err.Error())
 		return ""

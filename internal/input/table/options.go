@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"golang.org/x/text/encoding/htmlindex"
+
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 )
 
 // Header says whether a table has a line of column names.
@@ -36,8 +39,8 @@ type Options struct {
 	// SiteColumn (--site-column) is the name or 1-based position of the column
 	// that holds each row's site.
 	SiteColumn string
-	// Columns (--columns) and Exclude (--exclude) hold names, positions and
-	// ranges such as 6-26. An entry may itself be a comma-separated list.
+	// Columns (--columns) and Exclude (--exclude) hold names, patterns, positions
+	// and ranges such as 6-26. An entry may itself be a comma-separated list.
 	Columns, Exclude []string
 	// Header is --header or --no-header.
 	Header Header
@@ -57,6 +60,16 @@ type Options struct {
 	Format string
 	// NA (--na) lists further spellings of a missing value, such as -9999.
 	NA []string
+	// TimeColumn (--time-column) holds each row's time; it may also list a date's column and a
+	// time's. TimeZone (--time-zone) and DateOrder (--date-order) settle what a time leaves open.
+	TimeColumn, TimeZone, DateOrder string
+	// NameColumns (--name-column) and ValueColumn (--value-column) are those of a long table.
+	NameColumns []string
+	ValueColumn string
+	// Every (--every) makes one row of the readings in each interval of this length.
+	Every time.Duration
+	// Readings (--readings) is the path to the readings within each record of JSON.
+	Readings string
 
 	// Keep names columns that are variables elsewhere in the fleet or in a
 	// model. They are kept even if this file has no number in them. See Align.
@@ -74,8 +87,41 @@ type Options struct {
 	// been read so far.
 	Progress func(bytes int64)
 
-	elsewhere []string      // entries of Exclude that Align found in some file
-	patience  time.Duration // replaces the default, for tests that must not depend on speed
+	fleet fleet
+	// These replace the defaults, for tests that must not depend on speed or size.
+	patience   time.Duration
+	sortMemory int
+}
+
+// Rules returns those of the options that also apply to messages.
+func (o Options) Rules() payload.Rules {
+	f := newFinder(nil)
+	times, _ := field.NewTimes(o.TimeZone, o.DateOrder)
+	return payload.Rules{
+		Choice: field.Choice{Columns: f.entries(o.Columns), Exclude: f.entries(o.Exclude)}, Keep: o.Keep, Times: times, Readings: o.Readings,
+		SiteColumn: o.SiteColumn, TimeColumn: o.TimeColumn, NameColumns: f.entries(o.NameColumns), ValueColumn: o.ValueColumn,
+	}
+}
+
+// tellIdle names the options that a format has no use for.
+func (o Options) tellIdle(format string, say *notices) {
+	text, typed := format == formatText, format == formatArrow || format == formatParquet
+	for _, option := range []struct {
+		flag        string
+		given, used bool
+	}{
+		{"--sheet", o.Sheet != "", format == formatXLSX},
+		{"--readings", o.Readings != "", format == formatJSON},
+		{"--delimiter", o.Delimiter != "", text},
+		{"--encoding", o.Encoding != "", text || format == formatJSON},
+		{"--header or --no-header", o.Header != HeaderAuto, text || format == formatXLSX},
+		{"--decimal", o.Decimal != "", !typed},
+		{"--skip-lines", o.SkipLines > 0, !typed},
+	} {
+		if option.given && !option.used {
+			say.sayf("%s has no effect on %s", option.flag, format)
+		}
+	}
 }
 
 // Validate reports an option that no file could satisfy.
@@ -83,7 +129,8 @@ func (o Options) Validate() error {
 	_, errDelimiter := o.delimiter()
 	_, errDecimal := o.decimal()
 	_, errFormat := o.format()
-	err := errors.Join(errDelimiter, errDecimal, errFormat)
+	_, errTimes := field.NewTimes(o.TimeZone, o.DateOrder)
+	err := errors.Join(errDelimiter, errDecimal, errFormat, errTimes)
 	if o.SkipLines < 0 {
 		err = errors.Join(err, errors.New("--skip-lines cannot be negative"))
 	}

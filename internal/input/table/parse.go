@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -16,33 +17,41 @@ type parser struct {
 	*plan
 	block block
 	batch Batch
-	notes notes
+	notes noteList
 	err   error // what ended the block early, or came instead of it
 
-	cells [][]byte
-	sites map[string]string
+	cells    [][]byte
+	captured [][]byte // the row's cells that make its time and name
+	sites    map[string]string
+	labeller labeller
 }
 
 func (p *parser) parse() {
 	text, width := p.block.text, len(p.columns)
 	values := slices.Grow(p.batch.Values[:0], p.block.lines*width)[:p.block.lines*width]
-	p.batch.Sites, p.notes = p.batch.Sites[:0], notes{}
+	p.batch.Sites, p.batch.Times, p.batch.names, p.notes = p.batch.Sites[:0], p.batch.Times[:0], p.batch.names[:0], noteList{}
+	p.captured = make([][]byte, p.captures)
 	line, counted, size := p.block.line, 0, 0
+	lineAt := func(i int) int64 {
+		line, counted = line+int64(bytes.Count(text[counted:i], newline)), i
+		return line
+	}
 	for i := 0; i < len(text) && p.err == nil; {
 		row := values[size : size+width]
 		next, site, ok := p.quickRow(text, i, row)
 		if !ok {
-			line += int64(bytes.Count(text[counted:i], newline))
-			counted = i
 			p.cells, next = p.dialect.split(p.cells, text, i, len(p.fields))
-			site, ok = p.oddRow(p.cells, line, row)
+			site, ok = p.oddRow(p.cells, lineAt(i), row)
 		}
-		if i = next; ok {
-			size += width
-			if p.hasSite {
+		if ok {
+			if size += width; p.hasSite {
 				p.batch.Sites = append(p.batch.Sites, site)
 			}
+			if problem := p.labeller.add(&p.batch, p.decision, p.captured); problem != "" {
+				p.note(badTimes, lineAt(i), func() string { return problem })
+			}
 		}
+		i = next
 	}
 	p.batch.Values = values[:size]
 }
@@ -64,14 +73,17 @@ func (p *parser) quickRow(text []byte, i int, row []float64) (next int, site str
 			if text[i] == ' ' {
 				i = d.skipPadding(text, i)
 			}
-			value, end := scanFloat(text, i, f.quick)
-			if end > i && d.ends(text[end]) {
+			value, end := field.ScanFloat(text, i, f.quick)
+			if end > i && d.ends(text[end]) && f.capture == 0 {
 				row[f.slot] = value
 				i, last = d.step(text, end)
 				continue
 			}
 		}
 		cell, end := d.field(text, i)
+		if f.capture > 0 {
+			p.captured[f.capture-1] = cell
+		}
 		switch i, last = d.step(text, end); {
 		case f.slot >= 0:
 			var concern concern
@@ -94,12 +106,11 @@ func (p *parser) quickRow(text []byte, i int, row []float64) (next int, site str
 			return 0, "", false
 		}
 	}
-	p.na.blankOut(row)
 	return i, site, gaps < len(row)
 }
 
 func holdsNumber(cell []byte) bool {
-	_, ok := readNumber(cell)
+	_, ok := field.ReadNumber(cell)
 	return ok
 }
 
@@ -132,25 +143,39 @@ const (
 	otherway          // a sure number, with another decimal mark than its column's
 )
 
-func (p *plan) value(cell []byte, f *field) (float64, concern) {
-	n, ok := readNumber(cell)
+func (p *plan) value(cell []byte, f *target) (float64, concern) {
+	n, ok := field.ReadNumber(cell)
+	if !ok || n.Unit == "" || n.Unit == f.unit || p.naming != nil {
+		return p.plainValue(cell, n, ok, f)
+	}
+	value, concern := p.plainValue(cell, n, true, f)
+	if n.Value = value; f.unit != "" {
+		if n, ok = n.In(f.unit); ok {
+			return n.Value, concern
+		}
+	}
+	return math.NaN(), stray
+}
+
+// plainValue is value without regard to units.
+func (p *plan) plainValue(cell []byte, n field.Number, ok bool, f *target) (float64, concern) {
 	switch {
-	case !ok && p.na.spells(cell):
+	case !ok && p.na.Spells(cell):
 		return math.NaN(), none
-	case !ok || n.unit != "" && n.unit != f.unit:
+	case !ok:
 		return math.NaN(), stray
-	case n.mark == 0 || n.mark == f.mark || n.mark == f.quick:
-		return n.value, none
-	case n.doubtful && f.mark == 0:
+	case n.Mark == 0 || n.Mark == f.mark || n.Mark == f.quick:
+		return n.Value, none
+	case n.Doubtful && f.mark == 0:
 		return math.NaN(), ambiguous
-	case n.doubtful && f.borrowed:
-		return n.asThousands(), grouped
-	case n.doubtful:
-		return n.asThousands(), none
+	case n.Doubtful && f.borrowed:
+		return n.AsThousands(), grouped
+	case n.Doubtful:
+		return n.AsThousands(), none
 	case p.strict:
 		return math.NaN(), stray
 	case f.mark == 0 || f.borrowed:
-		return n.value, none
+		return n.Value, none
 	}
-	return n.value, otherway
+	return n.Value, otherway
 }

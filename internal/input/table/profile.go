@@ -1,12 +1,15 @@
 package table
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"math"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 )
 
 const (
@@ -15,6 +18,8 @@ const (
 	enoughValues = 20     // numbers that settle a column
 	fewWords     = 3      // a failed sensor repeats itself; text does not
 	repeatBytes  = 32 << 20
+	suspectBytes = 8 << 20 // are read to see how a column behaves whose name suggests a counter
+	lastCells    = 1 << 20 // bounds the memory of each site's last numbers
 )
 
 // profile is what the survey has seen of one column.
@@ -25,18 +30,32 @@ type profile struct {
 	points    int // numbers that prove a decimal point
 	commas    int
 	doubtful  int
-	low, high float64
-	last      float64
-	steps     int // numbers that are one more than the last
-	fractions int
 	summaries int
+	trend     field.Trend
+	dates     field.Dates
+	first     string // the first cell that is neither blank nor missing
+	varies    bool   // another has differed from that
+	recurs    bool   // one of words has come again
 }
 
-func (p *profile) add(cell []byte, na absent) {
+// add takes a cell. Last is the column's last number at the cell's site.
+func (p *profile) add(cell []byte, na absent, last *float64) {
 	kind, n := na.classify(cell)
-	p.count[kind]++
+	if (kind == isStamp || kind == isWord && bytes.IndexByte(cell, ':') > 0) && p.dates.Add(cell) {
+		kind = isStamp
+	}
+	if kind == isNumber && field.IsSureCode(n.Value) {
+		kind = isMissing
+	}
+	if p.count[kind]++; kind >= isNumber && p.first == "" {
+		p.first = string(cell)
+	} else if kind >= isNumber {
+		p.varies = p.varies || p.first != string(cell)
+	}
 	if kind == isWord {
-		if len(p.words) <= fewWords && !slices.Contains(p.words, string(cell)) {
+		if slices.Contains(p.words, string(cell)) {
+			p.recurs = true
+		} else if len(p.words) <= fewWords {
 			p.words = append(p.words, string(cell))
 		}
 		if isSummary(cell, true) {
@@ -47,33 +66,26 @@ func (p *profile) add(cell []byte, na absent) {
 		return
 	}
 	switch {
-	case n.doubtful:
+	case n.Doubtful:
 		p.doubtful++
-	case n.mark == '.':
+	case n.Mark == '.':
 		p.points++
-	case n.mark == ',':
+	case n.Mark == ',':
 		p.commas++
 	}
-	if n.unit != "" {
+	if n.Unit != "" {
 		if p.units == nil {
 			p.units = map[string]int{}
 		}
-		p.units[n.unit]++
+		p.units[n.Unit]++
 	}
-	p.measure(n.value)
+	p.trend.Follow(last, n.Value)
 }
 
-// measure takes in a number that has been counted.
-func (p *profile) measure(value float64) {
-	if p.count[isNumber] == 1 {
-		p.low, p.high = value, value
-	} else if value == p.last+1 {
-		p.steps++
-	}
-	if value != math.Trunc(value) {
-		p.fractions++
-	}
-	p.low, p.high, p.last = min(p.low, value), max(p.high, value), value
+// ambiguous reports whether more rows could show if the day or the month comes first.
+func (p *profile) ambiguous(bytesRead int) bool {
+	_, settled := p.dates.Order()
+	return !settled && bytesRead < repeatBytes
 }
 
 // open reports whether more rows could change what the column is taken for.
@@ -107,34 +119,19 @@ func (p *profile) unit() string {
 			best = unit
 		}
 	}
-	if 2*p.units[best] < p.count[isNumber] {
+	related := 0
+	for unit, n := range p.units {
+		if _, ok := (field.Number{Unit: unit}).In(best); ok {
+			related += n
+		}
+	}
+	if 2*related < p.count[isNumber] {
 		return ""
 	}
 	return best
 }
 
-func (p *profile) counts() bool {
-	return p.count[isNumber] > 1 && p.steps == p.count[isNumber]-1 && p.fractions == 0
-}
-
-var (
-	stampName = regexp.MustCompile(`^(time_?stamp|date_?time|date|unix_?time|epoch_?time)(_?(utc|s|ms|us|ns))?$`)
-	timeName  = regexp.MustCompile(`time|date|stamp|epoch|datum|zeit|created|updated|(^|_)(t|ts|at|utc|unix)(_|$)`)
-	dateName  = regexp.MustCompile(`(^|_)(date|datum|day|time)$`)
-	indexName = regexp.MustCompile(`^(unnamed:_0(\.\d+)?|__index_level_\d+__)$`)
-)
-
-// tellsTime reports whether a column of numbers is a timestamp: by its name
-// alone, or by its name and a range that fits Unix time in seconds down to
-// nanoseconds, YYYYMMDD[hhmm[ss]] or a spreadsheet's serial date.
-func (p *profile) tellsTime(name string) bool {
-	within := func(low, high float64, scales ...float64) bool {
-		return slices.ContainsFunc(scales, func(scale float64) bool { return p.low >= low*scale && p.high < high*scale })
-	}
-	return stampName.MatchString(name) ||
-		timeName.MatchString(name) && (within(6e8, 4.2e9, 1, 1e3, 1e6, 1e9) || within(19e6, 21e6, 1, 1e4, 1e6)) ||
-		dateName.MatchString(name) && within(36526, 55153, 1)
-}
+var indexName = regexp.MustCompile(`^(unnamed:_0(\.\d+)?|__index_level_\d+__)$`)
 
 // place is what a column's verdict depends on besides its cells.
 type place struct {
@@ -161,11 +158,9 @@ func (p *profile) judge(at place) verdict {
 		return timestamp
 	case numbers == 0:
 		return textual
-	case words > numbers && (len(p.words) > fewWords || p.low == p.high):
+	case words > numbers && (len(p.words) > fewWords || p.trend.Low == p.trend.High):
 		return mixed
-	case p.tellsTime(name):
-		return timestamp
-	case indexName.MatchString(name), at.first && p.fractions == 0 && (nameless || name == "index" && p.counts()):
+	case indexName.MatchString(name), at.first && p.trend.Fractions == 0 && (nameless || name == "index" && p.trend.Counts()):
 		return rowIndex
 	case nameless && 2*numbers < at.rows:
 		return sideNotes
@@ -179,13 +174,41 @@ type survey struct {
 	rows     int
 	complete bool
 	first    []string // the cells of the first row that are not blank
+	site     int
+	lasts    map[string][]float64 // each column's last number, by site
 }
 
-// profileColumns watches all candidates over a sample of rows, and after it
-// those that are still open.
-func profileColumns(r io.Reader, l *layout, candidates []int, site int, na absent) (survey, error) {
-	s := survey{columns: make([]profile, len(l.names)), complete: true}
-	watched := slices.Clone(candidates)
+func (s survey) trends() []field.Trend {
+	trends := make([]field.Trend, len(s.columns))
+	for j := range trends {
+		trends[j] = s.columns[j].trend
+	}
+	return trends
+}
+
+// lastAt returns the last numbers of a site. Those beyond the survey's memory share theirs.
+func (s *survey) lastAt(site []byte) []float64 {
+	if len(s.lasts)*len(s.columns) > lastCells && s.lasts[string(site)] == nil {
+		site = nil
+	}
+	if s.lasts[string(site)] == nil {
+		s.lasts[string(site)] = slices.Repeat([]float64{math.NaN()}, len(s.columns))
+	}
+	return s.lasts[string(site)]
+}
+
+func newSurvey(sel selection) survey {
+	return survey{columns: make([]profile, len(sel.names)), complete: true, site: sel.site, lasts: map[string][]float64{}}
+}
+
+// profileColumns watches all candidates over a sample of rows, and after it those that are
+// still open. The other columns, which may hold the time, are watched for the first rows.
+func profileColumns(r io.Reader, l *layout, sel selection, o Options) (survey, error) {
+	s, na := newSurvey(sel), newAbsent(o.NA)
+	watched, suspect := make([]int, len(l.names)), make([]bool, len(l.names))
+	for j := range watched {
+		watched[j], suspect[j] = j, sel.claims[j] == field.Unasked && field.Suggests(sel.names[j])
+	}
 	c := newCutter(r, l, false)
 	var b block
 	var cells [][]byte
@@ -201,9 +224,16 @@ func profileColumns(r io.Reader, l *layout, candidates []int, site int, na absen
 			if cells, i = l.dialect.split(cells, b.text, i, len(l.names)); !s.add(cells, l, watched, na) {
 				continue
 			}
-			if s.rows%sampleRows == 0 && s.rows*len(candidates) >= sampleCells {
-				watched = slices.DeleteFunc(watched, func(j int) bool { return j == site || !s.columns[j].open(read) })
+			if s.rows%sampleRows != 0 {
+				continue
 			}
+			sampling := s.rows*max(len(sel.candidates), 1) < sampleCells
+			watched = slices.DeleteFunc(watched, func(j int) bool {
+				p := &s.columns[j]
+				candidate := sel.claims[j] != field.Refused
+				return !(o.DateOrder == "" && p.ambiguous(read) || sampling && (candidate || j == sel.site) || candidate && p.open(read) ||
+					suspect[j] && p.count[isNumber] > 0 && read < suspectBytes)
+			})
 		}
 	}
 	return s, nil
@@ -221,9 +251,14 @@ func (s *survey) add(cells [][]byte, l *layout, watched []int, na absent) bool {
 			}
 		}
 	}
+	var site []byte
+	if s.site >= 0 && s.site < len(cells) {
+		site = cells[s.site]
+	}
+	last := s.lastAt(site)
 	for _, j := range watched {
 		if j < len(cells) {
-			s.columns[j].add(cells[j], na)
+			s.columns[j].add(cells[j], na, &last[j])
 		}
 	}
 	return true

@@ -8,7 +8,11 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -21,6 +25,10 @@ type Batch struct {
 	Values []float64
 	// Sites holds each row's site, or is nil without Options.SiteColumn.
 	Sites []string
+	// Times holds each row's time, or is nil if the table has none. See [codec.Shard].
+	Times []int64
+
+	names []string // of each reading of a long table
 }
 
 // Reader streams the numeric columns of one table. Its errors name the file.
@@ -32,7 +40,11 @@ type Reader struct {
 	columns []string
 	header  []string
 	marks   []string
+	units   map[string]string // of the columns whose cells have one
 	next    func() (Batch, error)
+	screen  *screen
+	clock   *clock
+	joined  bool // the rows come from a pivot, which has screened them
 	err     error
 	cancel  context.CancelFunc
 	closers []io.Closer
@@ -117,12 +129,14 @@ func NewReader(ctx context.Context, name string, in io.Reader, o Options) (*Read
 // start surveys the table and sets up its stream. After errPaused it can be
 // called again.
 func (r *Reader) start(ctx context.Context) error {
-	r.say = &notices{}
+	r.say = newNotices()
 	p, err := sniff(r.source, r.options)
 	if err != nil {
 		return err
 	}
+	r.options.tellIdle(p.format, r.say)
 	delimiter, _ := r.options.delimiter()
+	o := r.options
 	l, open := layout{dialect: dialect(delimiter), origin: formatText, unit: "line"}, opener(p.text)
 	switch p.format {
 	case formatArrow, formatParquet:
@@ -130,7 +144,12 @@ func (r *Reader) start(ctx context.Context) error {
 	case formatJSON:
 		t := &jsonTable{packing: p, options: r.options, say: r.say}
 		open = t.open
-		l, err = t.survey(r.source)
+		if l, err = t.survey(r.source); t.paired {
+			o.NameColumns, o.ValueColumn = nil, ""
+		}
+		if strings.Contains(o.Readings, payload.SitePart) {
+			o.SiteColumn = cmp.Or(o.SiteColumn, payload.SitePart)
+		}
 	case formatXLSX:
 		l = layout{dialect: ',', origin: formatXLSX, unit: "row"}
 		open, err = r.openSheet(p)
@@ -141,11 +160,11 @@ func (r *Reader) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return r.startText(ctx, open, l)
+	return r.startText(ctx, open, l, o)
 }
 
-func (r *Reader) startText(ctx context.Context, open opener, l layout) error {
-	plan, err := planText(r.source, open, l, r.options, r.say)
+func (r *Reader) startText(ctx context.Context, open opener, l layout, o Options) error {
+	plan, err := planText(r.source, open, l, o, r.say)
 	if err != nil {
 		return err
 	}
@@ -156,6 +175,27 @@ func (r *Reader) startText(ctx context.Context, open opener, l layout) error {
 	_, prompt := r.source.(*pipe)
 	r.columns, r.header, r.marks = plan.columns, l.names, append(r.marks, plan.marks...)
 	r.next = newParallel(ctx, newCutter(text, &l, prompt), plan, r.say).next
+	r.units = map[string]string{}
+	for _, j := range plan.kept {
+		r.units[plan.fields[j].name] = plan.fields[j].unit
+	}
+	return r.begin(plan.decision, plan.trends)
+}
+
+// begin adds to the rows of any format what they all need. Trends are those of the columns.
+func (r *Reader) begin(d decision, trends []field.Trend) error {
+	if r.clock = d.clock; d.naming == nil {
+		r.screen = newScreen(r.columns, r.options, r.say)
+		for j, trend := range trends {
+			r.screen.codes.Expect(j, trend)
+		}
+	}
+	if d.naming != nil || r.options.Every > 0 {
+		if err := r.startPivot(d.naming != nil); err != nil {
+			return err
+		}
+	}
+	r.takeFleetNames()
 	return nil
 }
 
@@ -210,13 +250,20 @@ func (r *Reader) Fingerprint() []string { return r.marks }
 func (r *Reader) Next() (Batch, error) {
 	var b Batch
 	for r.err == nil && len(b.Values) == 0 {
-		if b, r.err = r.next(); r.err != nil {
+		if b, r.err = r.next(); r.err == nil && !r.joined {
+			r.screen.take(b.Values)
+		}
+		// A file's later rows may fill the gap beside a value, but a pipe need never end.
+		if _, piped := r.source.(*pipe); piped || r.err != nil {
+			r.screen.tellSuspects()
+		}
+		if r.err != nil {
 			r.say.sumUp()
 		}
-		r.tell()
-		if r.options.Progress != nil {
-			r.options.Progress(r.source.progress())
-		}
+		r.report()
+	}
+	if r.clock == nil || r.clock.private {
+		b.Times = nil
 	}
 	switch {
 	case r.err == nil:
@@ -225,6 +272,17 @@ func (r *Reader) Next() (Batch, error) {
 		return Batch{}, io.EOF
 	}
 	return Batch{}, r.named(r.err)
+}
+
+// Notes returns what the model's warnings should say of the rows so far, less what it has
+// returned before. All of it has also been a notice. It may be called from any goroutine.
+func (r *Reader) Notes() []codec.Note { return r.say.take() }
+
+// report passes on the notices and the progress.
+func (r *Reader) report() {
+	if r.tell(); r.options.Progress != nil {
+		r.options.Progress(r.source.progress())
+	}
 }
 
 func (r *Reader) named(err error) error { return fileError{r.name, err} }

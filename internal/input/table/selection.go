@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -8,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -15,30 +18,30 @@ import (
 // selection is what the options ask of a table's columns.
 type selection struct {
 	names      []string
-	site       int    // -1 if there is no site column
-	candidates []int  // the columns that may become variables, in order
-	named      []bool // picked one by one in --columns
+	site       int   // -1 if there is no site column
+	candidates []int // the columns that may become variables, in order
+	claims     []field.Claim
 	shared     []bool // in Options.Keep
+	// wrong is a fault in --columns or --exclude. It is none if the table turns out to be long.
+	wrong error
 }
 
-func newSelection(columns []string, o Options) (selection, error) {
-	s := selection{names: columns, site: -1, named: make([]bool, len(columns)), shared: make([]bool, len(columns))}
+// newSelection never makes a candidate of a column that is marked in aside, which may be nil.
+func newSelection(columns []string, aside []bool, o Options) (s selection, err error) {
+	s = selection{names: columns, site: -1, claims: make([]field.Claim, len(columns))}
 	f := newFinder(columns)
 	taken := make([]bool, len(columns))
+	copy(taken, aside)
 	if o.SiteColumn != "" {
-		found, err := f.find(o.SiteColumn)
-		if err == nil && len(found) != 1 {
-			err = errors.New("must be one column")
-		}
-		if err != nil {
+		if s.site, err = f.one(o.SiteColumn); err != nil {
 			return s, fmt.Errorf("--site-column: %w", err)
 		}
-		s.site, taken[found[0]] = found[0], true
+		taken[s.site] = true
 	}
 	for _, entry := range f.entries(o.Exclude) {
 		found, err := f.find(entry)
-		if err != nil && !slices.Contains(o.elsewhere, entry) {
-			return s, fmt.Errorf("--exclude: %w", err)
+		if err != nil && s.wrong == nil && !slices.Contains(o.fleet.excluded, entry) {
+			s.wrong = fmt.Errorf("--exclude: %w", err)
 		}
 		for _, j := range found {
 			taken[j] = true
@@ -50,19 +53,28 @@ func newSelection(columns []string, o Options) (selection, error) {
 	}
 	for _, entry := range wanted {
 		found, err := f.find(entry)
-		if err != nil {
-			return s, fmt.Errorf("--columns: %w", err)
+		if err != nil && s.wrong == nil {
+			s.wrong = fmt.Errorf("--columns: %w", err)
+		}
+		claim := field.Matched
+		if entry == "" {
+			claim = field.Unasked
+		} else if len(found) == 1 && !field.IsPattern(entry) {
+			claim = field.Named
 		}
 		for _, j := range found {
 			if !taken[j] {
-				s.candidates, s.named[j], taken[j] = append(s.candidates, j), len(found) == 1 && entry != "", true
+				s.candidates, s.claims[j], taken[j] = append(s.candidates, j), claim, true
+			} else if s.claims[j] != field.Refused {
+				s.claims[j] = max(s.claims[j], claim)
 			}
 		}
 	}
 	index, _ := names.Match(o.Keep, columns) // what is absent is for the caller to judge
+	s.shared = make([]bool, len(columns))
 	for _, j := range index {
-		if j >= 0 {
-			s.shared[j] = true
+		if j >= 0 && s.claims[j] != field.Refused {
+			s.claims[j], s.shared[j] = max(s.claims[j], field.Inherited), true
 		}
 	}
 	return s, nil
@@ -114,7 +126,31 @@ func (f finder) entries(lists []string) (entries []string) {
 	return entries
 }
 
-// find returns the columns that a name, position or range stands for, in that
+// one returns the single column that an entry stands for.
+func (f finder) one(entry string) (int, error) {
+	found, err := f.find(entry)
+	if len(found) > 1 {
+		found = slices.DeleteFunc(found, func(j int) bool { return !field.Ends(entry, f.columns[j]) })
+	}
+	if err != nil || len(found) != 1 {
+		return -1, cmp.Or(err, fmt.Errorf("%s must be one column", names.Quote(entry)))
+	}
+	return found[0], nil
+}
+
+// each returns one column for each entry of some lists.
+func (f finder) each(lists ...string) (columns []int, _ error) {
+	for _, entry := range f.entries(lists) {
+		j, err := f.one(entry)
+		if err != nil {
+			return nil, err
+		}
+		columns = append(columns, j)
+	}
+	return columns, nil
+}
+
+// find returns the columns that a name, position, range or pattern stands for, in that
 // order of preference. The empty entry stands for all.
 func (f finder) find(entry string) (found []int, err error) {
 	if j, ok := f.byName(entry); ok && entry != "" {
@@ -133,7 +169,15 @@ func (f finder) find(entry string) (found []int, err error) {
 	last, errLast := strconv.Atoi(strings.TrimSpace(to))
 	switch {
 	case errFirst != nil || errLast != nil:
-		return nil, fmt.Errorf("no column %s among %s", names.Quote(entry), names.List(f.columns))
+		for j, name := range f.columns {
+			if field.Matches(entry, name) {
+				found = append(found, j)
+			}
+		}
+		if found == nil {
+			err = fmt.Errorf("no column %s among %s", names.Quote(entry), names.List(f.columns))
+		}
+		return found, err
 	case entry != "" && (first < 1 || first > last || last > len(f.columns)):
 		return nil, fmt.Errorf("%s is not within the columns 1-%d", names.Quote(entry), len(f.columns))
 	}
@@ -154,16 +198,34 @@ const (
 	rowIndex  verdict = "row index; --columns keeps it"
 	sideNotes verdict = "no name and few values; --columns keeps it"
 	empty     verdict = "no values"
+	noNumbers verdict = "no numbers"
 	padding   verdict = "padding" // nameless and empty, so not worth a notice
 )
 
-// settle returns the candidates that are variables, and tells of the rest.
-func (s selection) settle(judge func(j int) verdict, say *notices) (kept []int, err error) {
+// settle returns the candidates that are variables, and tells of the rest. Kind says whether
+// a column holds numbers, and roles what those are.
+func (s selection) settle(kind func(j int) verdict, roles []field.Verdict, o Options, say *notices) (kept []int, err error) {
+	if say.fields = s.names; s.wrong != nil {
+		return nil, s.wrong
+	}
 	left := map[verdict][]string{}
+	var doubts []codec.Note
 	for _, j := range s.candidates {
-		v := judge(j)
+		v, role := kind(j), roles[j]
+		if elsewhere := o.fleet.roles[names.Key(s.names[j])]; elsewhere.Sure {
+			role = elsewhere
+		}
+		switch keep, warn := s.claims[j].Keeps(role); {
+		case v != variable:
+		case !keep && role.Role == field.Clock:
+			v, say.roles[s.names[j]] = timestamp, role
+		case !keep:
+			v, say.roles[s.names[j]] = verdict(role.Role.String()+"; --columns keeps it"), role
+		case warn:
+			doubts = append(doubts, codec.Note{Field: s.names[j], Text: role.Advice()})
+		}
 		switch {
-		case v != variable && s.named[j]:
+		case v != variable && s.claims[j] == field.Named:
 			return nil, fmt.Errorf("--columns: column %s holds no numbers (%s)", names.Quote(s.names[j]), v)
 		case v != variable:
 			left[v] = append(left[v], s.names[j])
@@ -178,7 +240,7 @@ func (s selection) settle(judge func(j int) verdict, say *notices) (kept []int, 
 			say.sayf("left out %s (%s)", names.List(left[v]), v)
 		}
 	}
-	switch {
+	switch say.warn(doubts...); {
 	case len(kept) > limits.Columns:
 		return nil, fmt.Errorf("%d numeric columns are over the limit of %d; pick some with --columns", len(kept), limits.Columns)
 	case len(kept) == 0:

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -138,22 +139,28 @@ func (r *sheetReader) writeCell(after int) (int, error) {
 	case c.kind == "b":
 		r.out = strconv.AppendBool(r.out, string(c.value) == "1")
 	case c.kind != "" && c.kind != "n" || bytes.ContainsAny(c.value, "\",\n"):
-		r.out = appendText(r.out, c.value)
+		r.out = appendText(r.out, []byte(unescape(string(c.value))))
 	case style >= 0 && style < len(r.dates) && r.dates[style]:
-		r.out = appendDate(r.out, c.value)
+		r.out = appendDate(r.out, c.value, r.from1904)
 	default:
 		r.out = appendNumber(r.out, c.value)
 	}
 	return column, nil
 }
 
-// appendDate appends a serial date as text, so that it is no variable. Only a
-// header or site would show that the 1904 system starts four years later.
-func appendDate(dst, serial []byte) []byte {
+// appendDate appends a serial date as text, so that it is no variable.
+func appendDate(dst, serial []byte, from1904 bool) []byte {
 	days, err := strconv.ParseFloat(string(serial), 64)
 	if err != nil || !(days >= 0 && days < 3e6) {
 		return appendText(dst, serial)
 	}
-	const unixEpoch = 25569
-	return time.Unix(int64((days-unixEpoch)*86400+0.5), 0).UTC().AppendFormat(dst, time.DateTime)
+	const unixEpoch, laterStart = 25569, 1462
+	layout := time.DateTime + ".999"
+	if days < 1 {
+		layout = time.TimeOnly + ".999"
+	}
+	if from1904 {
+		days += laterStart
+	}
+	return time.UnixMilli(int64(math.Round((days-unixEpoch)*864e5))).UTC().AppendFormat(dst, layout)
 }

@@ -130,7 +130,7 @@ func TestLimits(t *testing.T) {
 		"line 1 is longer than the limit":                 long,
 		"line 40001 is longer than the limit":             strings.Repeat("1,2\n", 40_000) + long,
 		"record is longer than the limit":                 `{"a":` + long,
-		"nests too deeply":                                strings.Repeat(`{"a":`, 100),
+		"nested over 32 deep":                             strings.Repeat(`{"a":`, 100),
 	} {
 		if got := readFrom(t, asFile(content), Options{}); got.err == nil || !strings.Contains(got.err.Error(), want) {
 			t.Errorf("got %v, want %q", got.err, want)

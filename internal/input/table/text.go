@@ -1,9 +1,11 @@
 package table
 
 import (
+	"fmt"
 	"io"
 	"slices"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -14,14 +16,15 @@ const (
 	slotWatched = -3 // left out for want of numbers, so any that come are news
 )
 
-// field says how to read one field of each row.
-type field struct {
+// A target says how to read one field of each row.
+type target struct {
 	slot     int  // its index among the variables, or one of the above
 	quick    byte // the decimal mark for scanFloat, or a digit for none
 	mark     byte // decides a doubtful number; 0 if nothing does
 	borrowed bool // the mark is not the column's own
 	labels   bool // a total's label in it marks a summary row
 	freeText bool
+	capture  int // its place from 1 among the cells that make a row's time and name, or 0
 	name     string
 	unit     string
 }
@@ -29,7 +32,10 @@ type field struct {
 // plan is all that is needed to parse any block of a text. It does not change.
 type plan struct {
 	layout
-	fields   []field
+	decision
+	captures int
+	trends   []field.Trend // of the columns
+	fields   []target
 	columns  []string
 	marks    []string // see Reader.Fingerprint
 	hasSite  bool
@@ -43,7 +49,7 @@ type opener func(raw io.Reader) (io.Reader, error)
 
 // planText surveys a text whose layout is known.
 func planText(src source, open opener, l layout, o Options, say *notices) (*plan, error) {
-	sel, err := newSelection(columnNames(l.names, say), o)
+	sel, err := newSelection(columnNames(l.names, say), l.aside, o)
 	if err != nil {
 		return nil, err
 	}
@@ -52,37 +58,52 @@ func planText(src source, open opener, l layout, o Options, say *notices) (*plan
 		return nil, err
 	}
 	p := &plan{layout: l, hasSite: sel.site >= 0, tolerant: o.Tolerant, na: newAbsent(o.NA)}
-	watched := sel.candidates
-	if p.hasSite {
-		watched = append(slices.Clip(watched), sel.site)
-	}
-	s, err := profileColumns(r, &l, watched, sel.site, p.na)
+	s, err := profileColumns(r, &l, sel, o)
 	switch {
 	case err != nil:
 		return nil, err
 	case s.rows == 0 && !s.complete:
 		return nil, errPaused
-	case s.rows == 0 && len(watched) > 0:
+	case s.rows == 0:
 		return nil, ErrNoRows
 	}
-	p.marks, p.fields = append(sel.siteName(), s.first...), make([]field, len(l.names))
+	p.marks, p.fields = append(sel.siteName(), s.first...), make([]target, len(l.names))
 	for j := range p.fields {
 		c := &s.columns[j]
-		p.fields[j] = field{slot: slotIgnored, name: sel.names[j], labels: l.origin != formatJSON && c.summaries < 2, freeText: c.count[isStamp] <= c.count[isWord]}
+		p.fields[j] = target{slot: slotIgnored, name: sel.names[j], labels: l.origin != formatJSON && c.summaries < 2, freeText: c.count[isStamp] <= c.count[isWord]}
 	}
 	if p.hasSite {
 		p.fields[sel.site].slot = slotSite
 	}
-	kept, err := sel.settle(func(j int) verdict { return p.judge(s, sel, j) }, say)
-	if err != nil {
+	kinds := make([]verdict, len(l.names))
+	for j := range kinds {
+		kinds[j] = p.judge(s, sel, j)
+	}
+	if p.decision, err = s.decide(sel, func(j int) verdict { return kinds[j] }, o, say); err != nil {
 		return nil, err
 	}
-	p.setMarks(s, kept, o)
-	for slot, j := range kept {
+	for _, j := range sel.candidates {
+		if v := kinds[j]; p.naming == nil && (v == textual || v == empty || v == padding) {
+			p.fields[j].slot = slotWatched
+		}
+	}
+	for _, j := range p.captured() {
+		if p.captures++; p.fields[j].capture != 0 {
+			return nil, fmt.Errorf("column %s cannot give both the time and the name", names.Quote(sel.names[j]))
+		}
+		p.fields[j].capture = p.captures
+		p.fields[j].labels = p.fields[j].labels && !slices.Contains(p.naming, j)
+	}
+	p.setMarks(s, p.kept, o)
+	for slot, j := range p.kept {
 		f := &p.fields[j]
 		f.slot, f.unit, f.freeText = slot, s.columns[j].unit(), false
-		p.columns = append(p.columns, f.name)
-		s.columns[j].remark(f, say)
+		if n, ok := (field.Number{Unit: f.unit}).In(o.fleet.units[names.Key(f.name)]); ok {
+			f.unit = n.Unit
+		}
+		if p.columns, p.trends = append(p.columns, f.name), append(p.trends, s.columns[j].trend); p.naming == nil {
+			s.columns[j].remark(f, say)
+		}
 	}
 	return p, nil
 }
@@ -91,11 +112,8 @@ func (p *plan) judge(s survey, sel selection, j int) verdict {
 	c := &s.columns[j]
 	first := !slices.ContainsFunc(p.names[:j], func(name string) bool { return name != "" }) && (j == 0 || s.columns[j-1].count[isNumber] == 0)
 	v := c.judge(place{p.names[j], first, j == len(p.names)-1, p.header != nil, s.rows, s.complete})
-	switch {
-	case sel.shared[j], sel.named[j] && (c.count[isNumber] > 0 || v == empty || v == padding || !s.complete):
+	if sel.shared[j] || sel.claims[j] == field.Named && (c.count[isNumber] > 0 || v == empty || v == padding || !s.complete) {
 		return variable
-	case v == textual || v == empty || v == padding:
-		p.fields[j].slot = slotWatched
 	}
 	return v
 }
@@ -125,14 +143,14 @@ func (p *plan) setMarks(s survey, kept []int, o Options) {
 }
 
 // remark tells what the user might not expect of a variable.
-func (p *profile) remark(f *field, say *notices) {
+func (p *profile) remark(f *target, say *notices) {
 	name := names.Quote(f.name)
 	switch {
 	case p.count[isNumber] == 0:
 		say.sayf("column %s has no numbers so far and is kept; rows are incomplete without them, so --exclude it if it is unused", name)
+	case len(p.units) > 1 && f.unit != "":
+		say.sayf("column %s has several units, and is read in %s", name, names.Quote(f.unit))
 	case f.unit != "":
 		say.sayf("column %s is read without the %s beside its numbers", name, names.Quote(f.unit))
-	case p.count[isNumber] >= enoughValues && p.counts():
-		say.sayf("column %s seems to count the rows; --exclude leaves it out", name)
 	}
 }

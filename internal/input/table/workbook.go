@@ -26,10 +26,11 @@ const (
 // will not do here: it hides whether a cell is a date, and takes damaged XML
 // for the end of the sheet.
 type workbook struct {
-	parts   map[string]*zip.File
-	sheets  []sheet
-	strings []string
-	dates   []bool // by style
+	parts    map[string]*zip.File
+	sheets   []sheet
+	strings  []string
+	dates    []bool // by style
+	from1904 bool   // its dates count from 1904, not 1900
 }
 
 type sheet struct {
@@ -48,12 +49,39 @@ func openWorkbook(file *io.SectionReader) (*workbook, error) {
 	for _, f := range archive.File {
 		w.parts[strings.ToLower(strings.ReplaceAll(f.Name, `\`, "/"))] = f
 	}
-	if w.parts["xl/workbook.xml"] == nil {
-		return nil, errors.New("a zip archive but not an xlsx workbook; unpack it, or save it as .xlsx or CSV")
+	main := "xl/workbook.xml"
+	if _, byType, err := w.links(""); err == nil && byType["officeDocument"] != "" {
+		main = byType["officeDocument"]
+	}
+	if w.parts[strings.ToLower(main)] == nil || !strings.HasSuffix(main, ".xml") {
+		return nil, errNoWorkbook
 	}
 	var book struct {
+		XMLName    xml.Name
+		Properties struct {
+			From1904 string `xml:"date1904,attr"`
+		} `xml:"workbookPr"`
 		Sheets []sheet `xml:"sheets>sheet"`
 	}
+	if err := w.decode(main, &book); err != nil || book.XMLName.Local != "workbook" {
+		return nil, cmp.Or(err, errNoWorkbook)
+	}
+	byID, byType, err := w.links(main)
+	if err != nil {
+		return nil, err
+	}
+	w.from1904 = book.Properties.From1904 == "1" || book.Properties.From1904 == "true"
+	for _, s := range book.Sheets {
+		s.part, s.Name = byID[s.ID], unescape(s.Name)
+		w.sheets = append(w.sheets, s)
+	}
+	return w, cmp.Or(w.readStyles(byType["styles"]), w.readStrings(byType["sharedStrings"]))
+}
+
+var errNoWorkbook = errors.New("a zip archive but not an xlsx workbook; unpack it, or save it as .xlsx or CSV")
+
+// links returns the parts that a part refers to. The archive itself is the part "".
+func (w *workbook) links(from string) (byID, byType map[string]string, _ error) {
 	var links struct {
 		List []struct {
 			ID     string `xml:"Id,attr"`
@@ -61,22 +89,30 @@ func openWorkbook(file *io.SectionReader) (*workbook, error) {
 			Target string `xml:",attr"`
 		} `xml:"Relationship"`
 	}
-	if err := cmp.Or(w.decode("xl/workbook.xml", &book), w.decode("xl/_rels/workbook.xml.rels", &links)); err != nil {
-		return nil, err
-	}
-	byID, byType := map[string]string{}, map[string]string{}
+	folder, name := path.Split(from)
+	err := w.decode(folder+"_rels/"+name+".rels", &links)
+	byID, byType = map[string]string{}, map[string]string{}
 	for _, link := range links.List {
 		part, absolute := strings.CutPrefix(link.Target, "/")
 		if !absolute {
-			part = path.Join("xl", part)
+			part = path.Join(folder, part)
 		}
 		byID[link.ID], byType[path.Base(link.Type)] = part, part
 	}
-	for _, s := range book.Sheets {
-		s.part = byID[s.ID]
-		w.sheets = append(w.sheets, s)
+	return byID, byType, err
+}
+
+var escapedRune = regexp.MustCompile(`_x[0-9A-Fa-f]{4}_`)
+
+// unescape decodes the likes of _x000D_, by which a workbook writes what XML cannot hold.
+func unescape(text string) string {
+	if !strings.Contains(text, "_x") {
+		return text
 	}
-	return w, cmp.Or(w.readStyles(byType["styles"]), w.readStrings(byType["sharedStrings"]))
+	return escapedRune.ReplaceAllStringFunc(text, func(code string) string {
+		r, _ := strconv.ParseUint(code[2:6], 16, 16) // the pattern has checked it
+		return string(rune(r))
+	})
 }
 
 // part is the XML of one member of the archive.
@@ -103,7 +139,7 @@ func (w *workbook) open(name string, limit uint64) (part, error) {
 }
 
 // seek returns the next element of the given name, which with what precedes it
-// may take up a line's worth of memory and no more.
+// may take up a line's worth of memory and no more. A sheet ends with its rows.
 func (p part) seek(name string) (xml.StartElement, error) {
 	p.budget.N = limits.LineBytes
 	for {
@@ -114,7 +150,16 @@ func (p part) seek(name string) (xml.StartElement, error) {
 		if start, ok := token.(xml.StartElement); ok && start.Name.Local == name {
 			return start, nil
 		}
+		if end, ok := token.(xml.EndElement); ok && end.Name.Local == "sheetData" {
+			return xml.StartElement{}, p.drain()
+		}
 	}
+}
+
+// drain returns io.EOF once the rest of the part has passed the archive's checksum.
+func (p part) drain() error {
+	_, err := io.Copy(io.Discard, p.budget.R)
+	return cmp.Or(err, io.EOF)
 }
 
 // explain words an error from reading the part.
@@ -175,7 +220,7 @@ type richText struct {
 	Runs  []string `xml:"r>t"`
 }
 
-func (t richText) String() string { return t.Plain + strings.Join(t.Runs, "") }
+func (t richText) String() string { return unescape(t.Plain + strings.Join(t.Runs, "")) }
 
 func (w *workbook) readStrings(name string) error {
 	if name == "" || w.parts[strings.ToLower(name)] == nil {

@@ -43,6 +43,7 @@ type Merge struct {
 	respelt  map[string]string         // for an active token that is not the usual one of its name, that one
 	odd      map[string][]int          // the columns in which a site is unlike the others
 
+	digest  digest
 	norms   screen.Norms
 	changes int // of the active reports, since the norms were surveyed
 
@@ -59,7 +60,7 @@ func NewMerge(settings config.Settings, previous *pca.Model) *Merge {
 	return &Merge{
 		settings: settings, key: settings.ReportKey(), roster: new(record.Roster), previous: previous,
 		active: map[string]*record.Report{}, stale: map[string]bool{}, unsuited: map[string]bool{}, notes: map[string]string{},
-		odd: map[string][]int{}, respelt: map[string]string{},
+		odd: map[string][]int{}, respelt: map[string]string{}, digest: digest{},
 	}
 }
 
@@ -121,6 +122,8 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 	} else if err != nil {
 		return err
 	}
+	m.digest.count(m.active[token], -1)
+	m.digest.count(r, 1)
 	if m.active[token] = r; r.Time.Before(m.earliest) {
 		m.earliest = r.Time
 	}
@@ -135,6 +138,7 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 }
 
 func (m *Merge) drop(token string) {
+	m.digest.count(m.active[token], -1)
 	delete(m.active, token)
 	delete(m.odd, token)
 	delete(m.respelt, token)
@@ -186,16 +190,20 @@ func (m *Merge) Model(now time.Time) (*pca.Model, string) {
 		model, err := m.fleet.Model()
 		if err == nil {
 			model.Warnings = append(model.Warnings, m.warnings(append(m.account(model, c), m.joinSpellings(model)...))...)
+			model.Warnings = append(model.Warnings, m.inputWarnings(c)...)
 			return model, ""
 		}
 		reason = err.Error()
 		if waiting, ok := errors.AsType[*pca.WaitingError](err); ok {
 			reason = waiting.Reason
 		}
+		if c.seen == c.skipped {
+			reason = "no site has a complete row"
+		}
 	} else if m.roster.Len() > 0 {
 		reason = "every site is silent or left out"
 	}
-	return nil, strings.Join(append([]string{reason}, m.warnings(nil)...), "; ")
+	return nil, strings.Join(slices.Concat([]string{reason}, m.inputWarnings(c), m.warnings(nil)), "; ")
 }
 
 // warnings returns the first of those given and of the notes.
@@ -210,13 +218,14 @@ func (m *Merge) warnings(notes []string) []string {
 
 // A census is what one walk over the active reports finds.
 type census struct {
-	skipped, leftOut int64    // rows
-	newest, oldest   int64    // times, in Unix nanoseconds
-	suspects         []string // tokens of the sites that are odd or have wild cells
+	seen, skipped, leftOut int64    // rows
+	newest, oldest         int64    // times, in Unix nanoseconds
+	suspects               []string // tokens of the sites that are odd or have wild cells
 }
 
 func (m *Merge) count() (c census) {
 	for token, r := range m.active {
+		addCount(&c.seen, rowsSeen(r))
 		addCount(&c.skipped, r.Skipped)
 		addCount(&c.leftOut, r.LeftOut)
 		at := r.Time.UnixNano()

@@ -167,12 +167,17 @@ func spoils(r *record.Report, model *pca.Model, j int) bool {
 	return r.WildSquares[j]/weight/model.Scale[j]/model.Scale[j] > spoiltShare*variance
 }
 
+func rowsSeen(r *record.Report) (seen int64) {
+	addCount(&seen, r.Skipped)
+	if addCount(&seen, r.LeftOut); r.Stats != nil {
+		addCount(&seen, r.Stats.Rows)
+	}
+	return seen
+}
+
 // deadSensor names the column that most of the site's rows lack, if there is one.
 func deadSensor(r *record.Report) string {
-	seen := r.Skipped + r.LeftOut
-	if r.Stats != nil {
-		seen += r.Stats.Rows
-	}
+	seen := rowsSeen(r)
 	if len(r.Missing) == 0 || slices.Max(r.Missing) <= seen/2 {
 		return ""
 	}
@@ -183,7 +188,7 @@ func deadSensor(r *record.Report) string {
 			dead = append(dead, r.Columns[j])
 		}
 	}
-	effect := "they are skipped"
+	effect := fmt.Sprintf("%d rows are skipped in all", r.Skipped)
 	if r.Held > r.Skipped {
 		effect = "its last value is repeated"
 	}

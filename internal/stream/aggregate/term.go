@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
@@ -34,8 +35,9 @@ type Config struct {
 // A Term is the time for which one aggregator leads. It implements [term.Term].
 type Term struct {
 	Config
-	merge *Merge
-	pace  *term.Pace
+	renames names.Renames
+	merge   *Merge
+	pace    *term.Pace
 
 	pending      *record.PendingReports
 	ticksToDrain int
@@ -54,7 +56,13 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	if err != nil {
 		return nil, err
 	}
-	columns, err := record.AdoptColumns(ctx, c.Store, c.Settings.Columns)
+	if t.renames, _, err = record.LoadRenames(ctx, c.Store); err != nil {
+		return nil, err
+	}
+	if previous != nil {
+		previous.Columns = t.renames.Apply(previous.Columns)
+	}
+	columns, err := record.AdoptColumns(ctx, c.Store, c.Settings, t.renames)
 	if err != nil {
 		return nil, err
 	}
@@ -92,10 +100,13 @@ func (t *Term) repin(ctx context.Context) error {
 // Input selects the reports.
 func (t *Term) Input() store.Selection { return t.pending.Selection }
 
-// SettingChanged follows a new baseline.
+// SettingChanged follows a new baseline, and ends the term for a rename.
 func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 	if record.IsBaseline(m) {
 		return t.repin(ctx)
+	}
+	if record.IsRenames(m) {
+		return term.ErrStartOver
 	}
 	return nil
 }
@@ -149,6 +160,9 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 	report, payload, where, err := record.ReadReport(ctx, t.Store, m)
 	if errors.Is(err, store.ErrReplaced) {
 		return nil
+	}
+	if report != nil {
+		report.Columns = t.renames.Apply(report.Columns)
 	}
 	if report != nil && t.merge.fleet == nil {
 		var columns []string

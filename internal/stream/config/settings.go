@@ -4,8 +4,11 @@ package config
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -29,6 +32,34 @@ type Settings struct {
 	SiteTTL  time.Duration `json:"site_ttl,omitempty"`
 	Monitor  string        `json:"monitor,omitempty"`
 	Robust   bool          `json:"robust,omitempty"`
+
+	Exclude     []string      `json:"exclude,omitempty"`
+	NA          []string      `json:"na,omitempty"`
+	Every       time.Duration `json:"every,omitempty"`
+	Readings    string        `json:"readings,omitempty"`
+	NameColumns []string      `json:"name_columns,omitempty"`
+	ValueColumn string        `json:"value_column,omitempty"`
+	TimeColumn  string        `json:"time_column,omitempty"`
+	TimeZone    string        `json:"time_zone,omitempty"`
+	DateOrder   string        `json:"date_order,omitempty"`
+}
+
+// Choice returns --columns and --exclude.
+func (s Settings) Choice() field.Choice { return field.Choice{Columns: s.Columns, Exclude: s.Exclude} }
+
+// FixedColumns returns the columns that the settings name, or none if they hold a pattern.
+func (s Settings) FixedColumns() []string {
+	if slices.ContainsFunc(s.Columns, field.IsPattern) {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(s.Columns), func(c string) bool { return s.Choice().Claim(c) == field.Refused })
+}
+
+// Rules returns how to read messages. An estimator that lacks the aggregator's zone reads
+// times without a zone as UTC.
+func (s Settings) Rules() payload.Rules {
+	times, _ := field.NewTimes(s.TimeZone, s.DateOrder)
+	return payload.Rules{Choice: s.Choice(), Readings: s.Readings, NameColumns: s.NameColumns, ValueColumn: s.ValueColumn, TimeColumn: s.TimeColumn, Times: times}
 }
 
 // MonitorsSites reports whether alerts judge each site against its own past.
@@ -46,6 +77,10 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("the monitor is %q or %q, not %q", MonitorSite, MonitorFleet, s.Monitor)
 	case s.SiteTTL < 0:
 		return fmt.Errorf("site TTL %v is negative", s.SiteTTL)
+	case s.Every < 0 || s.Every > 366*24*time.Hour:
+		return fmt.Errorf("the interval %v is not between 0 and a year", s.Every)
+	case len(s.Columns) > 0 && len(s.FixedColumns()) == 0 && !slices.ContainsFunc(s.Columns, field.IsPattern):
+		return errors.New("--exclude leaves none of --columns")
 	case len(s.Columns) > 0:
 		if err := CheckColumns(s.Columns); err != nil {
 			return err

@@ -18,6 +18,9 @@ import (
 func (t *Term) retain(s *loadedSite) {
 	t.loaded[s.token] = s
 	t.expect(s.token, s.tally.Deadline())
+	if delete(t.due, s.token); !s.tally.Due().IsZero() {
+		t.due[s.token] = s.tally.Due()
+	}
 	if s.tally != nil {
 		bytes := s.tally.Bytes()
 		t.heldBytes, s.bytes = t.heldBytes+bytes-s.bytes, bytes
@@ -44,7 +47,7 @@ func (t *Term) markDirty(s *loadedSite) {
 // parallelism is how many sites are loaded or saved at a time: many small ones, to
 // hide the broker's latency, and few large ones, to bound the memory.
 func (t *Term) parallelism() int {
-	p := len(t.order.Columns)
+	p := len(t.decoder.Columns())
 	return min(max((16<<20)/(8*p*p+1), 1), t.Parallel)
 }
 
@@ -133,6 +136,9 @@ func (t *Term) saveCheckpoint(ctx context.Context, s *loadedSite) error {
 	}
 	if d := s.tally.Deadline(); d.Patience > 0 {
 		header[store.HeaderDeadline], header[store.HeaderPatience] = store.Number(uint64(d.At.UnixNano())), store.Number(uint64(d.Patience))
+	}
+	if !s.tally.Due().IsZero() {
+		header[store.HeaderOpen] = []string{"true"}
 	}
 	s.checkpoint, err = t.Store.Replace(ctx, t.Store.Subjects.Checkpoint(s.token), header, payload, s.checkpoint)
 	return err

@@ -58,14 +58,6 @@ func (t *Term) site(ctx context.Context, token string) (*loadedSite, error) {
 	return s, nil
 }
 
-// refreshColumns looks again for columns that were not fixed when the term began.
-func (t *Term) refreshColumns(ctx context.Context) (err error) {
-	if t.order.Columns == nil {
-		t.order.Columns, _, err = record.LoadColumns(ctx, t.Store)
-	}
-	return err
-}
-
 // sweep checks some of the stored sites. It finds damaged checkpoints, and reports
 // that a crash or a change of settings has left out of date.
 func (t *Term) sweep(ctx context.Context) error {
@@ -147,10 +139,10 @@ func (t *Term) load(ctx context.Context, token string, sweeping bool) (*loadedSi
 		}
 		return s, nil
 	}
-	s.stale = reportedFrom != head.Seq || report.Header.Get(store.HeaderSettings) != t.settings.ReportKey()
+	s.stale = reportedFrom != head.Seq || report.Header.Get(store.HeaderSettings) != t.settings.ReportKey() || report.Time.Before(t.renamed)
 	// Only writing the checkpoint again shows that it is newer than the tombstone.
 	s.changed = record.IsTombstone(report)
-	if sweeping && !s.stale && s.checkpoint.Split {
+	if sweeping && !s.stale && s.checkpoint.Split && head.Header.Get(store.HeaderOpen) == "" {
 		s.unread = &site.Deadline{
 			At:       time.Unix(0, int64(head.Header.Number(store.HeaderDeadline))),
 			Patience: time.Duration(head.Header.Number(store.HeaderPatience)),
@@ -184,7 +176,8 @@ func (t *Term) restore(ctx context.Context, s *loadedSite, head store.Message) (
 	if err != nil {
 		return nil, err
 	}
-	return site.Restore(s.name, t.order.Columns, t.settings, checkpoint)
+	checkpoint.Columns = t.renames.Apply(checkpoint.Columns)
+	return site.Restore(s.name, t.decoder.Columns(), t.settings, checkpoint)
 }
 
 // checkSequence refuses a checkpoint from the future of the shard stream, as after

@@ -22,6 +22,10 @@ func (t *Term) takeShard(ctx context.Context, m store.Message) error {
 	t.pace.Expect(m.Pending > 0)
 	t.newestShard = max(t.newestShard, m.Seq)
 	token := m.Token()
+	if t.surveying != nil {
+		t.surveyShard(m, now)
+		return nil
+	}
 	if !store.UsableToken(token) {
 		return t.discard(ctx, m)
 	}
@@ -41,7 +45,7 @@ func (t *Term) takeShard(ctx context.Context, m store.Message) error {
 		if bad, ok := errors.AsType[badShard](err); ok {
 			err = t.reject(ctx, m, bad)
 		}
-		if err != nil {
+		if err != nil || t.surveying != nil {
 			return err
 		}
 	}
@@ -68,14 +72,14 @@ func (t *Term) count(ctx context.Context, s *loadedSite, m store.Message, now ti
 	if s.tally == nil && t.full(s.token) {
 		return badShard{fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)}
 	}
-	runs, err := t.runs(ctx, s, m.Data)
+	runs, err := t.runs(ctx, s, m, now)
 	if err != nil || len(runs) == 0 {
 		return err
 	}
 	t.accept(s, m.Time)
 	tally := s.tally
 	if tally == nil {
-		tally = site.New(s.name, t.order.Columns, t.settings)
+		tally = site.New(s.name, t.decoder.Columns(), t.settings)
 	}
 	t.prepareMonitors(ctx, tally)
 	arrival := site.Arrival{Sequence: m.Seq, Stored: m.Time, Read: now, Bulk: len(m.Data) > t.Store.MaxPayload()/2}
@@ -88,11 +92,15 @@ func (t *Term) count(ctx context.Context, s *loadedSite, m store.Message, now ti
 	delete(t.tombstones, s.token)
 	// Even a shard with no new row calls for a checkpoint: only writing one shows
 	// that the site has not been forgotten since it was loaded.
-	t.change(s, taken.Alerts)
+	t.took(s, taken)
 	t.Metrics.shards.Inc()
+	return nil
+}
+
+func (t *Term) took(s *loadedSite, taken site.Taken) {
+	t.change(s, taken.Alerts)
 	t.Metrics.rows.Add(float64(taken.Rows))
 	t.Metrics.skipped.Add(float64(taken.Skipped))
-	return nil
 }
 
 // full reports whether there is no room for a site that has no rows yet.
@@ -100,32 +108,21 @@ func (t *Term) full(token string) bool {
 	return (!t.stored[token] || t.tombstones[token]) && len(t.stored)-len(t.tombstones) >= limits.Sites
 }
 
-// runs decodes a payload into rows in the pipeline's column order. The first good
-// shard of a pipeline fixes that order.
-func (t *Term) runs(ctx context.Context, s *loadedSite, payload []byte) ([]site.Run, error) {
-	decoded, err := t.decoder.Decode(payload)
-	if err != nil {
-		return nil, badShard{err}
-	}
-	if t.order.Columns == nil {
-		first, err := site.FirstColumns(decoded, t.settings.Missing)
-		if err != nil {
-			return nil, badShard{err}
-		}
-		if first == nil {
-			return nil, nil
-		}
-		if t.order.Columns, err = record.ClaimColumns(ctx, t.Store, first); err != nil {
+// runs decodes a message into rows in the pipeline's column order.
+func (t *Term) runs(ctx context.Context, s *loadedSite, m store.Message, now time.Time) ([]site.Run, error) {
+	if t.decoder.Columns() == nil {
+		if err := t.fixColumns(ctx, m, now); err != nil || t.decoder.Columns() == nil {
 			return nil, err
 		}
 	}
-	runs, err := t.order.Runs(decoded, t.settings.Missing)
+	shards, notices, err := t.decoder.Decode(m.Data)
 	if err != nil {
 		return nil, badShard{err}
 	}
-	if len(runs) > 0 && len(decoded[0].Ignored) > 0 && !t.told[s.token] {
-		t.told[s.token] = true
-		t.Store.Sparse.Info().Str("site", names.Printable(s.name)).Msg("leaving out fields that are not numeric: " + names.List(decoded[0].Ignored))
+	runs, err := t.decoder.Runs(shards)
+	if err != nil {
+		return nil, badShard{err}
 	}
+	t.tell(s, notices, runs)
 	return runs, nil
 }

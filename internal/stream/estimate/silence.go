@@ -13,8 +13,8 @@ const (
 	// longestGrace is the most time that sites get to be heard again after the
 	// estimator has started or reconnected: they may have lost the broker too.
 	longestGrace = time.Minute
-	// silentPerTick bounds the work of one look for silent sites.
-	silentPerTick = 1024
+	// sitesPerTick bounds the work of one look for silent sites, or for open intervals.
+	sitesPerTick = 1024
 )
 
 // expect records a site's deadline, which outlives its place in memory.
@@ -32,7 +32,7 @@ func (t *Term) attendSilence(ctx context.Context) error {
 	}
 	var late []string
 	for token, d := range t.deadlines {
-		if now.After(d.At) && now.Sub(t.listening) >= min(d.Patience, longestGrace) && len(late) < silentPerTick {
+		if now.After(d.At) && now.Sub(t.listening) >= min(d.Patience, longestGrace) && len(late) < sitesPerTick {
 			late = append(late, token)
 		}
 	}

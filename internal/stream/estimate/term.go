@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/member"
@@ -43,8 +44,11 @@ type Term struct {
 	Config
 	settings    config.Settings
 	settingsSeq uint64
-	order       site.Order // without columns until they are fixed
-	decoder     codec.ShardDecoder
+	renames     names.Renames
+	renamed     time.Time           // when the last rename was stored
+	decoder     *site.Decoder       // without columns until they are fixed
+	surveying   *site.Survey        // while they are being chosen from several messages
+	told        map[codec.Note]bool // what has been logged of fields
 	monitors    *site.Monitors
 	pace        *term.Pace
 
@@ -60,7 +64,7 @@ type Term struct {
 	tombstones map[string]bool // stored sites that were found to be forgotten
 	loaded     map[string]*loadedSite
 	parked     map[string]parking
-	told       map[string]bool      // sites whose fields that are left out have been logged
+	due        map[string]time.Time // when a site's oldest open interval has waited long enough
 	accepts    map[string]time.Time // when each open request to accept was stored
 	deadlines  map[string]site.Deadline
 
@@ -88,8 +92,8 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	t := &Term{
 		Config: c, settings: settings, settingsSeq: stored.Seq, monitors: site.NewMonitors(settings, c.Store.Sparse),
 		pace: term.NewPace(c.Interval), evictions: rand.New(rand.NewPCG(1, 2)),
-		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[string]bool{},
-		accepts: map[string]time.Time{}, deadlines: map[string]site.Deadline{},
+		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[codec.Note]bool{},
+		accepts: map[string]time.Time{}, deadlines: map[string]site.Deadline{}, due: map[string]time.Time{},
 	}
 	for _, step := range []func(context.Context) error{t.survey, t.surveyAccepts, t.surveyModels} {
 		if err := step(ctx); err != nil {
@@ -101,11 +105,18 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 }
 
 // survey learns the columns, the shard stream's state and which sites exist.
-func (t *Term) survey(ctx context.Context) (err error) {
+func (t *Term) survey(ctx context.Context) error {
 	st := t.Store
-	if t.order.Columns, err = record.AdoptColumns(ctx, st, t.settings.Columns); err != nil {
+	renames, renamed, err := record.LoadRenames(ctx, st)
+	if err != nil {
 		return err
 	}
+	t.renames, t.renamed = renames, renamed.Time
+	columns, err := record.AdoptColumns(ctx, st, t.settings, renames)
+	if err != nil {
+		return err
+	}
+	t.setColumns(columns)
 	if t.shardStream, err = st.Info(ctx, store.Shards, ""); err != nil {
 		return err
 	}
@@ -159,9 +170,9 @@ func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 // Period is the time between two ticks.
 func (t *Term) Period() time.Duration { return time.Second }
 
-// Tick looks after parked sites, requests to accept, and silent sites.
+// Tick looks after a survey, parked sites, requests to accept, open intervals and silent sites.
 func (t *Term) Tick(ctx context.Context) error {
-	for _, step := range []func(context.Context) error{t.revisitParked, t.attendAccepts, t.attendSilence} {
+	for _, step := range []func(context.Context) error{t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendSilence} {
 		if err := step(ctx); err != nil {
 			return err
 		}

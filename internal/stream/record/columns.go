@@ -5,8 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
@@ -32,7 +34,11 @@ func LoadColumns(ctx context.Context, st *store.Store) ([]string, store.Version,
 	if err != nil {
 		return nil, store.Version{}, fmt.Errorf("the stored columns: %w: %w", codec.ErrDamaged, err)
 	}
-	return stored.Columns, m.Version(), nil
+	renames, _, err := LoadRenames(ctx, st)
+	if err != nil {
+		return nil, store.Version{}, err
+	}
+	return renames.Apply(stored.Columns), m.Version(), nil
 }
 
 func saveColumns(ctx context.Context, st *store.Store, columns []string, old store.Version) error {
@@ -59,26 +65,32 @@ func ClaimColumns(ctx context.Context, st *store.Store, columns []string) ([]str
 	return stored, err
 }
 
-// AdoptColumns makes the columns that the settings name, if any, the pipeline's.
-// Stored columns that differ only in order or spelling stand; others are replaced
-// only while no site has rows under them.
-func AdoptColumns(ctx context.Context, st *store.Store, named []string) ([]string, error) {
+// AdoptColumns makes the columns that the settings name, if any, the pipeline's, or else drops
+// those that the settings refuse. Stored columns that differ only in order or spelling stand.
+// Others are replaced only while no site has rows under them.
+func AdoptColumns(ctx context.Context, st *store.Store, s config.Settings, renames names.Renames) ([]string, error) {
 	stored, old, err := LoadColumns(ctx, st)
-	if err != nil || len(named) == 0 {
+	wanted, named := renames.Apply(s.FixedColumns()), true
+	if len(wanted) == 0 {
+		wanted, named = slices.DeleteFunc(slices.Clone(stored), func(c string) bool { return s.Choice().Claim(c) == field.Refused }), false
+	}
+	if err != nil || len(wanted) == 0 {
 		return stored, err
 	}
 	if stored != nil {
-		_, mismatch := names.Match(stored, named)
+		_, mismatch := names.Match(stored, wanted)
 		if mismatch == nil {
 			return stored, nil
 		}
 		reports, err := new(Browser).Reports(ctx, st)
-		if err != nil {
+		switch _, unlisted := names.Match(stored, renames.Apply(s.Columns)); {
+		case err != nil:
 			return nil, err
-		}
-		if len(reports) > 0 {
+		case len(reports) > 0 && named && unlisted != nil:
 			return nil, fmt.Errorf("the settings name other columns than %d sites have sent (%w): forget those sites, or use another pipeline", len(reports), mismatch)
+		case len(reports) > 0:
+			return stored, nil // the model's warnings say so
 		}
 	}
-	return named, saveColumns(ctx, st, named, old)
+	return wanted, saveColumns(ctx, st, wanted, old)
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -84,6 +85,11 @@ func LoadBaseline(ctx context.Context, st *store.Store) (*pca.Model, time.Time, 
 	if errors.Is(err, codec.ErrDamaged) {
 		st.Log.Error().Err(err).Msg("the baseline cannot be read and is ignored; pin one again")
 		return nil, m.Time, nil
+	}
+	if model != nil {
+		var renames names.Renames
+		renames, _, err = LoadRenames(ctx, st)
+		model.Columns = renames.Apply(model.Columns)
 	}
 	return model, m.Time, err
 }

@@ -3,6 +3,7 @@ package simulation
 import (
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -41,7 +42,7 @@ type sender struct {
 	alerts []string  // that its rows raise if nothing goes wrong and it borrows nothing
 }
 
-// Two of the sites share a slot. The last has no history.
+// Two of the sites share a slot. The last has no history, and its sensors report apart.
 var fleet = []*sender{
 	newSender(1, "north", true, historyShards), newSender(2, sameSlot("north"), false, historyShards), newSender(3, "newcomer", true, 0),
 }
@@ -63,7 +64,8 @@ func must[T any](value T, err error) T {
 
 func newSender(seed uint64, name string, numbered bool, history int) *sender {
 	s, random := &sender{name: name, numbered: numbered, sums: make([]float64, len(columns))}, rand.New(rand.NewPCG(seed, 0))
-	tally, order := site.New(name, columns, config.Settings{}), site.Order{Columns: columns}
+	tally, order := site.New(name, columns, config.Settings{}), site.NewDecoder(config.Settings{}, columns, nil)
+	var behind codec.Shard
 	for i := range history + laterShards {
 		rows, list := historyRows, &s.history
 		if i >= history {
@@ -83,13 +85,32 @@ func newSender(seed uint64, name string, numbered bool, history int) *sender {
 				shard.Values, s.sums[j] = append(shard.Values, value), s.sums[j]+value
 			}
 		}
-		*list, s.rows = append(*list, must(codec.AppendShard(nil, shard))), s.rows+int64(rows)
-		runs := must(order.Runs([]codec.Shard{shard}, ""))
+		sent := shard
+		if history == 0 {
+			sent, behind = apart(shard, behind, i == laterShards-1)
+		}
+		*list, s.rows = append(*list, must(codec.AppendShard(nil, sent))), s.rows+int64(rows)
+		runs := must(order.Runs([]codec.Shard{shard}))
 		for _, alert := range must(tally.Take(runs, site.Arrival{}, new(site.Monitors))).Alerts {
 			s.alerts = append(s.alerts, describe(alert))
 		}
 	}
 	return s
+}
+
+// apart returns the readings of a shard's rows without their last column, after those that
+// were held back before, and then that column. Only their times keep them from counting twice.
+func apart(rows, behind codec.Shard, last bool) (sent, held codec.Shard) {
+	sent = codec.Shard{Columns: columns, Values: behind.Values, Times: behind.Times, Every: time.Nanosecond}
+	for i, row := range slices.Collect(slices.Chunk(rows.Values, len(columns))) {
+		at := (rows.Offset + int64(i)) * int64(time.Second)
+		sent.Values, sent.Times = append(sent.Values, row...), append(sent.Times, at)
+		if !last {
+			sent.Values[len(sent.Values)-1] = math.NaN()
+			held.Values, held.Times = append(held.Values, math.NaN(), math.NaN(), row[2]), append(held.Times, at)
+		}
+	}
+	return sent, held
 }
 
 func describe(a codec.Alert) string {
@@ -126,7 +147,7 @@ func (w *world) sendLater() {
 		w.send(s.name, st, shards, pause, nil)
 	}
 	w.send("vandal", w.sound(), [][]byte{[]byte(nonsense)}, pause, nil)
-	gap := []byte(`{"flow": null, "temp": 1, "level": 1}`)
+	gap := must(codec.AppendShard(nil, codec.Shard{Columns: columns, Values: []float64{math.NaN(), 1, 1}}))
 	w.send(visitor, w.sound(), [][]byte{gap, gap}, pause, func(ctx context.Context) error {
 		if err := w.Sleep(ctx, pause()); err != nil {
 			return err

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
@@ -24,6 +25,7 @@ func (t *Tally) Checkpoint() (codec.Checkpoint, error) {
 		Site: t.name, Columns: t.columns, Sequence: t.Sequence, Sources: t.sources, Moments: t.moments.State(),
 		Seen: t.seen, Skipped: t.skipped, Held: t.held, Missing: t.missing, Last: t.last, Alert: alert, Updated: t.updated,
 		Screen: t.screen.Encode(), Outbox: t.Outbox, Accepted: t.accepted,
+		Notes: t.intake.notes, Ignored: t.intake.ignored, Intake: t.intake.encode(len(t.columns)),
 	}
 	if t.monitor != nil {
 		c.Monitor = t.monitor.Encode()
@@ -34,7 +36,8 @@ func (t *Tally) Checkpoint() (codec.Checkpoint, error) {
 
 // Restore returns the tally that a checkpoint holds.
 func Restore(name string, columns []string, s config.Settings, c codec.Checkpoint) (*Tally, error) {
-	if c.Site != name {
+	// Two slashes stood for themselves in format 1 and 2.
+	if c.Site != name && strings.ReplaceAll(c.Site, "//", ".") != strings.ReplaceAll(name, "//", ".") {
 		return nil, fmt.Errorf("%w: it is that of site %s", codec.ErrDamaged, names.Quote(c.Site))
 	}
 	p := len(columns)
@@ -47,7 +50,7 @@ func Restore(name string, columns []string, s config.Settings, c codec.Checkpoin
 	t := &Tally{
 		name: name, columns: columns, Sequence: c.Sequence, updated: c.Updated, sources: c.Sources,
 		seen: c.Seen, skipped: c.Skipped, held: c.Held, missing: c.Missing, last: c.Last,
-		options: screening(s), accepted: c.Accepted, Outbox: c.Outbox,
+		options: screening(s), accepted: c.Accepted, Outbox: c.Outbox, intake: intake{notes: c.Notes, ignored: c.Ignored},
 	}
 	switch err := t.restore(c); {
 	case errors.Is(err, pack.ErrNewer):
@@ -73,6 +76,11 @@ func (t *Tally) restore(c codec.Checkpoint) error {
 	if len(c.Monitor) > 0 {
 		if t.monitor, err = monitor.Decode(t.columns, c.Monitor); err != nil {
 			return fmt.Errorf("its monitor: %w", err)
+		}
+	}
+	if len(c.Intake) > 0 {
+		if err := pack.Read(c.Intake, intakeVersion, t.intake.fields(len(t.columns))); err != nil {
+			return fmt.Errorf("its open intervals: %w", err)
 		}
 	}
 	if len(c.Screen) == 0 {

@@ -25,7 +25,7 @@ type Monitors struct {
 	model    *pca.Model
 	typical  *monitor.Typical // for the site monitor
 	detector *detect.Detector // for the fleet monitor
-	order    Order
+	order    order
 }
 
 // NewMonitors returns monitors that know no model.
@@ -57,7 +57,7 @@ func (m *Monitors) Prepare(t *Tally, newest func() *pca.Model) (err error) {
 	case borrows:
 		m.typical, err = monitor.TypicalOf(model, t.columns)
 	default:
-		m.order = Order{Columns: model.Columns}
+		m.order = order{columns: model.Columns}
 		m.detector, err = detect.New(model, cmp.Or(m.settings.Alpha, monitor.DefaultAlpha))
 	}
 	return err
@@ -102,10 +102,10 @@ func (m *Monitors) observe(t *Tally, a Arrival, firstRow int64, rows []float64) 
 		return nil
 	}
 	// Behind a leaf node the columns can be in another order than the hub's.
-	rows, err := m.order.arrange(codec.Shard{Columns: t.columns, Width: len(t.columns), Values: rows}, false)
-	if err != nil {
+	rows, same, _ := m.order.arrange(codec.Shard{Columns: t.columns, Width: len(t.columns), Values: rows}) // named columns always can be
+	if !same && (m.order.matched != len(t.columns) || m.order.matched != len(m.model.Columns)) {
 		m.detector = nil
-		m.log.Warn().Err(err).Msg("rows are not scored: the model is of other columns")
+		m.log.Warn().Msg("rows are not scored: the model is of other columns")
 		return nil
 	}
 	return m.detector.Observe(&t.alert, t.name, firstRow, rows)

@@ -1,134 +1,104 @@
 package site
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
+	"strings"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
-// An Order puts rows into the order of a list of columns.
-type Order struct {
-	Columns []string
+// An order puts rows into the order of a list of columns.
+type order struct {
+	columns []string
+	renames names.Renames
 
-	// The columns of the last shard, and the position in it of each of Columns.
-	given    []string
-	index    []int
-	mismatch *names.MismatchError
+	// The fields of the last shard, and the position among them of each column, or -1.
+	given   []string
+	index   []int
+	matched int
 }
 
-// ownColumns returns the names that a shard gives its columns, numbering them if
-// it gives none.
-func ownColumns(shard codec.Shard) []string {
-	if shard.Columns != nil {
-		return shard.Columns
+// match pairs the columns with a shard's fields.
+func (o *order) match(fields []string) {
+	if o.index != nil && slices.Equal(fields, o.given) {
+		return
 	}
-	columns := make([]string, shard.Width)
-	for j := range columns {
-		columns[j] = "c" + strconv.Itoa(j+1)
+	o.given = slices.Clone(fields)
+	o.index, _ = names.Match(o.columns, o.renames.Apply(fields))
+	if slices.Max(o.index) < 0 {
+		o.matchEnds()
 	}
-	return columns
+	o.matched = 0
+	for _, j := range o.index {
+		if j >= 0 {
+			o.matched++
+		}
+	}
 }
 
-// A Run is rows that follow one another in a source, in the pipeline's column order.
-type Run struct {
-	values []float64
-	source string
-	offset int64
-	hold   bool
+// matchEnds is for a sender that wraps its readings, so that it has pump.flow for the column
+// flow, or the other way round. Of several wrappers it takes the one that holds most columns,
+// and none if two do.
+func (o *order) matchEnds() {
+	var best []int
+	most := 0
+	try := func(columns, fields []string) {
+		index, _ := names.Match(columns, fields)
+		switch n := len(slices.DeleteFunc(slices.Clone(index), func(j int) bool { return j < 0 })); {
+		case n > most:
+			best, most = index, n
+		case n == most:
+			best = nil
+		}
+	}
+	for _, wrapper := range wrappers(o.given) {
+		try(o.columns, unwrap(o.given, wrapper))
+	}
+	if own := wrappers(o.columns); len(own) == 1 {
+		try(unwrap(o.columns, own[0]), o.given)
+	}
+	if best != nil {
+		o.index = best
+	}
 }
 
-func (r Run) span(p int) codec.Span {
-	return codec.Span{From: r.offset, To: r.offset + int64(len(r.values)/p)}
+// wrappers returns the first few distinct texts that come before a name's last dot.
+func wrappers(fields []string) (found []string) {
+	const most = 16
+	for _, name := range fields {
+		if wrapper := name[:strings.LastIndexByte(name, '.')+1]; wrapper != "" && len(found) < most && !slices.Contains(found, wrapper) {
+			found = append(found, wrapper)
+		}
+	}
+	return found
 }
 
-// Runs arranges the shards of one message. Those that name no policy for missing cells
-// get the one given.
-func (o *Order) Runs(shards []codec.Shard, missing string) ([]Run, error) {
-	var runs []Run
-	size := 0
-	for _, shard := range shards {
-		r := Run{source: shard.Source, offset: shard.Offset, hold: cmp.Or(shard.Missing, missing) == config.MissingHold}
-		rows := shard.Rows()
-		if size += 8 * rows * len(o.Columns); size > limits.ShardBytes {
-			return nil, fmt.Errorf("with all %d columns its rows exceed %d bytes", len(o.Columns), limits.ShardBytes)
-		}
-		if r.offset < 0 || r.offset > math.MaxInt64-int64(rows) {
-			return nil, fmt.Errorf("its row offset %d is out of range", r.offset)
-		}
-		var err error
-		if r.values, err = o.arrange(shard, r.hold); err != nil {
-			return nil, err
-		}
-		if rows > 0 {
-			runs = append(runs, r)
-		}
+func unwrap(fields []string, wrapper string) []string {
+	bare := make([]string, len(fields))
+	for j, name := range fields {
+		bare[j] = strings.TrimPrefix(name, wrapper)
 	}
-	return runs, nil
+	return bare
 }
 
-// FirstColumns returns the columns that the shards of a pipeline's first message would
-// fix, or none if they have no rows. It fails if a tally would refuse them.
-func FirstColumns(shards []codec.Shard, missing string) ([]string, error) {
-	if len(shards) == 0 {
-		return nil, nil
+// arrange returns a shard's values in the order of the columns, with a missing cell for each
+// that it lacks. They are the shard's own if that is its order too.
+func (o *order) arrange(shard codec.Shard) (values []float64, shared bool, _ error) {
+	p := len(o.columns)
+	switch {
+	case shard.Columns == nil && shard.Width != p:
+		return nil, false, fmt.Errorf("its rows have %d values and the pipeline has %d columns: %s", shard.Width, p, names.List(o.columns))
+	case shard.Columns == nil || slices.Equal(shard.Columns, o.columns):
+		return shard.Values, true, nil
 	}
-	own := Order{Columns: ownColumns(shards[0])}
-	if err := config.CheckColumns(own.Columns); err != nil {
-		return nil, err
-	}
-	runs, err := own.Runs(shards, missing)
-	if err != nil || len(runs) == 0 {
-		return nil, err
-	}
-	return own.Columns, checkRuns(runs, own.Columns)
-}
-
-func checkRuns(runs []Run, columns []string) error {
-	for _, r := range runs {
-		if err := CheckRange(r.values, columns); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// arrange returns a shard's values in the order of Columns. They are the shard's own
-// if that is its order too. Under hold, a column that is absent is missing from
-// every row; otherwise it is an error, as an extra column always is.
-func (o *Order) arrange(shard codec.Shard, hold bool) ([]float64, error) {
-	p, width := len(o.Columns), shard.Width
-	if shard.Columns == nil && width != p {
-		return nil, fmt.Errorf("its rows have %d values and the pipeline has %d columns: %s", width, p, names.List(o.Columns))
-	}
-	if shard.Columns == nil || slices.Equal(shard.Columns, o.Columns) {
-		return shard.Values, nil
-	}
-	if o.index == nil || !slices.Equal(shard.Columns, o.given) {
-		var err error
-		o.given, o.mismatch = slices.Clone(shard.Columns), nil
-		if o.index, err = names.Match(o.Columns, shard.Columns); err != nil && !errors.As(err, &o.mismatch) {
-			o.index = nil
-			return nil, err
-		}
-	}
-	if m := o.mismatch; m != nil && (!hold || len(m.Extra) > 0 || width == 0) {
-		err := fmt.Errorf("its columns are not the pipeline's: %w", m)
-		if len(m.Missing) > 0 && len(shard.Ignored) > 0 {
-			err = fmt.Errorf("%w (not numeric: %s)", err, names.List(shard.Ignored))
-		}
-		return nil, err
-	}
-	values := make([]float64, 0, len(shard.Values)/width*p)
-	for row := range slices.Chunk(shard.Values, width) {
+	o.match(shard.Columns)
+	values = make([]float64, 0, shard.Rows()*p)
+	for row := range slices.Chunk(shard.Values, shard.Width) {
 		for _, j := range o.index {
 			if j < 0 {
 				values = append(values, math.NaN())
@@ -137,13 +107,16 @@ func (o *Order) arrange(shard codec.Shard, hold bool) ([]float64, error) {
 			}
 		}
 	}
-	return values, nil
+	return values, false, nil
 }
 
 // CheckRange refuses a finite value that is too large for the moments.
-func CheckRange(values []float64, columns []string) error {
+func CheckRange(values []float64, columns []string) error { return checkRange(values, columns, false) }
+
+// checkRange passes over codes for no data if those are yet to be taken out.
+func checkRange(values []float64, columns []string, codes bool) error {
 	for i, v := range values {
-		if size := math.Abs(v); size > pca.MaxValue && size <= math.MaxFloat64 {
+		if size := math.Abs(v); size > pca.MaxValue && size <= math.MaxFloat64 && (!codes || !field.IsCode(v)) {
 			return fmt.Errorf("row %d, column %s: %g is too large to square; the limit is %g",
 				i/len(columns)+1, names.Quote(columns[i%len(columns)]), v, pca.MaxValue)
 		}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
@@ -36,6 +37,7 @@ type Tally struct {
 	batch   []float64 // complete rows that are counted but not yet in moments
 	screen  *screen.Rows
 	options screen.Options
+	intake  intake
 
 	monitor  *monitor.Monitor // under MonitorSite, once the site has had a row
 	alert    detect.State     // under MonitorFleet
@@ -81,9 +83,17 @@ type Taken struct {
 
 // Take counts and judges those of a shard's rows that are new. If a value is out of
 // range it changes nothing.
-func (t *Tally) Take(runs []Run, a Arrival, m *Monitors) (taken Taken, err error) {
+func (t *Tally) Take(runs []Run, a Arrival, m *Monitors) (Taken, error) {
+	return t.account(a, m, func(observe observer) error { return t.take(runs, a.Stored, observe) })
+}
+
+// An observer is shown each stretch of new rows, with its place among the site's rows.
+type observer func(firstRow int64, rows []float64)
+
+// account has the monitors observe what take counts.
+func (t *Tally) account(a Arrival, m *Monitors, take func(observer) error) (taken Taken, err error) {
 	seen, skipped := t.seen, t.skipped
-	err = t.take(runs, func(firstRow int64, rows []float64) {
+	err = take(func(firstRow int64, rows []float64) {
 		if firstRow == seen {
 			taken.Alerts = m.begin(t, a, firstRow)
 		}
@@ -97,10 +107,10 @@ func (t *Tally) Take(runs []Run, a Arrival, m *Monitors) (taken Taken, err error
 	return taken, err
 }
 
-// take shows each stretch of new rows to observe, with its place among the site's rows.
-func (t *Tally) take(runs []Run, observe func(firstRow int64, rows []float64)) error {
+func (t *Tally) take(runs []Run, stored time.Time, observe observer) error {
 	p := len(t.columns)
 	if len(runs) == 1 && t.takeWhole(runs[0], observe) {
+		t.takeNotes(runs[0])
 		return nil
 	}
 	if err := checkRuns(runs, t.columns); err != nil {
@@ -113,23 +123,45 @@ func (t *Tally) take(runs []Run, observe func(firstRow int64, rows []float64)) e
 			fresh = t.sources.fresh(r.source, span)
 			t.sources.mark(r.source, span)
 		}
+		if len(fresh) > 0 {
+			t.takeNotes(r)
+		}
 		for _, part := range fresh {
-			rows := r.values[int(part.From-span.From)*p : int(part.To-span.From)*p]
-			observe(t.seen, rows)
-			for row := range slices.Chunk(rows, p) {
-				t.TakeRow(row, r.hold)
-			}
+			first, end := int(part.From-span.From), int(part.To-span.From)
+			t.takeRows(t.intake.clean(t.columns, r, first, r.values[first*p:end*p], stored), r.hold, observe)
 		}
 	}
 	return nil
 }
 
-// takeWhole is the quick way for a large run whose rows are all new, complete, in
+func checkRuns(runs []Run, columns []string) error {
+	for _, r := range runs {
+		if err := checkRange(r.values, columns, r.raw); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *Tally) takeNotes(r Run) {
+	t.intake.notes, t.intake.ignored = notes.Add(t.intake.notes, r.notes...), notes.Add(t.intake.ignored, r.Ignored...)
+}
+
+func (t *Tally) takeRows(rows []float64, hold bool, observe observer) {
+	if len(rows) > 0 {
+		observe(t.seen, rows)
+	}
+	for row := range slices.Chunk(rows, len(t.columns)) {
+		t.TakeRow(row, hold)
+	}
+}
+
+// takeWhole is the quick way for a large run of finished rows that are all new, complete, in
 // range and sound. It reports false, having counted nothing, for any other.
-func (t *Tally) takeWhole(r Run, observe func(firstRow int64, rows []float64)) bool {
+func (t *Tally) takeWhole(r Run, observe observer) bool {
 	p := len(t.columns)
 	span := r.span(p)
-	if len(r.values) < batchRows/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
+	if r.raw || r.every > 0 || len(r.values) < batchRows/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
 		return false
 	}
 	if t.flush(); !t.screen.TakeAll(r.values) {
@@ -195,7 +227,7 @@ func (t *Tally) add(rows []float64) {
 
 // Bytes estimates the memory that the tally holds at most.
 func (t *Tally) Bytes() int64 {
-	bytes := t.moments.Bytes() + t.screen.Bytes() + int64(8*(batchRows+2)*len(t.columns))
+	bytes := t.moments.Bytes() + t.screen.Bytes() + t.intake.bytes(len(t.columns)) + int64(8*(batchRows+2)*len(t.columns))
 	if t.monitor != nil {
 		bytes += 2 * t.monitor.Bytes() // its blocks come and go, and are collected late
 	}
@@ -207,6 +239,7 @@ func (t *Tally) Report(settings pca.Settings) (codec.Report, error) {
 	t.flush()
 	r := codec.Report{Site: t.name, Columns: t.columns, Time: t.updated, Skipped: t.skipped, Missing: t.missing, Held: t.held, LeftOut: t.screen.LeftOut()}
 	r.Wild, r.WildSquares = t.screen.Wild(t.options)
+	r.Notes, r.Ignored = t.intake.report(t.columns), slices.Clone(t.intake.ignored)
 	var err error
 	if t.moments.Rows() > 0 {
 		r.Stats, err = t.moments.Report(settings)

@@ -20,6 +20,7 @@ const (
 	HeaderCheckpoint = "Eigenfleet-Checkpoint" // the checkpoint that a report was made from
 	HeaderDeadline   = "Eigenfleet-Deadline"   // when a site will count as silent, in Unix nanoseconds
 	HeaderPatience   = "Eigenfleet-Patience"   // and how long after its last rows that is
+	HeaderOpen       = "Eigenfleet-Open"       // the checkpoint holds readings that wait to be joined
 	HeaderSettings   = "Eigenfleet-Settings"   // the settings that it was made under
 	HeaderRevision   = "Eigenfleet-Revision"
 	HeaderReports    = "Eigenfleet-Reports" // last report that an event takes in

@@ -80,6 +80,15 @@ func appender(b array.Builder) func([]byte) {
 		return func(v []byte) { b.UnsafeAppend(signed(v)) }
 	case *array.Uint64Builder:
 		return func(v []byte) { b.UnsafeAppend(unsigned(v)) }
+	case *array.TimestampBuilder:
+		return func(v []byte) {
+			if len(v) < 12 {
+				b.UnsafeAppend(arrow.Timestamp(signed(v)))
+				return
+			}
+			const unixDay = 2440588 // an INT96 is the nanoseconds within a Julian day
+			b.UnsafeAppend(arrow.Timestamp(signed(v[:8]) + (signed(v[8:])-unixDay)*86400e9))
+		}
 	case *array.Date32Builder:
 		return func(v []byte) { b.UnsafeAppend(arrow.Date32(signed(v))) }
 	case *array.Decimal64Builder:
@@ -91,7 +100,7 @@ func appender(b array.Builder) func([]byte) {
 	case *array.StringBuilder:
 		return appender(b.BinaryBuilder)
 	case *array.BinaryBuilder:
-		// Text is read only as a site's name, and one byte too many gets it refused.
+		// Text is read only as a name or a time, and one byte too many gets it refused.
 		return func(v []byte) { b.Append(v[:min(len(v), limits.NameBytes+1)]) }
 	}
 	return nil

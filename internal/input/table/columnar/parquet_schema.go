@@ -59,6 +59,8 @@ type element struct {
 	optional, repeated bool
 	children           int32
 	scale, precision   int32
+	unit               arrow.TimeUnit // of a timestamp
+	zone               string
 }
 
 func readElement(node *field) element {
@@ -77,7 +79,10 @@ func readElement(node *field) element {
 		case 5:
 			e.children = f.int32()
 		case 6:
-			e.means = convertedTypes[f.int32()]
+			converted := f.int32()
+			if e.means = convertedTypes[converted]; e.means == meansTimestamp {
+				e.unit, e.zone = arrow.Millisecond+arrow.TimeUnit(converted-9), "UTC"
+			}
 		case 7:
 			e.scale = f.int32()
 		case 8:
@@ -100,6 +105,14 @@ func (e *element) readLogicalType(union *field) {
 				e.precision = f.int32()
 			case meaning(kind) == meansInteger && id == 2 && !f.bool():
 				e.means = meansUnsigned
+			case meaning(kind) == meansTimestamp && id == 1:
+				if e.zone = ""; f.bool() {
+					e.zone = "UTC"
+				}
+			case meaning(kind) == meansTimestamp && id == 2:
+				for unit := range f.members {
+					e.unit = arrow.TimeUnit(min(max(unit, 1), 3)) // both count milli-, micro- and nanoseconds from 1
+				}
 			}
 		}
 	}
@@ -134,8 +147,8 @@ func (e element) arrowType() arrow.DataType {
 		return arrow.FixedWidthTypes.Date32
 	case e.means == meansTime:
 		return arrow.FixedWidthTypes.Time64ns
-	case e.means == meansTimestamp:
-		return arrow.FixedWidthTypes.Timestamp_ns
+	case e.means == meansTimestamp && integer:
+		return &arrow.TimestampType{Unit: e.unit, TimeZone: e.zone}
 	case e.means == meansNull:
 		return arrow.Null
 	}

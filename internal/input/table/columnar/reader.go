@@ -25,6 +25,8 @@ type Field struct {
 	// Numeric is true for integers, floats and decimals, unless they are the
 	// index of a pandas table.
 	Numeric bool
+	// Text is true if the column can be read as text.
+	Text bool
 	// Type is Arrow's name for the type, such as "utf8" or "timestamp".
 	Type string
 }
@@ -41,8 +43,9 @@ type Reader struct {
 	source source
 	fields []arrow.Field
 
-	selected []int // the numeric fields, then the site field if there is one
-	width    int   // how many of them are numeric
+	selected []int // the numeric fields, then the site field if there is one, then the texts
+	hasSite  bool
+	width    int // how many of them are numeric
 
 	columns []arrow.Array // from the source, and returned up to position
 	at      int
@@ -51,21 +54,22 @@ type Reader struct {
 
 	values []float64
 	sites  []string
+	texts  [][]string
 }
 
 // Fields lists the columns of the file.
 func (r *Reader) Fields() []Field {
 	fields := make([]Field, len(r.fields))
 	for i, f := range r.fields {
-		fields[i] = Field{f.Name, arrowio.Numeric(f.Type) && !arrowio.IsIndex(f), arrowio.ValueType(f.Type).Name()}
+		fields[i] = Field{f.Name, arrowio.Numeric(f.Type) && !arrowio.IsIndex(f), namesSites(f.Type), arrowio.ValueType(f.Type).Name()}
 	}
 	return fields
 }
 
 // Select chooses, by their indices in [Reader.Fields], the columns whose values
 // [Reader.Next] returns and the column that names each row's site, or -1 for
-// none. Call it once, before Next.
-func (r *Reader) Select(numeric []int, site int) error {
+// none, and any for [Reader.Text]. Call it once, before Next.
+func (r *Reader) Select(numeric []int, site int, texts ...int) error {
 	if len(numeric) > limits.Columns {
 		return fmt.Errorf("%d columns is over the limit of %d", len(numeric), limits.Columns)
 	}
@@ -85,8 +89,18 @@ func (r *Reader) Select(numeric []int, site int) error {
 		}
 		r.selected = append(r.selected, site)
 	}
+	for _, i := range texts {
+		if f := r.fields[i]; !namesSites(f.Type) {
+			return fmt.Errorf("column %s has type %s, which cannot give times or names", names.Quote(f.Name), arrowio.ValueType(f.Type).Name())
+		}
+	}
+	r.selected, r.hasSite, r.texts = append(r.selected, texts...), site >= 0, make([][]string, len(texts))
 	return nil
 }
+
+// Text returns the cells of the k-th selected text, for the rows that Next has returned. They
+// are cut after one byte more than a name may have.
+func (r *Reader) Text(k int) []string { return r.texts[k] }
 
 // Next returns some rows, one after another with NaN for a null, or io.EOF. If a
 // site column is selected it returns each row's site too, with "" for a null. Both
@@ -119,7 +133,10 @@ func (r *Reader) advance() (err error) {
 	rows = min(rows, r.columns[0].Len()-r.at)
 	r.values = slices.Grow(r.values[:0], rows*r.width)[:rows*r.width]
 	arrowio.Interleave(r.values, r.columns[:r.width], r.at)
-	if len(r.selected) > r.width {
+	for k, column := range r.columns[len(r.selected)-len(r.texts):] {
+		r.texts[k] = appendTexts(r.texts[k][:0], column, r.at, r.at+rows)
+	}
+	if r.hasSite {
 		if r.sites, err = appendSites(r.sites[:0], r.columns[r.width], r.at, r.at+rows); err != nil {
 			return fmt.Errorf("column %s: %w", names.Quote(r.fields[r.selected[r.width]].Name), err)
 		}

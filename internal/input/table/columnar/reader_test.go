@@ -178,7 +178,7 @@ func TestSelect(t *testing.T) {
 	for _, data := range everyFormat(t, batch) {
 		r, err := open(data)
 		testkit.Check(t, err)
-		at.Equal(t, r.Fields(), []Field{{"x", true, "int64"}, {"dead", false, "null"}, {"note", false, "utf8"}})
+		at.Equal(t, r.Fields(), []Field{{"x", true, true, "int64"}, {"dead", false, false, "null"}, {"note", false, true, "utf8"}})
 		at.Refused(t, r.Select([]int{0, 2}, -1), `column "note" has type utf8, which is not numeric`)
 		at.Refused(t, r.Select([]int{1}, -1), "no column holds numbers")
 		testkit.Check(t, r.Select([]int{1, 0}, -1))

@@ -2,8 +2,10 @@ package columnar
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -17,7 +19,7 @@ import (
 func namesSites(t arrow.DataType) bool {
 	switch t := arrowio.ValueType(t); t.ID() {
 	case arrow.STRING, arrow.LARGE_STRING, arrow.STRING_VIEW, arrow.BINARY, arrow.LARGE_BINARY, arrow.BINARY_VIEW,
-		arrow.BOOL, arrow.DATE32:
+		arrow.BOOL, arrow.DATE32, arrow.TIMESTAMP:
 		return true
 	case arrow.FIXED_SIZE_BINARY:
 		return t.(*arrow.FixedSizeBinaryType).ByteWidth <= limits.NameBytes
@@ -26,18 +28,24 @@ func namesSites(t arrow.DataType) bool {
 	}
 }
 
-// appendSites appends the elements of column in [from, to) as text. A run of one
-// site shares one string.
-func appendSites(sites []string, column arrow.Array, from, to int) ([]string, error) {
+// appendTexts appends the elements of column in [from, to) as text. A run of one
+// value shares one string.
+func appendTexts(texts []string, column arrow.Array, from, to int) []string {
 	previous := ""
 	for i := from; i < to; i++ {
-		if site := siteText(arrowio.Resolve(column, i)); site != previous {
-			if len(site) > limits.NameBytes {
-				return nil, fmt.Errorf("site %w", names.Check(site))
-			}
-			previous = strings.Clone(site)
+		text := siteText(arrowio.Resolve(column, i))
+		if text = text[:min(len(text), limits.NameBytes+1)]; text != previous {
+			previous = strings.Clone(text)
 		}
-		sites = append(sites, previous)
+		texts = append(texts, previous)
+	}
+	return texts
+}
+
+func appendSites(sites []string, column arrow.Array, from, to int) ([]string, error) {
+	sites = appendTexts(sites, column, from, to)
+	if i := slices.IndexFunc(sites, func(site string) bool { return len(site) > limits.NameBytes }); i >= 0 {
+		return nil, fmt.Errorf("site name %s is over the limit of %d bytes", names.Quote(sites[i]), limits.NameBytes)
 	}
 	return sites, nil
 }
@@ -54,6 +62,12 @@ func siteText(column arrow.Array, i int) string {
 		return a.ValueString(i)
 	case *array.FixedSizeBinary:
 		return fixedText(a.Value(i))
+	case *array.Timestamp:
+		t := a.DataType().(*arrow.TimestampType)
+		if t.TimeZone == "" {
+			return a.Value(i).ToTime(t.Unit).Format("2006-01-02T15:04:05.999999999")
+		}
+		return a.Value(i).ToTime(t.Unit).Format(time.RFC3339Nano)
 	case *array.Float32:
 		return strconv.FormatFloat(float64(a.Value(i)), 'f', -1, 32)
 	}

@@ -1,64 +1,33 @@
-package table
+package field
 
 import (
 	"bytes"
 	"math"
 	"net/netip"
 	"slices"
-	"strings"
 	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
 )
 
-// number is a cell read without knowing the file's decimal mark.
-type number struct {
-	value float64
-	// mark is the decimal mark that the spelling implies, or 0.
-	mark byte
-	// doubtful is set for the likes of 1,234. Its value takes mark as decimal.
-	doubtful bool
-	// unit is the unit or currency written beside it.
-	unit string
+// A Number is a cell read without knowing the decimal mark.
+type Number struct {
+	Value float64
+	// Mark is the decimal mark that the spelling implies, or 0.
+	Mark byte
+	// Doubtful is set for the likes of 1,234. Value then takes Mark as decimal.
+	Doubtful bool
+	// Unit is the unit or currency written beside it.
+	Unit string
 }
 
-// asThousands is the other reading of a doubtful number.
-func (n number) asThousands() float64 { return math.Round(n.value * 1000) }
+// AsThousands is the other reading of a doubtful number.
+func (n Number) AsThousands() float64 { return math.Round(n.Value * 1000) }
 
-// units maps what may stand beside a number, in lower case, to itself.
-var units = func() map[string]string {
-	set := map[string]string{}
-	for _, unit := range strings.Fields(`% ‰ $ € £ ¥ usd eur gbp ° °c °f ℃ ℉ c f k deg degc degf rad
-		m km cm mm µm μm um nm in ft mi g kg mg t lb s sec ms µs us ns min h hr l ml m3 m³ m2 m²
-		hz khz mhz rpm v mv kv a ma w kw mw wh kwh mwh va kva j kj n kn ohm db dbm lux lx
-		pa hpa kpa mpa bar mbar psi mmhg ppm ppb %rh pct kb mb gb m/s m/s2 m/s² km/h mph
-		l/s l/min l/h m3/h m³/h kg/h kg/s t/h mg/l mg/m3 mg/m³ ug/m3 µg/m3 µg/m³ w/m2 w/m²`) {
-		set[unit] = unit
-	}
-	return set
-}()
-
-// lower appends the ASCII lower case of text to dst.
-func lower(dst, text []byte) []byte {
-	for _, c := range text {
-		if 'A' <= c && c <= 'Z' {
-			c += 'a' - 'A'
-		}
-		dst = append(dst, c)
-	}
-	return dst
-}
-
-func unitOf(text []byte) string {
-	var room [16]byte
-	if len(text) > len(room) {
-		return ""
-	}
-	return units[string(lower(room[:0], text))]
-}
-
-// readNumber reads a cell in any of the ways that people and spreadsheets write
+// ReadNumber reads a cell in any of the ways that people and spreadsheets write
 // a number: digits in groups, either decimal mark, a minus that is typographic,
 // trailing or a pair of brackets, a unit or currency.
-func readNumber(cell []byte) (n number, ok bool) {
+func ReadNumber(cell []byte) (n Number, ok bool) {
 	if len(cell) == 0 || cell[0]|0x20-'a' < 26 {
 		return n, false
 	}
@@ -68,9 +37,9 @@ func readNumber(cell []byte) (n number, ok bool) {
 	var plainRoom, digitRoom [64]byte
 	cell, signs, negative := cutSign(bytes.Trim(plainDigits(plainRoom[:0], cell), `'="`))
 	for _, currency := range []string{"$", "€", "£", "¥"} {
-		if hasPrefix(cell, currency) {
+		if bytes.HasPrefix(cell, []byte(currency)) {
 			rest, more, minus := cutSign(bytes.TrimLeft(cell[len(currency):], " "))
-			cell, signs, negative, n.unit = rest, signs+more, negative || minus, currency
+			cell, signs, negative, n.Unit = rest, signs+more, negative || minus, currency
 		}
 	}
 	tail := bytes.TrimLeft(cell, "0123456789.,' ")
@@ -81,41 +50,41 @@ func readNumber(cell []byte) (n number, ok bool) {
 	}
 	split := len(digits)
 	digits = append(append(digits, tail...), '\n')
-	if digits[split]|0x20 == 'd' && n.mark != 0 {
+	if digits[split]|0x20 == 'd' && n.Mark != 0 {
 		digits[split] = 'e' // Fortran's double precision
 	}
-	value, end := scanFloat(digits, 0, '.')
+	value, end := ScanFloat(digits, 0, '.')
 	if end < split || end == 0 {
 		return n, false
 	}
 	if unit := bytes.TrimLeft(tail[end-split:], " "); len(unit) > 0 {
 		// A letter joined to a whole number, as in 12A, makes a label.
-		joined := len(unit) == 1 && unit[0] >= 'A' && n.mark == 0 && len(cell) == len(body)+1
-		if n.unit = unitOf(unit); n.unit == "" || joined {
+		joined := len(unit) == 1 && unit[0] >= 'A' && n.Mark == 0 && len(cell) == len(body)+1
+		if n.Unit = unitAfterNumber(unit); n.Unit == "" || joined {
 			return n, false
 		}
 	}
-	if n.value = value; negative {
-		n.value = -value
+	if n.Value = value; negative {
+		n.Value = -value
 	}
-	n.doubtful = n.doubtful && end == split
+	n.Doubtful = n.Doubtful && end == split
 	return n, true
 }
 
 // readPlain is the short cut for a number as a program writes it.
-func readPlain(cell []byte) (n number, ok bool) {
+func readPlain(cell []byte) (n Number, ok bool) {
 	var room [32]byte
 	if len(cell) >= len(room) {
 		return n, false
 	}
-	value, end := scanFloat(append(append(room[:0], cell...), '\n'), 0, '.')
+	value, end := ScanFloat(append(append(room[:0], cell...), '\n'), 0, '.')
 	if end < len(cell) {
 		return n, false
 	}
 	if whole, fraction, found := bytes.Cut(bytes.TrimPrefix(cell, []byte{'-'}), []byte{'.'}); found {
-		n.mark, n.doubtful = '.', len(fraction) == 3 && allDigits(fraction) && startsGroups(whole)
+		n.Mark, n.Doubtful = '.', len(fraction) == 3 && AllDigits(fraction) && startsGroups(whole)
 	}
-	n.value = value
+	n.Value = value
 	return n, true
 }
 
@@ -124,7 +93,7 @@ func plainDigits(dst, cell []byte) []byte {
 	for valid := utf8.Valid(cell); len(cell) > 0; {
 		r, size := utf8.DecodeRune(cell)
 		if !valid {
-			r, size = legacyRune(cell[0]), 1
+			r, size = charmap.Windows1252.DecodeByte(cell[0]), 1
 		}
 		switch {
 		case r == '−' || r == '–':
@@ -159,17 +128,17 @@ func otherMark(mark byte) byte { return '.' + ',' - mark }
 
 // ungroup appends body to dst without its thousands separators and with a
 // decimal point, and sets the mark.
-func (n *number) ungroup(dst, body []byte) ([]byte, bool) {
+func (n *Number) ungroup(dst, body []byte) ([]byte, bool) {
 	whole, fraction := body, []byte(nil)
 	if i := bytes.LastIndexAny(body, ".,"); i >= 0 {
-		if n.mark = body[i]; bytes.IndexByte(body, n.mark) == i {
+		if n.Mark = body[i]; bytes.IndexByte(body, n.Mark) == i {
 			whole, fraction = body[:i], body[i+1:]
-		} else if n.mark = otherMark(n.mark); isAddress(body) {
+		} else if n.Mark = otherMark(n.Mark); isAddress(body) {
 			return nil, false
 		}
 	}
 	i := bytes.IndexAny(whole, ".,' ")
-	n.doubtful = i < 0 && len(fraction) == 3 && startsGroups(whole)
+	n.Doubtful = i < 0 && len(fraction) == 3 && startsGroups(whole)
 	if i < 0 {
 		dst = append(dst, whole...)
 	} else {
@@ -188,7 +157,7 @@ func (n *number) ungroup(dst, body []byte) ([]byte, bool) {
 			dst, rest = append(dst, rest[1:1+size]...), rest[1+size:]
 		}
 	}
-	if !allDigits(dst) || !allDigits(fraction) {
+	if !AllDigits(dst) || !AllDigits(fraction) {
 		return nil, false
 	}
 	return append(append(dst, '.'), fraction...), true
@@ -198,7 +167,8 @@ func startsGroups(digits []byte) bool {
 	return len(digits) >= 1 && len(digits) <= 3 && digits[0] != '0'
 }
 
-func allDigits(text []byte) bool {
+// AllDigits reports whether text holds nothing but ASCII digits.
+func AllDigits(text []byte) bool {
 	return !slices.ContainsFunc(text, func(c byte) bool { return c-'0' >= 10 })
 }
 

@@ -1,4 +1,4 @@
-package table
+package field
 
 import (
 	"encoding/binary"
@@ -33,10 +33,10 @@ var exactPowers = [...]float64{
 
 var digitScale = [...]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8}
 
-// scanFloat reads the plain decimal number at text[start], correctly rounded,
+// ScanFloat reads the plain decimal number at text[start], correctly rounded,
 // and returns the index after it, which is start if there is none. A number too
 // large for a float64 is NaN. The text must end in '\n'.
-func scanFloat(text []byte, start int, mark byte) (float64, int) {
+func ScanFloat(text []byte, start int, mark byte) (float64, int) {
 	// Signs are a coin toss in real data, so they cost no branch.
 	var negative uint64
 	if text[start] == '-' {

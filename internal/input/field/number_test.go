@@ -1,4 +1,4 @@
-package table
+package field
 
 import (
 	"math"
@@ -8,7 +8,7 @@ import (
 )
 
 func checkFloat(t *testing.T, text string) {
-	got, end := scanFloat([]byte(text+"\n"), 0, '.')
+	got, end := ScanFloat([]byte(text+"\n"), 0, '.')
 	if end == 0 {
 		return
 	}
@@ -40,7 +40,7 @@ func TestFloatsAreCorrectlyRounded(t *testing.T) {
 			strconv.FormatFloat(random.NormFloat64()*100, 'f', random.IntN(20), 64),
 			strconv.FormatUint(tie+uint64(random.IntN(3))-1, 10),
 		} {
-			if _, end := scanFloat([]byte(text+",1234567\n"), 0, '.'); end != len(text) {
+			if _, end := ScanFloat([]byte(text+",1234567\n"), 0, '.'); end != len(text) {
 				t.Fatalf("%q ends at %d", text, end)
 			}
 			checkFloat(t, text+",1234567")
@@ -54,13 +54,27 @@ func TestSpellingsOfNumbers(t *testing.T) {
 		"12,34,567.5": 1234567.5, "(1.5)": -1.5, "1.5-": -1.5, "−1.5": -1.5, "+1,5e3": 1500, "1.5D+02": 150, "１２.５": 12.5,
 		"-$1,200.50": -1200.5, "12 %": 12, "20.5°C": 20.5, "'12": 12, `="012"`: 12, "0,123": 0.123, ",5": 0.5,
 	} {
-		if n, ok := readNumber([]byte(text)); !ok || n.value != want || n.doubtful {
+		if n, ok := ReadNumber([]byte(text)); !ok || n.Value != want || n.Doubtful {
 			t.Errorf("%q is %+v, %v; want %v", text, n, ok, want)
 		}
 	}
 	for _, text := range []string{"1 2", "1,23,4", "01.02.2024", "2024-01", "1.2.3", "--1", "(-1)", "0x10", "1_000", "12ab", "<5", "3d2", "1,234 567", "1e", ".", "-", "$"} {
-		if n, ok := readNumber([]byte(text)); ok {
-			t.Errorf("%q is read as %v", text, n.value)
+		if n, ok := ReadNumber([]byte(text)); ok {
+			t.Errorf("%q is read as %v", text, n.Value)
 		}
 	}
+}
+
+func FuzzNumber(f *testing.F) {
+	for _, text := range append(hardFloats, "(1 234,5)", "$1,2.5-", "1.5D3 kg") {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		checkFloat(t, text)
+		n, ok := ReadNumber([]byte(text))
+		want, end := ScanFloat([]byte(text+"\n"), 0, '.')
+		if end == len(text) && end > 0 && (!ok || n.Value != want && !math.IsNaN(want)) {
+			t.Fatalf("%q is %v (%v) on the slow path and %v on the quick one", text, n.Value, ok, want)
+		}
+	})
 }

@@ -1,0 +1,37 @@
+package embedded
+
+import (
+	"errors"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/broker"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/devices"
+	"github.com/eigenfleet/eigenfleet/internal/input/gateway"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+)
+
+func (e *Server) checkGateway(cmd *cobra.Command) error {
+	if err := e.devices.Check(cmd, e.insecure); err != nil || e.devices.On() {
+		return err
+	}
+	return cli.Idle(cmd, "without --gateway or --topic, since a shard's subject names its site", "site", "site-column")
+}
+
+// gatewayOptions leave the choice of columns to the pipeline, which has the same flags.
+func (e *Server) gatewayOptions(node *cli.Node, log zerolog.Logger) gateway.Options {
+	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Log: log, Metrics: node.Metrics}
+	o.Rules.SiteColumn = e.siteColumn
+	return o
+}
+
+func (e *Server) ownMQTT(server *broker.Broker) (own devices.Own, err error) {
+	if e.mqtt.Off() {
+		return own, cli.Usage(errors.New("--topic needs --from-mqtt, since --mqtt is off"))
+	}
+	own = devices.Own{URL: e.mqttURL(server), Login: e.login}
+	own.TLS, err = devices.Itself(e.tls)
+	return own, err
+}

@@ -1,0 +1,3 @@
+package field
+
+import _ "time/tzdata" // Windows has no zones by these names

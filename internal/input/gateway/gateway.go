@@ -1,0 +1,229 @@
+// Package gateway brings devices' messages into a pipeline, from HTTP and from MQTT brokers.
+//
+// Messages wait in a queue. All that have come while one batch was being stored make the
+// next, with one shard for each site, and only then is each sender told so. Readings that
+// belong to one row are joined by the estimator, so a gateway holds nothing that it has
+// acknowledged.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+const (
+	// queueBytes is how much may wait to be stored before senders are held back.
+	queueBytes = 64 << 20
+	// grace is how long what is in hand may take to be stored after a stop.
+	grace = 10 * time.Second
+	// columnsEvery is how often the pipeline's columns are looked up.
+	columnsEvery = 5 * time.Second
+)
+
+// A Sink stores what a gateway has read. A *pipeline.Producer is one.
+type Sink interface {
+	Publish(ctx context.Context, site string, shard codec.Shard) error
+	Flush(ctx context.Context) error
+	Reject(ctx context.Context, site string, message []byte, reason error) error
+	Columns(ctx context.Context) []string
+	Ready() error
+}
+
+// Options say how to read messages.
+type Options struct {
+	Rules payload.Rules
+	// Site is that of a message which names none.
+	Site string
+	// Every has the pipeline join the readings of each interval of this length.
+	Every time.Duration
+	// Filter leaves out here what Rules.Choice refuses, and takes out the numbers in NA.
+	// Otherwise that is left to the pipeline.
+	Filter bool
+	NA     []string
+	// Preview, if not nil, is shown each message instead of its being stored.
+	Preview func(Message)
+
+	Log     zerolog.Logger
+	Metrics prometheus.Registerer
+}
+
+// A Message is what a gateway has made of one request or MQTT message.
+type Message struct {
+	// From is its topic or path.
+	From   string
+	Blocks []payload.Block
+	// Left names the fields that Options.Filter has left out.
+	Left    []string
+	Notices []string
+	// Err says why the message, or the part that is not in Blocks, is refused.
+	Err error
+
+	site    string
+	body    []byte        // kept if Err is set
+	every   time.Duration // of its rows, in place of Options.Every
+	lag     time.Duration
+	arrived time.Time
+	bytes   int
+	partial bool // it has rows in spite of Err
+	ack     func()
+	stored  chan struct{}
+}
+
+// An Inlet feeds a gateway until ctx ends.
+type Inlet func(ctx context.Context, g *Gateway) error
+
+// A Gateway reads messages and stores their rows.
+type Gateway struct {
+	Options
+	sink    Sink
+	sparse  zerolog.Logger
+	metrics metrics
+	work    context.Context // outlasts a stop by the grace
+
+	reading sync.Mutex // guards the next four
+	reader  *payload.Reader
+	filter  *filter
+	rates   rates
+	sites   map[string]bool
+
+	mu     sync.Mutex // guards the rest
+	queue  []*Message
+	queued int       // bytes, with those of the batch under way
+	since  time.Time // when that began, or zero
+	last   *Message
+	told   map[string]bool
+	wake   chan struct{}
+}
+
+// New returns a gateway. The sink may be nil if there is a preview.
+func New(sink Sink, o Options) *Gateway {
+	return &Gateway{
+		Options: o, sink: sink, sparse: o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: 10 * time.Second}), metrics: newMetrics(o.Metrics),
+		reader: payload.NewReader(o.Rules), filter: newFilter(o), sites: map[string]bool{}, told: map[string]bool{}, wake: make(chan struct{}, 1),
+	}
+}
+
+// Run serves the inlets until ctx ends, and then stores what it holds.
+func (g *Gateway) Run(ctx context.Context, inlets ...Inlet) error {
+	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	g.work = work
+	group, running := errgroup.WithContext(ctx)
+	defer context.AfterFunc(running, func() { time.AfterFunc(grace, cancel) })()
+	if g.Preview == nil {
+		g.learnColumns(running)
+		group.Go(func() error {
+			defer cancel()
+			return g.store(work)
+		})
+		group.Go(func() error { return g.attend(running) })
+	}
+	var open sync.WaitGroup
+	for _, inlet := range inlets {
+		open.Add(1)
+		group.Go(func() error {
+			defer open.Done()
+			return inlet(running, g)
+		})
+	}
+	open.Wait()
+	g.drain()
+	cancel()
+	return group.Wait()
+}
+
+// attend keeps up with the pipeline's columns, and tells of settings that have no effect.
+func (g *Gateway) attend(ctx context.Context) error {
+	for tick := time.Tick(columnsEvery); ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case now := <-tick:
+			g.learnColumns(ctx)
+			g.reading.Lock()
+			idle := g.filter.idle(now)
+			g.reading.Unlock()
+			if idle != "" && g.isNews(idle) {
+				g.Log.Warn().Msg(idle)
+			}
+		}
+	}
+}
+
+func (g *Gateway) learnColumns(ctx context.Context) {
+	columns := g.sink.Columns(ctx)
+	g.reading.Lock()
+	defer g.reading.Unlock()
+	if columns != nil && !slices.Equal(columns, g.Rules.Keep) {
+		g.Rules.Keep = columns
+		g.reader, g.filter = payload.NewReader(g.Rules), newFilter(g.Options)
+	}
+}
+
+// take reads a message with parse, which runs alone, and queues what that gives.
+func (g *Gateway) take(m *Message, parse func() ([]byte, []payload.Block, error)) {
+	m.arrived, m.stored = time.Now(), make(chan struct{})
+	g.reading.Lock()
+	defer g.reading.Unlock() // so that messages are queued in the order in which rates were taken
+	g.reader.Notices = nil
+	m.body, m.Blocks, m.Err = parse()
+	m.Notices = g.reader.Notices
+	if err := cmp.Or(g.filter.apply(m), g.admitSites(m.Blocks)); err != nil {
+		m.Blocks, m.Err = nil, err
+	}
+	if m.partial = len(m.Blocks) > 0; m.Err == nil {
+		m.body = nil
+	}
+	if g.Preview != nil {
+		g.Preview(*m)
+		close(m.stored)
+		return
+	}
+	g.tell(m)
+	g.enqueue(m)
+}
+
+func (g *Gateway) admitSites(blocks []payload.Block) error {
+	for _, b := range blocks {
+		if !g.sites[b.Site] && len(g.sites) == limits.Sites {
+			return fmt.Errorf("the site %s is over the limit of %d; check --site-column and --topic", names.Quote(b.Site), limits.Sites)
+		}
+		g.sites[b.Site] = true
+	}
+	return nil
+}
+
+// tell logs what was guessed or left out, once for each matter.
+func (g *Gateway) tell(m *Message) {
+	for _, notice := range m.Notices {
+		if g.isNews(notice) {
+			g.Log.Info().Str("from", names.Printable(m.From)).Msg(notice)
+		}
+	}
+	if left := slices.DeleteFunc(slices.Clone(m.Left), func(name string) bool { return !g.isNews(name) }); len(left) > 0 {
+		g.sparse.Info().Str("from", names.Printable(m.From)).Msgf("left out %s (by --columns or --exclude)", names.List(left))
+	}
+}
+
+func (g *Gateway) isNews(matter string) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.told[matter] || len(g.told) >= limits.Fields {
+		return false
+	}
+	g.told[matter] = true
+	return true
+}

@@ -1,0 +1,324 @@
+package payload
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// The keys that have a meaning of their own.
+const (
+	sourceKey  = "source"
+	seqKey     = "seq"
+	versionKey = "eigenfleet.format"
+)
+
+// A VersionError is the version that a message states, if that is not the first.
+type VersionError int64
+
+func (v VersionError) Error() string { return fmt.Sprintf("it is of format version %d", int64(v)) }
+
+// An Origin is what is known of a message from the way that it came.
+type Origin struct {
+	// Site is that of the rows, unless the rules name a field that holds it.
+	Site string
+	// Fixed makes Site final, as a subject's is. A message of several sites is then refused.
+	Fixed bool
+	// Column names a bare number, and comes before the names of any other readings.
+	Column string
+	// Precision is the unit of line protocol's times. By default their size tells.
+	Precision time.Duration
+}
+
+// A Reader reads one message after another. It is not safe for concurrent use.
+type Reader struct {
+	// Notices holds what was guessed or passed over in the last message, for the log.
+	Notices []string
+
+	*keys
+	json    *JSON
+	builder builder
+	origin  Origin
+	named   string // the site that the first row names, under Origin.Fixed
+	row     Block
+	name    []byte
+}
+
+// NewReader returns a reader that follows the rules.
+func NewReader(r Rules) *Reader {
+	k := newKeys(r)
+	return &Reader{keys: k, json: newJSON(k)}
+}
+
+// Read returns a message's rows. With an error it returns none, except that the sound lines
+// of line protocol are returned beside the error about the others.
+func (r *Reader) Read(message []byte, o Origin) ([]Block, error) {
+	r.tidy()
+	r.builder.begin()
+	r.origin, r.named, r.Notices = o, "", nil
+	defer func() { r.builder.blocks, r.json.data, r.json.nodes = nil, nil, reusable(r.json.nodes) }()
+	text := bytes.TrimSpace(bytes.TrimPrefix(message, []byte("\uFEFF")))
+	var err error
+	switch {
+	case len(text) == 0:
+		err = errors.New("the message is empty")
+	case text[0] == '{' || text[0] == '[':
+		err = r.readJSON(message)
+	case bytes.ContainsRune(text, '=') && bytes.ContainsRune(text, ' '):
+		err = r.readLines(text)
+		return r.builder.blocks, err
+	case o.Column != "":
+		err = r.readRow([]Leaf{{Key: r.find(nil), Text: bytes.Trim(text, `"`), Quoted: true}})
+	case isNumber(text):
+		err = errors.New("a bare number names no column: send a JSON object, or take the column from the topic, as in --topic '{site}/sensor/{column}/state'")
+	default:
+		err = fmt.Errorf("neither Arrow IPC, JSON nor line protocol in UTF-8: it starts with %q", text[:min(len(text), 24)])
+	}
+	if err != nil {
+		return nil, err
+	}
+	return r.builder.blocks, nil
+}
+
+// reusable lets go of a tree's message, and of the tree itself if it has grown large.
+func reusable(nodes []node) []node {
+	if cap(nodes) > limits.Fields {
+		return nil
+	}
+	clear(nodes)
+	return nodes[:0]
+}
+
+func (r *Reader) readJSON(message []byte) error {
+	rows := 0
+	visit := func(leaves []Leaf) error {
+		err := r.readRow(leaves)
+		if rows++; err != nil && rows > 1 {
+			return fmt.Errorf("row %d: %w", rows, err)
+		}
+		return err
+	}
+	r.json.InList, r.json.path = false, r.json.path[:0]
+	for end := 0; ; {
+		var err error
+		if _, end, err = r.json.Next(message, end); err == nil {
+			err = r.json.Rows(visit)
+		}
+		switch {
+		case errors.Is(err, io.EOF) && r.json.InList:
+			return r.json.expected("',' or ']'")
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		}
+	}
+}
+
+func (r *Reader) noticef(format string, args ...any) {
+	if text := fmt.Sprintf(format, args...); len(r.Notices) < 8 && !slices.Contains(r.Notices, text) {
+		r.Notices = append(r.Notices, text)
+	}
+}
+
+// number reads a field's text by the rules of files. It reports false for a word.
+func (r *Reader) number(key *Key, text []byte) (float64, bool) {
+	text = bytes.TrimSpace(text)
+	n, ok := field.ReadNumber(text)
+	switch {
+	case !ok && !(field.Absent{}).Spells(text), n.Doubtful && n.Mark == ',':
+		return 0, false
+	case !ok && names.IsMissing(string(text)):
+		return math.NaN(), true
+	case (!ok || math.IsNaN(n.Value)) && text[0] == '-':
+		return math.Inf(-1), true
+	case !ok || math.IsNaN(n.Value):
+		return math.Inf(1), true
+	case n.Unit == "" || key == nil:
+		return n.Value, true
+	case key.unit == "":
+		key.unit = n.Unit
+	case key.unit != n.Unit:
+		r.noticef("%s comes in %s and in %s; it is converted to the first, or else is missing", names.Quote(key.Name), key.unit, n.Unit)
+	}
+	n, ok = n.In(key.unit)
+	return n.Value, ok
+}
+
+// about is the leaves that say whose a row is, and when.
+type about struct {
+	site, time, source, seq *Leaf
+	at                      int64
+}
+
+func (r *Reader) about(leaves []Leaf) (a about, _ error) {
+	a.at = field.NoTime
+	outranks := func(l *Leaf, rank int, rival *Leaf, theirs func(*Key) int) bool {
+		return rank > 0 && !l.listed && (rival == nil || rank > theirs(rival.Key) || rank == theirs(rival.Key) && rival.Aside)
+	}
+	for i := range leaves {
+		switch l := &leaves[i]; {
+		case l.Key == nil:
+		case outranks(l, l.siteRank, a.site, func(k *Key) int { return k.siteRank }) && !names.IsMissing(string(l.Text)):
+			a.site = l
+		case outranks(l, l.timeRank, a.time, func(k *Key) int { return k.timeRank }):
+			at, err := r.Times.Read(l.Text)
+			if err == nil {
+				a.time, a.at = l, at
+			} else if errors.Is(err, field.ErrAmbiguous) || l.timeRank >= byItsEnd {
+				r.noticef("a time in %s %v; such rows have no time", names.Quote(l.Name), err)
+			}
+		case l.Name == sourceKey && a.source != nil && !a.source.Aside, l.Name == seqKey && a.seq != nil && !a.seq.Aside:
+			return a, fmt.Errorf("field %q appears twice", l.Name)
+		case l.Name == sourceKey:
+			a.source = l
+		case l.Name == seqKey:
+			a.seq = l
+		case l.Name == versionKey && string(l.Text) != "1":
+			version, err := wholeNumber(l)
+			if err == nil {
+				err = VersionError(version)
+			}
+			return a, err
+		}
+	}
+	if r.TimeColumn != "" && a.time == nil && r.Notices == nil {
+		r.noticef("--time-column %s is not in every row; those have no time", names.Quote(r.TimeColumn))
+	}
+	return a, nil
+}
+
+func wholeNumber(l *Leaf) (int64, error) {
+	n, err := strconv.ParseInt(strings.TrimSuffix(string(l.Text), ".0"), 10, 64)
+	switch {
+	case err != nil || n < 0:
+		return 0, fmt.Errorf("%s is %s, not a whole number from 0 up", l.Name, names.Quote(string(l.Text)))
+	case n > 1<<62:
+		return 0, fmt.Errorf("%s %d is not between 0 and 2^62", l.Name, n)
+	}
+	return n, nil
+}
+
+func (l *Leaf) given() bool {
+	return l != nil && len(l.Text) > 0 && (l.Quoted || string(l.Text) != "null")
+}
+
+// site returns a row's site, given its field that is likeliest to name that, if any. It
+// reports whether the field is used up.
+func (r *Reader) site(key *Key, text []byte, tag bool) (site string, used bool, err error) {
+	o := r.origin
+	if used = key != nil && (key.siteRank >= byItsEnd || o.Site == "" && !o.Fixed || o.Fixed && tag && key.Name == "site"); !used {
+		if o.Site == "" && !o.Fixed {
+			return "", false, errors.New("nothing names its site: pass --site-column for the key or tag that does, {site} in --topic, or --site")
+		}
+		return o.Site, false, nil
+	}
+	if site = r.row.Site; site != string(text) || o.Fixed {
+		site = names.Tidy(string(text))
+	}
+	switch err := names.Check(site); {
+	case err != nil:
+		return "", true, fmt.Errorf("site %w", err)
+	case !o.Fixed:
+		if key.siteRank < byItsEnd && key.Name != "site" && r.Notices == nil {
+			r.noticef("sites are named by %s; --site-column picks another key or tag", names.Quote(key.Name))
+		}
+		return site, true, nil
+	case r.named != "" && r.named != site:
+		return "", true, fmt.Errorf("it holds the sites %s and %s, and a subject stands for one: send it to a gateway's --topic or --listen", names.Quote(r.named), names.Quote(site))
+	}
+	r.named = site
+	return o.Site, true, nil
+}
+
+// begin empties the row in hand.
+func (r *Reader) begin(site string) *Block {
+	r.row = Block{Site: site, Columns: r.row.Columns[:0], Values: r.row.Values[:0], Ignored: r.row.Ignored[:0]}
+	return &r.row
+}
+
+// put adds a field to the row in hand. A word where a column is expected is a missing cell.
+func (r *Reader) put(key *Key, text []byte) {
+	value, ok := r.number(key, text)
+	if !ok && !key.kept {
+		r.row.Ignored = append(r.row.Ignored, key.Name)
+		return
+	}
+	if !ok {
+		value = math.NaN()
+	}
+	r.row.Columns, r.row.Values = append(r.row.Columns, key.Name), append(r.row.Values, value)
+}
+
+func (r *Reader) readRow(leaves []Leaf) error {
+	a, err := r.about(leaves)
+	if err != nil {
+		return err
+	}
+	var named Leaf
+	if a.site != nil {
+		named = *a.site
+	}
+	site, used, err := r.site(named.Key, named.Text, false)
+	if err != nil {
+		return err
+	}
+	row := r.begin(site)
+	numbered := a.source.given() && a.seq.given()
+	if numbered {
+		if row.Source = string(a.source.Text); names.Check(row.Source) != nil {
+			return fmt.Errorf("source %w", names.Check(row.Source))
+		}
+		if row.Offset, err = wholeNumber(a.seq); err != nil {
+			return err
+		}
+	}
+	for i := range leaves {
+		switch l := &leaves[i]; {
+		case l.Key == nil:
+			value, ok := r.number(nil, l.Text)
+			if !ok {
+				value = math.NaN()
+			}
+			row.Values = append(row.Values, value)
+		case l.Aside, l.Name == versionKey, numbered && !l.kept && (l == a.source || l == a.seq):
+		case !l.kept && (l == a.time || l == a.site && used || l == a.source || l == a.seq || l.Name == "format"):
+			row.Ignored = append(row.Ignored, l.Name)
+		case r.origin.Column != "":
+			r.name = append(append(append(r.name[:0], r.origin.Column...), '.'), l.Name...)
+			key := r.find(bytes.TrimSuffix(r.name, []byte{'.'}))
+			if _, ok := r.number(key, l.Text); !ok && l.Name == "" {
+				l.Text = nil // the topic has said that it is a reading
+			}
+			r.put(key, l.Text)
+		default:
+			r.put(l.Key, l.Text)
+		}
+	}
+	return r.finish(a.at)
+}
+
+// finish files the row in hand.
+func (r *Reader) finish(at int64) error {
+	row := r.row
+	if row.Width = len(row.Values); len(row.Columns) == 0 {
+		row.Columns = nil
+	}
+	switch {
+	case row.Width > 0:
+		return r.builder.add(&row, at)
+	case len(row.Ignored) == 0:
+		return errors.New("it has no fields")
+	}
+	return fmt.Errorf("no variable is among its fields: %s", names.List(row.Ignored))
+}

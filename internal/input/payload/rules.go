@@ -1,0 +1,130 @@
+// Package payload reads what devices send: JSON in its common shapes, InfluxDB's line
+// protocol, and bare numbers. JSON files are taken apart by the same code.
+//
+// It finds each row's site, time and numbers. Which of the numbers become variables is for
+// the package field to say, once their behaviour is known.
+package payload
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// SitePart is the part of a --readings path, or of a topic, whose text names the site.
+const SitePart = "{site}"
+
+// Rules say where in a message things are. The zero value goes by the usual names.
+type Rules struct {
+	field.Choice
+	// Keep lists the columns of the pipeline or model, which are read whatever they look like.
+	Keep []string
+	// Readings is the dotted path to the readings. A * stands for any key, and arrays on the
+	// way hold one row in each element.
+	Readings string
+	// SiteColumn, TimeColumn and ValueColumn each name a key or tag, by its path or its last parts.
+	SiteColumn, TimeColumn, ValueColumn string
+	// NameColumns are the keys or tags that make up a reading's name.
+	NameColumns []string
+	Times       field.Times
+}
+
+// A Key is a field's name, with what the rules make of it.
+type Key struct {
+	Name string
+
+	kept, wanted, refused bool // exactly in Keep or by a pattern; by the end of its name too; neither
+	// Each rank is 0 unless the field may have that job. The highest gets it.
+	timeRank, siteRank, nameRank, valueRank int
+	describes                               bool   // beside a pair's value, its number is no second reading
+	unit                                    string // the first that came with its numbers
+}
+
+// The ranks of a key that a flag names.
+const (
+	byItsEnd = 100 + iota
+	byItsPath
+)
+
+// siteKeys name the site when nothing else does, the likeliest last.
+var siteKeys = []string{"bn", "device", "device_id", "instance", "host", "site"}
+
+// keysBytes bounds the names that are remembered from one message to the next.
+const keysBytes = 16 << 20
+
+// keys makes each name's Key once.
+type keys struct {
+	Rules
+	keep  map[string]bool
+	known map[string]*Key
+	bytes int
+}
+
+func newKeys(r Rules) *keys {
+	k := &keys{Rules: r, keep: map[string]bool{}, known: map[string]*Key{}}
+	for _, column := range r.Keep {
+		k.keep[names.Key(column)] = true
+	}
+	return k
+}
+
+// tidy is called between messages.
+func (k *keys) tidy() {
+	if k.bytes > keysBytes {
+		k.known, k.bytes = map[string]*Key{}, 0
+	}
+}
+
+func (k *keys) find(name []byte) *Key {
+	if key := k.known[string(name)]; key != nil {
+		return key
+	}
+	const overhead = 128
+	key := k.judge(string(name))
+	k.known[key.Name], k.bytes = key, k.bytes+len(name)+overhead
+	return key
+}
+
+func (k *keys) judge(name string) *Key {
+	key := &Key{Name: name, kept: len(k.keep) > 0 && k.keep[names.Key(name)]}
+	claim := k.Claim(name)
+	key.kept = key.kept || claim >= field.Matched && slices.ContainsFunc(k.Columns, func(entry string) bool {
+		return field.IsPattern(entry) && field.Matches(entry, name) || names.Key(entry) == names.Key(name)
+	})
+	key.wanted, key.refused = key.kept || claim >= field.Matched, !key.kept && claim == field.Refused
+	leaf := name[strings.LastIndexByte(name, '.')+1:]
+	if field.AllDigits([]byte(leaf)) {
+		return key
+	}
+	key.timeRank = rankOf(name, k.TimeColumn, func() int { return field.TimeRank(leaf) - 1 })
+	key.valueRank = rankOf(name, k.ValueColumn, func() int { return field.ValueRank(leaf) })
+	key.siteRank = max(rankOf(name, k.SiteColumn, func() int { return slices.Index(siteKeys, strings.ToLower(leaf)) + 1 }), rankOf(name, SitePart, nil))
+	if len(k.NameColumns) == 0 {
+		key.nameRank = field.NameRank(leaf)
+	}
+	for _, entry := range k.NameColumns {
+		key.nameRank = max(key.nameRank, rankOf(name, entry, nil))
+	}
+	if leaf == name {
+		var one field.Trend
+		one.Add(2)
+		key.describes = senmlKeys[name] || key.timeRank > 0 || field.IsQuality(name) || strings.EqualFold(name, "datatype") ||
+			field.Judge([]string{name}, []field.Trend{one})[0].Role != field.Variable
+	}
+	return key
+}
+
+// rankOf goes by the flag's entry if there is one, and otherwise by the usual names.
+func rankOf(name, entry string, usual func() int) int {
+	switch {
+	case entry == "":
+		return max(usual(), 0)
+	case name == entry:
+		return byItsPath
+	case field.Ends(entry, name):
+		return byItsEnd
+	}
+	return 0
+}

@@ -1,0 +1,171 @@
+package table
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+)
+
+// A clock makes a row's time of some of its cells.
+type clock struct {
+	columns []int
+	times   field.Times
+	parts   *field.Parts // if each part of the date has a column
+	elapsed bool         // it counts from some start, and so tells no date
+	// private times are good enough to order the rows, and are not passed on.
+	private bool
+}
+
+func (c *clock) read(cells [][]byte) (int64, error) {
+	switch {
+	case c.parts != nil:
+		return c.times.ReadParts(*c.parts, cells)
+	case c.elapsed:
+		return field.Elapsed(cells[0])
+	case len(cells) > 1:
+		var room [64]byte
+		return c.times.Read(append(append(append(room[:0], cells[0]...), ' '), cells[1]...))
+	}
+	return c.times.Read(cells[0])
+}
+
+// findClock returns the table's clock, or nil.
+func (s survey) findClock(sel selection, roles []field.Verdict, o Options) (*clock, error) {
+	c := &clock{}
+	c.times, _ = field.NewTimes(o.TimeZone, o.DateOrder)
+	if o.TimeColumn != "" {
+		var err error
+		if c.columns, err = newFinder(sel.names).each(o.TimeColumn); err != nil || len(c.columns) > 2 {
+			return nil, fmt.Errorf("--time-column: %w", cmp.Or(err, errors.New("takes one column, or a date's and a time's")))
+		}
+	} else {
+		j, dated := s.likeliestTime(sel.names, roles)
+		parts := field.CalendarParts(sel.names, s.trends())
+		switch {
+		case !dated && parts.Dated():
+			c.columns, c.parts = parts.Fields(), &parts
+			return c, nil
+		case j < 0:
+			return nil, nil
+		}
+		c.columns = []int{j}
+	}
+	j := c.columns[0]
+	own := &s.columns[j]
+	c.times.Zone = cmp.Or(c.times.Zone, field.ZoneIn(sel.names[j]))
+	dated := own.dates.Dated > 0
+	if !dated && own.trend.Count > 0 {
+		c.times, dated = c.times.Numeric(sel.names[j], own.trend)
+	}
+	if dated && own.dates.Clocked == 0 && len(c.columns) == 1 && own.trend.Fractions == 0 && (own.dates.Dated > 0 || own.trend.High < 1e8 && !c.times.Serial) {
+		if k := slices.IndexFunc(s.columns, func(p profile) bool { return p.dates.Clocked > 0 && p.dates.Dated == 0 }); k >= 0 {
+			c.columns = append(c.columns, k)
+		}
+	}
+	if c.elapsed, c.private = !dated, !dated; own.dates.Clocked == 0 && own.trend.Count == 0 && !dated && s.complete {
+		return nil, fmt.Errorf("--time-column: column %s holds no times", names.Quote(sel.names[j]))
+	}
+	return c, nil
+}
+
+// likeliestTime returns the column that best fits a row's own time, or -1, and whether it has dates.
+func (s survey) likeliestTime(columns []string, roles []field.Verdict) (best int, dated bool) {
+	best, bestScore := -1, 0
+	for j, p := range s.columns {
+		score, isClock := 0, roles[j].Role == field.Clock && roles[j].Sure
+		_, isDate := field.Times{}.Numeric(columns[j], p.trend)
+		switch {
+		case 2*p.dates.Dated > p.count[isNumber]+p.count[isWord], isClock && isDate:
+			score = 100
+		case 2*p.dates.Clocked > p.count[isNumber]+p.count[isWord], isClock:
+			score = 1
+		default:
+			continue
+		}
+		// A time that never changes is rather that of the export, or of the last start.
+		if score += field.TimeRank(columns[j]); p.varies {
+			score += 10
+		}
+		if score > bestScore {
+			best, bestScore = j, score
+		}
+	}
+	return best, bestScore >= 100
+}
+
+// settle decides the order of day and month, and returns the clock if there is any use for it.
+func (c *clock) settle(s survey, sel selection, o Options, long bool, say *notices) (*clock, error) {
+	needed := long || o.Every > 0
+	switch {
+	case c == nil && needed:
+		return nil, errors.New("readings are joined by their times, and no column is plainly a time; name it with --time-column")
+	case c == nil, c.elapsed && !needed:
+		if o.TimeZone+o.DateOrder+o.TimeColumn != "" {
+			say.sayf("--time-column, --time-zone and --date-order have no effect, since the rows have no dates")
+		}
+		return nil, nil
+	case c.parts != nil || c.times.Order != "":
+		return c, nil
+	}
+	dates := &s.columns[c.columns[0]].dates
+	var settled bool
+	if c.times.Order, settled = dates.Order(); settled {
+		return c, nil
+	}
+	doubt := fmt.Errorf("column %s: %s %w", names.Quote(sel.names[c.columns[0]]), names.Quote(dates.First), field.ErrAmbiguous)
+	if o.Every > 0 {
+		return nil, doubt
+	}
+	if say.sayf("%v; until then the rows have no time", doubt); !long {
+		return nil, nil
+	}
+	c.times.Order, c.private = dates.Likeliest(), true
+	return c, nil
+}
+
+var badTimes = topic{cases: "times that cannot be read"}
+
+// A labeller gives rows their times and names.
+type labeller struct {
+	names map[string]string
+	name  []byte
+}
+
+// add appends to a batch what a row's captured cells make. If its time cannot be read, it
+// returns the end of a notice.
+func (l *labeller) add(b *Batch, d decision, cells [][]byte) (problem string) {
+	if d.clock == nil {
+		return ""
+	}
+	n := len(d.clock.columns)
+	at, err := d.clock.read(cells[:n])
+	if b.Times = append(b.Times, at); err != nil && len(cells[0]) > 0 {
+		problem = fmt.Sprintf(": %s %v, so the row has no time", quote(bytes.Join(cells[:n], []byte{' '})), err)
+	}
+	if d.naming == nil {
+		return problem
+	}
+	l.name = l.name[:0]
+	for _, cell := range cells[n:] {
+		if len(l.name) > 0 && len(cell) > 0 {
+			l.name = append(l.name, '.')
+		}
+		l.name = append(l.name, cell...)
+	}
+	name, known := l.names[string(l.name)]
+	if !known {
+		name, _ = siteLabel(l.name)
+		if len(l.names) == 0 || len(l.names) == limits.Fields {
+			l.names = map[string]string{}
+		}
+		l.names[string(l.name)] = name
+	}
+	b.names = append(b.names, name)
+	return problem
+}

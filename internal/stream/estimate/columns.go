@@ -1,0 +1,128 @@
+package estimate
+
+import (
+	"context"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+)
+
+// The first good message of a pipeline fixes its columns. If that holds only a part of a row,
+// the term surveys the messages that follow, counting and freeing none. Then it fixes the
+// columns, and the next term reads them all again.
+
+func (t *Term) setColumns(columns []string) {
+	t.decoder = site.NewDecoder(t.settings, columns, t.renames)
+}
+
+// refreshColumns looks again for columns that were not fixed when the term began.
+func (t *Term) refreshColumns(ctx context.Context) error {
+	if t.decoder.Columns() != nil {
+		return nil
+	}
+	columns, _, err := record.LoadColumns(ctx, t.Store)
+	if columns != nil {
+		t.setColumns(columns)
+	}
+	return err
+}
+
+// fixColumns takes a message that has come before the columns are known. Afterwards they
+// are, unless it has no rows or a survey has begun.
+func (t *Term) fixColumns(ctx context.Context, m store.Message, now time.Time) error {
+	if err := t.refreshColumns(ctx); err != nil || t.decoder.Columns() != nil {
+		return err
+	}
+	shards, _, err := t.decoder.Decode(m.Data)
+	if err != nil {
+		return badShard{err}
+	}
+	if len(shards) == 0 {
+		return nil
+	}
+	survey := new(site.Survey)
+	survey.Add(m.Token(), shards, m.Time, now)
+	columns, _, err := survey.Columns(t.settings.Choice())
+	if !survey.Ready(now) {
+		t.surveying = survey
+		t.Store.Log.Info().Msg("readings come apart, so the columns are chosen once one interval of them has come; --columns names them at once")
+		return nil
+	}
+	if err == nil {
+		err = site.NewDecoder(t.settings, columns, t.renames).Check(shards)
+	}
+	if err != nil {
+		return badShard{err}
+	}
+	return t.claim(ctx, columns)
+}
+
+func (t *Term) claim(ctx context.Context, columns []string) error {
+	columns, err := record.ClaimColumns(ctx, t.Store, t.renames.Apply(columns))
+	if err == nil {
+		t.setColumns(columns)
+		t.Store.Log.Info().Int("columns", len(columns)).Msg("the pipeline's columns are " + names.List(columns))
+	}
+	return err
+}
+
+// surveyShard notes a message's fields. If it is bad, the next term rejects it.
+func (t *Term) surveyShard(m store.Message, now time.Time) {
+	if shards, _, err := t.decoder.Decode(m.Data); err == nil {
+		t.surveying.Add(m.Token(), shards, m.Time, now)
+	}
+}
+
+// attendSurvey ends a survey that has seen enough.
+func (t *Term) attendSurvey(ctx context.Context) error {
+	if t.surveying == nil || !t.surveying.Ready(t.Clock.Now()) {
+		return nil
+	}
+	columns, _, err := t.surveying.Columns(t.settings.Choice())
+	if err == nil {
+		err = t.claim(ctx, columns)
+	} else if err = t.refreshColumns(ctx); err == nil && t.decoder.Columns() == nil {
+		t.Store.Sparse.Warn().Msg("no reading so far is a variable, and the shards are kept until one is; check --columns and --exclude")
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return t.startOver(ctx)
+}
+
+// tell logs what is left out or guessed, once for each matter.
+func (t *Term) tell(s *loadedSite, notices []string, runs []site.Run) {
+	for _, notice := range notices {
+		if t.isNews(codec.Note{Text: notice}) {
+			t.Store.Log.Info().Str("site", names.Printable(s.name)).Msg(notice)
+		}
+	}
+	left := map[string][]string{}
+	var reasons []string
+	for _, r := range runs {
+		for _, n := range r.Ignored {
+			if n.Count = 0; t.isNews(n) {
+				if left[n.Text] = append(left[n.Text], n.Field); len(left[n.Text]) == 1 {
+					reasons = append(reasons, n.Text)
+				}
+			}
+		}
+	}
+	for _, reason := range reasons {
+		t.Store.Log.Info().Str("site", names.Printable(s.name)).Msgf("left out %s (%s)", names.List(left[reason]), names.Printable(reason))
+	}
+}
+
+func (t *Term) isNews(n codec.Note) bool {
+	if t.told[n] || len(t.told) >= 16*limits.Notes {
+		return false
+	}
+	t.told[n] = true
+	return true
+}

@@ -1,0 +1,182 @@
+package site
+
+import (
+	"slices"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/join"
+	"github.com/eigenfleet/eigenfleet/internal/input/notes"
+	"github.com/eigenfleet/eigenfleet/internal/pack"
+)
+
+const (
+	intakeVersion = 1
+	// judgedRows is how many of a site's rows settle the doubts about its columns.
+	judgedRows = 256
+
+	lateNote = "readings came after their row was finished, or came twice, and are left out; if they are not repeats, send finer times or pass a longer --every"
+)
+
+// An intake does for a device's messages what a file's reader does for its rows: it takes
+// out codes for no data, doubts columns that look like counters, and joins readings.
+type intake struct {
+	codes  *field.Codes
+	trends []field.Trend // nil once the doubts are among the notes
+	rows   int64
+	join   *join.Site
+	hold   bool // the policy for the rows that are open
+
+	notes, ignored []codec.Note
+}
+
+// clean returns the rows that some of a run's become: those from index first.
+func (in *intake) clean(columns []string, r Run, first int, rows []float64, stored time.Time) []float64 {
+	p := len(columns)
+	if r.unrelated && r.every > 0 {
+		return nil
+	}
+	if r.raw {
+		if in.codes == nil {
+			in.codes = field.NewCodes(p)
+		}
+		in.codes.Take(rows, func(j int, code float64) {
+			in.notes = notes.Add(in.notes, codec.Note{Field: columns[j], Text: field.CodeNotice(code), Count: 1})
+		})
+	}
+	if r.every > 0 {
+		rows = in.joinRows(p, r, first, rows, stored)
+	}
+	if r.raw && !r.chosen {
+		in.watch(columns, rows)
+	}
+	return rows
+}
+
+func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored time.Time) (rows []float64) {
+	if in.hold = r.hold; in.join == nil {
+		in.join = join.New(p)
+	}
+	for row := range slices.Chunk(readings, p) {
+		interval, late := in.join.At(timeOf(r.times, first, stored), r.every, stored.UnixNano()), int64(0)
+		for j, v := range row {
+			if interval != nil {
+				interval.Add(j, v)
+			} else if v*0 == 0 {
+				late++
+			}
+		}
+		if late > 0 {
+			in.notes = notes.Add(in.notes, codec.Note{Text: lateNote, Count: late})
+		}
+		first, rows = first+1, in.finish(rows, p, stored)
+	}
+	return rows
+}
+
+// finish appends the joined rows that are ready by now.
+func (in *intake) finish(rows []float64, p int, now time.Time) []float64 {
+	in.join.Finish(now.UnixNano(), join.Room(p), func(_ int64, row []float64) { rows = append(rows, row...) })
+	return rows
+}
+
+// watch follows the columns through a site's first rows.
+func (in *intake) watch(columns []string, rows []float64) {
+	for row := range slices.Chunk(rows, len(columns)) {
+		if in.rows == judgedRows {
+			return
+		}
+		if in.trends == nil {
+			in.trends = make([]field.Trend, len(columns))
+		}
+		for j, v := range row {
+			in.trends[j].Add(v)
+		}
+		if in.rows++; in.rows == judgedRows {
+			in.notes, in.trends = notes.Add(in.notes, in.doubts(columns)...), nil
+		}
+	}
+}
+
+func (in *intake) doubts(columns []string) (list []codec.Note) {
+	if in.trends == nil {
+		return nil
+	}
+	for j, verdict := range field.Judge(columns, in.trends) {
+		if verdict.Role != field.Variable {
+			list = append(list, codec.Note{Field: columns[j], Text: verdict.Advice()})
+		}
+	}
+	return list
+}
+
+// report returns the notes so far, with what is in doubt now.
+func (in *intake) report(columns []string) []codec.Note {
+	list := notes.Add(slices.Clone(in.notes), in.doubts(columns)...)
+	if in.codes != nil {
+		for _, s := range in.codes.Suspects() {
+			list = notes.Add(list, codec.Note{Field: columns[s.Column], Text: s.Advice(), Count: s.Count})
+		}
+	}
+	return list
+}
+
+func (in *intake) bytes(p int) int64 {
+	const perColumn, perNote = 80, 128
+	size := int64(perColumn*len(in.trends) + perNote*(len(in.notes)+len(in.ignored)))
+	if in.codes != nil {
+		size += int64(perColumn * p)
+	}
+	if in.join != nil {
+		size += in.join.Bytes()
+	}
+	return size
+}
+
+// encode returns nil for a site that has had only finished rows.
+func (in *intake) encode(p int) []byte {
+	if in.codes == nil && in.join == nil {
+		return nil
+	}
+	return pack.Write(intakeVersion, in.bytes(p), in.fields(p))
+}
+
+func (in *intake) fields(p int) func(*pack.Coder) {
+	return func(c *pack.Coder) {
+		if pack.Optional(c, &in.codes, func() *field.Codes { return field.NewCodes(p) }) {
+			in.codes.Fields(c)
+		}
+		if pack.Optional(c, &in.join, func() *join.Site { return join.New(p) }) {
+			in.join.Fields(c)
+		}
+		pack.List(c, &in.trends, p, func(t *field.Trend) { t.Fields(c) })
+		if len(in.trends) == 0 {
+			in.trends = nil
+		}
+		c.Ints(&in.rows)
+		c.Bools(&in.hold)
+		c.Require((in.trends == nil || len(in.trends) == p) && in.rows <= judgedRows, "its trends do not fit its columns")
+	}
+}
+
+// Due returns when an open interval will have waited long enough, by the broker's clock. It
+// is the zero time if there is none, or no tally.
+func (t *Tally) Due() time.Time {
+	if t != nil && t.intake.join != nil {
+		if at, open := t.intake.join.Due(); open {
+			return time.Unix(0, at)
+		}
+	}
+	return time.Time{}
+}
+
+// TakeDue counts and judges the open intervals that are due when no shard has come.
+func (t *Tally) TakeDue(a Arrival, m *Monitors) Taken {
+	a.Sequence = t.Sequence
+	taken, _ := t.account(a, m, func(observe observer) error {
+		t.takeRows(t.intake.finish(nil, len(t.columns), a.Stored), t.intake.hold, observe)
+		return nil
+	})
+	return taken
+}

@@ -1,0 +1,135 @@
+package site
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/join"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+)
+
+const (
+	// usualLag is how long a survey waits for further fields, unless a shard says otherwise.
+	usualLag = 2 * time.Second
+	// provenRounds is how many intervals of one site have shown all its fields: the first
+	// and the last may be incomplete.
+	provenRounds = 3
+)
+
+// A Survey chooses a new pipeline's columns from its first shards. One message is enough,
+// unless its rows are to be joined with others.
+type Survey struct {
+	fields []surveyed
+	index  map[string]int
+
+	began, news time.Time // when the first shard came, and the last new field
+	every, lag  time.Duration
+	rounds      map[string][]int64 // the first intervals of each site
+	proven      bool
+}
+
+type surveyed struct {
+	name  string
+	site  string // whose numbers are followed
+	trend field.Trend
+	claim field.Claim // the sender's
+}
+
+// Add takes the shards of a message.
+func (s *Survey) Add(site string, shards []codec.Shard, stored, now time.Time) {
+	if s.index == nil {
+		s.index, s.rounds, s.began = map[string]int{}, map[string][]int64{}, now
+	}
+	for _, shard := range shards {
+		for j := range shard.Width {
+			s.addField(site, shard, j, now)
+		}
+		if shard.Every == 0 {
+			continue
+		}
+		s.every, s.lag = max(s.every, shard.Every), max(s.lag, cmp.Or(shard.Lag, usualLag))
+		for i := 0; i < shard.Rows() && !s.proven; i++ {
+			if start := join.Start(timeOf(shard.Times, i, stored), shard.Every); !slices.Contains(s.rounds[site], start) {
+				s.rounds[site] = append(s.rounds[site], start)
+				s.proven = len(s.rounds[site]) >= provenRounds
+			}
+		}
+	}
+}
+
+func (s *Survey) addField(site string, shard codec.Shard, j int, now time.Time) {
+	f := surveyed{name: "c" + strconv.Itoa(j+1), site: site, claim: field.Inherited}
+	if shard.Columns != nil {
+		if f.name = shard.Columns[j]; shard.Raw && !shard.Chosen {
+			f.claim = field.Unasked
+		}
+	}
+	for i := j; i < len(shard.Values); i += shard.Width {
+		if math.IsNaN(shard.Values[i]) && shard.Raw && shard.Columns != nil {
+			continue // a null makes no column
+		}
+		at, known := s.index[f.name]
+		if !known && len(s.fields) < limits.Fields {
+			at, s.index[f.name], s.fields, s.news, known = len(s.fields), len(s.fields), append(s.fields, f), now, true
+		}
+		if !known || s.fields[at].site != site || f.claim != field.Unasked {
+			return
+		}
+		s.fields[at].trend.Add(shard.Values[i])
+	}
+}
+
+// Ready reports whether there is no need to wait for more shards.
+func (s *Survey) Ready(now time.Time) bool {
+	waited, quiet := now.Sub(s.began), now.Sub(s.news) >= s.lag
+	return s.every == 0 || quiet && (s.proven || waited >= s.every+s.lag) || waited >= s.every+10*s.lag
+}
+
+// Columns returns the fields that are variables, and a note on each that is doubtful or is not.
+func (s *Survey) Columns(choice field.Choice) (columns []string, remarks []codec.Note, _ error) {
+	all, trends := make([]string, len(s.fields)), make([]field.Trend, len(s.fields))
+	for j, f := range s.fields {
+		all[j], trends[j] = f.name, f.trend
+	}
+	for j, verdict := range field.Judge(all, trends) {
+		claim := choice.Claim(all[j])
+		if claim != field.Refused {
+			claim = max(claim, s.fields[j].claim)
+		}
+		switch keep, warn := claim.Keeps(verdict); {
+		case keep:
+			if columns = append(columns, all[j]); warn {
+				remarks = append(remarks, codec.Note{Field: all[j], Text: verdict.Advice()})
+			}
+		case claim == field.Refused:
+			remarks = append(remarks, codec.Note{Field: all[j], Text: "by --columns or --exclude"})
+		default:
+			remarks = append(remarks, codec.Note{Field: all[j], Text: verdict.Role.String()})
+		}
+	}
+	if len(columns) == 0 {
+		return nil, remarks, fmt.Errorf("no variable is among its numbers (%s); --columns keeps a field", cmp.Or(names.List(all), "all are missing"))
+	}
+	// A column that is asked for by name may yet come.
+	columns = append(columns, slices.DeleteFunc(field.Unused(choice.Columns, all), field.IsPattern)...)
+	if s.every > 0 {
+		columns = columns[:min(len(columns), limits.Columns)] // the rest are counted as extra fields
+	}
+	return columns, remarks, config.CheckColumns(columns)
+}
+
+// timeOf returns that of a row, which by default is when its shard was stored.
+func timeOf(times []int64, row int, stored time.Time) int64 {
+	if times != nil && times[row] != codec.NoTime {
+		return min(max(times[row], math.MinInt64/2), math.MaxInt64/2)
+	}
+	return stored.UnixNano()
+}
