@@ -51,6 +51,11 @@ func (a *Aggregator) Run(ctx context.Context) error {
 	if err := a.opts.Settings.Validate(); err != nil {
 		return err
 	}
+	defer background(ctx, func(ctx context.Context) {
+		a.client.conn.WatchStrays(ctx, func(message []byte, reason error) {
+			_ = record.TurnAway(ctx, a.client.store, "", message, reason) // it is logged in any case
+		})
+	})()
 	s := service{client: a.client, role: "aggregator", alone: a.opts.Alone, status: &a.status, assign: member.Lead, term: a.term}
 	return s.run(ctx)
 }
@@ -67,11 +72,6 @@ func (a *Aggregator) term(ctx context.Context, stop <-chan struct{}, _ member.As
 		return err
 	}
 	defer background(ctx, c.conn.WatchRelay)()
-	defer background(ctx, func(ctx context.Context) {
-		c.conn.WatchStrays(ctx, func(message []byte, reason error) {
-			_ = record.TurnAway(ctx, c.store, "", message, reason) // it is logged in any case
-		})
-	})()
 	a.status.set(nil)
 	return c.drive(ctx, stop, t, changes)
 }

@@ -15,9 +15,10 @@ const (
 	// Exact is the interval that joins only readings of the very same time. Its row is
 	// finished as soon as it is complete.
 	Exact = time.Nanosecond
-	// Patience is how long after its last reading, beyond its own length, an incomplete
-	// interval waits for more.
-	Patience = 30 * time.Second
+	// An incomplete interval is overdue once the site sends something Patience after its last
+	// reading, beyond its own length, and then waits as long again. So an outage between two
+	// parts of a row costs nothing, unless the site is silent for Idle.
+	Patience, Idle = 15 * time.Second, 5 * time.Minute
 
 	mostOpen, mostCells = 1024, 1 << 16
 	// mostRuns bounds the memory of finished intervals. Evenly spaced ones make one run.
@@ -39,6 +40,7 @@ type Site struct {
 type Interval struct {
 	start, length int64
 	touched       int64 // when its last reading arrived
+	overdue       int64 // since when, or 0
 	filled        int64
 	means, counts []float64
 }
@@ -54,6 +56,15 @@ func Start(at int64, every time.Duration) int64 {
 	return at - (at%int64(every)+int64(every))%int64(every)
 }
 
+// Arrive tells that the site has sent something now.
+func (s *Site) Arrive(now int64) {
+	for _, v := range s.open {
+		if v.overdue == 0 && now >= v.touched+v.length+int64(Patience) {
+			v.overdue = now
+		}
+	}
+}
+
 // At returns the interval for readings of the time at that arrive now. It returns nil if
 // that is finished, so that they are late or repeated.
 func (s *Site) At(at int64, every time.Duration, now int64) *Interval {
@@ -65,7 +76,7 @@ func (s *Site) At(at int64, every time.Duration, now int64) *Interval {
 		}
 		s.open = slices.Insert(s.open, i, s.newInterval(start, int64(every)))
 	}
-	s.open[i].touched = now
+	s.open[i].touched, s.open[i].overdue = now, 0
 	return s.open[i]
 }
 
@@ -91,10 +102,13 @@ func (v *Interval) Add(column int, value float64) {
 
 // due returns when the interval stops waiting.
 func (v *Interval) due() int64 {
-	if v.filled == int64(len(v.means)) {
+	switch {
+	case v.filled == int64(len(v.means)):
 		return v.touched + v.length
+	case v.overdue != 0:
+		return v.overdue + int64(Patience)
 	}
-	return v.touched + v.length + int64(Patience)
+	return v.touched + v.length + int64(Idle)
 }
 
 // Finish yields, in order of time, the rows that are ready by now. An interval is ready once
@@ -104,12 +118,9 @@ func (s *Site) Finish(now int64, room int, yield func(start int64, row []float64
 	ready := max(len(s.open)-room, 0)
 	for i := len(s.open) - 1; i >= ready; i-- {
 		v := s.open[i]
-		if v.filled == int64(s.width) && (v.length == int64(Exact) || i < len(s.open)-1) {
+		if v.filled == int64(s.width) && (v.length == int64(Exact) || i < len(s.open)-1) || v.due() <= now {
 			ready = i + 1
 		}
-	}
-	for ready < len(s.open) && s.open[ready].due() <= now {
-		ready++
 	}
 	for _, v := range s.open[:ready] {
 		for j, count := range v.counts {
@@ -126,7 +137,7 @@ func (s *Site) Finish(now int64, room int, yield func(start int64, row []float64
 func (s *Site) remember(start int64) {
 	s.newest = max(s.newest, start)
 	if n := len(s.finished); n > 0 {
-		if r := &s.finished[n-1]; start > r.last && start-r.last > 0 && (r.step == 0 || start-r.last == r.step) {
+		if r := &s.finished[n-1]; start > r.last && (r.step == 0 || start-r.last == r.step) {
 			r.last, r.step = start, start-r.last
 			return
 		}
@@ -139,10 +150,11 @@ func (s *Site) remember(start int64) {
 
 // Due returns when Finish will next yield a row if no reading comes, and false if never.
 func (s *Site) Due() (int64, bool) {
-	if len(s.open) == 0 {
-		return 0, false
+	first := int64(math.MaxInt64)
+	for _, v := range s.open {
+		first = min(first, v.due())
 	}
-	return s.open[0].due(), true
+	return first, len(s.open) > 0
 }
 
 // Bytes returns the memory that the site holds.
@@ -159,7 +171,7 @@ func (s *Site) Fields(c *pack.Coder) {
 		if *v == nil {
 			*v = s.newInterval(0, 0)
 		}
-		c.Signed(&(*v).start, &(*v).touched)
+		c.Signed(&(*v).start, &(*v).touched, &(*v).overdue)
 		c.Ints(&(*v).length, &(*v).filled)
 		c.Fixed((*v).means)
 		c.Fixed((*v).counts)

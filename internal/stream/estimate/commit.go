@@ -18,8 +18,8 @@ import (
 func (t *Term) retain(s *loadedSite) {
 	t.loaded[s.token] = s
 	t.expect(s.token, s.tally.Deadline())
-	if delete(t.due, s.token); !s.tally.Due().IsZero() {
-		t.due[s.token] = s.tally.Due()
+	if t.due[s.token] = s.tally.Due(); t.due[s.token].IsZero() {
+		delete(t.due, s.token)
 	}
 	if s.tally != nil {
 		bytes := s.tally.Bytes()

@@ -137,14 +137,20 @@ func (w *world) send(name string, st *store.Store, shards [][]byte, pause func()
 
 // sendLater starts the sites, over about the time for which things go wrong.
 func (w *world) sendLater() {
-	pause := func() time.Duration { return w.upTo(2 * w.plan.turmoil / laterShards) }
+	pause := func() time.Duration { return w.upTo(2 * (w.plan.turmoil - w.plan.lull) / laterShards) }
 	for _, s := range fleet {
 		st, shards := w.sound(), s.later
 		if s.numbered {
 			// It is run again from the start, once it has sent a part.
 			st, shards = w.connect(), slices.Concat(shards[:w.random.IntN(3)], shards)
 		}
-		w.send(s.name, st, shards, pause, nil)
+		lull := w.plan.lull
+		w.send(s.name, st, shards, func() (d time.Duration) {
+			if !s.numbered {
+				d, lull = lull, 0
+			}
+			return d + pause()
+		}, nil)
 	}
 	w.send("vandal", w.sound(), [][]byte{[]byte(nonsense)}, pause, nil)
 	gap := must(codec.AppendShard(nil, codec.Shard{Columns: columns, Values: []float64{math.NaN(), 1, 1}}))

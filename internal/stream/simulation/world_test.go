@@ -27,6 +27,7 @@ type plan struct {
 	named      float64 // rate of estimators that serve only one site
 	spares     int     // services of each role beyond the first
 	turmoil    time.Duration
+	lull       time.Duration // the part of that for which one site sends nothing
 	faults     map[memstore.Fault]float64
 	mishaps    map[mishap]float64
 
@@ -76,6 +77,10 @@ func draw(seed uint64) *world {
 		warm: s.chance(0.8), maxPayload: pick(s, 1<<20, 1<<20, 5000), backlog: pick[int64](s, 0, 5000), memory: pick[int64](s, 1<<30, 1<<30, 1),
 		ranks: pick(s, []int{2}, []int{1, 2}), named: pick(s, 0, 0.3), spares: pick(s, 0, 1, 1, 2), turmoil: time.Second + s.upTo(12*time.Second),
 		faults: map[memstore.Fault]float64{}, mishaps: map[mishap]float64{},
+	}
+	if s.chance(0.1) {
+		w.plan.lull = 20 * time.Second
+		w.plan.turmoil += w.plan.lull
 	}
 	for _, f := range memstore.Faults {
 		w.plan.faults[f] = pick(s, 0, 0, 0.02, 0.1)

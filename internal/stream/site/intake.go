@@ -58,6 +58,7 @@ func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored t
 	if in.hold = r.hold; in.join == nil {
 		in.join = join.New(p)
 	}
+	in.join.Arrive(stored.UnixNano())
 	for row := range slices.Chunk(readings, p) {
 		interval, late := in.join.At(timeOf(r.times, first, stored), r.every, stored.UnixNano()), int64(0)
 		for j, v := range row {
@@ -70,14 +71,17 @@ func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored t
 		if late > 0 {
 			in.notes = notes.Add(in.notes, codec.Note{Text: lateNote, Count: late})
 		}
-		first, rows = first+1, in.finish(rows, p, stored)
+		// Waiting ends only once the whole shard is in, so no time is given yet.
+		first, rows = first+1, in.finish(rows, p, time.Unix(0, 0))
 	}
 	return rows
 }
 
 // finish appends the joined rows that are ready by now.
 func (in *intake) finish(rows []float64, p int, now time.Time) []float64 {
-	in.join.Finish(now.UnixNano(), join.Room(p), func(_ int64, row []float64) { rows = append(rows, row...) })
+	if in.join != nil {
+		in.join.Finish(now.UnixNano(), join.Room(p), func(_ int64, row []float64) { rows = append(rows, row...) })
+	}
 	return rows
 }
 

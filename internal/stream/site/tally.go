@@ -131,6 +131,7 @@ func (t *Tally) take(runs []Run, stored time.Time, observe observer) error {
 			t.takeRows(t.intake.clean(t.columns, r, first, r.values[first*p:end*p], stored), r.hold, observe)
 		}
 	}
+	t.takeRows(t.intake.finish(nil, p, stored), t.intake.hold, observe)
 	return nil
 }
 

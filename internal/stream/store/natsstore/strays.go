@@ -26,7 +26,7 @@ const (
 )
 
 // WatchStrays passes to found, until ctx ends, each MQTT message under the prefix that no stream
-// takes. The broker acknowledges those all the same.
+// takes. The broker acknowledges those all the same. Of a pipeline's watchers, one gets each.
 //
 // In a cluster, where a subscriber would hide from writers that a stream has no leader, and
 // at a hub, where it could draw rows out of the leaves, it watches only for a shard's topic
@@ -82,7 +82,7 @@ type strayWatch struct {
 func (w *strayWatch) watch(ctx context.Context, timer <-chan time.Time, subjects ...string) {
 	messages := make(chan *nats.Msg, 2*strayBudget/strayOverhead)
 	for _, subject := range subjects {
-		if sub, err := w.NATS.ChanSubscribe(subject, messages); err == nil {
+		if sub, err := w.NATS.ChanQueueSubscribe(subject, "strays-"+w.opts.Pipeline, messages); err == nil {
 			defer func() { _ = sub.Unsubscribe() }()
 		}
 	}
