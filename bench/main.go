@@ -37,6 +37,7 @@ var benchmarks = []benchmark{
 	{"shards", shards},
 	{"csv", csvFile},
 	{"json", jsonRows},
+	{"gateway", gateway},
 	{"aggregator", aggregator},
 	{"memory", memory},
 	{"sites", manySites},

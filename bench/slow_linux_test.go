@@ -16,9 +16,10 @@ func TestEveryBenchmarkRuns(t *testing.T) {
 	if exec.Command(s.python, "-c", "import pandas, sklearn").Run() != nil {
 		testkit.Missing(t, "python3-sklearn and python3-pandas")
 	}
+	testkit.Tool(t, "mosquitto_passwd") // it comes with the broker, which may be off the path
 	var out strings.Builder
 	testkit.Check(t, s.runAll(t.Context(), benchmarks, &out))
-	if len(s.comparisons) != 13 || len(s.costs) != 14 || !strings.Contains(out.String(), "Peers: sklearn") {
+	if len(s.comparisons) != 14 || len(s.costs) != 16 || !strings.Contains(out.String(), "Peers: sklearn") {
 		t.Errorf("incomplete results:\n%s", &out)
 	}
 }

@@ -137,6 +137,6 @@ func csvFile(ctx context.Context, s *session) error {
 		return err
 	}
 	s.compare(fmt.Sprintf("`eigenfleet run`, CSV of %s x %d, K=10", count(n), p), "rows/s", float64(n)/seconds[0],
-		"`read_csv` + IncrementalPCA", float64(n)/seconds[1], atLeast(3))
+		"`read_csv` + IncrementalPCA", float64(n)/seconds[1], atLeast(3.5))
 	return nil
 }

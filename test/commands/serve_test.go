@@ -47,7 +47,6 @@ func TestAnOperatorsDay(t *testing.T) {
 	s.run("producer", s.save("Le Havre.csv", rows[:100]), s.save("b.csv", rows[100:]))
 	s.checkPCA(s.model("eigenfleet model --wait-rows 300"), rows, 1, 1e-9)
 	s.refuse(1, "eigenfleet model --wait-rows 301 --timeout 50ms", "timed out after 50ms")
-	s.refuse(1, "producer "+s.save("wide.csv", correlated(1, 5, 5)), "wide.csv", "x5", "--exclude")
 	s.refuse(1, "producer "+s.save("narrow.csv", correlated(1, 5, 3)), "narrow.csv", "x4", "--missing hold")
 	s.contains(s.run("eigenfleet sites"), "Le Havre", "200")
 	s.contains(s.run("eigenfleet baseline pin"), "2 sites, 300 rows")

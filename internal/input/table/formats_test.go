@@ -3,6 +3,7 @@ package table
 import (
 	"archive/zip"
 	"bytes"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/apache/arrow-go/v18/arrow/memory"
+	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/xuri/excelize/v2"
@@ -121,6 +123,7 @@ func TestWorkbooks(t *testing.T) {
 		{name: "sheet named", content: workbookOf(t, long("x"), long("y")), options: Options{Sheet: "Y"}, want: "y: 1 | 2 | 3 | 4 | 6"},
 		{name: "sheet unknown", content: workbookOf(t, data), options: Options{Sheet: "z"}, fails: `no sheet "z"`},
 		{name: "inline strings and gaps", content: workbookAround(t, bareRows), want: "a b: 1.5 NaN | NaN 4"},
+		{name: "much after the rows", content: workbookAround(t, bareRows+"</sheetData><hyperlinks>"+strings.Repeat(`<hyperlink ref="A1"/>`, 250_000)+"</hyperlinks><sheetData>"), want: "a b: 1.5 NaN | NaN 4"},
 		{name: "damaged sheet", content: workbookAround(t, bareRows+"<row><c>"), fails: "damaged"},
 		{name: "cut short", content: workbookOf(t, data)[:2000], fails: "not a whole xlsx workbook"},
 	})
@@ -156,6 +159,29 @@ func TestArrowFollowsTheRulesOfText(t *testing.T) {
 		{name: "compressed file", content: zstdPacked(t, arrowOf(t, true)), want: "a: 1.5 | 2 | NaN", notice: `"dead" (no values)`},
 		{name: "sites", content: arrowOf(t, true), options: Options{SiteColumn: "site", Keep: []string{"dead"}}, want: "a dead: x=1.5 NaN | y=NaN NaN", notice: "row 2 has no site"},
 	})
+}
+
+func TestALongTableInParquetKeepsItsTimes(t *testing.T) {
+	for _, unit := range []arrow.TimeUnit{arrow.Millisecond, arrow.Microsecond, arrow.Nanosecond} {
+		schema := arrow.NewSchema([]arrow.Field{
+			{Name: "at", Type: &arrow.TimestampType{Unit: unit, TimeZone: "UTC"}},
+			{Name: "tag", Type: arrow.BinaryTypes.String},
+			{Name: "value", Type: arrow.PrimitiveTypes.Float64},
+		}, nil)
+		rows, _, err := array.RecordFromJSON(memory.DefaultAllocator, schema, strings.NewReader(`[
+			{"at":"2026-12-20T00:10:01Z","tag":"a","value":3},{"at":"2026-12-20T00:10:00Z","tag":"a","value":1},
+			{"at":"2026-12-20T00:10:01Z","tag":"b","value":4},{"at":"2026-12-20T00:10:00Z","tag":"b","value":2}]`))
+		testkit.Check(t, err)
+		var file bytes.Buffer
+		testkit.Check(t, pqarrow.WriteTable(array.NewTableFromRecords(schema, []arrow.RecordBatch{rows}), &file, 3, nil, pqarrow.DefaultWriterProps()))
+		r, err := NewReader(t.Context(), "f", asFile(file.String()), Options{})
+		testkit.Check(t, err)
+		b, err := r.Next()
+		if got := fmt.Sprint(r.Columns(), b.Values, b.Times); err != nil || got != "[a b] [1 2 3 4] [1797725400000000000 1797725401000000000]" {
+			t.Errorf("in %v: %s (%v)", unit, got, err)
+		}
+		r.Close()
+	}
 }
 
 func TestPublicFiles(t *testing.T) {

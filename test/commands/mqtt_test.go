@@ -1,0 +1,156 @@
+package commands
+
+import (
+	"fmt"
+	"net"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/internal/testkit/certs"
+	"github.com/eigenfleet/eigenfleet/test/harness"
+)
+
+const mqttUser, mqttPassword = "farm@ttn", "correct-horse"
+
+// An mqttBroker is one that devices publish to.
+type mqttBroker struct {
+	*harness.Process
+	t         *testing.T
+	address   string
+	authority *certs.Pair // if it asks for TLS and a login
+}
+
+func newMosquitto(t *testing.T, authority *certs.Pair, config ...string) *mqttBroker {
+	b := &mqttBroker{t: t, address: harness.Address(t), authority: authority}
+	if authority == nil {
+		config = append(config, "allow_anonymous true")
+	} else {
+		logins, host := filepath.Join(t.TempDir(), "logins"), authority.Issue(t, "broker")
+		harness.Command{Path: testkit.Tool(t, "mosquitto_passwd"), Args: []string{"-b", "-c", logins, mqttUser, mqttPassword}}.Start(t).Succeed()
+		config = append(config, "password_file "+logins, "cafile "+authority.Cert, "certfile "+host.Cert, "keyfile "+host.Key)
+	}
+	b.Process = harness.Mosquitto(t, b.address, config...)
+	return b
+}
+
+// publish sends each line as a message.
+func (b *mqttBroker) publish(topic, lines string, flags ...string) {
+	b.t.Helper()
+	host, port, _ := net.SplitHostPort(b.address)
+	args := []string{"-h", host, "-p", port, "-q", "1", "-t", topic}
+	if lines = strings.TrimSpace(lines); strings.Contains(lines, "\n") {
+		args = append(args, "-l")
+	} else {
+		args = append(args, "-m", lines)
+	}
+	if b.authority != nil {
+		args = append(args, "--cafile", b.authority.Cert, "-u", mqttUser, "-P", mqttPassword)
+	}
+	harness.Command{Path: testkit.Tool(b.t, "mosquitto_pub"), Args: append(args, flags...), Stdin: strings.NewReader(lines + "\n")}.Start(b.t).Succeed()
+}
+
+// messages returns rows as lines of JSON.
+func messages(rows [][]float64) (lines string) {
+	for _, row := range rows {
+		lines += fmt.Sprintf(`{"a":%v,"b":%v,"c":%v}`+"\n", row[0], row[1], row[2])
+	}
+	return lines
+}
+
+func TestAGatewayLogsInAndMissesNothingWhileItIsAway(t *testing.T) {
+	for _, version := range []string{"3.1.1", "5"} {
+		t.Run(version, func(t *testing.T) {
+			s, authority := newShell(t), certs.NewAuthority(t)
+			broker, device := newMosquitto(t, authority, "require_certificate true"), authority.Issue(t, "client")
+			s.serve("--rank 2")
+			s.env = append(s.env, "EIGENFLEET_MQTT_PASSWORD="+mqttPassword)
+			line := "producer --topic plant/{site} --mqtt-version " + version + " --mqtt-user " + mqttUser + " --from-mqtt mqtts://" + broker.address
+			s.refuse(1, line, "--mqtt-ca")
+			line += " --mqtt-ca " + authority.Cert + " --mqtt-cert " + device.Cert + " --mqtt-key " + device.Key
+			s.refuse(1, line+" --mqtt-password wrong", "refuses the login")
+
+			rows := correlated(1, 300, 3)
+			send := func(rows [][]float64, flags ...string) {
+				broker.publish("plant/north", messages(rows), append(flags, "--cert", device.Cert, "--key", device.Key)...)
+			}
+			gateway := s.start(line)
+			gateway.WaitFor("subscribed")
+			send(rows[:100], "--retain")
+			s.run("eigenfleet model --wait-rows 100")
+			gateway.Stop()
+			send(rows[100:200])
+			gateway.Start()
+			send(rows[200:])
+			s.checkPCA(s.model("eigenfleet model --wait-rows 300"), rows, 1, 1e-9)
+			gateway.Stop()
+			if strings.Contains(gateway.Stderr(), mqttPassword) {
+				t.Error("the password is in the log")
+			}
+		})
+	}
+}
+
+func TestAGatewayFindsItsBrokerAgain(t *testing.T) {
+	s, broker := newShell(t), newMosquitto(t, nil)
+	_, urls := s.serve("")
+	gateway := s.start("producer --topic {site} --from-mqtt " + broker.address)
+	gateway.WaitFor("subscribed")
+	broker.Kill()
+	gateway.WaitFor("waiting for MQTT")
+	broker.Start()
+	testkit.Eventually(t, func() error {
+		if strings.Count(gateway.Stderr(), "subscribed") < 2 {
+			return fmt.Errorf("the log is %s", gateway.Stderr())
+		}
+		return nil
+	})
+	broker.publish("north", "m a=1,b=2")
+	s.await(urls["NATS"], "[m.a m.b] north=1")
+}
+
+func TestDevicesOnThePipelinesOwnBroker(t *testing.T) {
+	s := newShell(t)
+	server, urls := s.serve("--topic tele/{site}/SENSOR")
+	server.WaitFor("subscribed")
+	broker := &mqttBroker{t: t, address: strings.TrimPrefix(urls["MQTT"], "mqtt://")}
+	broker.publish("tele/plug/SENSOR", `{"a":1,"b":2}`)
+	broker.publish("eigenfleet/default/shard/pump.7", `{"a":2,"b":7}`+"\n"+"m a=4,b=1")
+	s.await(urls["NATS"], "[a b] plug=1 pump.7=2")
+
+	rejected := s.start("eigenfleet rejected --follow")
+	for _, topic := range []string{"eigenfleet/default/shard/north/pump", "eigenfleet/default/shards/north", "eigenfleet/plant/shard/north"} {
+		// The watch begins a moment after the first MQTT client has come.
+		testkit.Eventually(t, func() error {
+			if broker.publish(topic, `{"a":1,"b":2}`); !strings.Contains(rejected.Stdout(), topic) {
+				return fmt.Errorf("%s is not among %q", topic, rejected.Stdout())
+			}
+			return nil
+		})
+		server.WaitFor(topic)
+	}
+}
+
+func TestADryRunShowsMessagesAndStoresNothing(t *testing.T) {
+	s, broker := newShell(t), newMosquitto(t, nil)
+	_, urls := s.serve("")
+	dry := s.start("producer --dry-run --topic tele/{site}/SENSOR --from-mqtt " + broker.address)
+	dry.WaitFor("subscribed")
+	broker.publish("tele/plug/SENSOR", strings.Repeat(testkit.Payload(t, "tasmota-sensor.json")+"\n", 4)+testkit.Payload(t, "telegraf-batch.json"))
+	dry.Succeed()
+	s.contains(dry.Stdout(), `Site "plug": 1 row, at 2026-12-20T00:10:00Z`, `Column "ENERGY.Power": 48`, `"ENERGY.Total"`, "running total", "Refused: ", "--readings metrics.fields")
+	testkit.Check(t, s.client(urls["NATS"]).Settle(t.Context()))
+	s.await(urls["NATS"], "[]")
+}
+
+func TestAGatewayRefusesSettingsThatAreUnsafeOrIdle(t *testing.T) {
+	s := newShell(t)
+	s.refuse(2, "producer --listen 0.0.0.0:0", "--gateway-token")
+	s.refuse(2, "eigenfleet serve --gateway 0.0.0.0:0", "--gateway-token")
+	s.refuse(2, "producer --from-mqtt mqtt://127.0.0.1:1", "--from-mqtt", "without --topic")
+	s.refuse(2, "producer --listen 0 --delimiter tab", "--delimiter", "no effect")
+	s.refuse(2, "producer --listen 0 a.csv", "no files")
+	s.refuse(2, "producer --topic a/{device}", "{site}")
+	s.refuse(2, "eigenfleet serve --site-column host", "--site-column", "no effect")
+}
