@@ -1,6 +1,7 @@
 # NATS with JetStream and MQTT, two estimators, the aggregator and a simulated
 # fleet. After `docker compose up`, the dashboard is at http://127.0.0.1:8080.
-# docs/deployment.md lists the variables and shows how to send real rows.
+# docs/deployment.md lists the variables. Real devices get a pipeline of their own,
+# at http://127.0.0.1:8081, from `docker compose up http-gateway` or `mqtt-gateway`.
 
 x-container: &container
   build:
@@ -29,12 +30,44 @@ x-connection: &connection
   EIGENFLEET_USER: ${EIGENFLEET_USER:-}
   EIGENFLEET_PASSWORD: ${EIGENFLEET_PASSWORD:-}
 
+x-model: &model
+  EIGENFLEET_RANK: ${EIGENFLEET_RANK:-3}
+  EIGENFLEET_METHOD: ${EIGENFLEET_METHOD:-lrc}
+  EIGENFLEET_STANDARDIZE: ${EIGENFLEET_STANDARDIZE:-true}
+  EIGENFLEET_HALF_LIFE: ${EIGENFLEET_HALF_LIFE:-}
+  EIGENFLEET_HTTP_HOST: ${EIGENFLEET_HTTP_HOST:-localhost,aggregator,devices-aggregator}
+  EIGENFLEET_HTTP_USER: ${EIGENFLEET_HTTP_USER:-}
+  EIGENFLEET_HTTP_PASSWORD: ${EIGENFLEET_HTTP_PASSWORD:-}
+
+# How the devices' messages are read.
+x-fields: &fields
+  EIGENFLEET_PIPELINE: ${DEVICES_PIPELINE:-devices}
+  EIGENFLEET_COLUMNS: ${EIGENFLEET_COLUMNS:-}
+  EIGENFLEET_EXCLUDE: ${EIGENFLEET_EXCLUDE:-}
+  EIGENFLEET_NA: ${EIGENFLEET_NA:-}
+  EIGENFLEET_MISSING: ${EIGENFLEET_MISSING:-}
+  EIGENFLEET_READINGS: ${EIGENFLEET_READINGS:-}
+  EIGENFLEET_NAME_COLUMN: ${EIGENFLEET_NAME_COLUMN:-}
+  EIGENFLEET_VALUE_COLUMN: ${EIGENFLEET_VALUE_COLUMN:-}
+  EIGENFLEET_TIME_COLUMN: ${EIGENFLEET_TIME_COLUMN:-}
+  EIGENFLEET_TIME_ZONE: ${EIGENFLEET_TIME_ZONE:-}
+  EIGENFLEET_DATE_ORDER: ${EIGENFLEET_DATE_ORDER:-}
+  EIGENFLEET_EVERY: ${EIGENFLEET_EVERY:-}
+  EIGENFLEET_SITE_COLUMN: ${EIGENFLEET_SITE_COLUMN:-}
+  EIGENFLEET_SITE: ${EIGENFLEET_SITE:-}
+
 x-ready: &ready
   test: [CMD, eigenfleet, health, "http://127.0.0.1:8080/readyz"]
   interval: 5s
   timeout: 10s
   retries: 6
   start_period: 2m
+
+x-gateway: &gateway
+  <<: *container
+  profiles: [devices]
+  depends_on: [nats, devices-estimator, devices-aggregator]
+  healthcheck: *ready
 
 services:
   nats:
@@ -50,7 +83,7 @@ services:
       NATS_PASSWORD: "'${EIGENFLEET_PASSWORD:-}'"
     ports:
       - 127.0.0.1:${NATS_PORT:-4222}:4222
-      - 127.0.0.1:${MQTT_PORT:-1883}:1883
+      - ${MQTT_BIND:-127.0.0.1}:${MQTT_PORT:-1883}:1883
     volumes:
       - store:/data
     healthcheck:
@@ -69,14 +102,7 @@ services:
     <<: *client
     command: [aggregator, --http, "0.0.0.0:8080"]
     environment:
-      <<: *connection
-      EIGENFLEET_RANK: ${EIGENFLEET_RANK:-3}
-      EIGENFLEET_METHOD: ${EIGENFLEET_METHOD:-lrc}
-      EIGENFLEET_STANDARDIZE: ${EIGENFLEET_STANDARDIZE:-true}
-      EIGENFLEET_HALF_LIFE: ${EIGENFLEET_HALF_LIFE:-}
-      EIGENFLEET_HTTP_HOST: ${EIGENFLEET_HTTP_HOST:-localhost,aggregator}
-      EIGENFLEET_HTTP_USER: ${EIGENFLEET_HTTP_USER:-}
-      EIGENFLEET_HTTP_PASSWORD: ${EIGENFLEET_HTTP_PASSWORD:-}
+      <<: [*connection, *model]
     ports:
       - 127.0.0.1:${DASHBOARD_PORT:-8080}:8080
     healthcheck: *ready
@@ -89,6 +115,51 @@ services:
     healthcheck:
       <<: *ready
       test: [CMD, eigenfleet, model, --wait-rows, "1", --timeout, 5s]
+
+  devices-estimator:
+    <<: *client
+    profiles: [devices]
+    command: [local-estimator, --http, "0.0.0.0:8080"]
+    environment:
+      <<: [*fields, *connection]
+    healthcheck: *ready
+
+  devices-aggregator:
+    <<: *client
+    profiles: [devices]
+    command: [aggregator, --http, "0.0.0.0:8080"]
+    environment:
+      <<: [*fields, *connection, *model]
+      EIGENFLEET_RANK: ${EIGENFLEET_RANK:-} # devices may have fewer than three sensors
+    ports:
+      - 127.0.0.1:${DEVICES_DASHBOARD_PORT:-8081}:8080
+    healthcheck: *ready
+
+  http-gateway:
+    <<: *gateway
+    command: [producer, --http, "0.0.0.0:8080", --listen, "0.0.0.0:8086"]
+    environment:
+      <<: [*fields, *connection]
+      EIGENFLEET_GATEWAY_TOKEN: ${EIGENFLEET_GATEWAY_TOKEN:-}
+    ports:
+      - ${GATEWAY_BIND:-127.0.0.1}:${GATEWAY_PORT:-8086}:8086
+
+  mqtt-gateway:
+    <<: *gateway
+    command: [producer, --http, "0.0.0.0:8080"]
+    environment:
+      <<: [*fields, *connection]
+      EIGENFLEET_TOPIC: ${EIGENFLEET_TOPIC:-}
+      EIGENFLEET_FROM_MQTT: ${EIGENFLEET_FROM_MQTT:-}
+      EIGENFLEET_MQTT_USER: ${EIGENFLEET_MQTT_USER:-}
+      EIGENFLEET_MQTT_PASSWORD: ${EIGENFLEET_MQTT_PASSWORD:-}
+      EIGENFLEET_MQTT_CA: ${EIGENFLEET_MQTT_CA:-}
+      EIGENFLEET_MQTT_CERT: ${EIGENFLEET_MQTT_CERT:-}
+      EIGENFLEET_MQTT_KEY: ${EIGENFLEET_MQTT_KEY:-}
+      EIGENFLEET_MQTT_CLIENT_ID: ${EIGENFLEET_MQTT_CLIENT_ID:-}
+    extra_hosts: ["host.docker.internal:host-gateway"]
+    volumes:
+      - ${MQTT_CERTS:-./configs}:/certs:ro
 
 volumes:
   store:

@@ -17,7 +17,7 @@ import (
 // Run is the gateway if it has a way in, and otherwise sends files.
 func (p *sender) Run(cmd *cobra.Command, args []string) error {
 	// A configuration file may be meant for serve too, whose --listen is another thing.
-	if piped := !cli.IsTerminal(os.Stdin) && !stdinIsDevice(); (len(args) > 0 || piped) && !cli.Typed(cmd, "listen", "topic") {
+	if piped := !cli.IsTerminal(os.Stdin) && !stdinIsNull(); (len(args) > 0 || piped) && !cli.Typed(cmd, "listen", "topic") {
 		if err := cli.Idle(cmd, "on files", "listen", "topic"); err != nil {
 			return err
 		}
@@ -33,11 +33,6 @@ func (p *sender) Run(cmd *cobra.Command, args []string) error {
 		return cli.Usagef("a gateway takes no files; send them with another producer")
 	}
 	return p.serve(cmd)
-}
-
-func stdinIsDevice() bool {
-	info, err := os.Stdin.Stat()
-	return err != nil || info.Mode()&os.ModeDevice != 0
 }
 
 func (p *sender) serve(cmd *cobra.Command) error {

@@ -66,7 +66,7 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 	}
 	paths := files.Expand(args)
 	if len(paths) == 0 {
-		if cli.IsTerminal(os.Stdin) {
+		if cli.IsTerminal(os.Stdin) || stdinIsNull() {
 			return cli.Usagef("name a file, pipe rows in, or take devices' messages with --listen or --topic")
 		}
 		paths = []string{files.Stdin}
@@ -124,6 +124,13 @@ func (p *sender) preview(cmd *cobra.Command, paths []string, o table.Options) (e
 		err = errors.Join(err, devices.PreviewFile(cmd.Context(), cmd.OutOrStdout(), path, site, o))
 	}
 	return err
+}
+
+// stdinIsNull is true of a service that was given nothing to do.
+func stdinIsNull() bool {
+	in, _ := os.Stdin.Stat()
+	null, _ := os.Stat(os.DevNull)
+	return os.SameFile(in, null)
 }
 
 func stdinIsPipe() bool {

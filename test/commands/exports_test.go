@@ -118,6 +118,16 @@ func TestADryRunShowsWhatAFileWouldGive(t *testing.T) {
 	s.contains(s.run("producer --dry-run --site-column day d1904.xlsx"), `Site "2024-06-19 00:00:00": 15 rows`)
 }
 
+func TestAnExclusionThatSenderAndPipelineShareIsNoCauseForAWarning(t *testing.T) {
+	s := newShell(t)
+	s.env = append(s.env, "EIGENFLEET_CONFIG="+s.write("fleet.yaml", "exclude: [x4]\n"))
+	s.serve("--rank 1")
+	s.run("producer", s.save("a.csv", correlated(1, 300, 4)))
+	if model := s.model("eigenfleet model --wait-rows 300"); len(model.Columns) != 3 || len(model.Warnings) > 0 {
+		t.Errorf("the columns are %q, and the warnings %q", model.Columns, model.Warnings)
+	}
+}
+
 func TestAFileWithAFurtherColumnStillCounts(t *testing.T) {
 	s := newShell(t)
 	s.serve("--rank 1")

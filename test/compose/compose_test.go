@@ -47,10 +47,11 @@ func TestTheStack(t *testing.T) {
 	}
 	s.pipeWorkbook()
 	s.checkHost()
-	s.awaitPage("/", "<html")
-	s.awaitPage("/metrics", "eigenfleet_")
+	s.awaitPage(s.dashboard, "/", "<html")
+	s.awaitPage(s.dashboard, "/metrics", "eigenfleet_")
+	s.connectDevices(mosquitto)
 
-	s.do("stop", "--timeout", "60", "sites", "estimator", "aggregator")
+	s.do("stop", "--timeout", "60", "sites", "estimator", "aggregator", "http-gateway", "mqtt-gateway")
 	for _, c := range s.containers() {
 		if c.State.ExitCode != 0 {
 			t.Errorf("%s stopped with status %d", c.Name, c.State.ExitCode)
@@ -59,7 +60,7 @@ func TestTheStack(t *testing.T) {
 
 	// New containers, now with a login, find the old rows on the volume.
 	const user, password = "fleet", `4 "horses" \ $HOME #1`
-	s.do("down")
+	s.do("--profile", "devices", "down")
 	s.env = append(s.env, "EIGENFLEET_USER="+user, "EIGENFLEET_PASSWORD="+password)
 	s.up("nats", "estimator", "aggregator")
 	if _, err := nats.Connect(s.url(), nats.Timeout(testkit.Patience)); !errors.Is(err, nats.ErrAuthorization) {
@@ -92,6 +93,17 @@ func (s *stack) checkContainers() {
 	if diff := cmp.Diff(map[string]int{"nats": 1, "estimator": 2, "aggregator": 1, "sites": 1}, services); diff != "" {
 		s.t.Error(diff)
 	}
+}
+
+// connectDevices adds a user's own while the simulated sites go on.
+func (s *stack) connectDevices(mosquitto string) {
+	s.env = append(s.env, "EIGENFLEET_GATEWAY_TOKEN=sesame", "EIGENFLEET_TOPIC=tele/{site}/SENSOR", "EIGENFLEET_TIME_ZONE=Europe/Berlin", "EIGENFLEET_EXCLUDE=debug")
+	s.up("http-gateway", "mqtt-gateway")
+	s.run(mosquitto, "-h", "127.0.0.1", "-p", s.mqtt, "-q", "1", "-t", "tele/plug/SENSOR", "-m", `{"flow":1,"temp":2,"debug":3}`)
+	s.run(testkit.Tool(s.t, "curl"), "--noproxy", "*", "--fail", "--retry", "20", "-H", "Authorization: Token sesame",
+		"http://127.0.0.1:"+s.gateway+"/json/pump", "-d", `[{"flow":2,"temp":9},{"flow":6,"temp":4}]`)
+	s.awaitPage(s.devices, "/api/model", `"sites":2,"rows":3,`)
+	s.awaitPage(s.devices, "/api/model", `"columns":["flow","temp"]`)
 }
 
 // pipeWorkbook needs a temporary file, since a workbook is read from its end.
@@ -152,11 +164,11 @@ func (s *stack) awaitDeviceRows(want int64, login ...nats.Option) {
 	})
 }
 
-func (s *stack) awaitPage(path, content string) {
+func (s *stack) awaitPage(port, path, content string) {
 	s.t.Helper()
 	web := http.Client{Timeout: testkit.Patience}
 	testkit.Eventually(s.t, func() error {
-		response, err := web.Get("http://127.0.0.1:" + s.dashboard + path)
+		response, err := web.Get("http://127.0.0.1:" + port + path)
 		if err != nil {
 			return err
 		}

@@ -31,7 +31,8 @@ type stack struct {
 	t                     *testing.T
 	compose               []string
 	env                   []string
-	nats, mqtt, dashboard string    // ports
+	nats, mqtt, dashboard string // ports
+	gateway, devices      string
 	stdin                 io.Reader // of the next command
 }
 
@@ -47,20 +48,20 @@ func newStack(t *testing.T) *stack {
 		compose = []string{testkit.Tool(t, "docker-compose")}
 	}
 	port := func() string { return strconv.Itoa(harness.Port(t)) }
-	s := &stack{t: t, nats: port(), mqtt: port(), dashboard: port()}
+	s := &stack{t: t, nats: port(), mqtt: port(), dashboard: port(), gateway: port(), devices: port()}
 	noVariables := filepath.Join(t.TempDir(), "empty.env") // in place of the developer's .env
 	testkit.Check(t, os.WriteFile(noVariables, nil, 0o600))
 	s.compose = append(compose, "--file", "docker-compose.yml", "--env-file", noVariables,
 		"--project-name", "eigenfleet-test-"+strings.ToLower(nuid.Next()))
 	s.env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "EIGENFLEET_") })
-	s.env = append(s.env, "NATS_PORT="+s.nats, "MQTT_PORT="+s.mqtt, "DASHBOARD_PORT="+s.dashboard)
+	s.env = append(s.env, "NATS_PORT="+s.nats, "MQTT_PORT="+s.mqtt, "DASHBOARD_PORT="+s.dashboard, "GATEWAY_PORT="+s.gateway, "DEVICES_DASHBOARD_PORT="+s.devices)
 	if os.Getenv("BUILDER") == "" {
 		s.env = append(s.env, "BUILDER="+strings.TrimSpace(s.run("bash", ".ci/builder-image")))
 	}
-	t.Cleanup(func() { s.do("down", "--volumes", "--rmi", "local", "--timeout", "1") })
+	t.Cleanup(func() { s.do("--profile", "devices", "down", "--volumes", "--rmi", "local", "--timeout", "1") })
 	t.Cleanup(func() {
 		if t.Failed() {
-			t.Log(s.do("logs", "--no-color", "--tail", "40"))
+			t.Log(s.do("--profile", "devices", "logs", "--no-color", "--tail", "40"))
 		}
 	})
 	s.do("build")

@@ -162,6 +162,9 @@ func (f *Flags) subscription(pipeline string, own func() (Own, error)) (*gateway
 		User: cmp.Or(f.login.User, address.User.Username(), to.Login.User), Password: cmp.Or(f.login.Password, inURL, to.Login.Password),
 		URL: address, TLS: to.TLS, Version: f.version,
 	}
+	if f.broker == "" {
+		m.Version = cmp.Or(m.Version, gateway.MQTT3) // nats-server logs an error at any other
+	}
 	// Whoever names a certificate never falls back to plain text.
 	switch address.User = nil; {
 	case address.Scheme == "ws" && m.TLS != nil:

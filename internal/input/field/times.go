@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	_ "time/tzdata" // Windows and the container image have no zones of their own
 )
 
 // NoTime stands for a time that is not known. Others are Unix nanoseconds.

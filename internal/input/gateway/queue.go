@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -119,6 +120,7 @@ func (g *Gateway) storeBatch(ctx context.Context, batch []*Message) error {
 		shard := s.shard()
 		if shard.Chosen = g.Filter && len(g.Rules.Columns) > 0; g.Filter {
 			na.In(shard.Columns).Apply(shard.Values)
+			shard.Notes = notes.Exclusions(g.Rules.Exclude)
 		}
 		if err := g.sink.Publish(ctx, s.site, shard); err == nil {
 			g.metrics.rows.Add(float64(shard.Rows()))

@@ -15,6 +15,18 @@ import (
 // nothing shows to be anything but a sensor.
 const Unknown = "not a column"
 
+// Excluded is the text of a note that is no warning. It tells a pipeline with the same
+// --exclude why it never sees the field.
+const Excluded = "its sender's --exclude"
+
+// Exclusions returns such a note for each entry.
+func Exclusions(entries []string) (list []codec.Note) {
+	for _, entry := range entries {
+		list = Add(list, codec.Note{Field: entry, Text: Excluded})
+	}
+	return list
+}
+
 // Add returns list with more added to it, within the limits of a shard or report. The last
 // quarter of the room is kept for texts that the list lacks.
 func Add(list []codec.Note, more ...codec.Note) []codec.Note {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -130,6 +131,7 @@ func NewReader(ctx context.Context, name string, in io.Reader, o Options) (*Read
 // called again.
 func (r *Reader) start(ctx context.Context) error {
 	r.say = newNotices()
+	r.say.carry(notes.Exclusions(r.options.Rules().Exclude)...)
 	p, err := sniff(r.source, r.options)
 	if err != nil {
 		return err

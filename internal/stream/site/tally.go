@@ -145,7 +145,14 @@ func checkRuns(runs []Run, columns []string) error {
 }
 
 func (t *Tally) takeNotes(r Run) {
-	t.intake.notes, t.intake.ignored = notes.Add(t.intake.notes, r.notes...), notes.Add(t.intake.ignored, r.Ignored...)
+	for _, n := range r.notes {
+		list := &t.intake.notes
+		if n.Text == notes.Excluded {
+			list = &t.intake.ignored
+		}
+		*list = notes.Add(*list, n)
+	}
+	t.intake.ignored = notes.Add(t.intake.ignored, r.Ignored...)
 }
 
 func (t *Tally) takeRows(rows []float64, hold bool, observe observer) {
