@@ -11,13 +11,16 @@ const (
 	Sites = 100_000
 	// MessageSites is the most sites in one message to a gateway.
 	MessageSites = 10_000
-	// BodyBytes is the largest message that a gateway takes, as sent, and UnpackedBytes the
-	// largest once it is decompressed.
-	BodyBytes, UnpackedBytes = 8 << 20, 32 << 20
+	// BodyBytes is the largest message that a gateway takes, as sent.
+	BodyBytes = 8 << 20
+	// UnpackedBytes is the largest once it is decompressed.
+	UnpackedBytes = 32 << 20
 	// Series is the most counters whose last values a gateway remembers.
 	Series = 1_000_000
-	// Notes is the most notes in a shard or report, and NoteBytes the longest text of one.
-	Notes, NoteBytes = 64, 400
+	// Notes is the most notes in a shard or report.
+	Notes = 64
+	// NoteBytes is the longest text of one.
+	NoteBytes = 400
 	// NameBytes is the longest name of a site, column or source.
 	NameBytes = 256
 	// LineBytes is the longest line of a text file.

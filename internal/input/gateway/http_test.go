@@ -181,7 +181,9 @@ func TestAGatewaysOwnChoiceOfColumns(t *testing.T) {
 func TestAFullBacklogIsAnsweredWith503AndItsRetryCountsOnce(t *testing.T) {
 	const rows = 10_000
 	r := newRig(t, "", gateway.Options{Site: "x"}, 2<<20)
-	batch := func(i int) string { return strings.Repeat(fmt.Sprintf(`{"a":1,"b":2,"note":"try %d"}{"a":3,"b":8}`, i), rows/2) }
+	batch := func(i int) string {
+		return strings.Repeat(fmt.Sprintf(`{"a":1,"b":2,"note":"try %d"}{"a":3,"b":8}`, i), rows/2)
+	}
 	sent := 0
 	for ; sent < 100; sent++ {
 		if status, answer := r.post("/json", batch(sent)); status != http.StatusNoContent {

@@ -15,10 +15,12 @@ const (
 	// Exact is the interval that joins only readings of the very same time. Its row is
 	// finished as soon as it is complete.
 	Exact = time.Nanosecond
-	// An incomplete interval is overdue once the site sends something Patience after its last
-	// reading, beyond its own length, and then waits as long again. So an outage between two
-	// parts of a row costs nothing, unless the site is silent for Idle.
-	Patience, Idle = 15 * time.Second, 5 * time.Minute
+	// Patience is how long after its last reading, beyond its own length, the site must send
+	// something for an incomplete interval to be overdue. It then waits as long again. So an
+	// outage between two parts of a row costs nothing.
+	Patience = 15 * time.Second
+	// Idle is how long such an interval waits at a site that sends nothing.
+	Idle = 5 * time.Minute
 
 	mostOpen, mostCells = 1024, 1 << 16
 	// mostRuns bounds the memory of finished intervals. Evenly spaced ones make one run.

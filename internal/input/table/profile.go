@@ -231,8 +231,9 @@ func profileColumns(r io.Reader, l *layout, sel selection, o Options) (survey, e
 			watched = slices.DeleteFunc(watched, func(j int) bool {
 				p := &s.columns[j]
 				candidate := sel.claims[j] != field.Refused
-				return !(o.DateOrder == "" && p.ambiguous(read) || sampling && (candidate || j == sel.site) || candidate && p.open(read) ||
-					suspect[j] && p.count[isNumber] > 0 && read < suspectBytes)
+				undecided := o.DateOrder == "" && p.ambiguous(read) || sampling && (candidate || j == sel.site) || candidate && p.open(read) ||
+					suspect[j] && p.count[isNumber] > 0 && read < suspectBytes
+				return !undecided
 			})
 		}
 	}
