@@ -95,6 +95,13 @@ func TestALivePipelineTakesPatternsAndSaysWhichHaveNoEffect(t *testing.T) {
 	}
 }
 
+func TestOneColumnOfValuesIsSuspectedOfMixingSensors(t *testing.T) {
+	r := newRig(t)
+	r.serve(single)
+	r.tell(`{"what":"flow","value":1}`, `{"what":"temp","value":61}`)
+	r.wantRows("2+0 [value] [31]", "--name-column")
+}
+
 func TestAColumnThatThePipelineHasStays(t *testing.T) {
 	r := newRig(t)
 	settings := single

@@ -19,10 +19,11 @@ const (
 	ID
 	Health
 	Rising // whatever its name
+	Mixed
 )
 
 func (r Role) String() string {
-	return [...]string{"variable", "time", "calendar", "counter", "running total", "id or version", "the device's own health", "rising"}[r]
+	return [...]string{"variable", "time", "calendar", "counter", "running total", "id or version", "the device's own health", "rising", "mixed"}[r]
 }
 
 // A Verdict is a field's role. Unless it is Sure, the field stays, with a warning.
@@ -33,6 +34,9 @@ type Verdict struct {
 
 // Advice words the warning about a field that stays in spite of its role.
 func (v Verdict) Advice() string {
+	if v.Role == Mixed {
+		return "is the only column, and may mix several sensors; if a key names them, pass that to --name-column, in a new pipeline"
+	}
 	doubt := [...]string{"", "may be a clock", "may be part of a date", "may be a counter", "may be a running total", "may be an id or a version",
 		"may describe the device, not what it measures", "only ever rises, as a counter or a total does"}[v.Role]
 	return doubt + ", and is in the model; --exclude leaves it out, and naming it in --columns ends this warning"
@@ -69,6 +73,16 @@ func Judge(fields []string, trends []Trend) []Verdict {
 	return verdicts
 }
 
+// JudgeMessages is Judge for the fields of a device's messages, of which no text is kept.
+func JudgeMessages(fields []string, trends []Trend) []Verdict {
+	verdicts := Judge(fields, trends)
+	stays := func(v Verdict) bool { return !v.Sure }
+	if j := slices.IndexFunc(verdicts, stays); j >= 0 && !slices.ContainsFunc(verdicts[j+1:], stays) && ValueRank(spell(fields[j]).leaf) > 0 {
+		verdicts[j].Role = Mixed
+	}
+	return verdicts
+}
+
 func spellAll(fields []string) []spelling {
 	spelt := make([]spelling, len(fields))
 	for j, name := range fields {
@@ -100,6 +114,8 @@ func judgeClock(s spelling, t Trend) Verdict {
 		return Verdict{Clock, t.ordered()}
 	case spanWords[s.last] && !t.few() && t.even() && t.climbs():
 		return Verdict{Clock, s.joined != "x"}
+	case isEpoch(t.Low) && isEpoch(t.High) && t.falls == 0 && (t.rises > 0 || t.few() && t.Low > 1e12):
+		return Verdict{Role: Clock}
 	}
 	return Verdict{}
 }
@@ -128,7 +144,7 @@ func judgeID(s spelling, t Trend) Verdict {
 	case !t.whole():
 	case idNames[s.last] || idNames[s.joined]:
 		return Verdict{ID, t.Low >= 0 || t.steady()} // Id is also a motor's current
-	case labelNames[s.last] && (t.steady() || t.even()):
+	case labelNames[s.last] && (t.steady() || t.even()), strings.HasSuffix(s.joined, "id") && t.steady() && t.Low >= 1e4:
 		return Verdict{Role: ID}
 	case len(s.own) > 1 && labelNames[s.own[len(s.own)-2]] && numberWords[s.last] && t.steady():
 		return Verdict{ID, true}
@@ -162,7 +178,7 @@ func judgeCounter(s spelling, t Trend) Verdict {
 var (
 	meterWords  = wordsOf("odometer mileage totalizer totaliser cumulative accumulated lifetime")
 	totalWords  = wordsOf("odometer mileage totalizer totaliser cumulative accumulated lifetime total totals cum accum today yesterday runtime hours energy wh kwh mwh")
-	energyWords = wordsOf("energy wh kwh mwh")
+	energyWords = wordsOf("energy aenergy wh kwh mwh")
 	periodWords = wordsOf("total today yesterday period")
 	// A total of these is a sum over parts, not over time.
 	levelWords = wordsOf("pressure temp temperature power current voltage speed level load weight mass memory")

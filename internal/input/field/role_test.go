@@ -50,6 +50,8 @@ func TestARoleTakesBothNameAndBehaviour(t *testing.T) {
 		// Doubtful ones stay.
 		{[]string{"batch"}, batches, Verdict{Role: ID}},
 		{[]string{"tank7"}, piling, Verdict{Role: Rising}},
+		{[]string{"c1", "origin"}, millis, Verdict{Role: Clock}},
+		{[]string{"esp8266id"}, func(float64, *rand.Rand) float64 { return 1234567 }, Verdict{Role: ID}},
 		{[]string{"rssi"}, dice, Verdict{Role: Health}},
 		{[]string{"record"}, dice, Verdict{Role: Counter}},
 

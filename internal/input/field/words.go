@@ -92,6 +92,17 @@ func NameRank(name string) int { return rank(nameKeys, name) }
 // ValueRank is the same for their values.
 func ValueRank(name string) int { return rank(valueKeys, name) }
 
+// labelWords end the name of a key whose text names something. The likelier come first.
+var labelWords = strings.Fields("name label type id")
+
+// LabelRank is NameRank for a key that is known to hold text, and so takes more of them.
+func LabelRank(name string) int {
+	if NameRank(name) > 0 {
+		return len(labelWords)
+	}
+	return rank(labelWords, spell(name).last)
+}
+
 func rank(keys []string, name string) int {
 	if i := slices.Index(keys, strings.Join(split(name), "")); i >= 0 {
 		return len(keys) - i

@@ -1,7 +1,9 @@
 package payload
 
 import (
+	"bytes"
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -9,72 +11,114 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
-// holdsThings reports whether the array at node i lists objects with their own times or
-// names. Their positions then mean nothing.
+// readingKeys are what the object or list that holds the readings is commonly called.
+var readingKeys = strings.Fields(`decoded_payload fields values readings measurements telemetry object payload data
+	rows records samples points items entries results batch`)
+
+func holdsReadings(path string) bool {
+	return slices.Contains(readingKeys, strings.ToLower(path[strings.LastIndexByte(path, '.')+1:]))
+}
+
+// holdsThings reports whether the array at node i, whose name is the path, lists rows or
+// things with their own times or names. Their positions then mean nothing.
 func (j *JSON) holdsThings(i int) bool {
-	if j.nodes[i].end == i+1 || j.nodes[i+1].kind != '{' {
+	first := i + 1
+	if j.nodes[i].end == first || !j.nodes[first].nested() {
 		return false
 	}
-	for m := range j.members(i + 1) {
+	if j.nodes[first].kind != '{' || holdsReadings(string(j.path)) {
+		return holdsReadings(string(j.path))
+	}
+	for m := range j.members(first) {
 		n := j.nodes[m]
 		if n.nested() || len(n.key) > longestPath {
 			continue
 		}
 		key := j.find(n.key)
-		_, notTime := j.Times.Read(n.text)
-		if key.timeRank > 0 && notTime == nil || key.Name == "timestamp" || key.nameRank > 0 && n.kind == '"' || key.siteRank > 0 || key.Name == "id" {
+		if key.timeRank > 0 && j.isTime(Leaf{Text: n.text}) || key.Name == "timestamp" || key.siteRank > 0 || key.Name == "id" {
 			return true
 		}
 	}
-	return false
+	return j.namingKey(i) != ""
+}
+
+// namingKey returns the likeliest key to name each object in the array at node i, or "".
+func (j *JSON) namingKey(i int) (best string) {
+	first, bestRank, tried := i+1, 0, 0
+	if j.nodes[i].kind != '[' || j.nodes[first].kind != '{' {
+		return ""
+	}
+	for m := range j.members(first) {
+		n := j.nodes[m]
+		if n.kind != '"' || len(n.key) > longestPath || j.isTime(Leaf{Text: n.text}) {
+			continue
+		}
+		if tried++; tried > mostAsides {
+			break
+		}
+		rank := 2 * field.LabelRank(string(n.key))
+		if second := j.nodes[first].end; second < j.nodes[i].end && !isNumber(n.text) {
+			if other := j.member(second, string(n.key)); other != nil && !bytes.Equal(other, n.text) {
+				rank = 8*rank + 1 // a name that differs outranks all that do not
+			}
+		}
+		if rank > bestRank {
+			best, bestRank = string(n.key), rank
+		}
+	}
+	return best
 }
 
 func (j *JSON) excludes(path string) bool {
 	return slices.ContainsFunc(j.Exclude, func(entry string) bool { return field.Matches(entry, path) })
 }
 
-// readingKeys are what the object that holds the readings is commonly called.
-var readingKeys = []string{"decoded_payload", "fields", "values", "readings", "measurements", "telemetry", "object", "payload", "data"}
-
 // suggestion words the flags that would read the record.
 func (j *JSON) suggestion() string {
-	best, bestScore := "", 0
-	var visit func(i int, path string)
-	visit = func(i int, path string) {
+	best, bestScore, naming := "", 0, ""
+	// visit returns how many numbers node i holds, at any depth.
+	var visit func(i int, path, key string) int
+	visit = func(i int, path, key string) (all int) {
+		if j.nodes[i].end > i+1 {
+			key = cmp.Or(j.namingKey(i), key)
+		}
 		score := 0
 		for m := range j.members(i) {
-			n, own := j.nodes[m], path
-			if j.nodes[i].kind == '{' && n.nested() {
-				own = strings.TrimPrefix(path+"."+string(n.key), ".")
-			}
-			if n.nested() && len(own) <= longestPath {
-				visit(m, own)
-			} else if _, ok := field.ReadNumber(n.text); ok {
-				score = min(score+1, 99)
+			switch n := j.nodes[m]; {
+			case n.nested() && j.nodes[i].kind == '[':
+				all += visit(m, path, key)
+			case n.nested() && len(path)+len(n.key) < longestPath:
+				all += visit(m, strings.TrimPrefix(path+"."+string(n.key), "."), "")
+			case isNumber(n.text):
+				score, all = min(score+1, 99), all+1
 			}
 		}
-		if score > 0 && slices.Contains(readingKeys, path[strings.LastIndexByte(path, '.')+1:]) {
-			score += 100
+		if all > 0 && holdsReadings(path) {
+			score = 100 + len(path) // the innermost
 		}
 		if path != "" && score > bestScore {
-			best, bestScore = path, score
+			best, bestScore, naming = path, score, key
 		}
+		return all
 	}
-	if visit(0, ""); best != "" && j.keyedBySite() {
+	if visit(0, "", ""); best != "" && j.keyedBySite() {
 		_, rest, _ := strings.Cut(best, ".")
 		best = strings.TrimSuffix(SitePart+"."+rest, ".")
 	}
-	return "; say where the readings are, as in --readings " + names.Printable(cmp.Or(best, "PATH")) +
-		", or which key names each with --name-column, or pick fields with --columns"
+	best = cmp.Or(best, "PATH")
+	if naming != "" {
+		return names.Printable(fmt.Sprintf("; pass --name-column %s if that names sensors, or --readings %s --site-column %[1]s if it names sites", naming, best))
+	}
+	return "; say where the readings are, as in --readings " + names.Printable(best) + ", or pick fields with --columns"
 }
 
-// keyedBySite reports whether the record is an object of several arrays and nothing else.
+// keyedBySite reports whether the record is an object of several lists of objects and nothing else.
 func (j *JSON) keyedBySite() bool {
-	arrays := 0
+	lists := 0
 	for m := range j.members(0) {
-		if arrays++; j.nodes[m].kind != '[' {
+		if lists++; j.nodes[m].kind != '[' || j.nodes[m].end > m+1 && j.nodes[m+1].kind != '{' {
 			return false
 		}
 	}
-	return j.nodes[0].kind == '{' && arrays > 1
+	return j.nodes[0].kind == '{' && lists > 1
 }

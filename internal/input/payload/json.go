@@ -206,6 +206,9 @@ func (j *JSON) row(i int, visit func([]Leaf) error) (err error) {
 	if j.nodes[i].kind == '[' && !j.holdsPairs(i) {
 		return j.positional(i, visit)
 	}
+	if length := j.seriesLength(i); length > 0 && !j.keepsPositions {
+		return j.seriesRows(i, length, visit)
+	}
 	if keys, single := j.pairKeys(i); single && !j.file {
 		err = j.singlePair(i, keys)
 	} else {
@@ -215,7 +218,7 @@ func (j *JSON) row(i int, visit func([]Leaf) error) (err error) {
 	case err != nil:
 		return err
 	case j.listed != "" && !slices.ContainsFunc(j.leaves, func(l Leaf) bool { return l.kept || l.wanted && !l.listed }):
-		return fmt.Errorf("the elements of %s have their own times or names, and would be mixed up if read by position%s",
+		return fmt.Errorf("the elements of %s are rows or have names of their own, and would be mixed up if read by position%s",
 			names.Quote(j.listed), j.suggestion())
 	case len(j.pairs) > 0:
 		return j.pairRows(visit)
@@ -252,7 +255,7 @@ func (j *JSON) flatten(i int, listed bool) error {
 		return nil
 	case n.kind == '[' && !listed && j.holdsPairs(i):
 		return j.readPairs(i)
-	case n.kind == '[' && !listed && j.holdsThings(i):
+	case !listed && (n.kind == '[' && j.holdsThings(i) || n.kind == '{' && parent > 0 && j.seriesLength(i) > 0):
 		if listed = true; j.listed == "" && !j.excludes(string(j.path)) {
 			j.listed = string(j.path)
 		}

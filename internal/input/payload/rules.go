@@ -60,6 +60,8 @@ type keys struct {
 	keep  map[string]bool
 	known map[string]*Key
 	bytes int
+	// keepsPositions is true if some column is an element of an array.
+	keepsPositions bool
 }
 
 func newKeys(r Rules) *keys {
@@ -67,6 +69,7 @@ func newKeys(r Rules) *keys {
 	for _, column := range r.Keep {
 		k.keep[names.Key(column)] = true
 	}
+	k.keepsPositions = slices.ContainsFunc(slices.Concat(r.Keep, r.Columns), func(column string) bool { return strings.HasSuffix(column, ".1") })
 	return k
 }
 

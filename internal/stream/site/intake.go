@@ -107,7 +107,7 @@ func (in *intake) doubts(columns []string) (list []codec.Note) {
 	if in.trends == nil {
 		return nil
 	}
-	for j, verdict := range field.Judge(columns, in.trends) {
+	for j, verdict := range field.JudgeMessages(columns, in.trends) {
 		if verdict.Role != field.Variable {
 			list = append(list, codec.Note{Field: columns[j], Text: verdict.Advice()})
 		}

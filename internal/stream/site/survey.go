@@ -99,7 +99,7 @@ func (s *Survey) Columns(choice field.Choice) (columns []string, remarks []codec
 	for j, f := range s.fields {
 		all[j], trends[j] = f.name, f.trend
 	}
-	for j, verdict := range field.Judge(all, trends) {
+	for j, verdict := range field.JudgeMessages(all, trends) {
 		claim := choice.Claim(all[j])
 		if claim != field.Refused {
 			claim = max(claim, s.fields[j].claim)
