@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -93,7 +94,9 @@ func (j *JSON) suggestion() string {
 				score, all = min(score+1, 99), all+1
 			}
 		}
-		if all > 0 && holdsReadings(path) {
+		if j.seriesLength(i) > 0 {
+			score = math.MaxInt
+		} else if all > 0 && holdsReadings(path) {
 			score = 100 + len(path) // the innermost
 		}
 		if path != "" && score > bestScore {

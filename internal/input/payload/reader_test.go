@@ -110,7 +110,7 @@ var shapes = []sample{
 	{message: `{"Messages":[{"Seq":7,"Timestamp":1797725400,"Payload":{"a":{"Value":1}}}]}`, origin: subject, fails: "--readings Messages.Payload"},
 	{message: `{"site":"x","ts":[1797725400,1797725410],"a":[1,2],"b":[3,null]}`, want: "x@0 a=1 b=3 | x@10 a=2 b=NaN"},
 	{message: `{"ts":[1797725400,1797725410],"a":[1]}`, origin: subject, fails: "one value for each"},
-	{message: `{"lat":1,"hourly":{"time":["2026-12-20T00:10"],"a":[2]}}`, origin: subject, fails: "--readings hourly"},
+	{message: `{"lat":1,"hourly":{"time":["2026-12-20T00:10"],"a":[2]}}`, origin: subject, fails: "--readings hourly,"},
 	{message: `{"lat":1,"hourly":{"time":["2026-12-20T00:10"],"a":[2]}}`, rules: Rules{Readings: "hourly"}, origin: subject, want: "s@0 a=2"},
 	{message: `{"list":[{"type":"a","value":1,"unit":"C"}]}`, origin: subject, fails: "--name-column type"},
 	{message: `{"values":[{"id":"x","resourceName":"a","v":1},{"id":"y","resourceName":"b","v":2}]}`, origin: subject, fails: "--name-column resourceName"},
