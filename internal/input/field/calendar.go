@@ -58,12 +58,25 @@ func calendarParts(spelt []spelling, trends []Trend) (parts Parts) {
 			}
 		}
 	}
+	if monthly := slices.ContainsFunc(spelt, func(s spelling) bool { return s.joined == "month" }); monthly && parts[yearDay] >= 0 && spelt[parts[yearDay]].joined == "day" {
+		parts[yearDay] = -1 // it is a day of the month, with a faulty cell
+	}
 	if found == 1 && !full {
 		for part := range parts {
 			parts[part] = -1
 		}
 	}
 	return parts
+}
+
+// namesPart reports whether a name on its own is that of a part.
+func (s spelling) namesPart() bool {
+	for _, n := range calendarNames {
+		if n.full[s.joined] {
+			return true
+		}
+	}
+	return false
 }
 
 // Dated reports whether the parts fix a day.

@@ -134,8 +134,12 @@ func (e *extremes) excludes(code float64) bool {
 	if e.low > e.high {
 		return IsSureCode(code)
 	}
-	gap := max(e.low-code, code-e.high)
-	return code < 0 && e.low >= 0 || gap > e.high-e.low && gap > math.Abs(code)/2
+	far := func(low, high float64) bool {
+		gap := max(low-code, code-high)
+		return gap > high-low && gap > math.Abs(code)/2
+	}
+	// One wild value at either end must not make a code look near.
+	return code < 0 && e.low >= 0 || far(e.low, e.high) || e.inside >= provenSpread && far(e.nextLow, e.nextHigh)
 }
 
 // A Suspect is a value that recurs in a column, far outside its other values.

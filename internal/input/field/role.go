@@ -65,9 +65,12 @@ func Judge(fields []string, trends []Trend) []Verdict {
 			verdicts[j] = Verdict{Role: Rising}
 		}
 	}
-	for _, j := range calendarParts(spelt, trends) {
-		if j >= 0 {
+	parts := calendarParts(spelt, trends)
+	for j, s := range spelt {
+		if slices.Contains(parts[:], j) {
 			verdicts[j] = Verdict{Calendar, true}
+		} else if slices.Max(parts[:]) >= 0 && verdicts[j].Role == Variable && s.namesPart() {
+			verdicts[j] = Verdict{Role: Calendar}
 		}
 	}
 	return verdicts

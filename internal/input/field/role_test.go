@@ -129,6 +129,14 @@ func TestCodesAreMissingOnlyFarFromTheOtherValues(t *testing.T) {
 	}
 }
 
+func TestOneWildValueDoesNotHideACode(t *testing.T) {
+	column, missing := plant(noise, -9999), 0
+	column[42] = -54321
+	if NewCodes(1).Take(column, func(int, float64) { missing++ }); missing != 10 {
+		t.Errorf("%d of 10 are missing", missing)
+	}
+}
+
 func TestAMissingValueMayBeConfinedToSomeColumns(t *testing.T) {
 	row := []float64{99, 99, -200, float64(float32(0.1))}
 	NewAbsent([]string{"-200", "w*=99", "0.1"}).In([]string{"wind", "humidity", "co", "rain"}).Apply(row)

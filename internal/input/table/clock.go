@@ -137,19 +137,19 @@ type labeller struct {
 	name  []byte
 }
 
-// add appends to a batch what a row's captured cells make. If its time cannot be read, it
-// returns the end of a notice.
-func (l *labeller) add(b *Batch, d decision, cells [][]byte) (problem string) {
+// add appends to a batch what a row's captured cells make. If there is something to say of
+// them, it returns the end of a notice.
+func (l *labeller) add(b *Batch, d decision, cells [][]byte) (about topic, problem string) {
 	if d.clock == nil {
-		return ""
+		return about, ""
 	}
 	n := len(d.clock.columns)
 	at, err := d.clock.read(cells[:n])
 	if b.Times = append(b.Times, at); err != nil && len(cells[0]) > 0 {
-		problem = fmt.Sprintf(": %s %v, so the row has no time", quote(bytes.Join(cells[:n], []byte{' '})), err)
+		about, problem = badTimes, fmt.Sprintf(": %s %v, so the row has no time", quote(bytes.Join(cells[:n], []byte{' '})), err)
 	}
 	if d.naming == nil {
-		return problem
+		return about, problem
 	}
 	l.name = l.name[:0]
 	for _, cell := range cells[n:] {
@@ -160,12 +160,15 @@ func (l *labeller) add(b *Batch, d decision, cells [][]byte) (problem string) {
 	}
 	name, known := l.names[string(l.name)]
 	if !known {
-		name, _ = siteLabel(l.name)
+		var guessed bool
+		if name, guessed = siteLabel(l.name); guessed && problem == "" {
+			about, problem = topic{detail: guessedEncoding}, ": "+quote(l.name)+" "+guessedEncoding
+		}
 		if len(l.names) == 0 || len(l.names) == limits.Fields {
 			l.names = map[string]string{}
 		}
 		l.names[string(l.name)] = name
 	}
 	b.names = append(b.names, name)
-	return problem
+	return about, problem
 }

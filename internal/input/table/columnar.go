@@ -200,8 +200,8 @@ func (t *typedRows) next() (Batch, error) {
 		for k := range cells {
 			cells[k] = append(cells[k][:0], t.file.Text(k)[i]...)
 		}
-		if problem := t.labeller.add(b, t.decision, cells); problem != "" {
-			t.say.merge([]note{{badTimes, fmt.Sprintf("row %d%s", t.row, problem), 1}})
+		if about, problem := t.labeller.add(b, t.decision, cells); problem != "" {
+			t.say.merge([]note{{about, fmt.Sprintf("row %d%s", t.row, problem), 1}})
 		}
 	}
 	return *b, nil

@@ -56,6 +56,15 @@ var longTables = []scenario{
 	{name: "a path without JSON", content: "a,b\n1,2\n4,3\n", options: Options{Readings: "x"}, want: "a b: 1 2 | 4 3", notice: "--readings has no effect"},
 }
 
+func TestOddLinesDoNotUnsettleTheRules(t *testing.T) {
+	const calendar = "Year,Month,Day,a\n2026,7,20,1\n2026,7,21,-9999\n2026,7,22,3\n"
+	run(t, []scenario{
+		{name: "a total", content: calendar + "Total,21,63,-9995\n", want: "a: 1 | NaN | 3", notice: "-9999"},
+		{name: "a faulty day", content: calendar + "2026,7,63,4\n", want: "Day a: 20 1 | 21 NaN | 22 3 | 63 4", notice: `"Day": may be part of a date`},
+		{name: "a code page", content: readings("time,tag,value", "00,\xe9,1", "00,b,2", "01,\xe9,3", "01,b,4"), want: "é b: 1 2 | 3 4", notice: "--encoding"},
+	})
+}
+
 func TestLongTables(t *testing.T) { run(t, longTables) }
 
 func TestALongTableInAnyOrderNeedsLittleMemory(t *testing.T) {

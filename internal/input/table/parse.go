@@ -47,8 +47,8 @@ func (p *parser) parse() {
 			if size += width; p.hasSite {
 				p.batch.Sites = append(p.batch.Sites, site)
 			}
-			if problem := p.labeller.add(&p.batch, p.decision, p.captured); problem != "" {
-				p.note(badTimes, lineAt(i), func() string { return problem })
+			if about, problem := p.labeller.add(&p.batch, p.decision, p.captured); problem != "" {
+				p.note(about, lineAt(i), func() string { return problem })
 			}
 		}
 		i = next

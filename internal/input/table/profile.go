@@ -38,7 +38,8 @@ type profile struct {
 	recurs    bool   // one of words has come again
 }
 
-// add takes a cell. Last is the column's last number at the cell's site.
+// add takes a cell. Last is the column's last number at the cell's site, or nil if the cell
+// says nothing of its trend.
 func (p *profile) add(cell []byte, na absent, last *float64) {
 	kind, n := na.classify(cell)
 	if (kind == isStamp || kind == isWord && bytes.IndexByte(cell, ':') > 0) && p.dates.Add(cell) {
@@ -79,7 +80,9 @@ func (p *profile) add(cell []byte, na absent, last *float64) {
 		}
 		p.units[n.Unit]++
 	}
-	p.trend.Follow(last, n.Value)
+	if last != nil {
+		p.trend.Follow(last, n.Value)
+	}
 }
 
 // ambiguous reports whether more rows could show if the day or the month comes first.
@@ -257,8 +260,14 @@ func (s *survey) add(cells [][]byte, l *layout, watched []int, na absent) bool {
 		site = cells[s.site]
 	}
 	last := s.lastAt(site)
+	first := slices.IndexFunc(cells, func(cell []byte) bool { return len(cell) > 0 })
+	sums := first >= 0 && first != s.site && isSummary(cells[first], false)
 	for _, j := range watched {
-		if j < len(cells) {
+		switch {
+		case j >= len(cells):
+		case sums:
+			s.columns[j].add(cells[j], na, nil)
+		default:
 			s.columns[j].add(cells[j], na, &last[j])
 		}
 	}
