@@ -110,6 +110,18 @@ func TestAGatewayFindsItsBrokerAgain(t *testing.T) {
 	s.await(urls["NATS"], "[m.a m.b] north=1")
 }
 
+func TestOneGatewayTakesWebSocketsAndHTTPS(t *testing.T) {
+	s, web, authority := newShell(t), harness.Port(t), certs.NewAuthority(t)
+	broker, host := newMosquitto(t, nil, fmt.Sprintf("listener %d 127.0.0.1", web), "protocol websockets", "socket_domain ipv4"), authority.Issue(t, "gateway")
+	server, urls := s.serve(fmt.Sprintf("--topic {site} --from-mqtt ws://127.0.0.1:%d --gateway 0 --gateway-tls-cert %s --gateway-tls-key %s", web, host.Cert, host.Key))
+	server.WaitFor("subscribed")
+	broker.publish("north", `{"a":1,"b":2}`)
+	args := []string{"--fail", "--retry", "10", "--noproxy", "*", "--cacert", authority.Cert, urls["Gateway"] + "/json/north", "-d", `{"a":2,"b":7}`}
+	harness.Command{Path: testkit.Tool(t, "curl"), Args: args}.Start(t).Succeed()
+	s.await(urls["NATS"], "[a b] north=2")
+	s.contains(urls["Gateway"], "https://")
+}
+
 func TestDevicesOnThePipelinesOwnBroker(t *testing.T) {
 	s := newShell(t)
 	server, urls := s.serve("--topic tele/{site}/SENSOR")

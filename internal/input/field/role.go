@@ -117,7 +117,7 @@ func judgeClock(s spelling, t Trend) Verdict {
 		return Verdict{Clock, t.ordered()}
 	case spanWords[s.last] && !t.few() && t.even() && t.climbs():
 		return Verdict{Clock, s.joined != "x"}
-	case isEpoch(t.Low) && isEpoch(t.High) && t.falls == 0 && (t.rises > 0 || t.few() && t.Low > 1e12):
+	case t.Low > 1e12 && isEpoch(t.Low) && isEpoch(t.High) && t.falls == 0 && (t.rises > 0 || t.few()):
 		return Verdict{Role: Clock}
 	}
 	return Verdict{}
