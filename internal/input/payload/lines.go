@@ -26,11 +26,15 @@ type point struct {
 	tags uint64 // a hash of them all
 }
 
-// mostFaults is how many bad lines it takes to give up on a message.
-const mostFaults = 1000
+const (
+	// mostFaults is how many bad lines it takes to give up on a message.
+	mostFaults = 1000
+	// usualLines is the batch that InfluxDB advises.
+	usualLines = 5000
+)
 
 func (r *Reader) readLines(text []byte) error {
-	var points []point
+	points := make([]point, 0, min(bytes.Count(text, []byte{'\n'})+1, usualLines))
 	var first error
 	faults, size := 0, 0
 	// Each line is decoded apart, so that a fault in one cannot swallow the next.
