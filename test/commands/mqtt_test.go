@@ -131,16 +131,21 @@ func TestDevicesOnThePipelinesOwnBroker(t *testing.T) {
 	broker.publish("eigenfleet/default/shard/pump.7", `{"a":2,"b":7}`+"\n"+"m a=4,b=1")
 	s.await(urls["NATS"], "[a b] plug=1 pump.7=2")
 
+	topics := []string{"eigenfleet/default/shard/north/pump", "eigenfleet/default/shards/north", "eigenfleet/plant/shard/north"}
+	// The watch begins a moment after the first MQTT client has come. The log has only the
+	// first few rejections of a burst, and the list has all.
+	testkit.Eventually(t, func() error {
+		if broker.publish(topics[0], `{"a":1,"b":2}`); !strings.Contains(server.Stderr(), topics[0]) {
+			return fmt.Errorf("%s is not in the log", topics[0])
+		}
+		return nil
+	})
+	for _, topic := range topics[1:] {
+		broker.publish(topic, `{"a":1,"b":2}`)
+	}
 	rejected := s.start("eigenfleet rejected --follow")
-	for _, topic := range []string{"eigenfleet/default/shard/north/pump", "eigenfleet/default/shards/north", "eigenfleet/plant/shard/north"} {
-		// The watch begins a moment after the first MQTT client has come.
-		testkit.Eventually(t, func() error {
-			if broker.publish(topic, `{"a":1,"b":2}`); !strings.Contains(rejected.Stdout(), topic) {
-				return fmt.Errorf("%s is not among %q", topic, rejected.Stdout())
-			}
-			return nil
-		})
-		server.WaitFor(topic)
+	for _, topic := range topics {
+		rejected.WaitFor(topic)
 	}
 }
 

@@ -153,7 +153,7 @@ func TestTheRecipeForAScript(t *testing.T) {
 	testkit.Tool(t, "curl")
 	_, urls := s.cook("A script")
 	script := strings.Replace(s.recipe("A script")[1], "http://127.0.0.1:8086", urls["Gateway"], 1)
-	harness.Command{Path: testkit.Tool(t, "sh"), Args: []string{"-ec", script + script + strings.Replace(script, "41", "42", 1)}, Env: []string{"no_proxy=*"}}.Start(t).Succeed()
+	harness.Command{Path: testkit.Tool(t, "sh"), Args: []string{"-ec", script + script + strings.Replace(script, `"seq": 41`, `"seq": 42`, 1)}, Env: []string{"no_proxy=*"}}.Start(t).Succeed()
 	testkit.Check(t, s.client(urls["NATS"]).Settle(t.Context()))
 	s.await(urls["NATS"], "[flow pressure temp] pump-7=2")
 }
