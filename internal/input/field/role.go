@@ -20,10 +20,11 @@ const (
 	Health
 	Rising // whatever its name
 	Mixed
+	Envelope // of a message, beside the object that holds its readings
 )
 
 func (r Role) String() string {
-	return [...]string{"variable", "time", "calendar", "counter", "running total", "id or version", "the device's own health", "rising", "mixed"}[r]
+	return [...]string{"variable", "time", "calendar", "counter", "running total", "id or version", "the device's own health", "rising", "mixed", "beside the readings"}[r]
 }
 
 // A Verdict is a field's role. Unless it is Sure, the field stays, with a warning.
@@ -38,7 +39,8 @@ func (v Verdict) Advice() string {
 		return "is the only column, and may mix several sensors; if a key names them, pass that to --name-column, in a new pipeline"
 	}
 	doubt := [...]string{"", "may be a clock", "may be part of a date", "may be a counter", "may be a running total", "may be an id or a version",
-		"may describe the device, not what it measures", "only ever rises, as a counter or a total does"}[v.Role]
+		"may describe the device, not what it measures", "only ever rises, as a counter or a total does", "",
+		"lies outside the message's readings, so may describe the message"}[v.Role]
 	return doubt + ", and is in the model; --exclude leaves it out, and naming it in --columns ends this warning"
 }
 
@@ -83,6 +85,17 @@ func JudgeMessages(fields []string, trends []Trend) []Verdict {
 	if j := slices.IndexFunc(verdicts, stays); j >= 0 && !slices.ContainsFunc(verdicts[j+1:], stays) && ValueRank(spell(fields[j]).leaf) > 0 {
 		verdicts[j].Role = Mixed
 	}
+	wrapped := func(name string) bool {
+		parts := strings.Split(name, ".")
+		return slices.ContainsFunc(parts[:len(parts)-1], HoldsReadings)
+	}
+	if slices.ContainsFunc(fields, wrapped) {
+		for j, name := range fields {
+			if verdicts[j].Role == Variable && !wrapped(name) {
+				verdicts[j].Role = Envelope
+			}
+		}
+	}
 	return verdicts
 }
 
@@ -103,6 +116,7 @@ func Suggests(name string) bool {
 var (
 	stampNames   = wordsOf("timestamp datetime date unixtime epochtime")
 	elapsedNames = wordsOf("time ts millis micros elapsed elapsedtime timeelapsed reltime relativetime xvalue zeit")
+	dayTimeNames = wordsOf("hhmm hhmmss hourminute timeofday")
 	timeWords    = regexp.MustCompile(`time|date|stamp|epoch|datum|zeit|created|updated|seen|changed|(^| )(t|ts|bt|at|utc|unix|millis)( |$)`)
 	spanWords    = wordsOf("t x time sec secs seconds minutes hours days")
 )
@@ -113,6 +127,8 @@ func judgeClock(s spelling, t Trend) Verdict {
 	case stampNames[s.joined], timely && isEpoch(t.Low) && isEpoch(t.High), s.isSerial(t):
 		return Verdict{Clock, true}
 	case s.leaf == "Ts" && (t.few() || !t.even()): // a surface temperature
+	case dayTimeNames[s.joined]:
+		return Verdict{Calendar, t.ordered()}
 	case elapsedNames[s.joined]:
 		return Verdict{Clock, t.ordered()}
 	case spanWords[s.last] && !t.few() && t.even() && t.climbs():

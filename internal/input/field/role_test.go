@@ -43,6 +43,7 @@ func TestARoleTakesBothNameAndBehaviour(t *testing.T) {
 		{[]string{"seq"}, wrapping, Verdict{Counter, true}},
 		{[]string{"last_seen", "ts_ms", "createdAt", "timestamp"}, millis, Verdict{Clock, true}},
 		{[]string{"X_Value", "Time (s)", "ts"}, counting, Verdict{Clock, true}},
+		{[]string{"HHMM", "Hour_Minute", "TimeOfDay"}, wrapping, Verdict{Calendar, true}},
 		{[]string{"ENERGY.Total", "odometer", "energy_kWh", "Total flow"}, piling, Verdict{Total, true}},
 		{[]string{"device_id", "DS18B20-1.Id", "fw", "update.installed_version", "tags.slave", "serialNumber"}, constant, Verdict{ID, true}},
 		{[]string{"batch_id", "Lot No"}, batches, Verdict{ID, true}},
@@ -66,6 +67,15 @@ func TestARoleTakesBothNameAndBehaviour(t *testing.T) {
 			if got := Judge([]string{name}, []Trend{trendOf(c.course, 120)})[0]; got != c.want {
 				t.Errorf("%s is %+v, want %+v", name, got, c.want)
 			}
+		}
+	}
+}
+
+func TestANumberOutsideAMessagesReadingsIsInDoubt(t *testing.T) {
+	trends := slices.Repeat([]Trend{trendOf(constant, 1)}, 3)
+	for want, fields := range map[Verdict][]string{{Role: Envelope}: {"hops", "payload.a", "payload.b"}, {}: {"flow", "motor.a", "motor.b"}} {
+		if got := JudgeMessages(fields, trends); !slices.Equal(got, []Verdict{want, {}, {}}) {
+			t.Errorf("%q: %+v", fields, got)
 		}
 	}
 }

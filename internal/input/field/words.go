@@ -110,7 +110,24 @@ func rank(keys []string, name string) int {
 	return 0
 }
 
-var qualities = wordsOf("quality qual q status flag flags table")
+var siteWords = wordsOf("site host hostname instance device station machine node location plant room asset")
+
+// NamesSites reports whether a heading suggests that its column says whose each row is.
+func NamesSites(name string) bool {
+	s := spell(name)
+	return len(s.own) > 0 && siteWords[s.own[0]] && (len(s.own) == 1 || LabelRank(name) > 0)
+}
+
+// readingKeys are what the object or list that holds a message's readings is commonly called.
+var readingKeys = wordsOf(`decoded_payload fields values readings measurements telemetry object payload data
+	rows records samples points items entries results batch`)
+
+// HoldsReadings reports whether a dotted path ends in such a key.
+func HoldsReadings(path string) bool {
+	return readingKeys[strings.ToLower(path[strings.LastIndexByte(path, '.')+1:])]
+}
+
+var qualities = wordsOf("quality qual q status flag flags table validity valid")
 
 // IsQuality reports whether a field beside a reading's value only describes that.
 func IsQuality(name string) bool { return qualities[spell(name).last] }

@@ -12,14 +12,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
-// readingKeys are what the object or list that holds the readings is commonly called.
-var readingKeys = strings.Fields(`decoded_payload fields values readings measurements telemetry object payload data
-	rows records samples points items entries results batch`)
-
-func holdsReadings(path string) bool {
-	return slices.Contains(readingKeys, strings.ToLower(path[strings.LastIndexByte(path, '.')+1:]))
-}
-
 // holdsThings reports whether the array at node i, whose name is the path, lists rows or
 // things with their own times or names. Their positions then mean nothing.
 func (j *JSON) holdsThings(i int) bool {
@@ -27,8 +19,8 @@ func (j *JSON) holdsThings(i int) bool {
 	if j.nodes[i].end == first || !j.nodes[first].nested() {
 		return false
 	}
-	if j.nodes[first].kind != '{' || holdsReadings(string(j.path)) {
-		return holdsReadings(string(j.path))
+	if j.nodes[first].kind != '{' || field.HoldsReadings(string(j.path)) {
+		return field.HoldsReadings(string(j.path))
 	}
 	for m := range j.members(first) {
 		n := j.nodes[m]
@@ -40,25 +32,30 @@ func (j *JSON) holdsThings(i int) bool {
 			return true
 		}
 	}
-	return j.namingKey(i) != ""
+	key, _ := j.namingKey(i)
+	return key != ""
 }
 
-// namingKey returns the likeliest key to name each object in the array at node i, or "".
-func (j *JSON) namingKey(i int) (best string) {
+// namingKey returns the likeliest key to name each object in the array at node i, or "", and
+// whether the first two differ in it.
+func (j *JSON) namingKey(i int) (best string, differs bool) {
 	first, bestRank, tried := i+1, 0, 0
 	if j.nodes[i].kind != '[' || j.nodes[first].kind != '{' {
-		return ""
+		return "", false
 	}
 	for m := range j.members(first) {
 		n := j.nodes[m]
-		if n.kind != '"' || len(n.key) > longestPath || j.isTime(Leaf{Text: n.text}) {
+		if n.nested() || len(n.key) > longestPath || j.isTime(Leaf{Text: n.text}) {
 			continue
 		}
 		if tried++; tried > mostAsides {
 			break
 		}
-		rank := 2 * field.LabelRank(string(n.key))
-		if second := j.nodes[first].end; second < j.nodes[i].end && !isNumber(n.text) {
+		rank := 0
+		if n.kind == '"' {
+			rank = 2 * field.LabelRank(string(n.key))
+		}
+		if second := j.nodes[first].end; second < j.nodes[i].end && (n.kind == '"' && !isNumber(n.text) || j.find(n.key).identifies) {
 			if other := j.member(second, string(n.key)); other != nil && !bytes.Equal(other, n.text) {
 				rank = 8*rank + 1 // a name that differs outranks all that do not
 			}
@@ -67,7 +64,7 @@ func (j *JSON) namingKey(i int) (best string) {
 			best, bestRank = string(n.key), rank
 		}
 	}
-	return best
+	return best, bestRank%2 == 1
 }
 
 func (j *JSON) excludes(path string) bool {
@@ -76,41 +73,48 @@ func (j *JSON) excludes(path string) bool {
 
 // suggestion words the flags that would read the record.
 func (j *JSON) suggestion() string {
-	best, bestScore, naming := "", 0, ""
-	// visit returns how many numbers node i holds, at any depth.
-	var visit func(i int, path, key string) int
-	visit = func(i int, path, key string) (all int) {
+	best, bestScore, naming, siting := "", 0, "", ""
+	// visit returns how many numbers node i holds, at any depth. Key names the elements of the
+	// list that it is or is in, and outer tells apart those of a list further out.
+	var visit func(i int, path, key, outer string) int
+	visit = func(i int, path, key, outer string) (all int) {
 		if j.nodes[i].end > i+1 {
-			key = cmp.Or(j.namingKey(i), key)
+			own, differs := j.namingKey(i)
+			if key = cmp.Or(own, key); differs {
+				outer = own
+			}
 		}
 		score := 0
 		for m := range j.members(i) {
 			switch n := j.nodes[m]; {
 			case n.nested() && j.nodes[i].kind == '[':
-				all += visit(m, path, key)
+				all += visit(m, path, key, outer)
 			case n.nested() && len(path)+len(n.key) < longestPath:
-				all += visit(m, strings.TrimPrefix(path+"."+string(n.key), "."), "")
+				all += visit(m, join(path, string(n.key)), "", outer)
 			case isNumber(n.text):
 				score, all = min(score+1, 99), all+1
 			}
 		}
 		if j.seriesLength(i) > 0 {
 			score = math.MaxInt
-		} else if all > 0 && holdsReadings(path) {
+		} else if all > 0 && field.HoldsReadings(path) {
 			score = 100 + len(path) // the innermost
 		}
 		if path != "" && score > bestScore {
-			best, bestScore, naming = path, score, key
+			best, bestScore, naming, siting = path, score, key, outer
 		}
 		return all
 	}
-	if visit(0, "", ""); best != "" && j.keyedBySite() {
+	if visit(0, "", "", ""); best != "" && j.keyedBySite() {
 		_, rest, _ := strings.Cut(best, ".")
 		best = strings.TrimSuffix(SitePart+"."+rest, ".")
 	}
 	best = cmp.Or(best, "PATH")
 	if naming != "" {
 		return names.Printable(fmt.Sprintf("; pass --name-column %s if that names sensors, or --readings %s --site-column %[1]s if it names sites", naming, best))
+	}
+	if siting != "" {
+		best += fmt.Sprintf(" (with --site-column %s if that names sites)", siting)
 	}
 	return "; say where the readings are, as in --readings " + names.Printable(best) + ", or pick fields with --columns"
 }

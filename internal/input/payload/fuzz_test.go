@@ -11,7 +11,7 @@ import (
 
 var (
 	someRules = []Rules{
-		{}, {Readings: "fields"}, {Readings: "{site}.values"}, {Readings: "*.*", SiteColumn: "bn"}, {NameColumns: []string{"n", "cpu"}},
+		{}, {Readings: "data", TimeColumn: anyKey}, {Readings: "{site}.values"}, {Readings: "*.*", SiteColumn: "bn"}, {NameColumns: []string{"n", "cpu"}},
 		{NameColumns: []string{"name"}, ValueColumn: "value", TimeColumn: "t"}, {Keep: []string{"a", "time", "m.a"}},
 		{Choice: field.Choice{Columns: []string{"*a*"}, Exclude: []string{"metrics"}}},
 	}

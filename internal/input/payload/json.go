@@ -41,6 +41,8 @@ type JSON struct {
 	pairs  []pair
 	listed string // the path of the first array that holds listed leaves
 	rows   int    // of the record
+	// heading is the node of an array of names that lies beside the readings, or 0.
+	heading int
 }
 
 // NewJSON returns a reader for a file. In that, a record which is a single pair is left as a
@@ -116,7 +118,7 @@ func (j *JSON) Rows(visit func([]Leaf) error) error {
 	if j.file {
 		j.tidy()
 	}
-	j.leaves, j.path, j.rows = j.leaves[:0], j.path[:0], 0
+	j.leaves, j.path, j.rows, j.heading = j.leaves[:0], j.path[:0], 0, 0
 	j.Nested = j.nodes[0].kind == '{' && slices.ContainsFunc(j.nodes[1:], node.nested)
 	if err := j.descend(0, j.steps, visit); err != nil || j.rows > 0 || j.steps == nil {
 		return err
@@ -143,11 +145,14 @@ func (j *JSON) descend(i int, steps []string, visit func([]Leaf) error) error {
 	follows := func(m int) bool {
 		return j.nodes[m].nested() && (steps[0] == "*" || steps[0] == SitePart || strings.EqualFold(steps[0], string(j.nodes[m].key)))
 	}
-	outer, parent := len(j.leaves), len(j.path)
-	defer func() { j.leaves, j.path = j.leaves[:outer], j.path[:parent] }()
+	outer, parent, heading := len(j.leaves), len(j.path), j.heading
+	defer func() { j.leaves, j.path, j.heading = j.leaves[:outer], j.path[:parent], heading }()
 	for m := range j.members(i) {
 		if !follows(m) {
 			j.passBy(m, parent)
+		}
+		if j.isHeading(m) {
+			j.heading = m
 		}
 	}
 	passed := len(j.leaves)
@@ -226,20 +231,6 @@ func (j *JSON) row(i int, visit func([]Leaf) error) (err error) {
 	return visit(j.leaves)
 }
 
-func (j *JSON) positional(i int, visit func([]Leaf) error) error {
-	for m := range j.members(i) {
-		n := j.nodes[m]
-		switch {
-		case n.nested():
-			return fmt.Errorf("value %d is an object or array, not a number", m-i)
-		case m-i > limits.Fields:
-			return fmt.Errorf("over the limit of %d fields", limits.Fields)
-		}
-		j.leaves = append(j.leaves, Leaf{Text: n.text, Quoted: n.kind == '"'})
-	}
-	return visit(j.leaves)
-}
-
 // flatten adds the leaves and pairs of node i, whose name is the path.
 func (j *JSON) flatten(i int, listed bool) error {
 	n, parent := j.nodes[i], len(j.path)
@@ -255,6 +246,8 @@ func (j *JSON) flatten(i int, listed bool) error {
 		return nil
 	case n.kind == '[' && !listed && j.holdsPairs(i):
 		return j.readPairs(i)
+	case !listed && j.holdsSamples(i):
+		return j.readSamples(i)
 	case !listed && (n.kind == '[' && j.holdsThings(i) || n.kind == '{' && parent > 0 && j.seriesLength(i) > 0):
 		if listed = true; j.listed == "" && !j.excludes(string(j.path)) {
 			j.listed = string(j.path)

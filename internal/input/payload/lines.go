@@ -108,6 +108,9 @@ func (r *Reader) readPoint(line []byte) (p point, err error) {
 	if err != nil {
 		return p, err
 	}
+	if _, value, found := bytes.Cut(measurement, []byte{'='}); found && isNumber(value) {
+		return p, fmt.Errorf("it starts with the reading %s; a measurement's name comes first, and commas join the readings, as in 'pump flow=3.1,temp=64'", names.Quote(string(measurement)))
+	}
 	r.name = append(append(r.name[:0], measurement...), '.')
 	site, suffix, err := r.readTags(d, &p)
 	if err != nil {

@@ -21,8 +21,9 @@ type pair struct {
 	base string // SenML's name for the device
 }
 
-// pairNodes holds the indices of an object's members that have each job, or 0.
-type pairNodes struct{ name, value, time int }
+// pairNodes holds the indices of an object's members that have each job, or 0, and counts
+// its other readings.
+type pairNodes struct{ name, value, time, others int }
 
 // pairKeys finds them, and reports whether the object is plainly one reading and no more.
 func (j *JSON) pairKeys(i int) (p pairNodes, plain bool) {
@@ -30,7 +31,6 @@ func (j *JSON) pairKeys(i int) (p pairNodes, plain bool) {
 		return p, false
 	}
 	var best pairNodes // the ranks
-	others := 0
 	for m := range j.members(i) {
 		n := j.nodes[m]
 		if n.nested() || len(n.key) > longestPath || j.bytes > 4*keysBytes {
@@ -44,21 +44,18 @@ func (j *JSON) pairKeys(i int) (p pairNodes, plain bool) {
 			p.time, best.time = m, key.timeRank
 		}
 		if n.kind == 0 && !key.describes && isNumber(n.text) {
-			others++
+			p.others++
 		}
 		if key.valueRank > best.value {
 			p.value, best.value = m, key.valueRank
 		}
 	}
-	if p.name == 0 || best.name >= byItsEnd {
-		return p, p.name != 0
-	}
-	if p.value == 0 {
-		return p, false
-	}
 	value := j.nodes[p.value]
-	if value.kind == 0 && isNumber(value.text) {
-		others--
+	if p.value != 0 && value.kind == 0 && isNumber(value.text) {
+		p.others = max(p.others-1, 0)
+	}
+	if p.name == 0 || best.name >= byItsEnd || p.value == 0 {
+		return p, best.name >= byItsEnd
 	}
 	// A pipeline may already have the value under its flat name.
 	flat := slices.Concat(j.path, []byte(".1."), value.key)
@@ -66,7 +63,7 @@ func (j *JSON) pairKeys(i int) (p pairNodes, plain bool) {
 		flat = value.key
 	}
 	hasObjects := slices.ContainsFunc(j.nodes[i+1:j.nodes[i].end], node.nested) && len(j.path) == 0 && i == 0
-	return p, (others <= 0 && !hasObjects || best.value >= byItsEnd) && !j.find(flat).kept
+	return p, (p.others == 0 && !hasObjects || best.value >= byItsEnd) && !j.find(flat).kept
 }
 
 func isNumber(text []byte) bool {
@@ -130,9 +127,9 @@ func (j *JSON) readPairs(i int) error {
 		}
 		template.time = Leaf{}
 		if t, _ := field.ReadNumber(j.member(m, "t")); baseTime != 0 {
-			template.time = Leaf{Key: j.find([]byte(cmp.Or(j.TimeColumn, "time"))), Text: strconv.AppendFloat(nil, baseTime+t.Value, 'f', 6, 64), Aside: true}
+			template.time = j.timeLeaf(strconv.AppendFloat(nil, baseTime+t.Value, 'f', 6, 64), false)
 		} else if n := j.nodes[p.time]; p.time != 0 {
-			template.time = Leaf{Key: j.find([]byte(cmp.Or(j.TimeColumn, "time"))), Text: n.text, Quoted: n.kind == '"', Aside: true}
+			template.time = j.timeLeaf(n.text, n.kind == '"')
 		}
 		if err := j.addPair(m, p, template, baseValue); err != nil {
 			return err
@@ -168,15 +165,26 @@ func (j *JSON) addPair(i int, p pairNodes, template pair, baseValue float64) err
 			}
 		}
 	}
-	for _, leaf := range j.leaves[first:] {
-		if n, ok := field.ReadNumber(leaf.Text); ok && baseValue != 0 {
-			leaf.Text = strconv.AppendFloat(nil, baseValue+n.Value, 'e', -1, 64)
+	for k := first; k < len(j.leaves) && baseValue != 0; k++ {
+		if n, ok := field.ReadNumber(j.leaves[k].Text); ok {
+			j.leaves[k].Text = strconv.AppendFloat(nil, baseValue+n.Value, 'e', -1, 64)
 		}
+	}
+	j.makePairs(first, template)
+	return nil
+}
+
+// makePairs moves the leaves from first on to the pairs.
+func (j *JSON) makePairs(first int, template pair) {
+	for _, leaf := range j.leaves[first:] {
 		template.Leaf, template.listed = leaf, false
 		j.pairs = append(j.pairs, template)
 	}
 	j.leaves = j.leaves[:first]
-	return nil
+}
+
+func (j *JSON) timeLeaf(text []byte, quoted bool) Leaf {
+	return Leaf{Key: j.find([]byte(cmp.Or(j.TimeColumn, "time"))), Text: text, Quoted: quoted, Aside: true}
 }
 
 // pairRows makes one row of the leaves and the pairs. If a name recurs, it makes one for

@@ -39,6 +39,7 @@ type Key struct {
 	// Each rank is 0 unless the field may have that job. The highest gets it.
 	timeRank, siteRank, nameRank, valueRank int
 	describes                               bool   // beside a pair's value, its number is no second reading
+	identifies                              bool   // its number tells one thing from another
 	unit                                    string // the first that came with its numbers
 }
 
@@ -113,8 +114,9 @@ func (k *keys) judge(name string) *Key {
 	if leaf == name {
 		var one field.Trend
 		one.Add(2)
-		key.describes = senmlKeys[name] || key.timeRank > 0 || field.IsQuality(name) || strings.EqualFold(name, "datatype") ||
-			field.Judge([]string{name}, []field.Trend{one})[0].Role != field.Variable
+		role := field.Judge([]string{name}, []field.Trend{one})[0].Role
+		key.identifies = role == field.ID
+		key.describes = senmlKeys[name] || key.timeRank > 0 || field.IsQuality(name) || strings.EqualFold(name, "datatype") || role != field.Variable
 	}
 	return key
 }

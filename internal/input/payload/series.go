@@ -2,10 +2,42 @@ package payload
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
+
+// headingKeys are what a list of the names of an array's values is called.
+var headingKeys = strings.Fields("columns cols header headers fields names keys labels")
+
+func (j *JSON) isHeading(i int) bool {
+	n := j.nodes[i]
+	return n.kind == '[' && n.end > i+1 && slices.Contains(headingKeys, strings.ToLower(string(n.key))) &&
+		!slices.ContainsFunc(j.nodes[i+1:n.end], func(name node) bool { return name.kind != '"' || len(name.text) > longestPath })
+}
+
+// positional reads the array at node i as one row, under the heading if there is one.
+func (j *JSON) positional(i int, visit func([]Leaf) error) error {
+	if width := j.nodes[j.heading].end - j.heading - 1; j.heading != 0 && j.nodes[i].end-i-1 != width {
+		return fmt.Errorf("%s lists %d names, and a row does not hold one value for each", names.Quote(string(j.nodes[j.heading].key)), width)
+	}
+	for m := range j.members(i) {
+		n := j.nodes[m]
+		leaf := Leaf{Text: n.text, Quoted: n.kind == '"'}
+		switch {
+		case n.nested():
+			return fmt.Errorf("value %d is an object or array, not a number", m-i)
+		case m-i > limits.Fields:
+			return fmt.Errorf("over the limit of %d fields", limits.Fields)
+		case j.heading != 0:
+			leaf.Key = j.find(j.nodes[j.heading+m-i].text)
+		}
+		j.leaves = append(j.leaves, leaf)
+	}
+	return visit(j.leaves)
+}
 
 // seriesLength returns how many times the object at node i lists, if it has an array of them.
 // Its other arrays then hold each column's readings at those times.

@@ -11,6 +11,7 @@ type decision struct {
 	kept   []int // the variables; of a long table, the one field of values
 	naming []int // the fields that name each reading of a long table
 	clock  *clock
+	apart  string // the heading of text beside a long table's readings that may tell them apart
 }
 
 // captured lists the fields whose text makes a row's time, and then those that make its name.

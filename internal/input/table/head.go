@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
@@ -63,6 +64,27 @@ func readHead(r io.Reader, skip int) (head, error) {
 	}
 	h.text = text[:bytes.LastIndexByte(text, '\n')+1]
 	return h, nil
+}
+
+// isLineProtocol goes by the first lines. Those of a pipe may be a preamble, such as
+// "Sample rate=100", unless they have times.
+func (h *head) isLineProtocol() bool {
+	const enough = 20
+	r, points := payload.NewReader(payload.Rules{}), 0
+	for line := range bytes.Lines(h.text) {
+		if line = bytes.TrimSpace(line); len(line) == 0 || line[0] == '#' || points == enough {
+			continue
+		}
+		if !bytes.ContainsRune(line, '=') {
+			return false
+		}
+		blocks, _ := r.Read(line, payload.Origin{Site: "any"})
+		if len(blocks) == 0 || h.paused && blocks[0].Times == nil {
+			return false
+		}
+		points++
+	}
+	return points > 0
 }
 
 // cutHint removes the "sep=;" line with which a file can tell Excel its

@@ -2,6 +2,7 @@ package table
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -31,6 +32,9 @@ func (l *layout) survey(src source, open opener, o Options, say *notices) error 
 	h, err := readHead(r, o.SkipLines)
 	if err != nil {
 		return err
+	}
+	if o.Format == "" && l.origin == formatText && h.isLineProtocol() {
+		return errors.New("holds InfluxDB's line protocol, which is no table; post it to the /write of 'producer --listen' or 'eigenfleet serve --gateway'")
 	}
 	return l.infer(h, o, say)
 }

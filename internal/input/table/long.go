@@ -56,8 +56,11 @@ func (s survey) likeliestPair(d *decision, sel selection, kind func(j int) verdi
 	if value = best(values, valueRank); len(variables) == 1 && (value < 0 || kind(value) != variable) {
 		value = variables[0]
 	}
-	switch name = best(texts, nameRank); {
+	varying := slices.DeleteFunc(slices.Clone(texts), func(j int) bool { return !s.columns[j].varies })
+	switch name = best(varying, nameRank); {
 	case name >= 0:
+	case best(texts, nameRank) >= 0:
+		name = best(texts, nameRank)
 	case len(texts) == 1 && s.columns[texts[0]].varies:
 		name = texts[0]
 	default:
@@ -103,18 +106,23 @@ func (s survey) findLong(d *decision, sel selection, kind func(j int) verdict, r
 	if d.kept = []int{value}; d.naming == nil {
 		d.naming = []int{name}
 	}
-	s.tellLong(*d, sel, say)
+	s.tellLong(d, sel, say)
 	return nil
 }
 
-func (s survey) tellLong(d decision, sel selection, say *notices) {
+func (s survey) tellLong(d *decision, sel selection, say *notices) {
 	var naming, others []string
 	for j, heading := range sel.names {
 		switch p := &s.columns[j]; {
 		case slices.Contains(d.naming, j):
 			naming = append(naming, heading)
 		case j != sel.site && j != d.kept[0] && !slices.Contains(d.captured(), j) && p.count[isNumber]+p.count[isWord]+p.count[isStamp] > 0:
-			others = append(others, heading)
+			if others = append(others, heading); d.apart == "" && p.varies && p.count[isWord] > 0 && !field.IsQuality(heading) {
+				d.apart = heading
+			}
+			if p.varies && sel.site < 0 && field.NamesSites(heading) {
+				say.warn(codec.Note{Field: heading, Text: "differs among the readings, which are all taken for one site's; if it names sites, pass it to --site-column"})
+			}
 		}
 	}
 	say.sayf("each line is taken for one reading: %s names its column, and %s holds its value", names.List(naming), names.Quote(sel.names[d.kept[0]]))

@@ -47,6 +47,12 @@ var longTables = []scenario{
 	{name: "names are chosen as columns are", content: readings("time,tag,value", "00,a1,1", "00,b,2", "00,a2,3", "01,a1,4", "01,b,5", "01,a2,6"), options: Options{Columns: []string{"a*"}}, want: "a1 a2: 1 3 | 4 6", notice: longNotice},
 	{name: "repeats", content: readings("time,tag,value", "00,a,1", "00,b,2", "00,a,1", "01,a,3", "01,b,4"), want: "a b: 1 2 | 3 4", notice: "count once"},
 	{name: "two sites mixed", content: readings("time,tag,value", "00,a,1", "00,b,2", "00,a,3", "00,b,4"), fails: "--site-column"},
+	{name: "two named sites mixed", content: readings("time,tag,value,host", "00,a,1,n", "00,b,2,n", "00,a,3,s", "00,b,4,s"), fails: `perhaps "host"`},
+	{name: "two sites in turn", content: readings("time,tag,value,Device ID", "00,a,1,n", "00,b,2,n", "01,a,3,s", "01,b,4,s"), want: "a b: 1 2 | 3 4", notice: "pass it to --site-column"},
+	{name: "one field of many measurements", content: readings("_time,_value,_field,_measurement", "00,1,value,a", "01,3,value,a", "00,2,value,b", "01,4,value,b"), want: "a b: 1 2 | 3 4", notice: longNotice},
+	{name: "JSON by times", content: `{"a":{"2026-12-20T10:00":1,"2026-12-20T10:01":3},"b":{"2026-12-20T10:00":2,"2026-12-20T10:01":4}}`, want: "a b: 1 2 | 3 4"},
+	{name: "JSON by Unix times", content: `{"1797725400":{"a":1,"b":2},"1797725410":{"a":3,"b":4}}`, options: Options{TimeColumn: "*"}, want: "a b: 1 2 | 3 4"},
+	{name: "line protocol", content: "pump,host=n a=1,b=2 1797725400\npump,host=n a=3,b=4 1797725410\n", fails: "line protocol"},
 	{name: "times apart", content: readings("time,tag,value", "00,a,1", "01,b,2", "02,a,3", "03,b,4"), want: "a b: 1 NaN | NaN 2 | 3 NaN | NaN 4", notice: "--every"},
 	{name: "a wide table by intervals", content: readings("time,a,b", "00,1,", "03,,2", "05,3,", "11,4,5"), options: Options{Every: 10 * time.Second}, want: "a b: 2 2 | 4 5", notice: `"time"`},
 	{name: "intervals without a time", content: "a,b\n1,2\n4,3\n", options: Options{Every: time.Second}, fails: "--time-column"},
@@ -61,8 +67,15 @@ func TestOddLinesDoNotUnsettleTheRules(t *testing.T) {
 	run(t, []scenario{
 		{name: "a total", content: calendar + "Total,21,63,-9995\n", want: "a: 1 | NaN | 3", notice: "-9999"},
 		{name: "a faulty day", content: calendar + "2026,7,63,4\n", want: "Day a: 20 1 | 21 NaN | 22 3 | 63 4", notice: `"Day": may be part of a date`},
+		{name: "a preamble of settings", content: "Sample rate=100\na,b\n1,2\n4,3\n", want: "a b: 1 2 | 4 3", notice: "Sample rate"},
 		{name: "a code page", content: readings("time,tag,value", "00,\xe9,1", "00,b,2", "01,\xe9,3", "01,b,4"), want: "é b: 1 2 | 3 4", notice: "--encoding"},
 	})
+}
+
+func TestAColumnOfCodesIsEmptyAndNoMore(t *testing.T) {
+	if got := read(t, "a,b\n1,-9999\n3,-9999\n", Options{}); got.String() != "a: 1 | 3" || strings.TrimSpace(got.notices) != `f: left out "b" (no values)` {
+		t.Errorf("got %s with %q", got, got.notices)
+	}
 }
 
 func TestLongTables(t *testing.T) { run(t, longTables) }

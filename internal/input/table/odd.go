@@ -87,7 +87,7 @@ func (p *parser) oddRow(cells [][]byte, line int64, row []float64) (site string,
 		case !aligned:
 		case f.slot >= 0:
 			row[f.slot] = p.oddValue(cell, line, f)
-		case f.slot == slotWatched && holdsNumber(cell):
+		case f.slot == slotWatched && holdsReading(cell):
 			p.note(topic{"numbers left out in column ", names.Quote(f.name), "numbers come late in the column " + names.Quote(f.name) + ", which is left out; --columns keeps it"}, line, func() string {
 				return fmt.Sprintf(", column %s: %s is a number in a column that was left out; --columns keeps it", names.Quote(f.name), quote(cell))
 			})

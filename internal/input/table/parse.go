@@ -92,7 +92,7 @@ func (p *parser) quickRow(text []byte, i int, row []float64) (next int, site str
 			} else if math.IsNaN(row[f.slot]) {
 				gaps++
 			}
-		case f.labels && isSummary(cell, f.freeText), f.slot == slotWatched && holdsNumber(cell):
+		case f.labels && isSummary(cell, f.freeText), f.slot == slotWatched && holdsReading(cell):
 			return 0, "", false
 		case f.slot == slotSite:
 			if site, ok = p.knownSite(cell); !ok {
@@ -112,6 +112,12 @@ func (p *parser) quickRow(text []byte, i int, row []float64) (next int, site str
 func holdsNumber(cell []byte) bool {
 	_, ok := field.ReadNumber(cell)
 	return ok
+}
+
+// holdsReading is holdsNumber for all but the codes that the survey takes for no value.
+func holdsReading(cell []byte) bool {
+	n, ok := field.ReadNumber(cell)
+	return ok && !field.IsSureCode(n.Value)
 }
 
 // knownSite returns the site that a cell names, if that is beyond remark.

@@ -33,6 +33,7 @@ type pivot struct {
 	width  int                     // of a reading
 
 	long    bool
+	apart   string // as in its decision
 	columns []string
 	slots   []int // of each name among the columns, or -1
 	screen  *screen
@@ -50,11 +51,12 @@ type joining struct {
 }
 
 // startPivot reads the table in hand and stands in for it.
-func (r *Reader) startPivot(long bool) error {
+func (r *Reader) startPivot(d decision) error {
+	long := d.naming != nil
 	g := &gatherer{inner: r.next, every: cmp.Or(r.options.Every, join.Exact), say: r.say, siteIndex: map[string]int32{}, nameIndex: map[string]int32{}}
 	s := &sorter{width: len(r.columns), memory: cmp.Or(r.options.sortMemory, sortMemory)}
 	r.closers = append(r.closers, &s.spool)
-	p := &pivot{gatherer: g, width: s.width, long: long, columns: r.columns, screen: r.screen}
+	p := &pivot{gatherer: g, width: s.width, long: long, apart: d.apart, columns: r.columns, screen: r.screen}
 	var err error
 	if p.end, err = g.gather(r, s); err != nil {
 		return err
@@ -175,8 +177,12 @@ func (p *pivot) repeats(r reading, slot int) (bool, error) {
 }
 
 func (p *pivot) clashError() error {
-	return fmt.Errorf("%d of the first %d readings of %s share a name and a time with another; name the column that tells them apart with --site-column, or add it to --name-column",
-		p.clashes, p.readings, names.List(p.columns))
+	column := "the column that tells them apart"
+	if p.apart != "" {
+		column += ", perhaps " + names.Quote(p.apart) + ","
+	}
+	return fmt.Errorf("%d of the first %d readings of %s share a name and a time with another; name %s with --site-column, or add it to --name-column",
+		p.clashes, p.readings, names.List(p.columns), column)
 }
 
 func (p *pivot) emit(site int32, room int) {

@@ -193,7 +193,7 @@ func (r *Reader) begin(d decision, trends []field.Trend) error {
 		}
 	}
 	if d.naming != nil || r.options.Every > 0 {
-		if err := r.startPivot(d.naming != nil); err != nil {
+		if err := r.startPivot(d); err != nil {
 			return err
 		}
 	}
