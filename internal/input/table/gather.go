@@ -44,6 +44,7 @@ type series struct {
 	site   int32
 	start  int64
 	rounds int
+	count  int64 // at all sites
 }
 
 // read returns the next batch. With a timeout it may return none.
@@ -140,7 +141,7 @@ func (g *gatherer) follow(r reading) {
 		g.series = append(g.series, series{site: r.site})
 	}
 	s := &g.series[r.column]
-	if s.trend.Count == 0 {
+	if s.count++; s.trend.Count == 0 {
 		s.site = r.site
 	}
 	if s.site != r.site {
@@ -170,8 +171,14 @@ func (g *gatherer) choose(o Options) (columns []string, kept []int, _ error) {
 		trends[j] = s.trend
 	}
 	kept, err := sel.settle(func(j int) verdict {
-		if trends[j].Count == 0 && sel.claims[j] < field.Inherited {
+		switch {
+		case sel.claims[j] >= field.Inherited:
+		case trends[j].Count == 0:
 			return noNumbers
+		case g.series[j].count == 1 && g.rounds >= enoughValues:
+			// A misspelt name, or a logger's marker, would leave every other row incomplete.
+			g.say.carry(codec.Note{Field: g.names[j], Text: "left out, since it has " + string(loneReading), Count: 1})
+			return loneReading
 		}
 		return variable
 	}, field.Judge(g.names, trends), o, g.say)

@@ -80,6 +80,20 @@ func TestAColumnOfCodesIsEmptyAndNoMore(t *testing.T) {
 
 func TestLongTables(t *testing.T) { run(t, longTables) }
 
+func TestANameThatComesOnceMakesNoColumn(t *testing.T) {
+	entries := []string{"00,$RT_OFF$,0"}
+	for i := range 30 {
+		entries = append(entries, fmt.Sprintf("%02d,a,%d", i, i%7))
+	}
+	content := readings("time,tag,value", entries...)
+	if got := read(t, content, Options{}); !strings.HasPrefix(got.String(), "a: 0 | 1 | 2") || !strings.Contains(got.notices, `"$RT_OFF$" (a single reading`) {
+		t.Errorf("got %.40s with %q", got, got.notices)
+	}
+	if got := read(t, content, Options{Columns: []string{"a", "$RT_OFF$"}}); !strings.HasPrefix(got.String(), "a $RT_OFF$: 0 0 | 1 NaN") {
+		t.Errorf("got %.40s", got)
+	}
+}
+
 func TestALongTableInAnyOrderNeedsLittleMemory(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var lines []string

@@ -200,6 +200,8 @@ const (
 	empty     verdict = "no values"
 	noNumbers verdict = "no numbers"
 	padding   verdict = "padding" // nameless and empty, so not worth a notice
+
+	loneReading verdict = "a single reading; --columns keeps it"
 )
 
 // settle returns the candidates that are variables, and tells of the rest. Kind says whether
