@@ -3,6 +3,8 @@ package field
 import (
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 )
 
 // A stamp is a date, a time of day or both, as written.
@@ -52,6 +54,9 @@ func parseStamp(text []byte) (stamp, bool) {
 			ok = s.word()
 		case (c == '+' || c == '-') && s.afterClock:
 			ok = s.zone()
+		case c >= utf8.RuneSelf: // browsers write a narrow space before PM
+			r, size := utf8.DecodeRune(s.text)
+			ok, s.text = unicode.IsSpace(r), s.text[size:]
 		default:
 			ok, s.text = strings.IndexByte(" -/.,:_[]", c) >= 0, s.text[1:]
 		}

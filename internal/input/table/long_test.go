@@ -148,6 +148,7 @@ func TestEachRowKeepsItsTime(t *testing.T) {
 		{content: "time,a\n2026-12-20T14:10:00Z,1\n"},
 		{content: "a,last_seen\n1,1797775800000\n"},
 		{content: "Date;Time;a\n20.12.2026;14:10:00;1\n"},
+		{content: "time;a\n12/20/2026,\u00a02:10:00\u202fPM;1\n"},
 		{content: "Year,Month,Day,Hour,Minute,a\n2026,12,20,14,10,1\n"},
 		{content: "\"Date Time, GMT+01:00\",a\n12/20/26 03:10:00 PM,1\n"},
 		{content: "exported,taken,a\n2027-01-01,2026-12-20 15:10,1\n", options: Options{TimeColumn: "taken", TimeZone: "Europe/Berlin"}},
