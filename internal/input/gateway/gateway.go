@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -92,6 +93,7 @@ type Gateway struct {
 	sparse  zerolog.Logger
 	metrics metrics
 	work    context.Context // outlasts a stop by the grace
+	dropped atomic.Int64    // messages that the model has yet to be told of
 
 	reading sync.Mutex // guards the next four
 	reader  *payload.Reader

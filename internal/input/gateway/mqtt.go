@@ -187,6 +187,7 @@ var errLogin = refusal{errors.New("it refuses the login; check --mqtt-user and -
 func (m *MQTT) receive(ctx context.Context, g *Gateway, d delivery) {
 	if bytes, _ := g.backlog(); bytes > queueBytes && !d.sure {
 		g.metrics.dropped.Inc()
+		g.dropped.Add(1)
 		g.sparse.Error().Err(g.delay()).Msg("MQTT messages of QoS 0 are being lost, since the gateway's queue is full; at QoS 1 the broker would keep them")
 		return
 	} else if bytes > 2*queueBytes { // the broker sets no bound of its own on what is in flight

@@ -10,10 +10,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
+
+const droppedNote = "MQTT messages of QoS 0, of this site or others, were lost to a gateway's full queue; at QoS 1 the broker would keep them"
 
 type metrics struct{ messages, rejected, dropped, rows prometheus.Counter }
 
@@ -121,6 +124,9 @@ func (g *Gateway) storeBatch(ctx context.Context, batch []*Message) error {
 		if shard.Chosen = g.Filter && len(g.Rules.Columns) > 0; g.Filter {
 			na.In(shard.Columns).Apply(shard.Values)
 			shard.Notes = notes.Exclusions(g.Rules.Exclude)
+		}
+		if lost := g.dropped.Swap(0); lost > 0 {
+			shard.Notes = notes.Add(shard.Notes, codec.Note{Text: droppedNote, Count: lost})
 		}
 		if err := g.sink.Publish(ctx, s.site, shard); err == nil {
 			g.metrics.rows.Add(float64(shard.Rows()))
