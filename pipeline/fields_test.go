@@ -82,6 +82,25 @@ func TestAMessageThatDiffersFromTheFirstStillCounts(t *testing.T) {
 	}
 }
 
+func TestRejectedMessagesAreAmongTheWarnings(t *testing.T) {
+	r := newRig(t)
+	r.serve(single)
+	said := func(want string) {
+		testkit.Eventually(t, func() error {
+			m, err := r.Model(r.ctx)
+			if got := fmt.Sprint(err); err != nil && strings.Contains(got, want) || err == nil && strings.Contains(fmt.Sprint(m.Warnings), want) {
+				return nil
+			}
+			return fmt.Errorf("%q is not said (%w)", want, err)
+		})
+	}
+	r.tell("21.4")
+	said(`no site has reported; 1 message was rejected and is not counted, from "s"`)
+	r.tell(`{"a":1,"b":2}`, `{"a":3,"b":8}`)
+	r.raw("shard.other", `{"c":1}`)
+	said(`2 messages were rejected and are not counted, the latest from "other"`)
+}
+
 func TestALivePipelineTakesPatternsAndSaysWhichHaveNoEffect(t *testing.T) {
 	r := newRig(t)
 	settings := single

@@ -43,6 +43,8 @@ type Merge struct {
 	respelt  map[string]string         // for an active token that is not the usual one of its name, that one
 	odd      map[string][]int          // the columns in which a site is unlike the others
 
+	rejected []string // the warning about rejected messages, if there is one
+
 	digest  digest
 	norms   screen.Norms
 	changes int // of the active reports, since the norms were surveyed

@@ -45,7 +45,8 @@ type Term struct {
 	seenBefore   uint64 // the last report that an earlier term dealt with
 	revision     uint64
 	chain        store.Fence // the end of the event stream
-	waiting      string      // the reason last logged for having no model
+	rejections   rejections
+	waiting      string // the reason last logged for having no model
 }
 
 // Begin stores the settings and reads where the last term left off. The events
@@ -75,6 +76,9 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		}
 	}
 	if err := t.repin(ctx); err != nil {
+		return nil, err
+	}
+	if err := t.countRejections(ctx); err != nil {
 		return nil, err
 	}
 	if t.pending, err = record.ListPending(ctx, c.Store, 0, t.seenBefore); err != nil {
@@ -119,8 +123,11 @@ func (t *Term) Period() time.Duration {
 	return time.Second
 }
 
-// Tick drops silent sites, and looks into reports that are pending and do not come.
+// Tick counts rejections, drops silent sites, and looks into reports that are pending and do not come.
 func (t *Term) Tick(ctx context.Context) error {
+	if err := t.countRejections(ctx); err != nil {
+		return err
+	}
 	if now := t.Clock.Now(); t.merge.expire(now) || t.pace.Waiting() {
 		t.pace.Touch(now)
 	}
