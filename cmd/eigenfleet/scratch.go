@@ -20,6 +20,7 @@ const prompt = time.Millisecond
 // and then removes all that they stored.
 func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipeline.Client) error) error {
 	defer cli.OutliveReader()()
+	useHugePages()
 	log := cli.Quiet(cmd, zerolog.ErrorLevel)
 	// The password keeps the rows from other users of this machine.
 	server, err := broker.Start(broker.Options{Port: broker.AnyPort, Scratch: true, User: "run", Password: rand.Text(), Logger: log})
