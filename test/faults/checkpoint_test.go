@@ -7,12 +7,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/test/harness"
 	"github.com/eigenfleet/eigenfleet/test/rig"
@@ -49,14 +51,14 @@ func (p patient) files() string {
 }
 
 // store writes a checkpoint over the first site's.
-func (p patient) store(t *testing.T, format string, payload []byte) {
+func (p patient) store(t *testing.T, format int, payload []byte) {
 	msg := nats.NewMsg(p.good.Subject)
 	for name, values := range p.good.Header {
 		if strings.HasPrefix(name, "Eigenfleet-") {
 			msg.Header[name] = values
 		}
 	}
-	msg.Header.Set("Eigenfleet-Format", format)
+	msg.Header.Set("Eigenfleet-Format", strconv.Itoa(format))
 	msg.Data = payload
 	_, err := p.js.PublishMsg(rig.Context(t), msg)
 	testkit.Check(t, err)
@@ -64,7 +66,7 @@ func (p patient) store(t *testing.T, format string, payload []byte) {
 
 // recover puts the good checkpoint back. The shards that waited must then count.
 func (p patient) recover(t *testing.T) {
-	p.store(t, "2", p.good.Data)
+	p.store(t, codec.CheckpointFormat, p.good.Data)
 	p.estimator.Start()
 	p.Verify()
 	p.estimator.Ready()
@@ -76,9 +78,9 @@ func TestADamagedCheckpointParksItsSiteAndKeepsItsShards(t *testing.T) {
 		"flipped bit": func(t *testing.T, p patient) {
 			payload := slices.Clone(p.good.Data)
 			payload[len(payload)/2] ^= 1
-			p.store(t, "2", payload)
+			p.store(t, codec.CheckpointFormat, payload)
 		},
-		"cut short": func(t *testing.T, p patient) { p.store(t, "2", p.good.Data[:len(p.good.Data)/2]) },
+		"cut short": func(t *testing.T, p patient) { p.store(t, codec.CheckpointFormat, p.good.Data[:len(p.good.Data)/2]) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -145,7 +147,7 @@ func flipOnDisk(t *testing.T, p patient) {
 func TestACheckpointOfANewerFormatStopsTheEstimator(t *testing.T) {
 	t.Parallel()
 	p := admit(t)
-	p.store(t, "3", p.good.Data)
+	p.store(t, codec.CheckpointFormat+1, p.good.Data)
 	p.Send(200)
 	p.estimator.Start()
 	if status := p.estimator.Wait(); status != 1 {
