@@ -16,6 +16,8 @@ const (
 	improvement = 4
 	// panelSites is the most sites that a review looks at.
 	panelSites = 1024
+	// It looks at fewer, down to fewestPanelists, if their factors would exceed panelValues.
+	panelValues, fewestPanelists = 1 << 22, 8
 )
 
 // weakened reports whether a pivot has fallen well below its high mark. It
@@ -71,16 +73,18 @@ type panelist struct {
 // newPanel takes all sites, or of a large fleet an even sample by weight.
 func newPanel(sites []*site, l lens) panel {
 	var total, passed float64
+	values := 1
 	for _, s := range sites {
-		total += s.weight
+		total, values = total+s.weight, max(values, len(s.factor.data))
 	}
+	seats := float64(min(max(panelValues/values, fewestPanelists), panelSites))
 	var members panel
 	for _, s := range sites {
 		share := s.weight / total
-		if len(sites) > panelSites {
-			before := math.Round(passed * panelSites)
+		if len(sites) > int(seats) {
+			before := math.Round(passed * seats)
 			passed += share
-			share = (math.Round(passed*panelSites) - before) / panelSites
+			share = (math.Round(passed*seats) - before) / seats
 		}
 		if share > 0 {
 			f := l.view(s.factor)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -27,7 +28,7 @@ func Compare(m *Model, pooled *Fleet) (Comparison, error) {
 		return Comparison{}, fmt.Errorf("the fleet to compare with has method %s, not %s", pooled.settings.method(), Pooled)
 	}
 	space := newEigenspace(m, pooled.columns)
-	if space == nil {
+	if space == nil || !slices.Equal(slices.Sorted(slices.Values(m.Columns)), slices.Sorted(slices.Values(pooled.columns))) {
 		return Comparison{}, errors.New("the model is invalid, or has other columns than the fleet")
 	}
 	v, err := pooled.snapshot()

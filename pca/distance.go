@@ -16,7 +16,7 @@ const maxDistance = 1e150
 // Along each component, and in each column's residual, it takes the shift of the
 // site's mean and the change of its spread, both over the fleet's spread there.
 // The squares are averaged over the components and over the columns, and the
-// result is the root of the sum of the two averages.
+// result is the root of the sum of the two averages. Columns that the site lacks do not count.
 //
 // The result is always finite. It is 0 for a report that is invalid or of another
 // width; the columns must be in the model's order.
@@ -46,14 +46,41 @@ func (m *Model) Distance(r *Report) float64 {
 		clear(shift.data)
 	}
 
-	u := matrixOf(m.Components, p)
+	u, along, residual := matrixOf(m.Components, p), m.Eigenvalues, m.Residual.Columns
+	if s.gaps != nil {
+		has := make([]float64, p)
+		for j := range has {
+			has[j] = math.Ceil(s.coverage(j))
+		}
+		floats.Mul(shift.data, has)
+		u, along, residual = m.within(has)
+	}
 	distance := math.Sqrt(
-		meanSquaredGap(shift.inner(u).data, quotients(covariance, u), m.Eigenvalues, unit) +
-			meanSquaredGap(shift.without(u).data, residualDiagonal(covariance, diagonal, u), m.Residual.Columns, unit))
+		meanSquaredGap(shift.inner(u).data, quotients(covariance, u), along, unit) +
+			meanSquaredGap(shift.without(u).data, residualDiagonal(covariance, diagonal, u), residual, unit))
 	if !(distance < maxDistance) {
 		return maxDistance
 	}
 	return distance
+}
+
+// within returns what is left of the components in the columns at which has is 1, with the
+// fleet's variance along those and in each column's residual.
+func (m *Model) within(has []float64) (u matrix, along, residual []float64) {
+	p := len(has)
+	signal := matrixOf(m.Components, p).scaled(has)
+	u = newMatrix(0, p).extend(signal, signal.rows)
+	u = u.head(min(u.rows, int(floats.Sum(has))))
+	for i, value := range m.Eigenvalues {
+		floats.Scale(math.Sqrt(value), signal.row(i))
+	}
+	fleet := term{left: signal, right: signal, diagonal: make([]float64, p)}
+	if len(m.Residual.Columns) > 0 {
+		floats.MulTo(fleet.diagonal, m.Residual.Columns, has)
+	}
+	diagonal := signal.columnDots(signal)
+	floats.Add(diagonal, fleet.diagonal)
+	return u, quotients(fleet.apply, u), residualDiagonal(fleet.apply, diagonal, u)
 }
 
 // meanSquaredGap compares a site with the fleet along the axes where the fleet

@@ -15,24 +15,33 @@ type eigenspace struct {
 	revision   uint64
 }
 
-// newEigenspace returns nil unless m is a valid model of these columns.
+// newEigenspace returns nil unless m is a valid model, and most of its columns are among
+// these. Its components are made orthonormal again if they lose some.
 func newEigenspace(m *Model, columns []string) *eigenspace {
-	if m == nil || len(m.Columns) != len(columns) || m.Validate() != nil {
+	if m == nil || m.Validate() != nil {
 		return nil
 	}
 	place := make(map[string]int, len(columns))
 	for j, name := range m.Columns {
-		place[name] = j
+		place[name] = j + 1
 	}
-	order := lens{gain: filled(len(columns), 1)}
-	for _, name := range columns {
-		j, found := place[name]
-		if !found {
-			return nil
+	index, shared := make([]int, len(columns)), 0
+	for c, name := range columns {
+		if index[c] = place[name] - 1; index[c] >= 0 {
+			shared++
 		}
-		order.columns = append(order.columns, j)
 	}
-	return &eigenspace{order.view(matrixOf(m.Components, len(columns))), m.Revision}
+	components := newMatrix(len(m.Components), len(columns))
+	for i, v := range m.Components {
+		copy(components.row(i), pick(v, index))
+	}
+	if shared < len(m.Columns) {
+		components = newMatrix(0, len(columns)).extend(components, components.rows)
+	}
+	if 2*shared <= len(m.Columns) || components.rows == 0 {
+		return nil
+	}
+	return &eigenspace{components, m.Revision}
 }
 
 // align gives each component the sign nearest to its predecessor in s. One that

@@ -33,5 +33,5 @@ func waiting(format string, args ...any) error {
 }
 
 // MaxValue is the largest magnitude of a value. Up to it, the total variance of
-// the widest table still fits a float64.
+// thousands of columns still fits a float64.
 const MaxValue = 1e152

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
 // estimate is what a method makes of a snapshot, in its working scale.
@@ -28,7 +30,7 @@ type estimate struct {
 // The model continues the last one: each component keeps its sign, and Drift
 // measures the change. The cost does not grow with the number of sites, except
 // when the running sums are rebuilt because the fleet's scale, the rank or the
-// anchors have changed.
+// anchors have changed, and beyond 4,096 columns.
 func (f *Fleet) Model() (*Model, error) {
 	v, err := f.snapshot()
 	if err != nil {
@@ -101,6 +103,9 @@ func (f *Fleet) estimate(v *snapshot, k int) (e estimate, err error) {
 
 func (f *Fleet) euclidean(v *snapshot, k int) (estimate, error) {
 	reported := v.withSiteMeans(v.reported.term())
+	if v.overlap != nil {
+		reported = term{whole: v.pairwise(v.reported.term())}.apply
+	}
 	top, err := leading(reported, f.previous.on(v.columns), k, solveRounds)
 	if err != nil {
 		return estimate{}, err
@@ -114,10 +119,10 @@ func (f *Fleet) describe(v *snapshot, e estimate) *Model {
 	p, k := len(f.columns), e.vectors.rows
 	m := &Model{
 		Method: f.settings.method(), Sites: len(f.sites), Rows: f.rowCount(), Weight: v.weight,
-		Columns: slices.Clone(f.columns), Mean: v.mean, Scale: filled(p, 1),
+		Columns: slices.Clone(f.columns), Cells: f.cells(), Mean: v.mean, Scale: filled(p, 1),
 		TotalVariance: v.toModel(floats.Sum(v.diagonal)),
 		Karcher:       f.karcher(v, e),
-		Health:        Health{Eigengap: eigengap(e.best.values, k), AnchorCondition: e.condition},
+		Health:        Health{Eigengap: eigengap(e.best.values, k), AnchorCondition: e.condition, SketchError: v.toModel(v.meanTrace(v.sketched))},
 		Residual:      v.residual(e),
 	}
 	if f.settings.Standardize {
@@ -141,6 +146,9 @@ func (f *Fleet) describe(v *snapshot, e estimate) *Model {
 		m.Eigenvalues = append(m.Eigenvalues, v.toModel(values[i]))
 		m.Components = append(m.Components, widen(e.vectors.row(i), v.columns, p))
 	}
+	if v.overlap != nil { // the residual has been kept from falling below 0
+		m.TotalVariance = min(max(m.TotalVariance, v.toModel(floats.Sum(explained))+m.Residual.Variance), math.MaxFloat64)
+	}
 	f.previous.align(m.Components)
 	m.Drift = Drift{Previous: f.previous.angles(m.Components), Baseline: f.baseline.angles(m.Components)}
 	if f.baseline != nil {
@@ -159,6 +167,10 @@ func (v *snapshot) toModel(x float64) float64 { return min(x*v.unit*v.unit, math
 func (f *Fleet) karcher(v *snapshot, e estimate) Karcher {
 	if len(e.anchors) == 0 {
 		return Karcher{Anchors: []string{}, Factor: [][]float64{}}
+	}
+	// The first K columns of the factor are the mean of rank K. The rest would double a wide event.
+	if len(f.columns) > limits.ExactColumns {
+		e.anchors = e.anchors[:min(len(e.anchors), e.vectors.rows)]
 	}
 	factor := newMatrix(len(f.columns), len(e.anchors))
 	for i := range e.anchors {

@@ -17,7 +17,8 @@ type Fleet struct {
 	settings Settings
 	sites    map[string]*site
 	rows     big.Int
-	frame    *frame // nil until the next model
+	missing  []int64 // cells, by column
+	frame    *frame  // nil until the next model
 
 	anchors            []int // of the last model, as column indices
 	previous, baseline *eigenspace
@@ -38,7 +39,7 @@ func NewFleet(columns []string, s Settings) (*Fleet, error) {
 		}
 		seen[name] = true
 	}
-	return &Fleet{columns: slices.Clone(columns), settings: s, sites: map[string]*site{}}, nil
+	return &Fleet{columns: slices.Clone(columns), settings: s, sites: map[string]*site{}, missing: make([]int64, len(columns))}, nil
 }
 
 // Put makes r the report of the named site, in place of any earlier one. It
@@ -67,7 +68,7 @@ func (f *Fleet) Put(name string, r *Report) error {
 	switch {
 	case r.Uncentered && !f.settings.NoCenter:
 		return fmt.Errorf("%w: it is not centred", ErrUnsuited)
-	case pooled && s.unreported != nil && len(r.Eigenvalues) < len(r.Mean):
+	case pooled && s.leavesOut() && len(r.Eigenvalues) < len(r.Mean) && r.SketchError == 0:
 		return fmt.Errorf("%w: method pooled needs the whole covariance", ErrUnsuited)
 	case !pooled && s.factor.rows == 0 && slices.Max(s.variance) > 0:
 		return fmt.Errorf("%w: method %s needs eigenpairs", ErrUnsuited, f.settings.method())
@@ -86,11 +87,11 @@ func (f *Fleet) Remove(name string) {
 func (f *Fleet) replace(name string, next *site) {
 	old := f.sites[name]
 	if old != nil {
-		f.rows.Sub(&f.rows, big.NewInt(old.rows))
+		f.count(old, -1)
 		delete(f.sites, name)
 	}
 	if next != nil {
-		f.rows.Add(&f.rows, big.NewInt(next.rows))
+		f.count(next, 1)
 		f.sites[name] = next
 	}
 	if f.frame != nil && !f.frame.replace(old, next, len(f.sites)) {
@@ -98,9 +99,26 @@ func (f *Fleet) replace(name string, next *site) {
 	}
 }
 
+func (f *Fleet) count(s *site, sign int64) {
+	if f.rows.Add(&f.rows, big.NewInt(sign*s.rows)); s.gaps != nil {
+		for j, n := range s.gaps.missing {
+			f.missing[j] += sign * n
+		}
+	}
+}
+
+// cells returns how many cells stand behind each column.
+func (f *Fleet) cells() []int64 {
+	rows, cells := f.rowCount(), make([]int64, len(f.missing))
+	for j, n := range f.missing {
+		cells[j] = min(max(rows-n, 0), rows)
+	}
+	return cells
+}
+
 // Resume makes the next model follow previous, as if this fleet had made it: in
-// its signs, its anchors and its drift. A model that is nil, invalid or of other
-// columns is ignored.
+// its signs, its anchors and its drift. A model that is nil, invalid or mostly of
+// other columns is ignored.
 func (f *Fleet) Resume(previous *Model) {
 	space := newEigenspace(previous, f.columns)
 	if space == nil {
@@ -109,7 +127,7 @@ func (f *Fleet) Resume(previous *Model) {
 	f.previous = space
 	var anchors []int
 	for _, name := range previous.Karcher.Anchors {
-		if j := slices.Index(f.columns, name); !slices.Contains(anchors, j) {
+		if j := slices.Index(f.columns, name); j >= 0 && !slices.Contains(anchors, j) {
 			anchors = append(anchors, j)
 		}
 	}
@@ -117,7 +135,7 @@ func (f *Fleet) Resume(previous *Model) {
 }
 
 // SetBaseline makes each model give its angles to baseline. A model that is nil,
-// invalid or of other columns unpins.
+// invalid or mostly of other columns unpins.
 func (f *Fleet) SetBaseline(baseline *Model) { f.baseline = newEigenspace(baseline, f.columns) }
 
 // sorted returns the sites in the order of their names.

@@ -123,7 +123,9 @@ func TestAnchorsOfALargeFleetAvoidAMostlyDeadSensor(t *testing.T) {
 	if slices.Contains(anchorIndices(m), dying) {
 		t.Errorf("column %d is still an anchor", dying)
 	}
-	wantWarning(t, m, "too few rows for their number (1101 sites of 100 rows")
+	if len(m.Warnings) > 0 {
+		t.Errorf("nothing affects the result, yet it warns %q", m.Warnings)
+	}
 }
 
 func TestWarnings(t *testing.T) {

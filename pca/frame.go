@@ -2,6 +2,7 @@ package pca
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -14,6 +15,9 @@ const (
 	// shed rounding error at a constant cost for each update.
 	minUpdates     = 4096
 	updatesPerSite = 64
+	// farShift is how many spreads a mean may move. Sums that hold gaps, but not pair by
+	// pair, can follow it only roughly.
+	farShift, farShiftWithGaps = 1, 0.01
 )
 
 // frame holds the fleet's running sums, in coordinates in which every column
@@ -30,12 +34,16 @@ type frame struct {
 
 	weight, peakWeight float64
 	updates            int
-	// Weighted sums over the sites, for each column that varies.
-	offset, offsetSquared, variance []float64
-	unreported, structured          []float64
+	// Sums over the sites for each column that varies, weighted by its cells.
+	cells, peakCells                 []float64
+	offset, offsetSquared, variance  []float64
+	unreported, structured, sketched []float64
 
-	within, between *termSum
-	reported        *termSum // only under Euclidean
+	gapped   bool     // whether some site may lack cells
+	overlap  *overlap // if so, and the columns are few enough
+	within   *siteSum
+	between  *termSum
+	reported *siteSum // only under Euclidean
 	// merger is made by the first model that needs it, once the rank is known.
 	merger merger
 }
@@ -49,43 +57,70 @@ type merger interface {
 // newFrame sums the sites, of which there must be some, from scratch.
 func newFrame(sites []*site, settings Settings) *frame {
 	f := &frame{centered: !settings.NoCenter, origin: make([]float64, len(sites[0].location))}
-	var weight float64
-	heaviest := sites[0]
-	for _, s := range sites {
-		if weight += s.weight; s.weight > heaviest.weight {
-			heaviest = s
-		}
-	}
 	for j := range f.origin {
-		var shift, variance float64
-		if f.centered {
-			for _, s := range sites {
-				shift += s.weight / weight * (s.location[j] - heaviest.location[j])
-			}
-			f.origin[j] = heaviest.location[j] + shift
-		}
-		for _, s := range sites {
-			d := s.location[j] - f.origin[j]
-			variance += s.weight / weight * (s.variance[j] + d*d)
-		}
-		if spread := math.Sqrt(variance); varies(spread, f.origin[j]) {
+		if spread := f.locate(sites, j); varies(spread, f.origin[j]) {
 			f.columns, f.gain = append(f.columns, j), append(f.gain, 1/spread)
 		} else {
 			f.constant = append(f.constant, j)
 		}
 	}
 	p := len(f.columns)
-	for _, sum := range []*[]float64{&f.offset, &f.offsetSquared, &f.variance, &f.unreported, &f.structured} {
+	for _, sum := range []*[]float64{&f.cells, &f.peakCells, &f.offset, &f.offsetSquared, &f.variance, &f.unreported, &f.structured, &f.sketched} {
 		*sum = make([]float64, p)
 	}
-	f.within, f.between = newTermSum(p), newTermSum(p)
+	if f.gapped = slices.ContainsFunc(sites, func(s *site) bool { return s.lacks(f.columns) }); f.gapped && p <= pairColumns {
+		f.overlap = newOverlap(p)
+	}
+	f.within, f.between = &siteSum{frame: f, completed: true}, newTermSum(p)
 	if settings.method() == Euclidean {
-		f.reported = newTermSum(p)
+		f.reported = &siteSum{frame: f}
 	}
 	for _, s := range sites {
 		f.update(s, 1)
 	}
 	return f
+}
+
+// locate sets the origin of column j, and returns its spread.
+func (f *frame) locate(sites []*site, j int) float64 {
+	var weight, most, start, shift, variance float64
+	for _, s := range sites {
+		w := s.weight * s.coverage(j)
+		if weight += w; w > most {
+			most, start = w, s.location[j]
+		}
+	}
+	if weight == 0 {
+		return 0
+	}
+	if f.centered {
+		for _, s := range sites {
+			shift += s.weight * s.coverage(j) / weight * (s.location[j] - start)
+		}
+		f.origin[j] = start + shift
+	}
+	for _, s := range sites {
+		d := s.location[j] - f.origin[j]
+		variance += s.weight * s.coverage(j) / weight * (s.variance[j] + d*d)
+	}
+	return math.Sqrt(variance)
+}
+
+// lensOf returns the frame's lens, with each column weighted so that the site's entries
+// count by the rows behind them.
+func (f *frame) lensOf(s *site) lens {
+	if !s.lacks(f.columns) {
+		return f.lens
+	}
+	l, byProduct := lens{f.columns, slices.Clone(f.gain)}, f.overlap != nil && len(s.gaps.pairMean) == 0
+	for c, j := range f.columns {
+		if byProduct {
+			l.gain[c] *= s.coverage(j)
+		} else {
+			l.gain[c] *= math.Sqrt(s.coverage(j))
+		}
+	}
+	return l
 }
 
 // update is like [termSum.update], for every sum but the merger's.
@@ -95,24 +130,34 @@ func (f *frame) update(s *site, sign float64) {
 	f.peakWeight = max(f.peakWeight, f.weight)
 	f.updates++
 
-	offset := make([]float64, len(f.columns))
+	p := len(f.columns)
+	cells, offset, stretched, variance := make([]float64, p), make([]float64, p), make([]float64, p), f.variances(s.variance)
 	for c, j := range f.columns {
-		offset[c] = (s.location[j] - f.origin[j]) * f.gain[c]
-		f.offset[c] += weight * offset[c]
-		f.offsetSquared[c] += weight * offset[c] * offset[c]
+		if s.coverage(j) > 0 {
+			cells[c], offset[c] = weight*s.coverage(j), (s.location[j]-f.origin[j])*f.gain[c]
+			stretched[c] = offset[c] * math.Sqrt(s.coverage(j))
+		}
+		f.cells[c] += cells[c]
+		f.peakCells[c] = max(f.peakCells[c], f.cells[c])
+		f.offset[c] += cells[c] * offset[c]
+		f.offsetSquared[c] += cells[c] * offset[c] * offset[c]
+		f.variance[c] += cells[c] * variance[c]
+		f.sketched[c] += cells[c] * variance[c] * s.sketchError
 	}
-	floats.AddScaled(f.variance, weight, f.variances(s.variance))
 	if s.unreported != nil {
 		unreported := f.variances(s.unreported)
-		floats.AddScaled(f.unreported, weight, unreported)
+		floats.Mul(unreported, cells)
+		floats.Add(f.unreported, unreported)
 		if s.completion != nil {
-			floats.AddScaled(f.structured, weight*s.completion.structure, unreported)
+			floats.AddScaled(f.structured, s.completion.structure, unreported)
 		}
 	}
-	f.between.update(s, outer(offset, 1), sign)
-	f.within.update(s, s.covariance(f.lens), sign)
-	if f.reported != nil {
-		f.reported.update(s, s.reported(f.lens), sign)
+	if f.overlap != nil {
+		f.overlap.update(s, f.lens, offset, variance, sign)
+	}
+	f.between.update(s, outer(stretched, 1), sign)
+	if f.within.update(s, sign); f.reported != nil {
+		f.reported.update(s, sign)
 	}
 }
 
@@ -126,6 +171,9 @@ func (f *frame) replace(old, next *site, sites int) bool {
 		if change.site == nil {
 			continue
 		}
+		if !f.gapped && change.site.lacks(f.columns) {
+			return false
+		}
 		f.update(change.site, change.sign)
 		if f.wakes(change.site) || f.merger != nil && f.merger.update(change.site, change.sign) != nil {
 			return false
@@ -135,9 +183,13 @@ func (f *frame) replace(old, next *site, sites int) bool {
 		return false
 	}
 	shift, variance := f.moments()
+	reach := float64(farShift)
+	if f.gapped && f.overlap == nil {
+		reach = farShiftWithGaps
+	}
 	for c, v := range variance {
-		j := f.columns[c]
-		if !(v > 1.0/frameRange && v < frameRange && math.Abs(shift[c]) < 1 && varies(math.Sqrt(v)/f.gain[c], f.origin[j])) {
+		near := v > 1.0/frameRange && v < frameRange && math.Abs(shift[c]) < reach && f.cells[c]*frameRange >= f.peakCells[c]
+		if !near || !varies(math.Sqrt(v)/f.gain[c], f.origin[f.columns[c]]) {
 			return false
 		}
 	}
@@ -147,7 +199,7 @@ func (f *frame) replace(old, next *site, sites int) bool {
 // wakes reports whether s differs from the frame in a column held as constant.
 func (f *frame) wakes(s *site) bool {
 	for _, j := range f.constant {
-		if s.variance[j] > 0 || varies(math.Abs(s.location[j]-f.origin[j]), f.origin[j]) {
+		if s.variance[j] > 0 || s.coverage(j) > 0 && varies(math.Abs(s.location[j]-f.origin[j]), f.origin[j]) {
 			return true
 		}
 	}
@@ -159,9 +211,9 @@ func (f *frame) moments() (shift, variance []float64) {
 	shift, variance = make([]float64, len(f.columns)), make([]float64, len(f.columns))
 	for c := range shift {
 		if f.centered {
-			shift[c] = f.offset[c] / f.weight
+			shift[c] = f.offset[c] / f.cells[c]
 		}
-		variance[c] = (f.variance[c]+f.offsetSquared[c])/f.weight - shift[c]*shift[c]
+		variance[c] = (f.variance[c]+f.offsetSquared[c])/f.cells[c] - shift[c]*shift[c]
 	}
 	return shift, variance
 }

@@ -199,10 +199,13 @@ func asRows(vectors [][]float64) *mat.Dense {
 // spanGap returns the Frobenius distance between the projectors onto two sets of
 // orthonormal vectors.
 func spanGap(a, b [][]float64) float64 {
-	var pa, pb mat.Dense
-	pa.Mul(asRows(a).T(), asRows(a))
-	pb.Mul(asRows(b).T(), asRows(b))
-	return floats.Distance(cells(&pa), cells(&pb), 2)
+	outside := func(a, b *mat.Dense) float64 {
+		var along, rest mat.Dense
+		along.Mul(a, b.T())
+		rest.Mul(&along, b)
+		return floats.Distance(cells(a), cells(&rest), 2)
+	}
+	return math.Hypot(outside(asRows(a), asRows(b)), outside(asRows(b), asRows(a)))
 }
 
 // wantClose fails unless got is within tolerance times want's largest entry.

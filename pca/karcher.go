@@ -96,7 +96,7 @@ func (f *Fleet) lrc(v *snapshot, k int) (estimate, error) {
 	floats.Scale(v.unit, factor.data)
 	e := estimate{vectors: best.vectors.head(k), best: best, anchors: anchors, factor: factor}
 	for i, pivot := range mean.Pivots()[:k] {
-		e.condition = worseCondition(e.condition, math.Sqrt(max(v.variance[anchors[i]], 0)/v.weight), pivot)
+		e.condition = worseCondition(e.condition, math.Sqrt(max(v.variance[anchors[i]], 0)/v.cells[anchors[i]]), pivot)
 	}
 	return e, nil
 }

@@ -69,6 +69,19 @@ func (a matrix) head(n int) matrix { return a.slice(0, min(n, a.rows)) }
 // dense views a, which must have rows, as a gonum matrix.
 func (a matrix) dense() *mat.Dense { return mat.NewDense(a.rows, a.cols, a.data) }
 
+func (a matrix) transposed() matrix {
+	const tile = 64
+	b := newMatrix(a.cols, a.rows)
+	for from := 0; from < a.cols; from += tile {
+		for i := range a.rows {
+			for j, x := range a.row(i)[from:min(from+tile, a.cols)] {
+				b.data[(from+j)*a.rows+i] = x
+			}
+		}
+	}
+	return b
+}
+
 // times returns AB.
 func (a matrix) times(b matrix) matrix {
 	c := newMatrix(a.rows, b.cols)
@@ -146,7 +159,7 @@ func (a matrix) orthonormalize(v []float64) bool {
 	return false
 }
 
-// lens picks some columns and multiplies each by a gain.
+// lens picks some columns, in ascending order, and multiplies each by a gain.
 type lens struct {
 	columns []int
 	gain    []float64
@@ -155,13 +168,21 @@ type lens struct {
 // view returns the picked columns of a, scaled.
 func (l lens) view(a matrix) matrix {
 	b := newMatrix(a.rows, len(l.columns))
+	l.viewInto(b, a)
+	return b
+}
+
+func (l lens) viewInto(b, a matrix) {
 	for i := range a.rows {
 		from, to := a.row(i), b.row(i)
+		if len(to) == len(from) { // the columns are in order
+			floats.MulTo(to, from, l.gain)
+			continue
+		}
 		for c, j := range l.columns {
 			to[c] = from[j] * l.gain[c]
 		}
 	}
-	return b
 }
 
 // variances returns the picked variances, scaled.
@@ -171,14 +192,16 @@ func (l lens) variances(v []float64) []float64 {
 	return out
 }
 
-// pick returns v at the given indices.
+// pick returns v at the given indices, and zero for an index of -1.
 func pick[T any](v []T, index []int) []T {
 	if len(v) == 0 {
 		return nil
 	}
 	out := make([]T, len(index))
 	for i, j := range index {
-		out[i] = v[j]
+		if j >= 0 {
+			out[i] = v[j]
+		}
 	}
 	return out
 }

@@ -31,6 +31,9 @@ type Model struct {
 	Weight float64 `json:"weight,omitempty"`
 
 	Columns []string `json:"columns"`
+	// Cells counts the cells behind each column. Empty means Rows for all. A column
+	// without any has mean 0, scale 1 and no loadings, and is not scored.
+	Cells []int64 `json:"cells,omitempty"`
 	// Mean is zero in a model that is not centred.
 	Mean []float64 `json:"mean"`
 	// Scale is 1 for a constant column and in a model that is not standardised.
@@ -56,7 +59,7 @@ type Karcher struct {
 	// lower triangle with a positive diagonal.
 	Anchors []string `json:"anchors"`
 	// Factor is the reduced Cholesky factor: a row for each column, an entry
-	// for each anchor. Times its transpose it is a covariance under LRC, and a
+	// for each anchor, and beyond 4,096 columns for the first K. Times its transpose it is a covariance under LRC, and a
 	// squared covariance under LRCPaper.
 	Factor [][]float64 `json:"factor"`
 }
@@ -70,6 +73,9 @@ type Health struct {
 	// within sites under LRC, and the largest entry in the pivot's column of the
 	// factor under LRCPaper. Near 1 is ideal; 0 means a method without anchors.
 	AnchorCondition float64 `json:"anchor_condition"`
+	// SketchError bounds the variance that the sites' sketches have lost along any one
+	// direction, in the units of the eigenvalues. It is 0 if nothing is lost.
+	SketchError float64 `json:"sketch_error,omitempty"`
 }
 
 // Drift holds principal angles between eigenspaces, in degrees, largest first.
@@ -108,6 +114,8 @@ func (m *Model) Validate() error {
 		return fmt.Errorf("the model has %d components for %d columns", k, p)
 	case m.Rows < 0 || m.RowsSkipped < 0 || m.Sites < 0 || m.RowsLeftOut < 0 || m.SitesLeftOut < 0:
 		return errors.New("the model has a negative count")
+	case len(m.Cells) > 0 && (len(m.Cells) != p || slices.Min(m.Cells) < 0):
+		return fmt.Errorf("cells: want %d counts that are not negative", p)
 	}
 	const top = math.MaxFloat64
 	err := firstError(
@@ -119,6 +127,7 @@ func (m *Model) Validate() error {
 		checkValue("total_variance", m.TotalVariance, 0, top),
 		checkValue("eigengap", m.Health.Eigengap, 0, 1),
 		checkValue("anchor_condition", m.Health.AnchorCondition, 0, top),
+		checkValue("sketch_error", m.Health.SketchError, 0, top),
 		checkOptional("drift", m.Drift.Previous, len(m.Drift.Previous), 0, 90),
 		checkOptional("baseline drift", m.Drift.Baseline, len(m.Drift.Baseline), 0, 90),
 		checkValue("residual variance", m.Residual.Variance, 0, top),
@@ -132,6 +141,9 @@ func (m *Model) Validate() error {
 	}
 	return err
 }
+
+// HasGaps reports whether some column has fewer cells than there are rows.
+func (m *Model) HasGaps() bool { return len(m.Cells) > 0 && slices.Min(m.Cells) < m.Rows }
 
 func (k Karcher) validate(columns []string) error {
 	if len(k.Anchors) == 0 && len(k.Factor) == 0 {

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
@@ -20,11 +21,16 @@ const (
 	// itself stays within 2^±maxGain.
 	gainRange = 200
 	maxGain   = 1000
+	// smallScatter is the most columns whose scatter is too small to be worth avoiding.
+	smallScatter = 256
 )
 
-// Moments holds the count, mean and centred scatter of one site's rows in
-// O(p²) memory. Up to rounding, they do not depend on how the rows were divided
-// among calls to Add. A Moments is not safe for concurrent use.
+// Moments holds the count, mean and centred scatter of one site's rows. Up to
+// rounding, they do not depend on how the rows were divided among calls to Add.
+// A Moments is not safe for concurrent use.
+//
+// Up to 4,096 columns they are exact, in O(p²) memory. Beyond that, means and
+// variances are exact and the rest is a sketch in O(pK); see [Report.SketchError].
 type Moments struct {
 	rows     int64
 	weight   float64
@@ -34,15 +40,44 @@ type Moments struct {
 	gain     []float64 // powers of two
 	scatter  matrix    // upper triangle, of the columns times gain
 	warm     [][]float64
+
+	cells  *cellTally // nil while the scatter and the weight say it all
+	sketch *sketch    // in place of the scatter
+	pairs  *pairSums  // beside a scatter that has met a gap
+
+	settings Settings // for which the sketch is sized and scaled
 }
 
 // NewMoments returns the moments of no rows of p columns. It panics unless p is
 // positive.
-func NewMoments(p int) *Moments {
+func NewMoments(p int) *Moments { return newMoments(p, p > limits.ExactColumns) }
+
+// NewMomentsFor is [NewMoments] followed by [Moments.Configure], for a site that may
+// have many more columns than rows: it holds no p×p matrix until that pays.
+func NewMomentsFor(p int, s Settings) *Moments {
+	m := newMoments(p, p > smallScatter)
+	m.Configure(s)
+	return m
+}
+
+func newMoments(p int, factored bool) *Moments {
 	if p < 1 {
 		panic("pca: moments need a column")
 	}
-	return &Moments{mean: make([]float64, p), meanLow: make([]float64, p), gain: filled(p, 1), scatter: newMatrix(p, p)}
+	m := &Moments{mean: make([]float64, p), meanLow: make([]float64, p), gain: filled(p, 1)}
+	if factored {
+		m.cells, m.sketch = newCellTally(p), &sketch{factor: newMatrix(0, p)}
+	} else {
+		m.scatter = newMatrix(p, p)
+	}
+	return m
+}
+
+// Configure sets the half-life, and fits a sketch to the rank and scale of the
+// reports that will be asked for. It applies to the rows added from now on.
+func (m *Moments) Configure(s Settings) {
+	m.settings = s
+	m.SetHalfLife(s.HalfLife)
 }
 
 // SetHalfLife makes each row added from now on shrink the weight of all earlier
@@ -68,12 +103,21 @@ func (m *Moments) Spread() (mean, deviation []float64) {
 
 // Bytes returns the memory that m holds.
 func (m *Moments) Bytes() int64 {
-	p := int64(len(m.mean))
-	return 8 * p * (p + 3 + int64(len(m.warm)))
+	values := len(m.scatter.data) + len(m.mean)*(3+len(m.warm))
+	if m.cells != nil {
+		values += 3 * len(m.mean)
+	}
+	if m.sketch != nil {
+		values += cap(m.sketch.factor.data)
+	}
+	if m.pairs != nil {
+		values += m.pairs.values()
+	}
+	return 8 * int64(values)
 }
 
-// Add counts the rows, given one after another, in O(p²) each. It fails with
-// [ErrNotFinite] or a [*RangeError], and then changes nothing.
+// Add counts the rows, given one after another, in O(p²) each, or in O(pK) for a
+// sketch. It fails with [ErrNotFinite] or a [*RangeError], and then changes nothing.
 func (m *Moments) Add(rows []float64) error {
 	p := len(m.mean)
 	if len(rows)%p != 0 {
@@ -95,6 +139,10 @@ func (m *Moments) Add(rows []float64) error {
 		if lo[j] == hi[j] {
 			mean[j] = lo[j]
 		}
+	}
+	if m.cells != nil {
+		m.addCells(shard)
+		return nil
 	}
 	width := floats.SubTo(hi, hi, lo)
 	if m.halfLife == 0 && m.nearOrigin(mean, width) {
@@ -167,7 +215,11 @@ func (m *Moments) forget(factor float64) {
 		return
 	}
 	m.weight *= factor
-	for i := range m.scatter.rows {
+	m.fadeScatter(factor)
+}
+
+func (m *Moments) fadeScatter(factor float64) {
+	for i := 0; i < m.scatter.rows && factor != 1; i++ {
 		floats.Scale(factor, m.scatter.row(i)[i:])
 	}
 }
@@ -217,6 +269,9 @@ func (m *Moments) fitGain(j int, size float64) {
 		*entry = math.Ldexp(*entry, shift)
 	}
 	m.scatter.row(j)[j] = math.Ldexp(m.scatter.row(j)[j], shift)
+	if m.pairs != nil {
+		m.pairs.rescale(j, shift)
+	}
 }
 
 // gains returns the gains, or nil if all are 1.
@@ -231,6 +286,9 @@ func (m *Moments) gains() []float64 {
 
 // deviation returns the standard deviation of column j.
 func (m *Moments) deviation(j int) float64 {
+	if m.cells != nil {
+		return math.Sqrt(m.cells.variance[j])
+	}
 	if m.weight == 0 {
 		return 0
 	}

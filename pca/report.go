@@ -28,15 +28,36 @@ type Report struct {
 	Uncentered bool `json:"uncentered,omitempty"`
 	// Eigenvalues and Eigenvectors are the leading pairs, each vector of unit
 	// length with one entry for each column. There are none if no column
-	// varies, or under Pooled.
+	// varies, or beside Covariance.
 	Eigenvalues  []float64   `json:"eigenvalues"`
 	Eigenvectors [][]float64 `json:"eigenvectors"`
 	// Tail says how unequal the eigenvalues left out are: the sum of their
 	// squares over the square of their sum. Zero means unknown.
 	Tail float64 `json:"tail,omitempty"`
 	// Covariance is the upper triangle of the whole matrix, row after row. It
-	// is sent only under Pooled.
+	// is sent only under Pooled, where a site with far fewer rows than columns
+	// sends all its eigenpairs instead.
 	Covariance []float64 `json:"covariance,omitempty"`
+
+	// Cells counts the cells behind each column. Empty means Rows for all. A column's
+	// mean and variance are those of its cells, and 0 if it has none.
+	Cells []int64 `json:"cells,omitempty"`
+	// Coverage is each column's share of the weight. Empty means Cells over Rows.
+	Coverage []float64 `json:"coverage,omitempty"`
+	// Apart lists, two by two and counted from 0, columns that have cells but none in
+	// the same row.
+	Apart []int64 `json:"apart,omitempty"`
+	// PairCoverage, PairMean and PairVariance may accompany Covariance, which then takes a
+	// gap for its column's mean and is stretched back to the variances. The first is like
+	// Coverage for the rows that have both columns, packed like Covariance. Entry i×p+j of the
+	// others is column i's mean less Mean[i], and its variance, over the rows that have j.
+	PairCoverage []float64 `json:"pair_coverage,omitempty"`
+	PairMean     []float64 `json:"pair_mean,omitempty"`
+	PairVariance []float64 `json:"pair_variance,omitempty"`
+
+	// SketchError bounds the variance that a sketch has lost along any one direction, as a
+	// share of the site's total in the report's scale. It is 0 if nothing is lost.
+	SketchError float64 `json:"sketch_error,omitempty"`
 }
 
 // Validate checks shapes and ranges, that the eigenvectors are orthonormal, and
@@ -61,6 +82,8 @@ func (r *Report) Validate() error {
 		checkValues("eigenvalues", r.Eigenvalues, len(r.Eigenvectors), -slack*r.largest(), math.MaxFloat64/2),
 		checkOrthonormal("eigenvectors", r.Eigenvectors, p),
 		checkValue("tail", r.Tail, 0, 1+slack),
+		checkValue("sketch_error", r.SketchError, 0, 1),
+		r.checkGaps(),
 	)
 	if err == nil && len(r.Covariance) > 0 {
 		err = checkTriangle("covariance", r.Covariance, p)
@@ -69,6 +92,48 @@ func (r *Report) Validate() error {
 		return err
 	}
 	return r.checkClaims()
+}
+
+func (r *Report) checkGaps() error {
+	p := len(r.Mean)
+	switch {
+	case len(r.Cells) != 0 && (len(r.Cells) != p || slices.Min(r.Cells) < 0 || slices.Max(r.Cells) > r.Rows):
+		return fmt.Errorf("cells: want %d counts between 0 and the %d rows", p, r.Rows)
+	case len(r.Apart)%2 != 0 || len(r.Apart) > 2*mostApart || slices.ContainsFunc(r.Apart, func(j int64) bool { return j < 0 || j >= int64(p) }):
+		return fmt.Errorf("apart: want up to %d pairs of columns between 0 and %d", mostApart, p-1)
+	case len(r.PairCoverage)+len(r.PairMean)+len(r.PairVariance) == 0:
+		return checkOptional("coverage", r.Coverage, p, 0, 1)
+	case len(r.Covariance) == 0 || p > pairColumns:
+		return fmt.Errorf("the moments of pairs need a covariance, and at most %d columns", pairColumns)
+	}
+	return firstError(
+		checkOptional("coverage", r.Coverage, p, 0, 1),
+		checkValues("pair_coverage", r.PairCoverage, packedLen(p), 0, 1),
+		checkValues("pair_mean", r.PairMean, p*p, -2*maxMagnitude, 2*maxMagnitude),
+		checkValues("pair_variance", r.PairVariance, p*p, 0, maxMagnitude*maxMagnitude),
+	)
+}
+
+// coverage returns the share of the weight that has column j.
+func (r *Report) coverage(j int) float64 {
+	switch {
+	case len(r.Coverage) > 0:
+		return r.Coverage[j]
+	case len(r.Cells) > 0:
+		return float64(r.Cells[j]) / float64(r.Rows)
+	}
+	return 1
+}
+
+// CellsIn returns how many cells stand behind column j.
+func (r *Report) CellsIn(j int) int64 {
+	switch {
+	case r.coverage(j) == 0:
+		return 0
+	case len(r.Cells) > 0:
+		return r.Cells[j]
+	}
+	return r.Rows
 }
 
 // checkClaims compares the matrix's diagonal with the variances.
@@ -88,26 +153,6 @@ func (r *Report) checkClaims() error {
 		}
 	}
 	return nil
-}
-
-// Reorder returns a copy of the valid report r whose column i is r's column
-// index[i]. The index must be a permutation.
-func (r *Report) Reorder(index []int) *Report {
-	out := *r
-	out.Mean, out.Variance, out.Scale = pick(r.Mean, index), pick(r.Variance, index), pick(r.Scale, index)
-	out.Eigenvalues, out.Eigenvectors, out.Covariance = slices.Clone(r.Eigenvalues), nil, nil
-	for _, v := range r.Eigenvectors {
-		out.Eigenvectors = append(out.Eigenvectors, pick(v, index))
-	}
-	if len(r.Covariance) > 0 {
-		out.Covariance = make([]float64, 0, packedLen(len(index)))
-		for c, i := range index {
-			for _, j := range index[c:] {
-				out.Covariance = append(out.Covariance, r.Covariance[packedAt(i, j, len(r.Mean))])
-			}
-		}
-	}
-	return &out
 }
 
 func (r *Report) weight() float64 {

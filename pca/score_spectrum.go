@@ -11,6 +11,10 @@ import (
 // be told from rounding error.
 const negligible = 1e-12
 
+// provenConstant is how many cells show that a column with gaps is constant. With fewer,
+// nothing is known of it.
+const provenConstant = 20
+
 // spectrum is what scores and limits need of a model, with the gaps of a bare
 // model file filled. Its variances are shares of the total ("spectrum units"),
 // so nothing computed from it depends on the units of the data.
@@ -74,10 +78,10 @@ func (s *spectrum) sortColumns(m *Model, exact bool) {
 			still = m.Residual.Columns[j] == 0
 		}
 		loaded := slices.ContainsFunc(m.Components[:len(s.values)], func(v []float64) bool { return v[j] != 0 })
-		if still && !loaded {
-			s.constant = append(s.constant, j)
-		} else {
+		if !still || loaded {
 			s.varying = append(s.varying, j)
+		} else if len(m.Cells) == 0 || m.Cells[j] >= min(m.Rows, provenConstant) {
+			s.constant = append(s.constant, j)
 		}
 	}
 }

@@ -22,13 +22,49 @@ type site struct {
 	factor     matrix
 	unreported []float64 // diagonal of the part left out; nil if there is none
 	completion *completion
+
+	sketchError float64
+	gaps        *gaps // nil if every row has every column
+}
+
+// gaps is what a report says of its missing cells.
+type gaps struct {
+	missing  []int64   // cells, by column
+	coverage []float64 // share of the weight, by column
+	apart    []int64
+	// These are empty unless the site has sent the moments of every pair.
+	pairCoverage, pairMean, pairVariance []float64
+}
+
+func newGaps(r *Report) *gaps {
+	if len(r.Cells)+len(r.Coverage) == 0 {
+		return nil
+	}
+	g := &gaps{apart: slices.Clone(r.Apart), pairCoverage: slices.Clone(r.PairCoverage), pairMean: slices.Clone(r.PairMean), pairVariance: slices.Clone(r.PairVariance)}
+	for j := range r.Mean {
+		g.missing, g.coverage = append(g.missing, r.Rows-r.CellsIn(j)), append(g.coverage, r.coverage(j))
+	}
+	return g
+}
+
+// coverage returns the share of the site's weight that has column j.
+func (s *site) coverage(j int) float64 {
+	if s.gaps == nil {
+		return 1
+	}
+	return s.gaps.coverage[j]
+}
+
+// lacks reports whether the site has a gap in one of the columns.
+func (s *site) lacks(columns []int) bool {
+	return s.gaps != nil && slices.ContainsFunc(columns, func(j int) bool { return s.coverage(j) < 1 })
 }
 
 // newSite digests a valid report.
 func newSite(r *Report) *site {
 	p := len(r.Mean)
 	s := &site{rows: r.Rows, weight: r.weight(), location: slices.Clone(r.Mean), variance: make([]float64, p), factor: newMatrix(0, p)}
-	if r.Uncentered {
+	if s.sketchError, s.gaps = r.SketchError, newGaps(r); r.Uncentered {
 		clear(s.location)
 	}
 	// trim takes a column from the report's scale to its own units, and shrinks
@@ -39,7 +75,9 @@ func newSite(r *Report) *site {
 		if len(r.Variance) > 0 {
 			spread = r.stated(j)
 		}
-		if varies(spread, s.location[j]) {
+		if s.coverage(j) == 0 {
+			s.location[j] = 0
+		} else if varies(spread, s.location[j]) {
 			s.variance[j], trim[j] = spread*spread, r.scale(j)
 			if claimed > spread {
 				trim[j] *= spread / claimed
@@ -82,6 +120,16 @@ func (s *site) keepPairs(r *Report, trim []float64) {
 		s.unreported = unreported
 		s.completion = complete(r, values, vectors, unreported)
 	}
+}
+
+// leavesOut reports whether the pairs lack more of some column than rounding explains.
+func (s *site) leavesOut() bool {
+	for j, rest := range s.unreported {
+		if rest > 1e-6*s.variance[j] {
+			return true
+		}
+	}
+	return false
 }
 
 // reported returns the matrix of the site's eigenpairs alone, seen through l.

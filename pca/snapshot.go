@@ -14,6 +14,8 @@ type snapshot struct {
 	fromFrame []float64 // gains from the frame's coordinates
 	unit      float64   // length of one working unit in the model's scale
 
+	standardized bool
+
 	mean, spread []float64 // in the columns' own units
 	diagonal     []float64 // of covariance
 	shift        []float64 // of the mean, in the frame's coordinates
@@ -22,7 +24,7 @@ type snapshot struct {
 
 func (f *frame) snapshot(standardize bool) *snapshot {
 	shift, variance := f.moments()
-	v := &snapshot{frame: f, mean: widen(floats.DivTo(make([]float64, len(shift)), shift, f.gain), f.columns, len(f.origin))}
+	v := &snapshot{frame: f, standardized: standardize, mean: widen(floats.DivTo(make([]float64, len(shift)), shift, f.gain), f.columns, len(f.origin))}
 	floats.Add(v.mean, f.origin)
 	for c, x := range variance {
 		v.spread = append(v.spread, math.Sqrt(x)/f.gain[c])
@@ -32,15 +34,32 @@ func (f *frame) snapshot(standardize bool) *snapshot {
 	v.fromFrame = floats.DivTo(make([]float64, len(shift)), v.working.gain, f.gain)
 	v.diagonal = v.toWorking(variance)
 	v.shift = shift
-	v.covariance = v.withSiteMeans(f.within.term())
+	if f.overlap == nil {
+		v.covariance = v.withSiteMeans(f.within.term())
+		return v
+	}
+	a := v.pairwise(f.within.term())
+	for c, x := range v.diagonal {
+		a.row(c)[c] = x
+	}
+	if a.rows <= exactTraces {
+		a.clip()
+	}
+	for c := range v.diagonal {
+		v.diagonal[c] = a.row(c)[c]
+	}
+	v.covariance = term{whole: a}.apply
 	return v
 }
 
 // withSiteMeans takes weighted sums over the sites, in the frame's coordinates.
 // It returns their mean plus the scatter of the sites' means, in the working scale.
 func (v *snapshot) withSiteMeans(sums ...term) operator {
-	gain := floats.ScaleTo(make([]float64, len(v.shift)), 1/math.Sqrt(v.weight), v.fromFrame)
-	return sumOf(len(gain), append(sums, v.between.term(), outer(v.shift, -v.weight))...).scaled(gain)
+	gain, shift := make([]float64, len(v.shift)), make([]float64, len(v.shift))
+	for c, weight := range v.cells {
+		gain[c], shift[c] = v.fromFrame[c]/math.Sqrt(weight), v.shift[c]*math.Sqrt(weight)
+	}
+	return sumOf(len(gain), append(sums, v.between.term(), outer(shift, -1))...).scaled(gain)
 }
 
 // toWorking converts variances from the frame's coordinates.
@@ -51,5 +70,7 @@ func (v *snapshot) toWorking(variances []float64) []float64 {
 // meanTrace returns the fleet's mean trace, given one of the frame's sums of
 // variances.
 func (v *snapshot) meanTrace(sum []float64) float64 {
-	return max(floats.Sum(v.toWorking(sum))/v.weight, 0)
+	mean := v.toWorking(sum)
+	floats.Div(mean, v.cells)
+	return max(floats.Sum(mean), 0)
 }

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
@@ -31,11 +32,12 @@ func (a operator) scaled(gain []float64) operator {
 }
 
 // term is a symmetric matrix: the diagonal, which may be empty, plus whole if
-// that has rows and else leftᵀright.
+// that has rows and else leftᵀright. If product is set, that stands for it all.
 type term struct {
 	left, right matrix
 	diagonal    []float64
 	whole       matrix
+	product     operator
 }
 
 // outer returns the term weight·vvᵀ.
@@ -44,6 +46,9 @@ func outer(v []float64, weight float64) term {
 }
 
 func (t term) apply(x matrix) matrix {
+	if t.product != nil {
+		return t.product(x)
+	}
 	var y matrix
 	if t.whole.rows > 0 {
 		y = x.times(t.whole)
@@ -87,11 +92,8 @@ func (s *termSum) update(owner *site, t term, sign float64) {
 	if t.diagonal != nil {
 		floats.AddScaled(s.diagonal, weight, t.diagonal)
 	}
-	if s.whole.rows == 0 && (t.whole.rows > 0 || sign > 0 && 2*(s.rank+t.left.rows) > p) {
-		s.whole, s.panel = newMatrix(p, p), newMatrix(min(panelRows, p), p)
-		left, right := s.stacked()
-		s.fold(left, right, 1)
-		s.kept = nil
+	if s.whole.rows == 0 && (t.whole.rows > 0 || sign > 0 && folds(s.rank+t.left.rows, p)) {
+		s.makeWhole()
 	}
 	if t.whole.rows > 0 {
 		floats.AddScaled(s.whole.data, weight, t.whole.data)
@@ -111,6 +113,17 @@ func (s *termSum) update(owner *site, t term, sign float64) {
 		s.kept = slices.DeleteFunc(s.kept, func(k keptTerm) bool { return k.owner == owner })
 		s.rank -= t.right.rows
 	}
+}
+
+// folds reports whether terms of this rank in all are better held as one matrix.
+func folds(rank, p int) bool { return 2*rank > p && p <= limits.ExactColumns }
+
+func (s *termSum) makeWhole() {
+	p := len(s.diagonal)
+	s.whole, s.panel = newMatrix(p, p), newMatrix(min(panelRows, p), p)
+	left, right := s.stacked()
+	s.fold(left, right, 1)
+	s.kept = nil
 }
 
 // fold adds weight·leftᵀright to the whole matrix, a panel of rows at a time.
@@ -154,7 +167,7 @@ func sumOf(p int, terms ...term) operator {
 	merged := term{left: newMatrix(0, p), right: newMatrix(0, p), diagonal: make([]float64, p)}
 	var wholes []term
 	for _, t := range terms {
-		if t.whole.rows > 0 {
+		if t.whole.rows > 0 || t.product != nil {
 			wholes = append(wholes, t)
 			continue
 		}

@@ -8,7 +8,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/eigenfleet/eigenfleet/internal/numeric/eigen"
 	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 )
 
@@ -25,70 +24,122 @@ func (m *Moments) Report(s Settings) (*Report, error) {
 	if m.rows == 0 {
 		return nil, waiting("the site has no rows yet")
 	}
-	p := len(m.mean)
-	r := &Report{Rows: m.rows, Weight: m.weight, Mean: slices.Clone(m.mean), Variance: make([]float64, p)}
-	for j, mean := range m.mean {
-		if sd := m.deviation(j); varies(sd, mean) {
-			r.Variance[j] = sd * sd
-		}
-	}
-	room := rooms.Get().(*kernel.Buffer)
-	defer rooms.Put(room)
-	if s.method() == Pooled {
-		r.Covariance = m.matrix(r, lens{indices(p), filled(p, 1)}, room).pack()
-		return r, nil
-	}
-	r.Uncentered = s.NoCenter
-	if err := m.truncate(r, s, room); err != nil {
+	r := m.outline()
+	r.Uncentered = s.NoCenter && s.method() != Pooled
+	if err := m.describe(r, s); err != nil {
 		return nil, fmt.Errorf("finding the site's eigenpairs: %w", err)
 	}
 	return r, nil
 }
 
-// truncate gives r its scale and its leading eigenpairs.
-func (m *Moments) truncate(r *Report, s Settings, room *kernel.Buffer) error {
-	p := len(r.Mean)
-	var live []int
-	var spread []float64
-	for j := range p {
-		if sd := r.stated(j); sd > minSpread {
-			live, spread = append(live, j), append(spread, sd)
+// outline returns a report of the columns, each on its own.
+func (m *Moments) outline() *Report {
+	p := len(m.mean)
+	r := &Report{Rows: m.rows, Weight: m.weight, Mean: slices.Clone(m.mean), Variance: make([]float64, p)}
+	if m.hasGaps() {
+		r.Cells, r.Coverage = slices.Clone(m.cells.count), make([]float64, p)
+		for j, w := range m.cells.weight {
+			if w >= minWeight {
+				r.Coverage[j] = min(w/m.weight, 1)
+			}
 		}
 	}
-	if len(live) == 0 {
+	for j, mean := range m.mean {
+		if sd := m.deviation(j); r.coverage(j) == 0 {
+			r.Mean[j] = 0
+		} else if varies(sd, mean) {
+			r.Variance[j] = sd * sd
+		}
+	}
+	return r
+}
+
+// working returns the lens from a report's columns to their working scale, and its unit.
+func (r *Report) working(standardize bool) (l lens, unit float64) {
+	var spread []float64
+	for j := range r.Mean {
+		if sd := r.stated(j); sd > minSpread {
+			l.columns, spread = append(l.columns, j), append(spread, sd)
+		}
+	}
+	if len(spread) > 0 {
+		l.gain, unit = workingScale(spread, standardize)
+	}
+	return l, unit
+}
+
+// describe gives r its covariance, or its scale and its leading eigenpairs.
+func (m *Moments) describe(r *Report, s Settings) error {
+	p, scatter, pooled := len(r.Mean), m.scatter, s.method() == Pooled
+	switch {
+	case m.pairs != nil && pooled:
+		scatter = m.describePairs(r)
+	case m.pairs != nil:
+		scatter = m.correlations(r)
+	}
+	room := rooms.Get().(*kernel.Buffer)
+	defer rooms.Put(room)
+	if pooled && m.sketch == nil {
+		r.Covariance = covariance(scatter, r, lens{indices(p), filled(p, 1)}, room).pack()
 		return nil
 	}
-	gain, unit := workingScale(spread, s.Standardize)
-	if s.Standardize {
+	// All the pairs are the same matrix in any scale, and the most accurate in this one.
+	standardize := s.Standardize || pooled && m.sketch.exact()
+	l, unit := r.working(standardize)
+	if len(l.columns) == 0 {
+		return nil
+	}
+	if standardize {
 		r.Scale = filled(p, 1)
-		for c, j := range live {
-			r.Scale[j] = spread[c]
+		for _, j := range l.columns {
+			r.Scale[j] = r.stated(j)
 		}
 	}
-	a := m.scatter
-	if len(live) == p && !s.Standardize && !s.NoCenter && m.gains() == nil {
-		unit = 1 / math.Sqrt(m.weight) // the scatter serves as it is
-	} else {
-		a = m.matrix(r, lens{live, gain}, room)
+	switch {
+	case m.sketch != nil:
+		return m.truncateSketch(r, s, l, unit)
+	case len(l.columns) == p && !s.Standardize && !s.NoCenter && m.gains() == nil && m.cells == nil:
+		return m.truncate(r, s, scatter, l.columns, 1/math.Sqrt(m.weight)) // the scatter serves as it is
 	}
+	return m.truncate(r, s, covariance(scatter, r, l, room), l.columns, unit)
+}
+
+// truncate gives r the leading eigenpairs of a, which is the matrix of the live columns.
+func (m *Moments) truncate(r *Report, s Settings, a matrix, live []int, unit float64) error {
 	var warm [][]float64
 	for _, v := range m.warm {
 		warm = append(warm, pick(v, live))
 	}
-	values, vectors, err := pairsToSend(a, s, warm)
+	p, trace := len(r.Mean), a.trace()
+	values, vectors, err := pairsToSend(a, func(values []float64) int { return pairsNeeded(values, trace, a.rows, s, wholeBatches(a.rows)) }, warm)
 	if err != nil {
 		return err
 	}
 	m.warm = nil
 	for i, v := range vectors {
 		m.warm = append(m.warm, widen(v, live, p))
-		if values[i] > resolution*values[0] && int64(i) < m.directions(s) {
+		if values[i] > resolution*values[0] && (int64(i) < m.directions(s) || m.pairs != nil) {
 			r.Eigenvalues = append(r.Eigenvalues, values[i]*unit*unit)
 			r.Eigenvectors = append(r.Eigenvectors, widen(v, live, p))
 		}
 	}
-	r.Tail = tailShape(a, values, vectors)
+	if r.Tail = tailShape(a, values, vectors); m.pairs != nil {
+		r.shrinkClaims()
+	}
 	return nil
+}
+
+// shrinkClaims scales down the columns for which the pairs claim more than the variance, as
+// they do when pairwise correlations contradict one another.
+func (r *Report) shrinkClaims() {
+	for j, claimed := range r.claimed() {
+		if claimed > r.stated(j)*(1+noise) {
+			if r.Scale == nil {
+				r.Scale = filled(len(r.Mean), 1)
+			}
+			r.Scale[j] = max(r.Scale[j]*(r.stated(j)/claimed), minSpread)
+		}
+	}
 }
 
 // resolution is the least share of the first eigenvalue that can be told from 0.
@@ -115,19 +166,20 @@ func workingScale(spread []float64, standardize bool) (gain []float64, unit floa
 	return gain, 1
 }
 
-// matrix returns the upper triangle of the covariance, or of r's second moments,
-// as seen through l. The rest of the matrix is whatever room held.
-func (m *Moments) matrix(r *Report, l lens, room *kernel.Buffer) matrix {
+// covariance returns the upper triangle of the matrix that has the correlations of scatter
+// and r's variances, or of r's second moments, as seen through l. The rest of the matrix is
+// whatever room held.
+func covariance(scatter matrix, r *Report, l lens, room *kernel.Buffer) matrix {
 	n := len(l.columns)
 	factor := make([]float64, n)
 	for c, j := range l.columns {
-		if r.Variance[j] > 0 {
-			factor[c] = math.Sqrt(r.Variance[j]) * l.gain[c] / math.Sqrt(m.scatter.row(j)[j])
+		if r.Variance[j] > 0 && scatter.row(j)[j] > 0 {
+			factor[c] = math.Sqrt(r.Variance[j]) * l.gain[c] / math.Sqrt(scatter.row(j)[j])
 		}
 	}
 	a, mean := matrix{n, n, room.Take(n * n)}, l.view(rowMatrix(r.Mean)).data
 	for c, i := range l.columns {
-		from, to := m.scatter.row(i), a.row(c)
+		from, to := scatter.row(i), a.row(c)
 		if n == len(from) {
 			floats.Mul(floats.ScaleTo(to[c:], factor[c], from[c:]), factor[c:])
 		} else {
@@ -140,66 +192,6 @@ func (m *Moments) matrix(r *Report, l lens, room *kernel.Buffer) matrix {
 		}
 	}
 	return a
-}
-
-// pairsToSend returns as many leading eigenpairs of a as the settings call for.
-func pairsToSend(a matrix, s Settings, warm [][]float64) (values []float64, vectors [][]float64, err error) {
-	p, trace := a.rows, a.trace()
-	count := max(pairsNeeded(nil, trace, p, s), min(len(warm), p))
-	for {
-		if values, vectors, err = eigen.Top(a.data, p, count, warm); err != nil {
-			return nil, nil, err
-		}
-		needed := pairsNeeded(values, trace, p, s)
-		if needed <= count {
-			return values[:needed], vectors[:needed], nil
-		}
-		count, warm = needed, vectors
-	}
-}
-
-// Under LRC a site whose tail is far from flat, which completion would get wrong,
-// sends further batches of R pairs. The tail is flat once the last eigenvalue sent
-// exceeds the mean of the rest by neither flatTail of the K-th nor the mean of
-// all. The extra pairs end at maxBatches in all, and at maxLoadings numbers.
-const (
-	flatTail    = 0.2
-	maxBatches  = 3
-	maxLoadings = 30_000
-)
-
-// pairsNeeded returns how many of p pairs to send, judging by the leading values.
-// An answer beyond their number is a lower bound.
-func pairsNeeded(values []float64, trace float64, p int, s Settings) int {
-	k := min(s.rank(p), p)
-	if s.Share > 0 {
-		k, _ = rankFor(values, s.Share*trace)
-	} else if s.method().asPrinted() {
-		return k
-	}
-	batch := oversampled(k, p)
-	count := batch
-	// Past p/2 pairs the whole covariance would be the smaller message.
-	for most := min(maxBatches*batch, maxLoadings/p, p/2); s.method() == LRC && count < most && count <= len(values); {
-		rest := (trace - floats.Sum(values[:count])) / float64(p-count)
-		if values[count-1]-rest <= min(flatTail*values[k-1], trace/float64(p))+noise*trace {
-			break
-		}
-		count = min(count+batch, most)
-	}
-	return count
-}
-
-// rankFor returns how many of the values it takes to reach a sum, and whether
-// they do reach it.
-func rankFor(values []float64, sum float64) (k int, reached bool) {
-	missing := sum * (1 - noise)
-	for i, v := range values {
-		if missing -= v; missing <= 0 {
-			return i + 1, true
-		}
-	}
-	return len(values), false
 }
 
 func (a matrix) trace() float64 {

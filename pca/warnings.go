@@ -26,9 +26,21 @@ func (f *Fleet) warnings(m *Model, v *snapshot, e estimate, captured float64) []
 	warn := func(format string, args ...any) { list = append(list, fmt.Sprintf(format, args...)) }
 	k := len(m.Eigenvalues)
 
-	if len(v.constant) > 0 {
-		warn("constant columns have loading 0: %s", quoteSome(pick(f.columns, v.constant)))
+	var constant, empty []string
+	for _, j := range v.constant {
+		if m.Cells[j] == 0 {
+			empty = append(empty, f.columns[j])
+		} else {
+			constant = append(constant, f.columns[j])
+		}
 	}
+	if len(constant) > 0 {
+		warn("constant columns have loading 0: %s", quoteSome(constant))
+	}
+	if len(empty) > 0 {
+		warn("no site has a value for %s, so the model says nothing of that: check the name, or drop the column", quoteSome(empty))
+	}
+	list = append(list, f.gapWarnings(v)...)
 	if spanned := slices.Index(m.Eigenvalues, 0); spanned >= 0 {
 		warn("only %d of the %d components have any variance: lower the rank, or look for duplicated columns", spanned, k)
 	} else if m.Eigenvalues[k-1] < unresolved*m.Eigenvalues[0] {
@@ -39,17 +51,15 @@ func (f *Fleet) warnings(m *Model, v *snapshot, e estimate, captured float64) []
 	if e.floored > 0 {
 		warn("%d of the %d sites have a dead anchor or fewer than %d directions, and their floored pivots bias the model: use method %s", e.floored, m.Sites, k, LRC)
 	}
-	if m.Health.AnchorCondition > poorCondition {
-		warn("the anchors are ill-conditioned (%.3g), so the Karcher mean is unreliable", m.Health.AnchorCondition)
+	// Under LRC the Karcher mean only starts a search, which does not depend on it.
+	if m.Method == LRCPaper && m.Health.AnchorCondition > poorCondition {
+		warn("the anchors are ill-conditioned (%.3g), so the components are unreliable: use method %s", m.Health.AnchorCondition, LRC)
 	}
-	if m.Method == Pooled {
-		return list
+	if last := m.Eigenvalues[k-1]; last > 0 && m.Health.SketchError > last {
+		warn("the sites' sketches may have lost a direction stronger than the last component, which stands out too little among %d columns: lower the rank, or keep fewer columns", len(m.Columns))
 	}
-	if possible := floats.Sum(e.best.values[:k]); m.Method != Euclidean && captured < possible/(1+lostVariance) {
+	if possible := floats.Sum(e.best.values[:k]); m.Method != Euclidean && m.Method != Pooled && captured < possible/(1+lostVariance) {
 		warn("the components capture %.1f%% of the variance that they could: method %s or %s would capture more", 100*captured/possible, Euclidean, LRC)
-	}
-	if each := m.Weight / float64(m.Sites); m.Sites > 1 && each < float64(m.Sites) {
-		warn("sites hold too few rows for their number (%d sites of %.0f rows on average), and merging leaves a bias that more sites do not remove: group sites, or use method %s", m.Sites, each, Pooled)
 	}
 	return list
 }

@@ -4,9 +4,11 @@ package limits
 
 const (
 	// Columns is the most variables that a pipeline can have.
-	Columns = 4096
+	Columns = 1 << 17
+	// ExactColumns is the most for which anything of size p×p is held.
+	ExactColumns = 4096
 	// Fields is the most fields in a file or shard, counting those left out.
-	Fields = 4 * Columns
+	Fields = 8 * Columns
 	// Sites is the most sites that a pipeline can have.
 	Sites = 100_000
 	// MessageSites is the most sites in one message to a gateway.
@@ -24,7 +26,7 @@ const (
 	// NameBytes is the longest name of a site, column or source.
 	NameBytes = 256
 	// LineBytes is the longest line of a text file.
-	LineBytes = 4 << 20
+	LineBytes = 32 << 20
 	// ShardBytes is the largest shard, both as sent and once decompressed
 	// and widened to float64.
 	ShardBytes = 64 << 20

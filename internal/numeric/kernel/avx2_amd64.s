@@ -371,3 +371,58 @@ store:
 	JNZ  strip
 	VZEROUPPER
 	RET
+
+#define SUBSET_LOAD(at, sum, square) \
+	VMOVUPD at(DI), sum; \
+	VMOVUPD at(SI), square
+
+#define SUBSET_STEP(at, x, sum, square) \
+	VMOVUPD     at(AX)(R13*1), x; \
+	VFMADD231PD Y8, x, sum;       \
+	VFMADD231PD x, x, square
+
+#define SUBSET_STORE(at, sum, square) \
+	VMOVUPD sum, at(DI); \
+	VMOVUPD square, at(SI)
+
+// func subsetAVX2(s *subset)
+TEXT ·subsetAVX2(SB), NOSPLIT, $0-8
+	MOVQ s+0(FP), R8
+	MOVQ subset_sums(R8), DI
+	MOVQ subset_squares(R8), SI
+	MOVQ subset_rows(R8), AX
+	MOVQ subset_weights(R8), R9
+	MOVQ subset_stride(R8), R10
+	MOVQ subset_strips(R8), DX
+	SHLQ $3, R10
+
+strip:
+	SUBSET_LOAD(0, Y0, Y4)
+	SUBSET_LOAD(32, Y1, Y5)
+	SUBSET_LOAD(64, Y2, Y6)
+	SUBSET_LOAD(96, Y3, Y7)
+	MOVQ subset_picks(R8), BX
+	MOVQ (subset_picks+8)(R8), CX
+
+row:
+	MOVQ         (BX), R13
+	VBROADCASTSD (R9)(R13*8), Y8
+	IMULQ        R10, R13
+	SUBSET_STEP(0, Y9, Y0, Y4)
+	SUBSET_STEP(32, Y10, Y1, Y5)
+	SUBSET_STEP(64, Y11, Y2, Y6)
+	SUBSET_STEP(96, Y12, Y3, Y7)
+	ADDQ         $8, BX
+	DECQ         CX
+	JNZ          row
+	SUBSET_STORE(0, Y0, Y4)
+	SUBSET_STORE(32, Y1, Y5)
+	SUBSET_STORE(64, Y2, Y6)
+	SUBSET_STORE(96, Y3, Y7)
+	ADDQ         $128, AX
+	ADDQ         $128, DI
+	ADDQ         $128, SI
+	DECQ         DX
+	JNZ          strip
+	VZEROUPPER
+	RET

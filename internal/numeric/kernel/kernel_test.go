@@ -212,3 +212,23 @@ func TestLinearMatchesThePlainProduct(t *testing.T) {
 		}
 	})
 }
+
+func TestAddRowsMatchesPlainLoops(t *testing.T) {
+	onEachPath(t, func(t *testing.T, rng *rand.Rand) {
+		for _, n := range []int{1, 15, 16, 17, 50} {
+			const count, picked = 9, 4
+			stride := n + 3
+			rows, weights, picks := integers(rng, (count-1)*stride+n), integers(rng, count), rng.Perm(count)[:picked]
+			got := integers(rng, 2*n)
+			want := slices.Clone(got)
+			for _, i := range picks {
+				for j, x := range rows[i*stride:][:n] {
+					want[j], want[n+j] = want[j]+weights[i]*x, want[n+j]+x*x
+				}
+			}
+			if AddRows(got[:n], got[n:], rows, weights, stride, picks); !slices.Equal(got, want) {
+				t.Errorf("%d columns: got %v, want %v", n, got, want)
+			}
+		}
+	})
+}

@@ -4,6 +4,9 @@ package kernel
 // operand may overlap dst.
 func Mul(dst, a, b []float64, m, k, n int) { multiply(dst, a, b, m, k, n, false, false) }
 
+// MulAdd is Mul that adds the product to dst.
+func MulAdd(dst, a, b []float64, m, k, n int) { accumulate(dst, a, b, m, k, n, false, false) }
+
 // MulTransA is Mul for an a that is stored transposed, as k x m.
 func MulTransA(dst, a, b []float64, m, k, n int) { multiply(dst, a, b, m, k, n, true, false) }
 
@@ -12,9 +15,14 @@ func MulTransB(dst, a, b []float64, m, k, n int) { multiply(dst, a, b, m, k, n, 
 
 func multiply(dst, a, b []float64, m, k, n int, transA, transB bool) {
 	need(dst, m*n)
+	clear(dst[:m*n])
+	accumulate(dst, a, b, m, k, n, transA, transB)
+}
+
+func accumulate(dst, a, b []float64, m, k, n int, transA, transB bool) {
+	need(dst, m*n)
 	need(a, m*k)
 	need(b, k*n)
-	clear(dst[:m*n])
 	if min(m, k, n) <= 0 {
 		return
 	}

@@ -98,3 +98,16 @@ func (s *strips) run() {
 
 //go:noescape
 func stripsAVX2(s *strips)
+
+// So is a subset.
+func (s *subset) run() {
+	if active == portable || s.strips == 0 {
+		s.portable(0)
+		return
+	}
+	subsetAVX2(s)
+	s.portable(s.strips * stripColumns)
+}
+
+//go:noescape
+func subsetAVX2(s *subset)
