@@ -61,6 +61,11 @@ type Checkpoint struct {
 	// Intake holds the readings that wait to be joined into rows, and what is known of the
 	// site's raw fields. It is not read here, and may be empty.
 	Intake []byte `json:"intake,omitempty"`
+	// Edition counts the changes that had been made to the pipeline's columns.
+	Edition uint64 `json:"edition,omitempty"`
+	// Pieces holds what has come of shards that are too large for one message. It is not
+	// read here, and may be empty.
+	Pieces []byte `json:"pieces,omitempty"`
 }
 
 // A checkpoint is a magic number, a checksum of all that follows the checksum, a

@@ -23,7 +23,7 @@ type Report struct {
 	Missing []int64
 	// Held counts the rows that were completed with a sensor's last value.
 	Held int64
-	// Stats is nil while the site has no complete row.
+	// Stats is nil while the site has no usable row.
 	Stats *pca.Report
 	// Wild counts each column's cells that lay far outside its range, and WildSquares
 	// sums the squared distances of those that Stats includes. Both may be empty.

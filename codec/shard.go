@@ -62,8 +62,8 @@ type Shard struct {
 	// count once. Without a Source, Offset means nothing.
 	Source string
 	Offset int64
-	// Missing says what to do about a missing cell: "skip" the row, or "hold" the
-	// column's last value. If empty, the pipeline decides.
+	// Missing says what to do about a missing cell: "skip" the row, "hold" the
+	// column's last value, or "use" the other cells. If empty, the pipeline decides.
 	Missing string
 	// Ignored names the fields that decoding left out as not being variables.
 	Ignored []string
@@ -203,8 +203,8 @@ func (s Shard) validate() error {
 
 // checkOrigin checks the fields that say where rows come from and how to take them.
 func (s Shard) checkOrigin() error {
-	if s.Missing != "" && s.Missing != "skip" && s.Missing != "hold" {
-		return fmt.Errorf("the rule for missing values is %s, not skip or hold", names.Quote(s.Missing))
+	if s.Missing != "" && s.Missing != "skip" && s.Missing != "hold" && s.Missing != "use" {
+		return fmt.Errorf("the rule for missing values is %s, not skip, hold or use", names.Quote(s.Missing))
 	}
 	if min(s.Every, s.Lag) < 0 || s.Every > longestInterval || s.Lag > time.Hour {
 		return errors.New("its interval is not between 0 and a year, or its lag not between 0 and an hour")

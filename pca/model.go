@@ -145,6 +145,14 @@ func (m *Model) Validate() error {
 // HasGaps reports whether some column has fewer cells than there are rows.
 func (m *Model) HasGaps() bool { return len(m.Cells) > 0 && slices.Min(m.Cells) < m.Rows }
 
+// CellsIn returns how many cells stand behind column j.
+func (m *Model) CellsIn(j int) int64 {
+	if len(m.Cells) == 0 {
+		return m.Rows
+	}
+	return m.Cells[j]
+}
+
 func (k Karcher) validate(columns []string) error {
 	if len(k.Anchors) == 0 && len(k.Factor) == 0 {
 		return nil

@@ -80,7 +80,7 @@ func (s *spectrum) sortColumns(m *Model, exact bool) {
 		loaded := slices.ContainsFunc(m.Components[:len(s.values)], func(v []float64) bool { return v[j] != 0 })
 		if !still || loaded {
 			s.varying = append(s.varying, j)
-		} else if len(m.Cells) == 0 || m.Cells[j] >= min(m.Rows, provenConstant) {
+		} else if m.CellsIn(j) >= min(m.Rows, provenConstant) {
 			s.constant = append(s.constant, j)
 		}
 	}

@@ -68,8 +68,8 @@ func (s Settings) Validate() error {
 		return err
 	}
 	switch {
-	case s.Rank < 0 || s.Rank > limits.Columns:
-		return fmt.Errorf("rank %d is not between 1 and %d", s.Rank, limits.Columns)
+	case s.Rank < 0 || s.Rank > limits.ExactColumns:
+		return fmt.Errorf("rank %d is not between 1 and %d", s.Rank, limits.ExactColumns)
 	case !(s.Share >= 0 && s.Share < 1):
 		return fmt.Errorf("share of variance %v is not between 0 and 1", s.Share)
 	case s.Rank != 0 && s.Share != 0:

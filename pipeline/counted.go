@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
@@ -25,10 +27,39 @@ func (p *Producer) Counted(ctx context.Context, site, source string) (int64, err
 // Columns returns the pipeline's columns, or nil if they are not yet fixed or the
 // broker cannot or may not tell.
 func (p *Producer) Columns(ctx context.Context) []string {
-	var columns []string
+	return p.layout(ctx).Columns()
+}
+
+func (p *Producer) layout(ctx context.Context) (l names.Layout) {
 	_ = p.client.conn.Glance(ctx, func(ctx context.Context) (err error) {
-		columns, _, err = record.LoadColumns(ctx, p.client.store)
+		l, err = record.LoadLayout(ctx, p.client.store)
 		return err
 	})
-	return columns
+	return l
+}
+
+// Lacking returns the pipeline's columns that rows with these fields would lack, and for which
+// they would all be skipped, and the fields that it would ignore. While it is not known what
+// the columns are, first stands in for them.
+func (p *Producer) Lacking(ctx context.Context, fields, first []string) (lacking, ignored []string) {
+	l, missing := p.layout(ctx), p.opts.Missing
+	if l.First == nil {
+		l.First = first
+	}
+	index, err := l.Match(l.Columns(), fields, l.Edition)
+	mismatch, differ := errors.AsType[*names.MismatchError](err)
+	if !differ {
+		return nil, nil
+	}
+	if missing == "" {
+		_ = p.client.conn.Glance(ctx, func(ctx context.Context) error {
+			settings, _, err := record.LoadSettings(ctx, p.client.store)
+			missing = settings.Missing
+			return err
+		})
+	}
+	if slices.Max(index) >= 0 && (missing == MissingUse || missing == MissingHold && len(mismatch.Extra) == 0) {
+		return nil, mismatch.Extra
+	}
+	return mismatch.Missing, mismatch.Extra
 }

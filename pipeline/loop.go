@@ -55,7 +55,17 @@ func (c *Client) drive(ctx context.Context, stop <-chan struct{}, t term.Term, c
 			if !ok {
 				return input.err
 			}
-			err = t.Take(ctx, m)
+			// Rows that were sent after a change must not overtake it.
+			select {
+			case change, ok := <-changes.messages:
+				if ok {
+					err = t.SettingChanged(ctx, change)
+				}
+			default:
+			}
+			if err == nil {
+				err = t.Take(ctx, m)
+			}
 		case m, ok := <-changes.messages:
 			if !ok {
 				return changes.err

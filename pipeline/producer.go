@@ -12,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store/natsstore"
@@ -23,11 +24,13 @@ const (
 	windowShards = 256
 	// largestShard keeps a shard in the processor's cache, whatever the broker allows.
 	largestShard = 1 << 20
+	// pieceRoom is left in a piece for what the broker adds.
+	pieceRoom = 256
 )
 
 // ProducerOptions configure a Producer.
 type ProducerOptions struct {
-	// Missing is MissingSkip or MissingHold. Empty leaves it to the pipeline.
+	// Missing is MissingSkip, MissingHold or MissingUse. Empty leaves it to the pipeline.
 	Missing string
 }
 
@@ -60,7 +63,7 @@ func (c *Client) NewProducer(opts ProducerOptions) *Producer {
 }
 
 // Publish sends a site's rows, cut into as many shards as the broker's payload
-// limit asks for. It returns before they are acknowledged, and the caller may then
+// limit asks for, or into pieces if even one row exceeds that. It returns before they are acknowledged, and the caller may then
 // reuse its slices; only Flush says that they are stored. While the broker is
 // away or its backlog is full, Publish waits.
 //
@@ -78,14 +81,7 @@ func (p *Producer) Publish(ctx context.Context, site string, shard codec.Shard) 
 	if err := p.complete(token, &shard); err != nil {
 		return fmt.Errorf("site %s: %w", names.Quote(site), err)
 	}
-	limit := p.client.store.MaxPayload()
-	if shard.Fit(limit) < 1 {
-		shard.Notes = nil // the rows matter more
-	}
-	rows := cmp.Or(shard.Fit(min(limit, largestShard)), shard.Fit(limit))
-	if rows < 1 {
-		return fmt.Errorf("site %s: one row with its %d column names exceeds the broker's max_payload of %d bytes", names.Quote(site), len(shard.Columns), limit)
-	}
+	rows := pieces.Rows(shard, min(p.client.store.MaxPayload(), largestShard))
 	subject, width := p.client.store.Subjects.Shard(token), len(shard.Columns)
 	for rest, times := shard.Values, shard.Times; len(rest) > 0; shard.Notes = nil {
 		size := min(len(rest), rows*width)
@@ -125,11 +121,6 @@ func (p *Producer) complete(token string, shard *codec.Shard) error {
 }
 
 func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) error {
-	for len(p.window) >= windowShards || p.bytes >= windowBytes {
-		if err := p.landOldest(ctx); err != nil {
-			return err
-		}
-	}
 	var buffer []byte
 	if n := len(p.spare); n > 0 {
 		buffer, p.spare = p.spare[n-1], p.spare[:n-1]
@@ -138,8 +129,21 @@ func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) 
 	if err != nil {
 		return err
 	}
-	p.window = append(p.window, &flight{subject, payload, p.sender.Start(subject, payload)})
-	p.bytes += len(payload)
+	messages := [][]byte{payload}
+	if limit := p.client.store.MaxPayload(); len(payload) > limit {
+		if messages, err = pieces.Cut(payload, limit-pieceRoom); err != nil {
+			return err
+		}
+	}
+	for _, message := range messages {
+		for len(p.window) >= windowShards || p.bytes >= windowBytes {
+			if err := p.landOldest(ctx); err != nil {
+				return err
+			}
+		}
+		p.window = append(p.window, &flight{subject, message, p.sender.Start(subject, message)})
+		p.bytes += len(message)
+	}
 	return nil
 }
 

@@ -33,6 +33,7 @@ type Replay struct {
 
 	// What a new site borrows. It is renewed when the rows have doubled, so its cost
 	// is in proportion to theirs and depends on their order alone.
+	tallies       *site.Decoder
 	merge         *aggregate.Merge
 	typical       *monitor.Typical
 	rows, modeled int64
@@ -54,7 +55,8 @@ func NewReplay(columns []string, settings Settings, pinAfter int64) (*Replay, er
 		return nil, ErrNoSiteMonitor
 	}
 	r := &Replay{columns: slices.Clone(columns), settings: config.Settings(settings), pinAfter: pinAfter, sites: map[string]*replayed{}}
-	r.merge = aggregate.NewMerge(r.settings, nil)
+	r.merge = aggregate.NewMerge(r.settings, names.Layout{}, nil)
+	r.tallies = site.NewDecoder(r.settings, names.Layout{First: r.columns})
 	return r, r.merge.Open(r.columns)
 }
 
@@ -73,7 +75,7 @@ func (r *Replay) Observe(name string, row []float64) ([]codec.Alert, error) {
 		raised[i].Site, raised[i].Columns = name, append([]codec.Contribution{}, raised[i].Columns...)
 	}
 	if s.tally != nil && site.CheckRange(row, r.columns) == nil {
-		s.tally.TakeRow(row, r.settings.Missing == MissingHold)
+		s.tally.TakeRow(row, r.settings.Missing)
 	}
 	r.latest, r.rows, s.rows = s, r.rows+1, s.rows+1
 	return raised, nil
@@ -94,7 +96,7 @@ func (r *Replay) site(name string) (*replayed, error) {
 		if err := r.renewTypical(); err != nil {
 			return nil, err
 		}
-		s.tally = site.New(name, r.columns, r.settings)
+		s.tally = r.tallies.New(name)
 	}
 	s.monitor, r.sites[name] = monitor.New(r.columns, r.typical), s
 	return s, nil

@@ -15,6 +15,8 @@ const (
 	MissingSkip = config.MissingSkip
 	// MissingHold repeats the column's last value at that site.
 	MissingHold = config.MissingHold
+	// MissingUse counts every cell that the row has.
+	MissingUse = config.MissingUse
 )
 
 // What rows are judged against, for alerts.
@@ -33,7 +35,7 @@ type Settings struct {
 	// Columns names the variables, or gives patterns with * for those of the first shard's
 	// fields that are. By default all are, but for clocks, counters, totals and ids.
 	Columns []string `json:"columns,omitempty"`
-	// Missing is MissingSkip, the default, or MissingHold. A shard may say otherwise.
+	// Missing is MissingSkip, the default, MissingHold or MissingUse. A shard may say otherwise.
 	Missing string `json:"missing,omitempty"`
 	// Alpha trades the sensitivity of alerts against quiet: smaller is quieter. Under
 	// MonitorFleet it is the share of normal rows beyond each limit. The default is 0.01.

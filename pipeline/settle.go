@@ -9,7 +9,7 @@ import (
 )
 
 // Settle returns once the current event takes in every shard and report stored so
-// far, under the stored settings. It needs the services to be running. After
+// far, under the stored settings and columns. It needs the services to be running. After
 // starting an aggregator with new settings, wait for it to be ready first.
 func (c *Client) Settle(ctx context.Context) error {
 	ctx = store.Patiently(ctx)
@@ -31,7 +31,11 @@ func (c *Client) Settle(ctx context.Context) error {
 			continue
 		}
 		settings, _, err := record.LoadSettings(ctx, c.store)
-		if err != nil || head.Header.Get(store.HeaderSettings) == settings.ReportKey() {
+		if err != nil {
+			return err
+		}
+		layout, err := record.LoadLayout(ctx, c.store)
+		if err != nil || head.Header.Get(store.HeaderSettings) == record.ReportKey(settings, layout) {
 			return err
 		}
 	}

@@ -110,9 +110,7 @@ func describe(r *record.Report, model *pca.Model) Site {
 		return site
 	}
 	if site.Rows = r.Stats.Rows; model != nil {
-		if sorted, err := r.Reorder(model.Columns); err == nil {
-			site.Distance = model.Distance(sorted.Stats)
-		}
+		site.Distance = model.Distance(r.Reorder(model.Columns).Stats)
 	}
 	return site
 }

@@ -19,12 +19,14 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
 // application holds the flags of a command that applies a saved model to files.
 type application struct {
-	path  string
-	table files.Table
+	path    string
+	missing string
+	table   files.Table
 
 	cmd     *cobra.Command
 	model   *pca.Model
@@ -33,6 +35,7 @@ type application struct {
 
 func (a *application) bindModel(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&a.path, "model", "", "`file` from 'run --json', 'model --json' or the dashboard (required)")
+	cli.ChoiceVar(cmd.Flags(), &a.missing, "missing", "`policy` for a file that lacks some of the model's columns (use goes by the others)", pipeline.MissingUse)
 }
 
 // load checks the flags against the files to be read, and reads the model.
@@ -80,10 +83,18 @@ func (a *application) read(path string, want []string, use func(rows []float64) 
 	}
 	return withTable(a.cmd.Context(), path, o, func(name string, reader *table.Reader) error {
 		index, err := names.Match(want, reader.Columns())
-		if mismatch, ok := errors.AsType[*names.MismatchError](err); ok && len(mismatch.Missing) == 0 {
-			o.Notice(fmt.Sprintf("%s: leaving out %s, which the model does not have", name, names.List(mismatch.Extra)))
-		} else if err != nil {
-			return fmt.Errorf("%s: compared with the model, %w", name, err)
+		if mismatch, differ := errors.AsType[*names.MismatchError](err); differ {
+			// Rows of the fleet that the model was made from may lack columns.
+			mayLack := slices.Max(index) >= 0 && (a.missing == pipeline.MissingUse || a.model.HasGaps())
+			switch {
+			case len(mismatch.Missing) > 0 && !mayLack:
+				return fmt.Errorf("%s: compared with the model, %w; --missing use goes by the columns that both have", name, err)
+			case len(mismatch.Missing) > 0:
+				o.Notice(fmt.Sprintf("%s: it lacks %s, and is judged by its other columns", name, names.List(mismatch.Missing)))
+			}
+			if len(mismatch.Extra) > 0 {
+				o.Notice(fmt.Sprintf("%s: leaving out %s, which the model does not have", name, names.List(mismatch.Extra)))
+			}
 		}
 		return eachBatch(a.cmd.Context(), reader, index, func(batch table.Batch) error { return use(batch.Values) })
 	})
@@ -104,9 +115,8 @@ func withTable(ctx context.Context, path string, o table.Options, use func(name 
 	return use(in.Name, reader)
 }
 
-// eachBatch passes on the rows of a table with only the columns at index.
+// eachBatch passes on the rows of a table with only the columns at index, where -1 is a missing one.
 func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(table.Batch) error) error {
-	var rows []float64
 	for ctx.Err() == nil {
 		batch, err := reader.Next()
 		if errors.Is(err, io.EOF) {
@@ -114,11 +124,9 @@ func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(
 		} else if err != nil {
 			return err
 		}
-		rows = rows[:0]
-		for row := range slices.Chunk(batch.Values, len(reader.Columns())) {
-			for _, j := range index {
-				rows = append(rows, row[j])
-			}
+		rows := batch.Values
+		if !names.InOrder(index, len(reader.Columns())) {
+			rows = names.PickRows(rows, len(reader.Columns()), index)
 		}
 		if err := use(table.Batch{Values: rows, Sites: batch.Sites}); err != nil {
 			return err

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -18,10 +19,12 @@ func columnsCommand() *cobra.Command {
 		Short: "List the columns, and the fields that sites send in vain",
 		Long:  "List the pipeline's columns, and then each field that sites send and that is ignored, with the reason.",
 		Example: `  eigenfleet columns
+  eigenfleet columns add humidity
+  eigenfleet columns drop rssi
   eigenfleet columns rename presure pressure`,
 		Args: cli.NoArgs,
 	}
-	cmd.AddCommand(renameCommand())
+	cmd.AddCommand(addCommand(), dropCommand(), renameCommand())
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		columns, err := client.Columns(ctx)
 		if err != nil {
@@ -34,7 +37,45 @@ func columnsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return render.Columns(out, columns, sites)
+		model, err := client.Model(ctx)
+		if _, none := errors.AsType[*pipeline.NoModelError](err); err != nil && !none {
+			return err
+		}
+		return render.Columns(out, columns, model, sites)
+	})
+}
+
+func addCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "add NAME...",
+		Short: "Make columns of fields, keeping all that is known of the others",
+		Long: `Add columns while the pipeline runs. Their cells count from now on. Until a site
+has sent a value of one, its rows count without it.`,
+		Example: "  eigenfleet columns add humidity",
+		Args:    cli.Args(1, -1, "one or more names"),
+	}
+	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
+		if err := client.AddColumns(ctx, cmd.Flags().Args()...); err != nil {
+			return err
+		}
+		return render.Line(out, "Added %s, with the cells that come from now on.", names.List(cmd.Flags().Args()))
+	})
+}
+
+func dropCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "drop NAME...",
+		Short: "Take columns out, keeping all that is known of the others",
+		Long: `Drop columns while the pipeline runs. What was learned of them is lost for good.
+Sites may go on sending them.`,
+		Example: "  eigenfleet columns drop rssi uptime",
+		Args:    cli.Args(1, -1, "one or more names"),
+	}
+	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
+		if err := client.DropColumns(ctx, cmd.Flags().Args()...); err != nil {
+			return err
+		}
+		return render.Line(out, "Dropped %s.", names.List(cmd.Flags().Args()))
 	})
 }
 

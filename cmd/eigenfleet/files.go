@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"runtime"
@@ -30,11 +31,16 @@ type fileSet struct {
 	paths   []string
 	sites   []string // of each file; empty under --site-column
 	options table.Options
-	columns []string // of the first file, which become the pipeline's
+	// columns are those of the first file, or of all if a file may lack some.
+	columns []string
+	lenient bool
 }
 
-func newFileSet(cmd *cobra.Command, paths []string, options table.Options) *fileSet {
-	f := &fileSet{cmd: cmd, paths: paths, options: options, sites: make([]string, len(paths))}
+func newFileSet(cmd *cobra.Command, paths []string, options table.Options, missing string) *fileSet {
+	f := &fileSet{cmd: cmd, paths: paths, options: table.Align(paths, options), sites: make([]string, len(paths))}
+	if f.lenient = missing == pipeline.MissingUse; f.lenient {
+		f.columns = f.options.Union
+	}
 	if options.SiteColumn == "" && !strings.Contains(options.Readings, payload.SitePart) {
 		f.sites = distinctSites(paths)
 	}
@@ -78,7 +84,7 @@ func distinctSites(paths []string) []string {
 
 // send publishes every file.
 func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
-	reading := files.NewReading(f.cmd, f.paths, table.Align(f.paths, f.options))
+	reading := files.NewReading(f.cmd, f.paths, f.options)
 	defer reading.Close()
 	producer := client.NewProducer(pipeline.ProducerOptions{})
 	if err := f.sendFile(ctx, producer, reading, 0); err != nil {
@@ -102,21 +108,25 @@ func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 
 func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, i int) error {
 	accept := func(columns []string) error {
-		_, err := f.match(i, columns)
+		_, err := f.match(columns)
 		return err
 	}
 	_, err := ingest.Send(ctx, producer, f.paths[i], ingest.Options{Site: f.sites[i], Table: reading.Options(f.paths[i]), Fresh: true, Accept: accept})
 	return err
 }
 
-// match returns where the first file's columns are among those of file i.
-func (f *fileSet) match(i int, columns []string) ([]int, error) {
-	if i == 0 {
+// match returns where the columns are among those of a file, with -1 for one that it may lack.
+func (f *fileSet) match(columns []string) ([]int, error) {
+	if f.columns == nil {
 		f.columns = columns
 	}
 	index, err := names.Match(f.columns, columns)
-	if err != nil {
-		return nil, fmt.Errorf("compared with %s, %w; choose with --columns or --exclude, by position if the names differ", f.paths[0], err)
+	if mismatch, differ := errors.AsType[*names.MismatchError](err); differ && (!f.lenient || len(mismatch.Extra) > 0) {
+		advice := "choose with --columns or --exclude, by position if the names differ"
+		if !f.lenient {
+			advice += "; --missing use takes all columns of all files"
+		}
+		return nil, fmt.Errorf("compared with %s, %w; %s", f.paths[0], err, advice)
 	}
 	return index, nil
 }

@@ -79,8 +79,8 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		defer func() { err = errors.Join(err, file.Close()) }()
 		r.scoresFile = file
 	}
-	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
-	reading := files.NewReading(cmd, paths, table.Align(paths, options))
+	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options, r.settings.Missing), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
+	reading := files.NewReading(cmd, paths, r.files.options)
 	for i := 0; i < len(paths) && err == nil; i++ {
 		err = r.readFile(cmd, reading, i)
 	}
@@ -116,7 +116,7 @@ func (r *replaying) readFile(cmd *cobra.Command, reading *files.Reading, i int) 
 		o.Progress = nil // the incidents are on the screen
 	}
 	return withTable(cmd.Context(), path, o, func(name string, reader *table.Reader) error {
-		index, err := r.files.match(i, reader.Columns())
+		index, err := r.files.match(reader.Columns())
 		if err == nil && i == 0 {
 			err = r.begin()
 		}

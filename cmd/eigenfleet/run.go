@@ -57,7 +57,7 @@ func (f *fitting) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	files := newFileSet(cmd, paths, options)
+	files := newFileSet(cmd, paths, options, f.settings.Missing)
 	err = withScratchPipeline(cmd, func(ctx context.Context, client *pipeline.Client) error {
 		return f.fit(ctx, client, files)
 	})
@@ -87,6 +87,11 @@ func (f *fitting) run(cmd *cobra.Command, args []string) error {
 // from one model to the next, so models of part of the rows would make the result
 // depend on timing.
 func (f *fitting) fit(ctx context.Context, client *pipeline.Client, files *fileSet) (err error) {
+	if files.columns != nil {
+		if err := client.AddColumns(ctx, files.columns...); err != nil {
+			return err
+		}
+	}
 	if err := withAggregator(ctx, client, f.settings.Settings, func(context.Context) error { return nil }); err != nil {
 		return err
 	}

@@ -16,6 +16,9 @@ import (
 // prompt makes the services publish as soon as their input pauses.
 const prompt = time.Millisecond
 
+// scratchMemory can be small, since files come site by site.
+const scratchMemory = 256 << 20
+
 // withScratchPipeline calls work while a private broker and an estimator run,
 // and then removes all that they stored.
 func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipeline.Client) error) error {
@@ -37,7 +40,7 @@ func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipelin
 	if err := client.Ensure(ctx); err != nil {
 		return err
 	}
-	estimator := client.NewEstimator(pipeline.EstimatorOptions{Interval: prompt, Alone: true})
+	estimator := client.NewEstimator(pipeline.EstimatorOptions{Interval: prompt, Memory: scratchMemory, Alone: true})
 	return during(ctx, estimator.Run, func(ctx context.Context) error { return work(ctx, client) })
 }
 

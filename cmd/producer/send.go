@@ -163,7 +163,7 @@ func (p *sender) check(paths []string) (table.Options, error) {
 
 func (p *sender) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, path string) error {
 	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
-	o.Accept = func(columns []string) error { return p.accept(zerolog.Ctx(ctx), path, producer.Columns(ctx), columns) }
+	o.Accept = func(columns []string) error { return p.accept(ctx, producer, path, columns) }
 	if p.Follow {
 		o.Table.Progress = nil
 	}
@@ -179,22 +179,16 @@ func (p *sender) sendFile(ctx context.Context, producer *pipeline.Producer, read
 // accept refuses columns of which the estimator would skip every row, so that the error
 // reaches whoever runs the producer. While the pipeline's columns are not known,
 // those of the first file stand in for them.
-func (p *sender) accept(log *zerolog.Logger, path string, want, have []string) error {
+func (p *sender) accept(ctx context.Context, producer *pipeline.Producer, path string, have []string) error {
 	p.first.Do(func() { p.columns = have })
-	if want == nil {
-		want = p.columns
-	}
-	_, err := names.Match(want, have)
-	mismatch, ok := errors.AsType[*names.MismatchError](err)
-	switch {
-	case !ok:
-		return err
-	case len(mismatch.Missing) == 0:
-		log.Warn().Msgf("%s: the pipeline ignores %s, which it has no column for", names.Printable(path), names.List(mismatch.Extra))
-	case len(mismatch.Extra) > 0:
-		return fmt.Errorf("compared with the pipeline, %w; 'eigenfleet columns rename' repairs a name, or use another --pipeline", err)
-	case p.Missing != pipeline.MissingHold:
-		return fmt.Errorf("compared with the pipeline, %w; --missing hold repeats their last values", err)
+	lacking, ignored := producer.Lacking(ctx, have, p.columns)
+	switch mismatch := (&names.MismatchError{Missing: lacking, Extra: ignored}); {
+	case len(lacking) > 0 && len(ignored) > 0:
+		return fmt.Errorf("compared with the pipeline, %w; 'eigenfleet columns rename' repairs a name, --missing use counts the columns that match, or use another --pipeline", mismatch)
+	case len(lacking) > 0:
+		return fmt.Errorf("compared with the pipeline, %w; --missing use counts the other cells, and --missing hold repeats their last values", mismatch)
+	case len(ignored) > 0:
+		zerolog.Ctx(ctx).Warn().Msgf("%s: the pipeline ignores %s, which it has no column for; 'eigenfleet columns add' makes one", names.Printable(path), names.List(ignored))
 	}
 	return nil
 }

@@ -9,6 +9,7 @@
 // A row passes through these parts:
 //
 //	sensors    finds columns that are stuck or missing
+//	own        picks the columns that the site has, and follows new ones apart
 //	frame      scales the row, and takes a wide one to a subspace
 //	fit, view  measure it against the site's moments, in level and in dynamics
 //	reference  turns that into statistics, and compares them with their own past

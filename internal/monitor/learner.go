@@ -3,6 +3,8 @@ package monitor
 import (
 	"math"
 	"slices"
+
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
 // wildStep is the largest step of a cell, in the frame, that a young site learns.
@@ -101,7 +103,11 @@ func (l *learner) weigh(size float64) { l.block.sizes[len(l.block.sizes)-1] = si
 // due reports whether the block is full, after the given rows of learning. Blocks
 // grow, since each row then changes less and a new fit costs O(rank³).
 func (l *learner) due(rows int64) bool {
-	return l.block.len() >= min(max(rows/8, 16), max(128, min(4*int64(l.columns), 384)))
+	most := max(128, min(4*int64(l.columns), 384))
+	if l.columns > limits.ExactColumns {
+		most = 128 // a block would otherwise be most of a site's memory
+	}
+	return l.block.len() >= min(max(rows/8, 16), most)
 }
 
 // cut ends the block and returns it. Its rows last until the next row is taken.

@@ -35,7 +35,8 @@ func (o Options) Limit() float64 {
 // not safe for concurrent use.
 type Monitor struct {
 	columns []string
-	shape   shape
+	own     own
+	shape   shape // of the learner
 	sensors sensors
 	pace    pace
 	first   []float64 // the rows from which the learner will start
@@ -106,10 +107,7 @@ func (m *Monitor) judge(row []float64, o Options) {
 		row = m.cells
 	}
 	if y := m.young; y != nil {
-		if len(m.gaps) == 0 {
-			m.latest, m.judged = y.judge(row, o.Limit(), o.Frozen)
-		}
-		if m.judged && m.latest.change == settled {
+		if m.latest, m.judged = y.judge(row, o.Limit(), o.Frozen); m.judged && m.latest.change == settled {
 			m.restart()
 			return
 		}
@@ -119,24 +117,45 @@ func (m *Monitor) judge(row []float64, o Options) {
 	}
 	if m.learner == nil {
 		if m.first = append(m.first, row...); len(m.first) == firstRows*len(row) {
-			m.learner, m.first = startLearner(m.shape, m.first), nil
+			m.start()
 		}
 		return
 	}
-	if e := m.learner.episode; e != nil && m.sensors.lost(int(e.lead)) {
+	m.learn(row, o)
+}
+
+// learn gives a row to the learner, and to the columns that are new to it.
+func (m *Monitor) learn(row []float64, o Options) {
+	if m.sensors.rows%firstRows == 0 && m.learner.episode == nil {
+		if m.welcome(); m.learner == nil {
+			return
+		}
+	}
+	for i := range m.own.newcomers {
+		n := &m.own.newcomers[i]
+		n.take(row[n.column])
+	}
+	cells, gaps := m.own.narrow(row, m.gaps)
+	if len(gaps) == len(cells) {
+		return
+	}
+	if e := m.learner.episode; e != nil && m.sensors.lost(m.own.place(int(e.lead))) {
 		e.doubt = doubtRows
 	}
 	ready := m.learner.normal.ready()
-	m.learner.take(row, m.gaps)
+	m.learner.take(cells, gaps)
 	if v := m.learner.judge(o.Limit(), o.Frozen); ready {
+		v.blame = m.own.widen(v.blame, len(row))
 		m.latest, m.judged = v, true
 	} else if m.learner.normal.ready() {
 		m.young = nil
 	}
 }
 
-// restart forgets the behaviour of a site that changed before it had a history.
-func (m *Monitor) restart() { m.first, m.learner, m.young = nil, nil, nil }
+// restart forgets the behaviour of a site.
+func (m *Monitor) restart() {
+	m.first, m.learner, m.young, m.own, m.shape = nil, nil, nil, own{}, shapeOf(len(m.columns))
+}
 
 // deviates reports whether there is an alarm about the site's behaviour.
 func (m *Monitor) deviates() bool {
@@ -160,7 +179,7 @@ func (m *Monitor) Latest() (score float64, column int, ok bool) {
 	}
 	blame := m.latest.blame
 	if blame == nil {
-		blame = m.learner.view.blame(&m.learner.row)
+		blame = m.own.widen(m.learner.view.blame(&m.learner.row), len(m.columns))
 	}
 	return rounded(m.latest.score), floats.MaxIdx(blame), true
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
 const (
@@ -66,6 +67,14 @@ func newSensors(columns int) sensors {
 	return sensors{last: slices.Repeat([]float64{math.NaN()}, columns), each: make([]sensor, columns), troubled: make([]bool, columns)}
 }
 
+func (w *sensors) reorder(index []int) {
+	w.last, w.each = names.Pick(w.last, index, math.NaN()), names.Pick(w.each, index, sensor{missing: spell{rows: w.rows}})
+	w.troubled, w.busy = make([]bool, len(index)), nil
+	for j := range index {
+		w.update(j)
+	}
+}
+
 func (w *sensors) update(j int) {
 	s := &w.each[j]
 	w.troubled[j] = s.stuck.rows+s.stuck.open+s.missing.rows+s.missing.open > 0
@@ -93,7 +102,9 @@ func (w *sensors) follow(j int, x float64) {
 		s.missing.end()
 		s.stuck.rows++
 	default:
-		s.missing.end()
+		if s.missing.end(); math.IsNaN(w.last[j]) {
+			s.missing.longest = 0 // the wait for a first value is no habit
+		}
 		s.stuck.end()
 		w.last[j] = x
 	}
@@ -165,7 +176,7 @@ func (w *sensors) gaps(dst []int) []int {
 }
 
 // lost reports whether column j is still stuck or missing after an alarm for that.
-func (w *sensors) lost(j int) bool { return w.each[j].stuck.told || w.each[j].missing.told }
+func (w *sensors) lost(j int) bool { return j >= 0 && (w.each[j].stuck.told || w.each[j].missing.told) }
 
 func (w *sensors) inAlarm() bool {
 	return slices.ContainsFunc(w.busy, func(j int) bool { return w.each[j].stuck.open+w.each[j].missing.open > 0 })

@@ -11,7 +11,7 @@ import (
 
 // stateVersion is that of the layout below. A change needs a new version, a way to
 // read this one, and a fixture in testdata.
-const stateVersion = 1
+const stateVersion = 2
 
 // Encode returns all that the monitor needs to carry on.
 func (m *Monitor) Encode() []byte { return pack.Write(stateVersion, m.Bytes(), m.fields) }
@@ -41,8 +41,8 @@ func (m *Monitor) Rest() {
 
 // Bytes estimates the memory that the monitor holds.
 func (m *Monitor) Bytes() int64 {
-	p, q := m.shape.columns, m.shape.rank
-	values := 16*p + cap(m.first)
+	p, q := len(m.columns), m.shape.rank
+	values := 16*p + cap(m.first) + 17*len(m.own.newcomers) + 2*len(m.own.columns)
 	if m.young != nil {
 		values += p * p
 	}
@@ -75,9 +75,36 @@ func (m *Monitor) fields(c *pack.Coder) {
 		c.Fixed(y.mean)
 		triangle(c, y.scatter, len(y.mean))
 	}
+	if c.Version() > 1 {
+		if m.own.fields(c, len(m.columns)); m.own.columns != nil {
+			m.shape = shapeOf(len(m.own.columns))
+		}
+	}
 	if pack.Optional(c, &m.learner, func() *learner { return newLearner(m.shape) }) {
 		m.learner.fields(c)
 	}
+}
+
+func (o *own) fields(c *pack.Coder, width int) {
+	// No more than a third of them have been dropped.
+	pack.List(c, &o.columns, 2*width, func(j *int) {
+		next := int64(*j + 1)
+		c.Ints(&next)
+		c.Require(next <= int64(width), "it follows a column that there is not")
+		*j = int(next - 1)
+	})
+	if len(o.columns) == 0 {
+		o.columns = nil
+	}
+	pack.List(c, &o.newcomers, width, func(n *newcomer) {
+		c.Ints(&n.column, &n.count)
+		c.Require(n.column < int64(width) && o.columns != nil, "it awaits a column that there is not")
+		if n.count > 0 {
+			for _, list := range []*[3]float64{&n.latest, &n.mean, &n.covariance[0], &n.covariance[1], &n.covariance[2]} {
+				c.Fixed(list[:])
+			}
+		}
+	})
 }
 
 // triangle codes the upper triangle of a square matrix.

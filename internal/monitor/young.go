@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -27,18 +28,23 @@ const (
 // Typical is the covariance of a typical site of a fleet, in the columns' own units.
 type Typical struct{ covariance []float64 }
 
-// TypicalOf returns the Karcher mean of a model, for a site with the same columns in
+// TypicalOf returns the Karcher mean of a model, for a site with some of its columns in
 // any order. It returns nil if the model has too few rows or no such mean, or is too
 // wide to be borrowed.
 func TypicalOf(model *pca.Model, columns []string) (*Typical, error) {
 	p, rank := len(columns), len(model.Karcher.Anchors)
 	index, err := names.Match(columns, model.Columns)
-	if err != nil || !CanBorrow(p) || model.Method != pca.LRC || rank == 0 || model.Rows < ReadyRows {
+	if slices.Max(index) < 0 {
 		return nil, err
+	}
+	if !CanBorrow(p) || model.Method != pca.LRC || rank == 0 || model.Rows < ReadyRows {
+		return nil, nil
 	}
 	factor := make([]float64, p*rank)
 	for j, from := range index {
-		floats.ScaleTo(factor[j*rank:][:rank], model.Scale[from], model.Karcher.Factor[from])
+		if from >= 0 {
+			floats.ScaleTo(factor[j*rank:][:rank], model.Scale[from], model.Karcher.Factor[from])
+		}
 	}
 	t := &Typical{make([]float64, p*p)}
 	kernel.MulTransB(t.covariance, factor, factor, p, rank, p)
@@ -53,7 +59,7 @@ func CanBorrow(columns int) bool { return columns <= narrowColumns }
 // nothing later depends on when the site joined.
 type young struct {
 	rows    int64
-	mean    []float64
+	mean    []float64 // NaN for a column that the first youngRows have lacked
 	scatter []float64 // upper triangle, with the fleet's counted as borrowedRows rows
 
 	alarm     bool
@@ -62,18 +68,30 @@ type young struct {
 }
 
 func newYoung(columns int) *young {
-	return &young{mean: make([]float64, columns), scatter: make([]float64, columns*columns)}
+	return &young{mean: slices.Repeat([]float64{math.NaN()}, columns), scatter: make([]float64, columns*columns)}
 }
 
 func (y *young) borrow(t *Typical) { floats.ScaleTo(y.scatter, borrowedRows, t.covariance) }
 
-// measure returns a complete row's squared distance and each column's surprise. It
-// costs O(p³).
+func (y *young) reorder(index []int) {
+	p, scatter := len(y.mean), make([]float64, len(index)*len(index))
+	for c, i := range index {
+		for d, j := range index {
+			if min(i, j) >= 0 {
+				scatter[c*len(index)+d] = y.scatter[min(i, j)*p+max(i, j)]
+			}
+		}
+	}
+	y.mean, y.scatter = names.Pick(y.mean, index, math.NaN()), scatter
+}
+
+// measure returns a row's squared distance in the cells that it has, and each column's
+// surprise. It costs O(p³).
 func (y *young) measure(row []float64) (float64, []float64) {
 	p, weight := len(row), float64(y.rows)+borrowedRows
 	gain, z := make([]float64, p), make([]float64, p)
 	for j, x := range row {
-		if spread := math.Sqrt(y.scatter[j*p+j] / weight); spread > 1e-12*math.Abs(y.mean[j])+1e-150 {
+		if spread := math.Sqrt(y.scatter[j*p+j] / weight); spread > 1e-12*math.Abs(y.mean[j])+1e-150 && !math.IsNaN(x) {
 			gain[j], z[j] = 1/spread, bounded((x-y.mean[j])/spread)
 		}
 	}
@@ -92,15 +110,22 @@ func (y *young) learn(row []float64) {
 	p := len(row)
 	y.rows++
 	d := floats.SubTo(make([]float64, p), row, y.mean)
+	for j, x := range d {
+		if math.IsNaN(x) {
+			if d[j] = 0; math.IsNaN(y.mean[j]) && y.rows <= youngRows {
+				y.mean[j] = row[j]
+			}
+		}
+	}
 	floats.AddScaled(y.mean, 1/float64(y.rows), d)
 	for i, x := range d {
 		floats.AddScaled(y.scatter[i*p:][i:p], x*(1-1/float64(y.rows)), d[i:])
 	}
 }
 
-// judge takes a complete row. It reports false while there are too few to judge by.
+// judge takes a row with NaN in its gaps. It reports false while there are too few to judge by.
 func (y *young) judge(row []float64, limit float64, frozen bool) (verdict, bool) {
-	if floats.Norm(row, math.Inf(1)) > pca.MaxValue {
+	if slices.ContainsFunc(row, func(x float64) bool { return math.Abs(x) > pca.MaxValue }) {
 		return verdict{}, false
 	}
 	if y.rows < youngRows {
@@ -109,7 +134,7 @@ func (y *young) judge(row []float64, limit float64, frozen bool) (verdict, bool)
 	}
 	distance, blame := y.measure(row)
 	// The score is 0 at a tenth of the distance that is far out, and 1 at it.
-	far := float64(farPerColumn*len(row) + farBase)
+	far := float64(farPerColumn*floats.Count(func(x float64) bool { return !math.IsNaN(x) }, row) + farBase)
 	v := verdict{score: 1 + math.Log10(max(distance, 1)/far), t2: distance, blame: blame}
 	contrary := v.score > limit
 	if y.alarm {

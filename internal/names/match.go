@@ -1,6 +1,7 @@
 package names
 
 import (
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,17 +14,28 @@ import (
 // Key returns the identity of a column name. Names that differ only in case,
 // spacing or Unicode composition have the same key.
 func Key(column string) string {
+	if isPlain(column) {
+		return strings.ToLower(column)
+	}
 	return norm.NFC.String(cases.Fold().String(squeeze(column)))
 }
 
 // squeeze drops spaces and invisible formatting, such as a byte-order mark.
 func squeeze(column string) string {
+	if isPlain(column) {
+		return column
+	}
 	return norm.NFC.String(strings.Map(func(r rune) rune {
 		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) {
 			return -1
 		}
 		return r
 	}, column))
+}
+
+// isPlain is true of visible ASCII, which most names are.
+func isPlain(name string) bool {
+	return !strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' })
 }
 
 // MismatchError names the columns that [Match] could not pair.
@@ -56,6 +68,46 @@ func Match(want, have []string) ([]int, error) {
 		m.pair(key)
 	}
 	return m.index, m.leftOver()
+}
+
+// Pick returns the values at the index from a [Match], with absent for each missing name. No
+// values stay none.
+func Pick[T any](values []T, index []int, absent T) []T {
+	if len(values) == 0 {
+		return nil
+	}
+	picked := make([]T, len(index))
+	for i, j := range index {
+		if picked[i] = absent; j >= 0 {
+			picked[i] = values[j]
+		}
+	}
+	return picked
+}
+
+// PickRows is [Pick] for rows of some width, with NaN in each missing column.
+func PickRows(rows []float64, width int, index []int) []float64 {
+	picked := make([]float64, 0, len(rows)/width*len(index))
+	for row := range slices.Chunk(rows, width) {
+		for _, j := range index {
+			if j < 0 {
+				picked = append(picked, math.NaN())
+			} else {
+				picked = append(picked, row[j])
+			}
+		}
+	}
+	return picked
+}
+
+// InOrder reports whether an index keeps all of so many names as they are.
+func InOrder(index []int, count int) bool {
+	for i, j := range index {
+		if i != j {
+			return false
+		}
+	}
+	return len(index) == count
 }
 
 var serialNumber = regexp.MustCompile(`[(\[][^)\]]*(s/n|serial|sn:)[^)\]]*[)\]]`)

@@ -6,6 +6,7 @@
 package pack
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ var ErrNewer = errors.New("a later release wrote it")
 // it reads zeros and empty lists.
 type Coder struct {
 	data    []byte
+	version byte
 	reading bool
 	err     error
 }
@@ -26,7 +28,7 @@ type Coder struct {
 // Write returns the version, followed by what fields shows to its Coder. Size is
 // a guess at the length.
 func Write(version byte, size int64, fields func(*Coder)) []byte {
-	c := &Coder{data: append(make([]byte, 0, size), version)}
+	c := &Coder{data: append(make([]byte, 0, size), version), version: version}
 	fields(c)
 	return c.data
 }
@@ -39,11 +41,17 @@ func Read(data []byte, version byte, fields func(*Coder)) error {
 	case data[0] > version:
 		return fmt.Errorf("it has version %d: %w", data[0], ErrNewer)
 	}
-	c := &Coder{data: data[1:], reading: true}
+	c := &Coder{data: data[1:], version: data[0], reading: true}
 	fields(c)
 	c.Require(len(c.data) == 0, "bytes follow its end")
 	return c.err
 }
+
+// Version returns that of the bytes being written or read.
+func (c *Coder) Version() byte { return c.version }
+
+// Failed reports whether reading has met an error.
+func (c *Coder) Failed() bool { return c.err != nil }
 
 // Require makes Read fail with the given reason unless ok.
 func (c *Coder) Require(ok bool, reason string) {
@@ -118,6 +126,16 @@ func (c *Coder) Rows(values *[]float64, width, most int) {
 		*values = make([]float64, int(n)*width)
 	}
 	c.Fixed(*values)
+}
+
+// Bytes codes a list of bytes.
+func (c *Coder) Bytes(values *[]byte) {
+	n := int64(len(*values))
+	if c.Ints(&n); !c.reading {
+		c.data = append(c.data, *values...)
+	} else if c.Require(n <= int64(len(c.data)), "it is cut short"); c.err == nil {
+		*values, c.data = bytes.Clone(c.data[:n]), c.data[n:]
+	}
 }
 
 // Optional codes whether *v is there, and reports that. When reading, it gets an

@@ -76,18 +76,18 @@ func (m *Model) Check() error { return Usage(m.Validate()) }
 
 // BindMissing declares --missing.
 func BindMissing(flags *pflag.FlagSet, target *string) {
-	ChoiceVar(flags, target, "missing", "`policy` for a missing cell (hold repeats the last value)", pipeline.MissingSkip, pipeline.MissingHold)
+	ChoiceVar(flags, target, "missing", "`policy` for a missing cell (hold repeats the last value, use counts the other cells)", pipeline.MissingSkip, pipeline.MissingHold, pipeline.MissingUse)
 }
 
 // parseRank returns the rank, or else stores a share and returns 0.
 func (m *Model) parseRank(text string) (int, error) {
-	if rank, err := strconv.Atoi(text); err == nil && rank >= 1 && rank <= limits.Columns {
+	if rank, err := strconv.Atoi(text); err == nil && rank >= 1 && rank <= limits.ExactColumns {
 		m.Share = 0
 		return rank, nil
 	}
 	share, err := strconv.ParseFloat(text, 64)
 	if err != nil || !(share > 0 && share < 1) {
-		return 0, errors.New("expected a whole number from 1 to " + strconv.Itoa(limits.Columns) + ", or a share between 0 and 1 such as 0.9")
+		return 0, errors.New("expected a whole number from 1 to " + strconv.Itoa(limits.ExactColumns) + ", or a share between 0 and 1 such as 0.9")
 	}
 	m.Share = share
 	return 0, nil

@@ -43,6 +43,10 @@ func Model(w io.Writer, m *pca.Model) error {
 	if m.RowsLeftOut > 0 {
 		fmt.Fprintf(&text, " (%s left out by --robust)", Count(m.RowsLeftOut, "more row"))
 	}
+	if m.HasGaps() {
+		fewest := slices.Index(m.Cells, slices.Min(m.Cells))
+		fmt.Fprintf(&text, "\nColumns have up to %s, and %s has the fewest: %s", Count(slices.Max(m.Cells), "cell"), names.Quote(m.Columns[fewest]), grouped(m.Cells[fewest]))
+	}
 	fmt.Fprintf(&text, "\nMethod %s", names.Printable(string(m.Method)))
 	if slices.ContainsFunc(m.Scale, func(s float64) bool { return s != 1 }) {
 		text.WriteString(", standardized")

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
 
@@ -70,6 +71,13 @@ func NewCodes(columns int) *Codes {
 		columns: slices.Repeat([]extremes{{low: up, nextLow: up, nextHigh: down, high: down}}, columns),
 		above:   slices.Repeat([]float64{up}, columns), below: slices.Repeat([]float64{down}, columns),
 	}
+}
+
+// Reorder makes column i what column index[i] was, or a new one if that is -1.
+func (c *Codes) Reorder(index []int) {
+	none := NewCodes(1)
+	c.columns = names.Pick(c.columns, index, none.columns[0])
+	c.above, c.below = names.Pick(c.above, index, none.above[0]), names.Pick(c.below, index, none.below[0])
 }
 
 // Expect tells of a column's range ahead of its rows.

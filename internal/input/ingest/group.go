@@ -11,6 +11,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 )
 
 const (
@@ -59,7 +60,7 @@ func (g *grouper) hold(b table.Batch) []float64 {
 		if b.Times != nil {
 			g.width++
 		}
-		g.shardSize = g.width * max(codec.Shard{Columns: g.columns, Source: g.source, Times: b.Times}.Fit(shardBytes), 1)
+		g.shardSize = g.width * pieces.Rows(codec.Shard{Columns: g.columns, Source: g.source, Times: b.Times}, shardBytes)
 	}
 	if b.Times == nil {
 		return b.Values

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
 
@@ -22,13 +23,13 @@ const (
 	// Idle is how long such an interval waits at a site that sends nothing.
 	Idle = 5 * time.Minute
 
-	mostOpen, mostCells = 1024, 1 << 16
+	fewestOpen, mostOpen, mostCells = 16, 1024, 1 << 16
 	// mostRuns bounds the memory of finished intervals. Evenly spaced ones make one run.
 	mostRuns = 512
 )
 
 // Room returns how many intervals of so many columns a site may have open.
-func Room(columns int) int { return min(mostOpen, mostCells/columns) }
+func Room(columns int) int { return min(max(mostCells/columns, fewestOpen), mostOpen) }
 
 // A Site joins the readings of one site. Times are in nanoseconds.
 type Site struct {
@@ -36,6 +37,9 @@ type Site struct {
 	open     []*Interval // by start
 	finished []run       // oldest first
 	newest   int64       // the latest start among them
+	// heard marks the columns that the site is known to have. It is nil if it must have all.
+	heard   []bool
+	unheard int64
 }
 
 // An Interval gathers one row.
@@ -56,6 +60,51 @@ func New(columns int) *Site { return &Site{width: columns, newest: math.MinInt64
 // Start returns that of the interval that holds a time. Intervals count from 1970, in UTC.
 func Start(at int64, every time.Duration) int64 {
 	return at - (at%int64(every)+int64(every))%int64(every)
+}
+
+// Hear tells of a reading of a column. From the first call on, an interval is complete without
+// the columns that have had none, once the site has finished one to show which it has.
+func (s *Site) Hear(column int) {
+	if s.heard == nil {
+		s.heard, s.unheard = make([]bool, s.width), int64(s.width)
+	}
+	if !s.heard[column] {
+		s.heard[column], s.unheard = true, s.unheard-1
+	}
+}
+
+// Recall comes before the first Hear at a site that has had readings: it hears the columns of
+// its open intervals, and those that have a value in a row.
+func (s *Site) Recall(row []float64) {
+	if s.heard != nil {
+		return
+	}
+	for j, v := range row {
+		if v*0 == 0 || slices.ContainsFunc(s.open, func(v *Interval) bool { return v.counts[j] > 0 }) {
+			s.Hear(j)
+		}
+	}
+}
+
+func (s *Site) complete(v *Interval) bool {
+	return v.filled == int64(s.width) || len(s.finished) > 0 && v.filled > 0 && v.filled >= int64(s.width)-s.unheard
+}
+
+// Reorder makes column i what column index[i] was, or a new one if that is -1.
+func (s *Site) Reorder(index []int) {
+	heard := names.Pick(s.heard, index, false)
+	s.width, s.heard, s.unheard = len(index), nil, 0
+	for j, is := range heard {
+		if is {
+			s.Hear(j)
+		}
+	}
+	for _, v := range s.open {
+		v.means, v.counts, v.filled = names.Pick(v.means, index, 0), names.Pick(v.counts, index, 0), 0
+		for _, count := range v.counts {
+			v.filled += int64(min(count, 1))
+		}
+	}
 }
 
 // Arrive tells that the site has sent something now.
@@ -103,9 +152,9 @@ func (v *Interval) Add(column int, value float64) {
 }
 
 // due returns when the interval stops waiting.
-func (v *Interval) due() int64 {
+func (s *Site) due(v *Interval) int64 {
 	switch {
-	case v.filled == int64(len(v.means)):
+	case s.complete(v):
 		return v.touched + v.length
 	case v.overdue != 0:
 		return v.overdue + int64(Patience)
@@ -120,7 +169,7 @@ func (s *Site) Finish(now int64, room int, yield func(start int64, row []float64
 	ready := max(len(s.open)-room, 0)
 	for i := len(s.open) - 1; i >= ready; i-- {
 		v := s.open[i]
-		if v.filled == int64(s.width) && (v.length == int64(Exact) || i < len(s.open)-1) || v.due() <= now {
+		if s.complete(v) && (v.length == int64(Exact) || i < len(s.open)-1) || s.due(v) <= now {
 			ready = i + 1
 		}
 	}
@@ -154,7 +203,7 @@ func (s *Site) remember(start int64) {
 func (s *Site) Due() (int64, bool) {
 	first := int64(math.MaxInt64)
 	for _, v := range s.open {
-		first = min(first, v.due())
+		first = min(first, s.due(v))
 	}
 	return first, len(s.open) > 0
 }
@@ -169,7 +218,10 @@ func (s *Site) Fields(c *pack.Coder) {
 		c.Signed(&r.first, &r.last)
 		c.Ints(&r.step)
 	})
-	pack.List(c, &s.open, Room(s.width), func(v **Interval) {
+	pack.List(c, &s.open, mostOpen, func(v **Interval) {
+		if c.Failed() { // so that damage cannot ask for much memory
+			return
+		}
 		if *v == nil {
 			*v = s.newInterval(0, 0)
 		}
@@ -178,4 +230,11 @@ func (s *Site) Fields(c *pack.Coder) {
 		c.Fixed((*v).means)
 		c.Fixed((*v).counts)
 	})
+	if c.Version() > 1 {
+		pack.List(c, &s.heard, s.width, func(is *bool) { c.Bools(is) })
+		c.Ints(&s.unheard)
+		if c.Require(len(s.heard) == 0 || len(s.heard) == s.width, "it has heard other columns than it has"); len(s.heard) == 0 {
+			s.heard = nil
+		}
+	}
 }

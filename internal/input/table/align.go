@@ -31,17 +31,23 @@ func Align(paths []string, o Options) Options {
 	quiet.fleet.excluded = slices.Concat(o.Exclude, newFinder(nil).entries(o.Exclude))
 	o.fleet = fleet{roles: map[string]field.Verdict{}, units: map[string]string{}}
 	var variables []string
+	grew := false
 	for _, path := range paths {
 		if info, err := os.Stat(path); path == "-" || err != nil || !info.Mode().IsRegular() {
 			continue
 		}
 		if r, err := Open(path, quiet); err == nil {
+			known := len(variables)
 			variables = o.learn(r, variables)
+			grew = grew || known > 0 && len(variables) > known
 			_ = r.Close() // nothing was written
 		}
 	}
 	// A counter stays out although it rests in one file, or that is too short to tell.
-	o.Keep = slices.Concat(o.Keep, slices.DeleteFunc(variables, func(name string) bool { return o.fleet.roles[names.Key(name)].Sure }))
+	variables = slices.DeleteFunc(variables, func(name string) bool { return o.fleet.roles[names.Key(name)].Sure })
+	if o.Keep = slices.Concat(o.Keep, variables); grew && o.fleet.columns == nil {
+		o.Union = variables
+	}
 	return o
 }
 

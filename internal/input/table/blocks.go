@@ -38,7 +38,7 @@ type cutter struct {
 
 // newCutter starts at the first line of data.
 func newCutter(r io.Reader, l *layout, prompt bool) *cutter {
-	c := &cutter{r: r, dialect: l.dialect, prompt: prompt, maxLines: blockCells / len(l.names), line: l.firstLine}
+	c := &cutter{r: r, dialect: l.dialect, prompt: prompt, maxLines: max(blockCells/len(l.names), 1), line: l.firstLine}
 	c.rest, c.err = skipLines(r, l.firstLine-1)
 	return c
 }

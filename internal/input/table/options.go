@@ -74,6 +74,8 @@ type Options struct {
 	// Keep names columns that are variables elsewhere in the fleet or in a
 	// model. They are kept even if this file has no number in them. See Align.
 	Keep []string
+	// Union is set by Align to the variables of all the files, if some has one that the first lacks.
+	Union []string
 	// Names stands in for the header of a file that has none and is as wide.
 	Names []string
 	// Tolerant (--skip-bad-lines) turns a line that cannot be read into a row of

@@ -202,6 +202,6 @@ func (p *pivot) emit(site int32, room int) {
 
 func (p *pivot) tellGaps() {
 	if p.every == join.Exact && 2*p.gappy > p.rows {
-		p.say.warn(codec.Note{Text: "most times lack a reading of some column; --every 1m, say, makes a row of each minute's readings, and --missing hold fills in a sensor that reports only its changes"})
+		p.say.warn(codec.Note{Text: "most times lack a reading of some column; --every 1m, say, makes a row of each minute's readings, --missing use counts the readings that there are, and --missing hold fills in a sensor that reports only its changes"})
 	}
 }

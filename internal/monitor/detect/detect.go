@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -66,7 +67,7 @@ func New(model *pca.Model, alpha float64) (*Detector, error) {
 // RowsNeeded returns how many rows a model must have for its limits to be
 // trusted. Against a model with fewer, Observe does nothing.
 func RowsNeeded(model *pca.Model) int64 {
-	return int64(max(200, 20*len(model.Components), 2*len(model.Columns)))
+	return int64(max(200, 20*len(model.Components), 2*min(len(model.Columns), limits.ExactColumns)))
 }
 
 // Observe takes a site's next rows, in the model's column order and with NaN

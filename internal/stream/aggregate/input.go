@@ -74,6 +74,9 @@ func (m *Merge) skippedWarning(c census) []string {
 	if c.skipped == 0 || c.skipped < c.seen/skippedShare {
 		return nil
 	}
+	if m.settings.Missing == config.MissingUse {
+		return []string{fmt.Sprintf("%d of the %d rows are skipped: they have no value at all, or came under another --missing", c.skipped, c.seen)}
+	}
 	cells := make([]int64, len(m.columns))
 	for _, r := range m.active {
 		for j := 0; r.Skipped > 0 && j < len(r.Missing); j++ {
@@ -91,9 +94,9 @@ func (m *Merge) skippedWarning(c census) []string {
 			where += fmt.Sprintf("%s %s (%d)", [...]string{", most often", ",", ","}[i], names.Quote(m.columns[j]), cells[j])
 		}
 	}
-	advice := "--missing hold repeats a column's last value"
+	advice := "--missing use counts their other cells, --missing hold repeats a column's last value"
 	if m.settings.Missing == config.MissingHold {
-		advice = "--missing hold has no value to repeat until a column has had one"
+		advice = "--missing use counts their other cells, whereas --missing hold has no value to repeat until a column has had one"
 	}
 	return []string{fmt.Sprintf("%d of the %d rows are skipped for a missing cell%s: %s, --exclude leaves a column out, and --every joins sensors that report apart",
 		c.skipped, c.seen, where, advice)}
@@ -116,7 +119,7 @@ func (m *Merge) noteWarnings() (list []string) {
 		case key.ignored && (claim == field.Refused || slices.Contains(m.columns, key.field)), found.total == 0 && key.field != "" && claim == field.Named:
 			continue
 		case key.ignored:
-			key.text = "numbers in a field that is not one of the pipeline's columns are ignored; --exclude ends this warning, " +
+			key.text = "numbers in a field that is not one of the pipeline's columns are ignored; 'eigenfleet columns add NAME' takes them in, --exclude ends this warning, " +
 				"and if a column is misspelt, 'eigenfleet columns rename OLD NEW' repairs it"
 		}
 		if groups[key.text] == nil {
@@ -151,11 +154,18 @@ func (m *Merge) idleSettings() (list []string) {
 	if len(m.active) == 0 || len(choice.Columns)+len(choice.Exclude)+len(s.NA) == 0 {
 		return nil
 	}
-	if kept := slices.DeleteFunc(slices.Clone(m.columns), func(c string) bool { return choice.Claim(c) != field.Refused }); len(kept) > 0 {
-		list = append(list, "--columns and --exclude have no effect on "+names.List(kept)+
-			", which the pipeline has rows of: forget its sites and start it again, or use another --pipeline")
+	var kept []string
+	added := m.layout.Optional(m.columns)
+	for j, c := range m.columns {
+		if (added == nil || !added[j]) && choice.Claim(c) == field.Refused {
+			kept = append(kept, c)
+		}
 	}
-	seen := slices.Clone(m.columns)
+	if len(kept) > 0 {
+		list = append(list, "--columns and --exclude have no effect on "+names.List(kept)+
+			", which the pipeline has rows of: 'eigenfleet columns drop NAME' takes a column out")
+	}
+	seen := m.layout.Positions()
 	for key := range m.digest {
 		seen = append(seen, key.field)
 	}

@@ -30,6 +30,7 @@ type Merge struct {
 	settings config.Settings
 	key      string
 	roster   *record.Roster
+	layout   names.Layout
 	columns  []string
 	fleet    *pca.Fleet // nil until the columns are fixed
 	previous *pca.Model
@@ -58,16 +59,18 @@ type Merge struct {
 }
 
 // NewMerge returns a merge whose first model follows on from previous, which may be nil.
-func NewMerge(settings config.Settings, previous *pca.Model) *Merge {
+func NewMerge(settings config.Settings, layout names.Layout, previous *pca.Model) *Merge {
 	return &Merge{
-		settings: settings, key: settings.ReportKey(), roster: new(record.Roster), previous: previous,
+		settings: settings, layout: layout, key: record.ReportKey(settings, layout), roster: new(record.Roster), previous: previous,
 		active: map[string]*record.Report{}, stale: map[string]bool{}, unsuited: map[string]bool{}, notes: map[string]string{},
 		odd: map[string][]int{}, respelt: map[string]string{}, digest: digest{},
 	}
 }
 
-// Open fixes the columns, which must precede the first report.
-func (m *Merge) Open(columns []string) (err error) {
+// Open fixes the first columns, which must precede the first report.
+func (m *Merge) Open(first []string) (err error) {
+	m.layout.First = first
+	columns := m.layout.Columns()
 	if m.fleet, err = pca.NewFleet(columns, m.settings.Settings); err != nil {
 		return err
 	}
@@ -102,7 +105,7 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 	if m.active[token] == nil && len(m.active) >= limits.Sites {
 		return fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)
 	}
-	r, err := r.Reorder(m.columns)
+	r, err := m.align(r)
 	if err != nil {
 		return err
 	}
@@ -201,6 +204,9 @@ func (m *Merge) Model(now time.Time) (*pca.Model, string) {
 		}
 		if c.seen == c.skipped {
 			reason = "no site has a complete row"
+			if m.settings.Missing == config.MissingUse {
+				reason = "no row has a value"
+			}
 		}
 	} else if m.roster.Len() > 0 {
 		reason = "every site is silent or left out"

@@ -5,8 +5,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -20,6 +22,7 @@ func (t *Term) loadLastEvent(ctx context.Context) (*pca.Model, error) {
 	if err != nil {
 		return nil, err
 	}
+	t.room = info.MaxBytes
 	t.chain = store.Fence{Subject: st.Subjects.Event(">").Subject, Seq: info.LastSeq}
 	// The revision is taken from the very message that the fence names. If that is not the
 	// last one after all, the first write fails.
@@ -96,6 +99,11 @@ func (t *Term) publishModel(ctx context.Context, model *pca.Model) error {
 	text, err := codec.EncodeModelJSON(model)
 	if err != nil {
 		return unencodable{err}
+	}
+	// The last event must stay whole while the next is written.
+	if size := int64(len(arrow) + len(text)); len(model.Columns) > limits.ExactColumns && t.room > 0 && 2*size > t.room {
+		return unencodable{fmt.Errorf("a model takes %d MiB, which is over half of the %d that the stream of events may hold: lower --rank, or raise that stream's max_bytes and restart the aggregator",
+			size>>20, t.room>>20)}
 	}
 	t.revision++
 	if err := t.writeEvent(ctx, record.EventArrow, arrow); err != nil {

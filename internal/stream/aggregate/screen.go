@@ -21,6 +21,8 @@ const (
 	surveyedSites = 256
 	// spoiltShare is the share of a column's variance above which wild cells matter.
 	spoiltShare = 0.05
+	// Among many columns a few need not, unless they add up to turningShare of the last eigenvalue.
+	turningShare = 0.01
 )
 
 // survey returns the norms of reports that have the same columns. Of a large fleet it
@@ -47,8 +49,8 @@ func OddSites(reports map[string]*record.Report, model *pca.Model, settings conf
 	}
 	active := map[string]*record.Report{}
 	for token, r := range reports {
-		if sorted, err := r.Reorder(model.Columns); err == nil && r.Stats != nil && !r.Silent(settings.SiteTTL, now) {
-			active[token] = sorted
+		if r.Stats != nil && !r.Silent(settings.SiteTTL, now) {
+			active[token] = r.Reorder(model.Columns)
 		}
 	}
 	norms, leftOut := survey(active), map[string]bool{}
@@ -115,6 +117,7 @@ func (m *Merge) account(model *pca.Model, c census) (warnings []string) {
 			model.SitesLeftOut++
 			addCount(&model.RowsLeftOut, r.Stats.Rows)
 			warnings = append(warnings, m.oddWarning(token, "and is left out: check its units, then forget the site and send its rows again"))
+		case !canTurn(r, model, m.odd[token]):
 		case cells > 0 && m.settings.Robust:
 			warnings = append(warnings, fmt.Sprintf("site %s has wild values in %s from before --robust was set, which distort the model: forget the site and send its rows again",
 				names.Quote(r.Site), columns))
@@ -156,15 +159,38 @@ func spoils(r *record.Report, model *pca.Model, j int) bool {
 	if len(r.WildSquares) == 0 {
 		return false
 	}
-	var variance float64
+	return wildVariance(r, model, j) > spoiltShare*variance(model, j)
+}
+
+// variance returns that of column j, in the model's scale.
+func variance(model *pca.Model, j int) (sum float64) {
 	if len(model.Residual.Columns) > 0 {
-		variance = model.Residual.Columns[j]
+		sum = model.Residual.Columns[j]
 	}
 	for k, component := range model.Components {
-		variance += model.Eigenvalues[k] * component[j] * component[j]
+		sum += model.Eigenvalues[k] * component[j] * component[j]
 	}
-	weight := cmp.Or(model.Weight, float64(model.Rows))
-	return r.WildSquares[j]/weight/model.Scale[j]/model.Scale[j] > spoiltShare*variance
+	return sum
+}
+
+// wildVariance returns the part of that which is due to a site's wild cells.
+func wildVariance(r *record.Report, model *pca.Model, j int) float64 {
+	weight := cmp.Or(model.Weight, float64(model.Rows)) * float64(max(model.CellsIn(j), 1)) / float64(model.Rows)
+	return r.WildSquares[j] / weight / model.Scale[j] / model.Scale[j]
+}
+
+// canTurn reports whether a site's spoilt and odd columns have enough variance to turn a model.
+func canTurn(r *record.Report, model *pca.Model, odd []int) bool {
+	var sum float64
+	for _, j := range odd {
+		sum += variance(model, j)
+	}
+	for j := range r.WildSquares {
+		if spoils(r, model, j) {
+			sum += wildVariance(r, model, j)
+		}
+	}
+	return sum >= turningShare*model.Eigenvalues[len(model.Eigenvalues)-1]
 }
 
 func rowsSeen(r *record.Report) (seen int64) {
@@ -175,10 +201,11 @@ func rowsSeen(r *record.Report) (seen int64) {
 	return seen
 }
 
-// deadSensor names the column that most of the site's rows lack, if there is one.
+// deadSensor names the column that most of the site's rows lack, if there is one and rows are
+// skipped or filled for it.
 func deadSensor(r *record.Report) string {
 	seen := rowsSeen(r)
-	if len(r.Missing) == 0 || slices.Max(r.Missing) <= seen/2 {
+	if len(r.Missing) == 0 || slices.Max(r.Missing) <= seen/2 || r.Skipped <= seen/2-r.Held {
 		return ""
 	}
 	most := slices.Max(r.Missing)

@@ -3,12 +3,12 @@
 package aggregate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
-	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
@@ -35,9 +35,8 @@ type Config struct {
 // A Term is the time for which one aggregator leads. It implements [term.Term].
 type Term struct {
 	Config
-	renames names.Renames
-	merge   *Merge
-	pace    *term.Pace
+	merge *Merge
+	pace  *term.Pace
 
 	pending      *record.PendingReports
 	ticksToDrain int
@@ -45,6 +44,7 @@ type Term struct {
 	seenBefore   uint64 // the last report that an earlier term dealt with
 	revision     uint64
 	chain        store.Fence // the end of the event stream
+	room         int64       // the most bytes in that, if there is a limit
 	rejections   rejections
 	waiting      string // the reason last logged for having no model
 }
@@ -57,21 +57,18 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.renames, _, err = record.LoadRenames(ctx, c.Store); err != nil {
+	layout, err := record.AdoptColumns(ctx, c.Store, c.Settings)
+	if err != nil {
 		return nil, err
 	}
 	if previous != nil {
-		previous.Columns = t.renames.Apply(previous.Columns)
-	}
-	columns, err := record.AdoptColumns(ctx, c.Store, c.Settings, t.renames)
-	if err != nil {
-		return nil, err
+		record.Rename(previous, layout.Renames)
 	}
 	if err := record.SaveSettings(ctx, c.Store, c.Settings); err != nil {
 		return nil, err
 	}
-	if t.merge = NewMerge(c.Settings, previous); columns != nil {
-		if err := t.merge.Open(columns); err != nil {
+	if t.merge = NewMerge(c.Settings, layout, previous); layout.First != nil {
+		if err := t.merge.Open(layout.First); err != nil {
 			return nil, err
 		}
 	}
@@ -104,12 +101,12 @@ func (t *Term) repin(ctx context.Context) error {
 // Input selects the reports.
 func (t *Term) Input() store.Selection { return t.pending.Selection }
 
-// SettingChanged follows a new baseline, and ends the term for a rename.
+// SettingChanged follows a new baseline, and ends the term when the columns change.
 func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 	if record.IsBaseline(m) {
 		return t.repin(ctx)
 	}
-	if record.IsRenames(m) {
+	if record.ChangesColumns(m) {
 		return term.ErrStartOver
 	}
 	return nil
@@ -125,6 +122,9 @@ func (t *Term) Period() time.Duration {
 
 // Tick counts rejections, drops silent sites, and looks into reports that are pending and do not come.
 func (t *Term) Tick(ctx context.Context) error {
+	if err := t.checkLayout(ctx, 0); err != nil {
+		return err
+	}
 	if err := t.countRejections(ctx); err != nil {
 		return err
 	}
@@ -137,6 +137,14 @@ func (t *Term) Tick(ctx context.Context) error {
 	before := t.seenAtTick
 	if t.seenAtTick = t.pending.Selection.After; t.pending.Remain() && t.seenAtTick == before {
 		return t.pending.Recount(ctx, t.Store)
+	}
+	return nil
+}
+
+// checkLayout ends a term whose columns are outdated. It has met a report of some edition.
+func (t *Term) checkLayout(ctx context.Context, met uint64) error {
+	if outdated, err := record.Outdated(ctx, t.Store, t.merge.layout, met); err != nil || outdated {
+		return cmp.Or(err, term.ErrStartOver)
 	}
 	return nil
 }
@@ -168,8 +176,10 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 	if errors.Is(err, store.ErrReplaced) {
 		return nil
 	}
-	if report != nil {
-		report.Columns = t.renames.Apply(report.Columns)
+	if report != nil && report.Edition > t.merge.layout.Edition {
+		if err := t.checkLayout(ctx, report.Edition); err != nil {
+			return err
+		}
 	}
 	if report != nil && t.merge.fleet == nil {
 		var columns []string

@@ -18,6 +18,7 @@ import (
 const (
 	MissingSkip  = "skip"
 	MissingHold  = "hold"
+	MissingUse   = "use"
 	MonitorSite  = "site"
 	MonitorFleet = "fleet"
 )
@@ -91,8 +92,8 @@ func (s Settings) Validate() error {
 
 // CheckMissing refuses an unknown policy for missing cells.
 func CheckMissing(policy string) error {
-	if policy != "" && policy != MissingSkip && policy != MissingHold {
-		return fmt.Errorf("missing values are handled by %q or %q, not %q", MissingSkip, MissingHold, policy)
+	if policy != "" && policy != MissingSkip && policy != MissingHold && policy != MissingUse {
+		return fmt.Errorf("missing values are handled by %q, %q or %q, not %q", MissingSkip, MissingHold, MissingUse, policy)
 	}
 	return nil
 }

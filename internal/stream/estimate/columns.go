@@ -7,17 +7,39 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
-// The first good message of a pipeline fixes its columns. If that holds only a part of a row,
-// the term surveys the messages that follow, counting and freeing none. Then it fixes the
+// The first good message of a pipeline fixes its columns. If that holds only a part of a row
+// or of a shard, the term surveys the messages that follow, counting and freeing none. Then it fixes the
 // columns, and the next term reads them all again.
 
-func (t *Term) setColumns(columns []string) {
-	t.decoder = site.NewDecoder(t.settings, columns, t.renames)
+func (t *Term) setColumns(first []string) {
+	t.layout.First = first
+	t.decoder = site.NewDecoder(t.settings, t.layout)
+}
+
+// attendColumns ends a term that began with an outdated answer about the columns.
+func (t *Term) attendColumns(ctx context.Context) error {
+	outdated, err := record.Outdated(ctx, t.Store, t.layout, 0)
+	if outdated {
+		return t.startOver(ctx)
+	}
+	return err
+}
+
+// check returns an error if a new pipeline could not begin with these columns and shards.
+func (t *Term) check(first []string, shards []codec.Shard) error {
+	l := t.layout
+	l.First = first
+	if err := config.CheckColumns(l.Columns()); err != nil {
+		return err
+	}
+	return site.NewDecoder(t.settings, l).Check(shards)
 }
 
 // refreshColumns looks again for columns that were not fixed when the term began.
@@ -25,7 +47,7 @@ func (t *Term) refreshColumns(ctx context.Context) error {
 	if t.decoder.Columns() != nil {
 		return nil
 	}
-	columns, _, err := record.LoadColumns(ctx, t.Store)
+	columns, err := record.FirstColumns(ctx, t.Store)
 	if columns != nil {
 		t.setColumns(columns)
 	}
@@ -37,6 +59,10 @@ func (t *Term) refreshColumns(ctx context.Context) error {
 func (t *Term) fixColumns(ctx context.Context, m store.Message, now time.Time) error {
 	if err := t.refreshColumns(ctx); err != nil || t.decoder.Columns() != nil {
 		return err
+	}
+	if pieces.Is(m.Data) {
+		t.surveying = new(site.Survey)
+		return t.surveyShard(ctx, m, now)
 	}
 	shards, _, err := t.decoder.Decode(m.Data)
 	if err != nil {
@@ -54,7 +80,7 @@ func (t *Term) fixColumns(ctx context.Context, m store.Message, now time.Time) e
 		return nil
 	}
 	if err == nil {
-		err = site.NewDecoder(t.settings, columns, t.renames).Check(shards)
+		err = t.check(columns, shards)
 	}
 	if err != nil {
 		return badShard{err}
@@ -63,19 +89,26 @@ func (t *Term) fixColumns(ctx context.Context, m store.Message, now time.Time) e
 }
 
 func (t *Term) claim(ctx context.Context, columns []string) error {
-	columns, err := record.ClaimColumns(ctx, t.Store, t.renames.Apply(columns))
+	columns, err := record.ClaimColumns(ctx, t.Store, columns)
 	if err == nil {
 		t.setColumns(columns)
+		columns = t.decoder.Columns()
 		t.Store.Log.Info().Int("columns", len(columns)).Msg("the pipeline's columns are " + names.List(columns))
 	}
 	return err
 }
 
 // surveyShard notes a message's fields. If it is bad, the next term rejects it.
-func (t *Term) surveyShard(m store.Message, now time.Time) {
-	if shards, _, err := t.decoder.Decode(m.Data); err == nil {
-		t.surveying.Add(m.Token(), shards, m.Time, now)
+func (t *Term) surveyShard(ctx context.Context, m store.Message, now time.Time) error {
+	if pieces.Is(m.Data) {
+		m.Data = t.surveying.Join(m.Token(), m.Data, m.Time)
 	}
+	if shards, _, err := t.decoder.Decode(m.Data); err == nil && len(shards) > 0 {
+		if t.surveying.Add(m.Token(), shards, m.Time, now); t.surveying.Whole() {
+			return t.attendSurvey(ctx)
+		}
+	}
+	return nil
 }
 
 // attendSurvey ends a survey that has seen enough.
@@ -84,6 +117,9 @@ func (t *Term) attendSurvey(ctx context.Context) error {
 		return nil
 	}
 	columns, _, err := t.surveying.Columns(t.settings.Choice())
+	if err == nil {
+		err = t.check(columns, nil)
+	}
 	if err == nil {
 		err = t.claim(ctx, columns)
 	} else if err = t.refreshColumns(ctx); err == nil && t.decoder.Columns() == nil {

@@ -113,7 +113,10 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 		t.Store.Sparse.Error().Err(err).Str("site", names.Printable(s.name)).Msg("no report can be made; the last one stands")
 		return nil
 	}
-	header := store.Header{store.HeaderCheckpoint: store.Number(s.checkpoint.Seq), store.HeaderSettings: {t.settings.ReportKey()}}
+	header := store.Header{store.HeaderCheckpoint: store.Number(s.checkpoint.Seq), store.HeaderSettings: {t.key}}
+	if t.layout.Edition > 0 {
+		header[store.HeaderEdition] = store.Number(t.layout.Edition)
+	}
 	if s.report, err = t.Store.Replace(ctx, t.Store.Subjects.Report(s.token), header, payload, s.report); err == nil {
 		t.Metrics.reports.Inc()
 	}

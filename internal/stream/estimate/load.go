@@ -1,6 +1,7 @@
 package estimate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -139,7 +140,7 @@ func (t *Term) load(ctx context.Context, token string, sweeping bool) (*loadedSi
 		}
 		return s, nil
 	}
-	s.stale = reportedFrom != head.Seq || report.Header.Get(store.HeaderSettings) != t.settings.ReportKey() || report.Time.Before(t.renamed)
+	s.stale = reportedFrom != head.Seq || report.Header.Get(store.HeaderSettings) != t.key
 	// Only writing the checkpoint again shows that it is newer than the tombstone.
 	s.changed = record.IsTombstone(report)
 	if sweeping && !s.stale && s.checkpoint.Split && head.Header.Get(store.HeaderOpen) == "" {
@@ -176,8 +177,12 @@ func (t *Term) restore(ctx context.Context, s *loadedSite, head store.Message) (
 	if err != nil {
 		return nil, err
 	}
-	checkpoint.Columns = t.renames.Apply(checkpoint.Columns)
-	return site.Restore(s.name, t.decoder.Columns(), t.settings, checkpoint)
+	if checkpoint.Edition > t.layout.Edition {
+		if outdated, err := record.Outdated(ctx, t.Store, t.layout, checkpoint.Edition); err != nil || outdated {
+			return nil, cmp.Or(err, store.ErrConflict)
+		}
+	}
+	return t.decoder.Restore(s.name, checkpoint)
 }
 
 // checkSequence refuses a checkpoint from the future of the shard stream, as after

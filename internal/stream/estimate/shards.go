@@ -8,6 +8,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
@@ -21,10 +22,9 @@ func (t *Term) takeShard(ctx context.Context, m store.Message) error {
 	t.Metrics.lag.Set(float64(m.Pending))
 	t.pace.Expect(m.Pending > 0)
 	t.newestShard = max(t.newestShard, m.Seq)
-	token := m.Token()
+	token, stored := m.Token(), m
 	if t.surveying != nil {
-		t.surveyShard(m, now)
-		return nil
+		return t.surveyShard(ctx, m, now)
 	}
 	if !store.UsableToken(token) {
 		return t.discard(ctx, m)
@@ -41,7 +41,7 @@ func (t *Term) takeShard(ctx context.Context, m store.Message) error {
 		return nil
 	}
 	if m.Seq > s.covered() {
-		err := t.count(ctx, s, m, now)
+		err := t.count(ctx, s, &m, now)
 		if bad, ok := errors.AsType[badShard](err); ok {
 			err = t.reject(ctx, m, bad)
 		}
@@ -49,7 +49,7 @@ func (t *Term) takeShard(ctx context.Context, m store.Message) error {
 			return err
 		}
 	}
-	t.progress.pass(m)
+	t.progress.pass(stored)
 	t.pace.Touch(now)
 	return nil
 }
@@ -67,34 +67,60 @@ func (t *Term) discard(ctx context.Context, m store.Message) error {
 	return t.Store.Delete(ctx, store.Shards, m.Seq)
 }
 
-// count adds a shard's new rows to its site and queues the alerts that they raise.
-func (t *Term) count(ctx context.Context, s *loadedSite, m store.Message, now time.Time) error {
+// count adds a shard's new rows to its site and queues the alerts that they raise. The last
+// of a shard's pieces gets the whole shard as its data.
+func (t *Term) count(ctx context.Context, s *loadedSite, m *store.Message, now time.Time) error {
 	if s.tally == nil && t.full(s.token) {
 		return badShard{fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)}
 	}
-	runs, err := t.runs(ctx, s, m, now)
+	if t.decoder.Columns() == nil {
+		if err := t.fixColumns(ctx, *m, now); err != nil || t.decoder.Columns() == nil {
+			return err
+		}
+	}
+	arrival := site.Arrival{Sequence: m.Seq, Stored: m.Time, Read: now, Bulk: len(m.Data) > t.Store.MaxPayload()/2}
+	if pieces.Is(m.Data) {
+		tally := t.tallyOf(s)
+		whole, err := tally.TakePiece(m.Data, arrival)
+		if err != nil {
+			return badShard{err}
+		}
+		if t.adopt(s, tally, site.Taken{}); whole == nil {
+			return nil
+		}
+		m.Data, arrival.Bulk = whole, len(whole) > pieces.Bulk/2
+	}
+	runs, err := t.runs(s, m.Data)
 	if err != nil || len(runs) == 0 {
 		return err
 	}
 	t.accept(s, m.Time)
-	tally := s.tally
-	if tally == nil {
-		tally = site.New(s.name, t.decoder.Columns(), t.settings)
-	}
+	tally := t.tallyOf(s)
 	t.prepareMonitors(ctx, tally)
-	arrival := site.Arrival{Sequence: m.Seq, Stored: m.Time, Read: now, Bulk: len(m.Data) > t.Store.MaxPayload()/2}
 	taken, err := tally.Take(runs, arrival, t.monitors)
 	if err != nil {
 		return badShard{err}
 	}
+	// Even a shard with no new row calls for a checkpoint: only writing one shows
+	// that the site has not been forgotten since it was loaded.
+	t.adopt(s, tally, taken)
+	t.Metrics.shards.Inc()
+	return nil
+}
+
+func (t *Term) tallyOf(s *loadedSite) *site.Tally {
+	if s.tally == nil {
+		return t.decoder.New(s.name)
+	}
+	return s.tally
+}
+
+// adopt gives a site the tally that has taken a message of it.
+func (t *Term) adopt(s *loadedSite, tally *site.Tally, taken site.Taken) {
 	s.tally = tally
 	t.stored[s.token] = true
 	delete(t.tombstones, s.token)
-	// Even a shard with no new row calls for a checkpoint: only writing one shows
-	// that the site has not been forgotten since it was loaded.
 	t.took(s, taken)
-	t.Metrics.shards.Inc()
-	return nil
 }
 
 func (t *Term) took(s *loadedSite, taken site.Taken) {
@@ -109,13 +135,8 @@ func (t *Term) full(token string) bool {
 }
 
 // runs decodes a message into rows in the pipeline's column order.
-func (t *Term) runs(ctx context.Context, s *loadedSite, m store.Message, now time.Time) ([]site.Run, error) {
-	if t.decoder.Columns() == nil {
-		if err := t.fixColumns(ctx, m, now); err != nil || t.decoder.Columns() == nil {
-			return nil, err
-		}
-	}
-	shards, notices, err := t.decoder.Decode(m.Data)
+func (t *Term) runs(s *loadedSite, message []byte) ([]site.Run, error) {
+	shards, notices, err := t.decoder.Decode(message)
 	if err != nil {
 		return nil, badShard{err}
 	}

@@ -44,8 +44,8 @@ type Term struct {
 	Config
 	settings    config.Settings
 	settingsSeq uint64
-	renames     names.Renames
-	renamed     time.Time           // when the last rename was stored
+	layout      names.Layout
+	key         string              // of all that shapes a report
 	decoder     *site.Decoder       // without columns until they are fixed
 	surveying   *site.Survey        // while they are being chosen from several messages
 	told        map[codec.Note]bool // what has been logged of fields
@@ -107,16 +107,12 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 // survey learns the columns, the shard stream's state and which sites exist.
 func (t *Term) survey(ctx context.Context) error {
 	st := t.Store
-	renames, renamed, err := record.LoadRenames(ctx, st)
+	layout, err := record.AdoptColumns(ctx, st, t.settings)
 	if err != nil {
 		return err
 	}
-	t.renames, t.renamed = renames, renamed.Time
-	columns, err := record.AdoptColumns(ctx, st, t.settings, renames)
-	if err != nil {
-		return err
-	}
-	t.setColumns(columns)
+	t.layout, t.key = layout, record.ReportKey(t.settings, layout)
+	t.setColumns(layout.First)
 	if t.shardStream, err = st.Info(ctx, store.Shards, ""); err != nil {
 		return err
 	}
@@ -170,9 +166,9 @@ func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 // Period is the time between two ticks.
 func (t *Term) Period() time.Duration { return time.Second }
 
-// Tick looks after a survey, parked sites, requests to accept, open intervals and silent sites.
+// Tick looks after the columns, a survey, parked sites, requests to accept, open intervals and silent sites.
 func (t *Term) Tick(ctx context.Context) error {
-	for _, step := range []func(context.Context) error{t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendSilence} {
+	for _, step := range []func(context.Context) error{t.attendColumns, t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendSilence} {
 		if err := step(ctx); err != nil {
 			return err
 		}

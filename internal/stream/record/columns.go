@@ -21,8 +21,17 @@ type storedColumns struct {
 	Columns []string `json:"columns"`
 }
 
-// LoadColumns returns the pipeline's columns, or none if they are not yet fixed.
-func LoadColumns(ctx context.Context, st *store.Store) ([]string, store.Version, error) {
+// LoadLayout returns the pipeline's columns, with how they came about.
+func LoadLayout(ctx context.Context, st *store.Store) (names.Layout, error) {
+	l, _, err := loadChanges(ctx, st)
+	if err == nil {
+		l.First, _, err = loadFirst(ctx, st)
+	}
+	return l, err
+}
+
+// loadFirst returns the columns as they were fixed, or none.
+func loadFirst(ctx context.Context, st *store.Store) ([]string, store.Version, error) {
 	m, err := st.Read(ctx, st.Subjects.State(stateColumns))
 	if err != nil || m.Seq == 0 {
 		return nil, store.Version{}, err
@@ -34,11 +43,7 @@ func LoadColumns(ctx context.Context, st *store.Store) ([]string, store.Version,
 	if err != nil {
 		return nil, store.Version{}, fmt.Errorf("the stored columns: %w: %w", codec.ErrDamaged, err)
 	}
-	renames, _, err := LoadRenames(ctx, st)
-	if err != nil {
-		return nil, store.Version{}, err
-	}
-	return renames.Apply(stored.Columns), m.Version(), nil
+	return stored.Columns, m.Version(), nil
 }
 
 func saveColumns(ctx context.Context, st *store.Store, columns []string, old store.Version) error {
@@ -49,17 +54,23 @@ func saveColumns(ctx context.Context, st *store.Store, columns []string, old sto
 	return err
 }
 
-// ClaimColumns fixes the pipeline's columns unless another process has, and returns
+// FirstColumns returns the columns as they were fixed, or none.
+func FirstColumns(ctx context.Context, st *store.Store) ([]string, error) {
+	first, _, err := loadFirst(ctx, st)
+	return first, err
+}
+
+// ClaimColumns fixes the pipeline's first columns unless another process has, and returns
 // those that stand.
 func ClaimColumns(ctx context.Context, st *store.Store, columns []string) ([]string, error) {
-	stored, _, err := LoadColumns(ctx, st)
+	stored, err := FirstColumns(ctx, st)
 	if err != nil || stored != nil {
 		return stored, err
 	}
 	if err := saveColumns(ctx, st, columns, store.Version{}); !errors.Is(err, store.ErrConflict) {
 		return columns, err
 	}
-	if stored, _, err = LoadColumns(ctx, st); err == nil && stored == nil {
+	if stored, err = FirstColumns(ctx, st); err == nil && stored == nil {
 		return nil, store.ErrConflict // the answer is from before the other's write
 	}
 	return stored, err
@@ -67,30 +78,37 @@ func ClaimColumns(ctx context.Context, st *store.Store, columns []string) ([]str
 
 // AdoptColumns makes the columns that the settings name, if any, the pipeline's, or else drops
 // those that the settings refuse. Stored columns that differ only in order or spelling stand.
-// Others are replaced only while no site has rows under them.
-func AdoptColumns(ctx context.Context, st *store.Store, s config.Settings, renames names.Renames) ([]string, error) {
-	stored, old, err := LoadColumns(ctx, st)
-	wanted, named := renames.Apply(s.FixedColumns()), true
-	if len(wanted) == 0 {
-		wanted, named = slices.DeleteFunc(slices.Clone(stored), func(c string) bool { return s.Choice().Claim(c) == field.Refused }), false
+// Others are replaced only while no site has rows under them. What operators have added,
+// dropped or renamed holds for both.
+func AdoptColumns(ctx context.Context, st *store.Store, s config.Settings) (stored names.Layout, err error) {
+	var old store.Version
+	if stored, _, err = loadChanges(ctx, st); err == nil {
+		stored.First, old, err = loadFirst(ctx, st)
 	}
-	if err != nil || len(wanted) == 0 {
+	wanted, listed := stored, stored
+	wanted.First, listed.First = s.FixedColumns(), s.Columns
+	named := len(wanted.First) > 0
+	if !named {
+		wanted.First = slices.DeleteFunc(slices.Clone(stored.Renames.Apply(stored.First)), func(c string) bool { return s.Choice().Claim(c) == field.Refused })
+	}
+	if err != nil || len(wanted.First) == 0 || len(wanted.Columns()) == 0 {
 		return stored, err
 	}
-	if stored != nil {
-		_, mismatch := names.Match(stored, wanted)
+	if stored.First != nil {
+		_, mismatch := names.Match(stored.Columns(), wanted.Columns())
 		if mismatch == nil {
 			return stored, nil
 		}
 		reports, err := new(Browser).Reports(ctx, st)
-		switch _, unlisted := names.Match(stored, renames.Apply(s.Columns)); {
+		switch _, unlisted := names.Match(stored.Columns(), listed.Columns()); {
 		case err != nil:
-			return nil, err
+			return stored, err
 		case len(reports) > 0 && named && unlisted != nil:
-			return nil, fmt.Errorf("the settings name other columns than %d sites have sent (%w): forget those sites, or use another pipeline", len(reports), mismatch)
+			return stored, fmt.Errorf("the settings name other columns than %d sites have sent (%w): start with the old ones and use 'eigenfleet columns add' or 'drop', "+
+				"forget those sites, or use another pipeline", len(reports), mismatch)
 		case len(reports) > 0:
 			return stored, nil // the model's warnings say so
 		}
 	}
-	return wanted, saveColumns(ctx, st, wanted, old)
+	return wanted, saveColumns(ctx, st, wanted.First, old)
 }

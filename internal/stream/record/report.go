@@ -18,6 +18,7 @@ type Report struct {
 	codec.Report
 	Bytes    int
 	Settings string // the key of those that an estimator made it under
+	Edition  uint64 // of the columns then
 }
 
 // Silent reports whether the site has outlived ttl.
@@ -55,31 +56,25 @@ func ReadReport(ctx context.Context, st *store.Store, head store.Message) (r *Re
 	if report.Time.IsZero() || report.Time.After(head.Time) {
 		report.Time = head.Time
 	}
-	return &Report{report, len(payload), head.Header.Get(store.HeaderSettings)}, payload, where, nil
+	return &Report{report, len(payload), head.Header.Get(store.HeaderSettings), head.Header.Number(store.HeaderEdition)}, payload, where, nil
 }
 
-// Reorder returns the report with its values in the order of columns.
-func (r *Report) Reorder(columns []string) (*Report, error) {
+// Reorder returns the report with the given columns, and with no cells in those that it lacks.
+func (r *Report) Reorder(columns []string) *Report {
 	if slices.Equal(r.Columns, columns) {
-		return r, nil
+		return r
 	}
-	index, err := names.Match(columns, r.Columns)
-	if err != nil {
-		return nil, fmt.Errorf("its columns are not the pipeline's: %w", err)
-	}
+	index, _ := names.Match(columns, r.Columns)
+	return r.Pick(columns, index)
+}
+
+// Pick is Reorder for a known index among the report's own columns.
+func (r *Report) Pick(columns []string, index []int) *Report {
 	sorted := *r
 	sorted.Columns = columns
 	if r.Stats != nil {
 		sorted.Stats = r.Stats.Reorder(index)
 	}
-	sorted.Missing, sorted.Wild, sorted.WildSquares = pick(r.Missing, index), pick(r.Wild, index), pick(r.WildSquares, index)
-	return &sorted, nil
-}
-
-// pick returns the values at index, or nil if there are none.
-func pick[T int64 | float64](values []T, index []int) (picked []T) {
-	for _, from := range index[:len(values)] {
-		picked = append(picked, values[from])
-	}
-	return picked
+	sorted.Missing, sorted.Wild, sorted.WildSquares = names.Pick(r.Missing, index, 0), names.Pick(r.Wild, index, 0), names.Pick(r.WildSquares, index, 0)
+	return &sorted
 }

@@ -87,11 +87,16 @@ func LoadBaseline(ctx context.Context, st *store.Store) (*pca.Model, time.Time, 
 		return nil, m.Time, nil
 	}
 	if model != nil {
-		var renames names.Renames
-		renames, _, err = LoadRenames(ctx, st)
-		model.Columns = renames.Apply(model.Columns)
+		var l names.Layout
+		l, _, err = loadChanges(ctx, st)
+		Rename(model, l.Renames)
 	}
 	return model, m.Time, err
+}
+
+// Rename gives the columns of a model their present names.
+func Rename(model *pca.Model, renames names.Renames) {
+	model.Columns, model.Karcher.Anchors = renames.Apply(model.Columns), renames.Apply(model.Karcher.Anchors)
 }
 
 // SaveBaseline pins a model, or with nil unpins.

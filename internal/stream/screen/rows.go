@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/numeric/kernel"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -21,7 +22,7 @@ const (
 	// Wild cells are a column's way once they are one in commonShare, and firstRows.
 	commonShare = 10
 
-	stateVersion = 1
+	stateVersion = 2
 )
 
 // Options say what a site does with its rows.
@@ -32,12 +33,14 @@ type Options struct {
 	HalfLife float64
 }
 
-// Rows screens the complete rows of one site. What it finds does not depend on how
+// Rows screens the rows of one site, in which a cell may be missing. What it finds does not depend on how
 // they are divided among calls.
 type Rows struct {
 	rows   int64
 	first  []float64 // all rows so far, until they are firstRows
 	lo, hi []float64 // the range of each column's sound cells
+	// unproven is how many more cells a column that came late needs before any is judged.
+	unproven []int64
 
 	leftOut int64
 	cells   []int64   // wild ones, by column
@@ -47,7 +50,10 @@ type Rows struct {
 
 // New returns the screen of a site that has no rows.
 func New(columns int) *Rows {
-	return &Rows{lo: make([]float64, columns), hi: make([]float64, columns), cells: make([]int64, columns), squares: make([]float64, columns)}
+	return &Rows{
+		lo: make([]float64, columns), hi: make([]float64, columns), unproven: make([]int64, columns),
+		cells: make([]int64, columns), squares: make([]float64, columns),
+	}
 }
 
 // Resume returns a screen for a site whose earlier rows were never screened, given
@@ -61,6 +67,13 @@ func Resume(rows int64, mean, spread []float64) *Rows {
 		s.lo[j], s.hi[j] = mean[j]-3*spread[j], mean[j]+3*spread[j]
 	}
 	return s
+}
+
+// Reorder makes column i what column index[i] was, or a new one if that is -1.
+func (s *Rows) Reorder(index []int) {
+	s.first = names.PickRows(s.first, len(s.lo), index)
+	s.lo, s.hi, s.unproven = names.Pick(s.lo, index, math.Inf(1)), names.Pick(s.hi, index, math.Inf(-1)), names.Pick(s.unproven, index, firstRows)
+	s.cells, s.squares = names.Pick(s.cells, index, 0), names.Pick(s.squares, index, 0)
 }
 
 // Young reports whether the site's rows are still too few to be judged one by one.
@@ -85,7 +98,7 @@ func (s *Rows) TakeAll(rows []float64) bool {
 	p := len(s.lo)
 	work := make([]float64, 3*p)
 	lo, hi := work[p:2*p], work[2*p:]
-	if s.Young() || !kernel.Summarize(rows, p, work[:p], lo, hi) {
+	if s.Young() || slices.Max(s.unproven) > 0 || !kernel.Summarize(rows, p, work[:p], lo, hi) {
 		return false
 	}
 	for j := range p {
@@ -108,17 +121,25 @@ func (s *Rows) Review(o Options) (kept []float64, changed bool) {
 	if n < fewestRows {
 		return nil, false
 	}
-	cells := make([]float64, n)
+	cells := make([]float64, 0, n)
 	for j := range p {
-		for i := range cells {
-			cells[i] = s.first[i*p+j]
+		cells = cells[:0]
+		for i := j; i < len(s.first); i += p {
+			if x := s.first[i]; x*0 == 0 {
+				cells = append(cells, x)
+			}
+		}
+		if s.cells[j], s.squares[j], s.unproven[j] = 0, 0, 0; len(cells) < min(n, firstRows/2) {
+			s.lo[j], s.hi[j], s.unproven[j] = math.Inf(1), math.Inf(-1), firstRows
+			continue
 		}
 		slices.Sort(cells)
 		// The range grows from the middle outwards, as far as there is no great gap.
-		s.lo[j], s.hi[j], s.cells[j], s.squares[j] = cells[n/4], cells[n-1-n/4], 0, 0
-		for i := n/4 - 1; i >= 0; i-- {
+		last, quarter := len(cells)-1, len(cells)/4
+		s.lo[j], s.hi[j] = cells[quarter], cells[last-quarter]
+		for i := quarter - 1; i >= 0; i-- {
 			s.admit(j, cells[i])
-			s.admit(j, cells[n-1-i])
+			s.admit(j, cells[last-i])
 		}
 	}
 	s.leftOut = 0
@@ -152,11 +173,15 @@ func (s *Rows) admit(j int, x float64) float64 {
 
 func (s *Rows) judge(row []float64, o Options) bool {
 	wild := false
+	lo, hi, unproven := s.lo[:len(row)], s.hi[:len(row)], s.unproven[:len(row)]
 	for j, x := range row {
-		if x >= s.lo[j] && x <= s.hi[j] {
+		// These comparisons pass both a sound cell and a gap.
+		if !(x < lo[j]) && !(x > hi[j]) && unproven[j] == 0 || x*0 != 0 {
 			continue
 		}
-		if beyond := s.admit(j, x); beyond > 0 {
+		if unproven[j] > 0 {
+			lo[j], hi[j], unproven[j] = min(lo[j], x), max(hi[j], x), unproven[j]-1
+		} else if beyond := s.admit(j, x); beyond > 0 {
 			wild = true
 			if s.cells[j]++; !o.Robust {
 				s.fade(o.HalfLife)
@@ -195,7 +220,7 @@ func (s *Rows) Wild(o Options) (cells []int64, squares []float64) {
 }
 
 // Bytes returns the memory that the screen holds.
-func (s *Rows) Bytes() int64 { return 8 * int64(4*len(s.lo)+cap(s.first)) }
+func (s *Rows) Bytes() int64 { return 8 * int64(5*len(s.lo)+cap(s.first)) }
 
 // Encode returns all that the screen needs to carry on.
 func (s *Rows) Encode() []byte { return pack.Write(stateVersion, s.Bytes(), s.fields) }
@@ -211,6 +236,8 @@ func (s *Rows) fields(c *pack.Coder) {
 	c.Rows(&s.first, len(s.lo), firstRows)
 	for j := range s.lo {
 		c.Ints(&s.cells[j])
-		c.Floats(&s.lo[j], &s.hi[j], &s.squares[j])
+		if c.Floats(&s.lo[j], &s.hi[j], &s.squares[j]); c.Version() > 1 {
+			c.Ints(&s.unproven[j])
+		}
 	}
 }

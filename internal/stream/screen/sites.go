@@ -38,16 +38,24 @@ func Survey(reports []*pca.Report) Norms {
 		return Norms{}
 	}
 	norms := Norms{peers: n, columns: make([]norm, len(reports[0].Mean))}
-	suspects, gap := max(1, (n-1)/4), norms.spreadGap()
-	// The fewer the sites, the likelier that their set points are close by chance.
-	farther := 4 + 400/math.Pow(float64(n-suspects), 3)
-	means, spreads := make([]float64, n), make([]float64, n)
+	var means, spreads []float64
 	var scatter []float64 // of the means, in spreads, by column
 	for j := range norms.columns {
 		c := &norms.columns[j]
-		for i, r := range reports {
-			means[i], spreads[i] = r.Mean[j], math.Sqrt(r.Variance[j])
+		means, spreads = means[:0], spreads[:0]
+		for _, r := range reports {
+			if r.CellsIn(j) >= firstRows {
+				means, spreads = append(means, r.Mean[j]), append(spreads, math.Sqrt(r.Variance[j]))
+			}
 		}
+		// Two sites cannot outvote each other, as the rest of the fleet may in other columns.
+		n := len(means)
+		if n < min(norms.peers, 3) {
+			continue
+		}
+		suspects, gap := max(1, (n-1)/4), norms.spreadGap()
+		// The fewer the sites, the likelier that their set points are close by chance.
+		farther := 4 + 400/math.Pow(float64(n-suspects), 3)
 		slices.Sort(means)
 		slices.Sort(spreads)
 		c.median, c.widest, c.narrowest = means[n/2], spreads[n-1-suspects], spreads[suspects]
@@ -99,8 +107,8 @@ func (n Norms) Odd(r *pca.Report) (columns []int) {
 	for j, c := range n.columns {
 		spread, offset := math.Sqrt(r.Variance[j]), math.Abs(r.Mean[j]-c.median)
 		wide := spread > n.spreadGap()*c.widest
-		narrow := r.Rows >= firstRows && spread > 0 && spread < c.narrowest/grossGap && offset > spreadGap*c.widest
-		if c.widest > 0 && (wide || n.Decisive() && (narrow || offset > c.farthest)) {
+		narrow := r.CellsIn(j) >= firstRows && spread > 0 && spread < c.narrowest/grossGap && offset > spreadGap*c.widest
+		if c.widest > 0 && r.CellsIn(j) > 0 && (wide || n.Decisive() && (narrow || offset > c.farthest)) {
 			columns = append(columns, j)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	naming "github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/site"
@@ -64,7 +65,8 @@ func must[T any](value T, err error) T {
 
 func newSender(seed uint64, name string, numbered bool, history int) *sender {
 	s, random := &sender{name: name, numbered: numbered, sums: make([]float64, len(columns))}, rand.New(rand.NewPCG(seed, 0))
-	tally, order := site.New(name, columns, config.Settings{}), site.NewDecoder(config.Settings{}, columns, nil)
+	order := site.NewDecoder(config.Settings{}, naming.Layout{First: columns})
+	tally := order.New(name)
 	var behind codec.Shard
 	for i := range history + laterShards {
 		rows, list := historyRows, &s.history

@@ -22,19 +22,22 @@ import (
 // A Decoder turns messages into runs of rows, as a pipeline's settings say.
 type Decoder struct {
 	settings config.Settings
+	layout   names.Layout
 	order    order
 	arrow    codec.ShardDecoder
 	text     *payload.Reader
 	blanks   field.Blanks
+	optional []bool
+	unnamed  []string          // the layout's positions, once they are needed
 	reasons  map[string]string // why each field of numbers is left out
 }
 
-// NewDecoder returns a decoder for a pipeline's columns, which are nil until they are fixed.
-func NewDecoder(s config.Settings, columns []string, renames names.Renames) *Decoder {
-	rules := s.Rules()
-	rules.Keep = slices.AppendSeq(slices.Clone(columns), maps.Keys(renames))
+// NewDecoder returns a decoder for a pipeline's columns, which need not be fixed yet.
+func NewDecoder(s config.Settings, l names.Layout) *Decoder {
+	rules, columns := s.Rules(), l.Columns()
+	rules.Keep = slices.AppendSeq(slices.Concat(columns, l.Added), maps.Keys(l.Renames))
 	return &Decoder{
-		settings: s, order: order{columns: columns, renames: renames}, text: payload.NewReader(rules),
+		settings: s, layout: l, optional: l.Optional(columns), order: order{columns: columns, renames: l.Renames}, text: payload.NewReader(rules),
 		blanks: field.NewAbsent(s.NA).In(columns), reasons: map[string]string{},
 	}
 }
@@ -90,8 +93,10 @@ type Run struct {
 	offset int64
 	every  time.Duration
 
-	hold, raw, chosen bool
-	unrelated         bool // it has none of the columns
+	missing     string // the policy
+	raw, chosen bool
+	lenient     bool // its rows need not have every column
+	unrelated   bool // it has none of the columns
 
 	notes []codec.Note
 	// Ignored holds the fields that are left out, with the reason and the number of cells.
@@ -108,13 +113,19 @@ func (d *Decoder) Runs(shards []codec.Shard) (runs []Run, err error) {
 	for _, shard := range shards {
 		r := Run{
 			times: shard.Times, source: shard.Source, offset: shard.Offset, every: shard.Every, notes: shard.Notes,
-			hold: cmp.Or(shard.Missing, d.settings.Missing) == config.MissingHold, raw: shard.Raw, chosen: shard.Chosen,
+			missing: cmp.Or(shard.Missing, d.settings.Missing), raw: shard.Raw, chosen: shard.Chosen,
 		}
+		r.lenient = r.missing == config.MissingUse || d.optional != nil
 		if size += 8 * shard.Rows() * len(d.Columns()); size > limits.ShardBytes {
 			return nil, fmt.Errorf("with all %d columns its rows exceed %d bytes", len(d.Columns()), limits.ShardBytes)
 		}
 		if r.offset < 0 || r.offset > math.MaxInt64-int64(shard.Rows()) {
 			return nil, fmt.Errorf("its row offset %d is out of range", r.offset)
+		}
+		if shard.Columns == nil && d.layout.Edition > 0 {
+			if shard.Columns, err = d.positions(shard.Width); err != nil {
+				return nil, err
+			}
 		}
 		var shared bool
 		if r.values, shared, err = d.order.arrange(shard); err != nil {
@@ -138,6 +149,18 @@ func (d *Decoder) Runs(shards []codec.Shard) (runs []Run, err error) {
 	return runs, nil
 }
 
+// positions names the values of a row without names. It may lack the columns that were added.
+func (d *Decoder) positions(width int) ([]string, error) {
+	if d.unnamed == nil {
+		d.unnamed = d.layout.Positions()
+	}
+	if width < len(d.layout.First) || width > len(d.unnamed) {
+		return nil, fmt.Errorf("its rows have %d values and no names, and must have %d to %d, since a dropped column keeps its place: %s",
+			width, len(d.layout.First), len(d.unnamed), names.List(d.unnamed))
+	}
+	return d.unnamed[:width], nil
+}
+
 // extras lists the fields of the shard just arranged that hold numbers and are not columns.
 func (d *Decoder) extras(shard codec.Shard) (list []codec.Note) {
 	if d.order.matched == shard.Width {
@@ -150,8 +173,11 @@ func (d *Decoder) extras(shard codec.Shard) (list []codec.Note) {
 		}
 	}
 	for j, name := range shard.Columns {
+		if used[j] {
+			continue
+		}
 		cells := int64(0)
-		for i := j; i < len(shard.Values) && !used[j]; i += shard.Width {
+		for i := j; i < len(shard.Values); i += shard.Width {
 			if shard.Values[i]*0 == 0 {
 				cells++
 			}
@@ -169,7 +195,7 @@ func (d *Decoder) extras(shard codec.Shard) (list []codec.Note) {
 
 // explain finds why each field of a shard would be left out.
 func (d *Decoder) explain(shard codec.Shard) {
-	if len(d.reasons) > 4*limits.Fields {
+	if len(d.reasons) > limits.Fields {
 		clear(d.reasons)
 	}
 	trends := make([]field.Trend, shard.Width)
@@ -180,6 +206,8 @@ func (d *Decoder) explain(shard codec.Shard) {
 		name := shard.Columns[j]
 		excluding := slices.IndexFunc(d.settings.Exclude, func(entry string) bool { return field.Matches(entry, name) })
 		switch {
+		case d.layout.Gone[cmp.Or(d.layout.Renames[name], name)]:
+			d.reasons[name] = "dropped"
 		case excluding >= 0:
 			d.reasons[name] = "--exclude " + d.settings.Exclude[excluding]
 		case d.settings.Choice().Claim(name) == field.Refused:

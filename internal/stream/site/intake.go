@@ -8,11 +8,13 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/join"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 )
 
 const (
-	intakeVersion = 1
+	intakeVersion = 2
 	// judgedRows is how many of a site's rows settle the doubts about its columns.
 	judgedRows = 256
 
@@ -22,13 +24,33 @@ const (
 // An intake does for a device's messages what a file's reader does for its rows: it takes
 // out codes for no data, doubts columns that look like counters, and joins readings.
 type intake struct {
-	codes  *field.Codes
-	trends []field.Trend // nil once the doubts are among the notes
-	rows   int64
-	join   *join.Site
-	hold   bool // the policy for the rows that are open
+	codes     *field.Codes
+	trends    []field.Trend // nil once the doubts are among the notes
+	rows      int64
+	join      *join.Site
+	hold, use bool // the policy for the rows that are open
 
 	notes, ignored []codec.Note
+}
+
+func (in *intake) missing() string {
+	switch {
+	case in.use:
+		return config.MissingUse
+	case in.hold:
+		return config.MissingHold
+	}
+	return config.MissingSkip
+}
+
+// reorder makes column i what column index[i] was, or a new one if that is -1.
+func (in *intake) reorder(index []int) {
+	if in.trends = names.Pick(in.trends, index, field.Trend{}); in.codes != nil {
+		in.codes.Reorder(index)
+	}
+	if in.join != nil {
+		in.join.Reorder(index)
+	}
 }
 
 // clean returns the rows that some of a run's become: those from index first.
@@ -55,13 +77,16 @@ func (in *intake) clean(columns []string, r Run, first int, rows []float64, stor
 }
 
 func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored time.Time) (rows []float64) {
-	if in.hold = r.hold; in.join == nil {
+	if in.hold, in.use = r.missing == config.MissingHold, r.missing == config.MissingUse; in.join == nil {
 		in.join = join.New(p)
 	}
 	in.join.Arrive(stored.UnixNano())
 	for row := range slices.Chunk(readings, p) {
 		interval, late := in.join.At(timeOf(r.times, first, stored), r.every, stored.UnixNano()), int64(0)
 		for j, v := range row {
+			if r.lenient && v*0 == 0 {
+				in.join.Hear(j)
+			}
 			if interval != nil {
 				interval.Add(j, v)
 			} else if v*0 == 0 {
@@ -159,7 +184,9 @@ func (in *intake) fields(p int) func(*pack.Coder) {
 			in.trends = nil
 		}
 		c.Ints(&in.rows)
-		c.Bools(&in.hold)
+		if c.Bools(&in.hold); c.Version() > 1 {
+			c.Bools(&in.use)
+		}
 		c.Require((in.trends == nil || len(in.trends) == p) && in.rows <= judgedRows, "its trends do not fit its columns")
 	}
 }
@@ -179,7 +206,7 @@ func (t *Tally) Due() time.Time {
 func (t *Tally) TakeDue(a Arrival, m *Monitors) Taken {
 	a.Sequence = t.Sequence
 	taken, _ := t.account(a, m, func(observe observer) error {
-		t.takeRows(t.intake.finish(nil, len(t.columns), a.Stored), t.intake.hold, observe)
+		t.takeRows(t.intake.finish(nil, len(t.columns), a.Stored), t.intake.missing(), observe)
 		return nil
 	})
 	return taken

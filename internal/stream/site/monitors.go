@@ -101,9 +101,9 @@ func (m *Monitors) observe(t *Tally, a Arrival, firstRow int64, rows []float64) 
 	if m.detector == nil {
 		return nil
 	}
-	// Behind a leaf node the columns can be in another order than the hub's.
+	// The model may be from before a change of columns, or from beyond a leaf node.
 	rows, same, _ := m.order.arrange(codec.Shard{Columns: t.columns, Width: len(t.columns), Values: rows}) // named columns always can be
-	if !same && (m.order.matched != len(t.columns) || m.order.matched != len(m.model.Columns)) {
+	if !same && 2*m.order.matched <= len(m.model.Columns) {
 		m.detector = nil
 		m.log.Warn().Msg("rows are not scored: the model is of other columns")
 		return nil

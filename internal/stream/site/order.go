@@ -97,17 +97,7 @@ func (o *order) arrange(shard codec.Shard) (values []float64, shared bool, _ err
 		return shard.Values, true, nil
 	}
 	o.match(shard.Columns)
-	values = make([]float64, 0, shard.Rows()*p)
-	for row := range slices.Chunk(shard.Values, shard.Width) {
-		for _, j := range o.index {
-			if j < 0 {
-				values = append(values, math.NaN())
-			} else {
-				values = append(values, row[j])
-			}
-		}
-	}
-	return values, false, nil
+	return names.PickRows(shard.Values, shard.Width, o.index), false, nil
 }
 
 // CheckRange refuses a finite value that is too large for the moments.

@@ -14,6 +14,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 )
 
 const (
@@ -34,6 +35,7 @@ type Survey struct {
 	every, lag  time.Duration
 	rounds      map[string][]int64 // the first intervals of each site
 	proven      bool
+	joiners     map[string]*pieces.Joiner // of the first sites that send pieces
 }
 
 type surveyed struct {
@@ -87,10 +89,30 @@ func (s *Survey) addField(site string, shard codec.Shard, j int, now time.Time) 
 	}
 }
 
+// Join takes a piece, and returns its shard if that is now whole.
+func (s *Survey) Join(site string, piece []byte, stored time.Time) []byte {
+	const mostSites = 16
+	if s.joiners == nil {
+		s.joiners = map[string]*pieces.Joiner{}
+	}
+	if s.joiners[site] == nil {
+		if len(s.joiners) == mostSites {
+			return nil
+		}
+		s.joiners[site] = new(pieces.Joiner)
+	}
+	whole, _ := s.joiners[site].Add(piece, stored) // a bad one is rejected once the columns are fixed
+	s.joiners[site].Abandon(stored)
+	return whole
+}
+
+// Whole reports whether there have been rows, and none is to be joined with others.
+func (s *Survey) Whole() bool { return s.index != nil && s.every == 0 }
+
 // Ready reports whether there is no need to wait for more shards.
 func (s *Survey) Ready(now time.Time) bool {
 	waited, quiet := now.Sub(s.began), now.Sub(s.news) >= s.lag
-	return s.every == 0 || quiet && (s.proven || waited >= s.every+s.lag) || waited >= s.every+10*s.lag
+	return s.Whole() || s.index != nil && (quiet && (s.proven || waited >= s.every+s.lag) || waited >= s.every+10*s.lag)
 }
 
 // Columns returns the fields that are variables, and a note on each that is doubtful or is not.

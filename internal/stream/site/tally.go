@@ -11,16 +11,23 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
-// batchRows is how many rows of small shards are gathered for one update of the
-// moments, which costs p² however few they are.
-const batchRows = 128
+// batchRows returns how many rows of small shards are gathered for one update of the
+// moments, which costs p² however few they are. A sketch costs no more for few.
+func batchRows(columns int) int {
+	if columns > limits.ExactColumns {
+		return 8
+	}
+	return 128
+}
 
 // A Tally is the state of one site.
 type Tally struct {
@@ -31,13 +38,19 @@ type Tally struct {
 
 	name    string
 	columns []string
-	updated time.Time
-	sources ledger
-	moments *pca.Moments
-	batch   []float64 // complete rows that are counted but not yet in moments
-	screen  *screen.Rows
-	options screen.Options
-	intake  intake
+	edition uint64 // of the columns
+	// optional marks the columns that were added, which a row may lack until the site has
+	// sent one. It may be nil.
+	optional []bool
+	settings pca.Settings
+	pieces   pieces.Joiner
+	updated  time.Time
+	sources  ledger
+	moments  *pca.Moments
+	batch    []float64 // rows that are counted but not yet in moments
+	screen   *screen.Rows
+	options  screen.Options
+	intake   intake
 
 	monitor  *monitor.Monitor // under MonitorSite, once the site has had a row
 	alert    detect.State     // under MonitorFleet
@@ -53,19 +66,32 @@ func screening(s config.Settings) screen.Options {
 }
 
 // New returns the tally of a site that has no rows.
-func New(name string, columns []string, s config.Settings) *Tally {
-	p := len(columns)
-	t := &Tally{
-		name: name, columns: columns, screen: screen.New(p), options: screening(s),
-		missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
-	}
-	t.setMoments(pca.NewMoments(p))
+func (d *Decoder) New(name string) *Tally {
+	t, p := d.tally(name), len(d.Columns())
+	t.screen, t.moments = screen.New(p), pca.NewMomentsFor(p, t.settings)
+	t.missing, t.last = make([]int64, p), slices.Repeat([]float64{math.NaN()}, p)
 	return t
 }
 
-func (t *Tally) setMoments(m *pca.Moments) {
-	m.SetHalfLife(t.options.HalfLife)
-	t.moments = m
+func (d *Decoder) tally(name string) *Tally {
+	return &Tally{name: name, columns: d.Columns(), edition: d.layout.Edition, optional: d.optional, settings: d.settings.Settings, options: screening(d.settings)}
+}
+
+// TakePiece takes a piece of a shard, and returns the shard if it is now whole. After an
+// error it has changed nothing.
+func (t *Tally) TakePiece(message []byte, a Arrival) (whole []byte, err error) {
+	if whole, err = t.pieces.Add(message, a.Stored); err == nil {
+		t.Sequence, t.updated = a.Sequence, a.Read
+		t.abandonPieces(a.Stored)
+	}
+	return whole, err
+}
+
+func (t *Tally) abandonPieces(now time.Time) {
+	if shards := t.pieces.Abandon(now); shards > 0 {
+		const text = "shards came only in part, as when a producer is killed, and are not counted; send their rows again, unless it has"
+		t.intake.notes = notes.Add(t.intake.notes, codec.Note{Text: text, Count: shards})
+	}
 }
 
 // An Arrival describes the shard that some rows came in.
@@ -101,6 +127,7 @@ func (t *Tally) account(a Arrival, m *Monitors, take func(observer) error) (take
 	})
 	if err == nil {
 		t.Sequence, t.updated = a.Sequence, a.Read
+		t.abandonPieces(a.Stored)
 	}
 	taken.Skipped = t.skipped - skipped
 	taken.Rows = t.seen - seen - taken.Skipped
@@ -117,6 +144,9 @@ func (t *Tally) take(runs []Run, stored time.Time, observe observer) error {
 		return err
 	}
 	for _, r := range runs {
+		if r.lenient && t.intake.join != nil {
+			t.intake.join.Recall(t.last)
+		}
 		span := r.span(p)
 		fresh := []codec.Span{span}
 		if r.source != "" {
@@ -128,10 +158,10 @@ func (t *Tally) take(runs []Run, stored time.Time, observe observer) error {
 		}
 		for _, part := range fresh {
 			first, end := int(part.From-span.From), int(part.To-span.From)
-			t.takeRows(t.intake.clean(t.columns, r, first, r.values[first*p:end*p], stored), r.hold, observe)
+			t.takeRows(t.intake.clean(t.columns, r, first, r.values[first*p:end*p], stored), r.missing, observe)
 		}
 	}
-	t.takeRows(t.intake.finish(nil, p, stored), t.intake.hold, observe)
+	t.takeRows(t.intake.finish(nil, p, stored), t.intake.missing(), observe)
 	return nil
 }
 
@@ -155,12 +185,12 @@ func (t *Tally) takeNotes(r Run) {
 	t.intake.ignored = notes.Add(t.intake.ignored, r.Ignored...)
 }
 
-func (t *Tally) takeRows(rows []float64, hold bool, observe observer) {
+func (t *Tally) takeRows(rows []float64, missing string, observe observer) {
 	if len(rows) > 0 {
 		observe(t.seen, rows)
 	}
 	for row := range slices.Chunk(rows, len(t.columns)) {
-		t.TakeRow(row, hold)
+		t.TakeRow(row, missing)
 	}
 }
 
@@ -169,7 +199,7 @@ func (t *Tally) takeRows(rows []float64, hold bool, observe observer) {
 func (t *Tally) takeWhole(r Run, observe observer) bool {
 	p := len(t.columns)
 	span := r.span(p)
-	if r.raw || r.every > 0 || len(r.values) < batchRows/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
+	if r.raw || r.every > 0 || len(r.values) < batchRows(p)/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
 		return false
 	}
 	if t.flush(); !t.screen.TakeAll(r.values) {
@@ -187,30 +217,31 @@ func (t *Tally) takeWhole(r Run, observe observer) bool {
 	return true
 }
 
-// TakeRow counts one row that is in range, and does not judge it.
-func (t *Tally) TakeRow(row []float64, hold bool) {
-	gaps, unknown := false, false
+// TakeRow counts one row that is in range, by a policy for missing cells, and does not judge it.
+func (t *Tally) TakeRow(row []float64, missing string) {
+	cells, gaps, unknown := 0, 0, false
 	for j, v := range row {
 		if math.Abs(v) <= math.MaxFloat64 {
-			t.last[j] = v
-			continue
+			t.last[j], cells = v, cells+1
+		} else if never := math.IsNaN(t.last[j]); !never || t.optional == nil || !t.optional[j] {
+			t.missing[j]++
+			gaps, unknown = gaps+1, unknown || never
 		}
-		t.missing[j]++
-		gaps, unknown = true, unknown || math.IsNaN(t.last[j])
 	}
 	t.seen++
-	if gaps && (!hold || unknown) {
+	switch {
+	case cells > 0 && (gaps == 0 || missing == config.MissingUse):
+	case gaps > 0 && missing == config.MissingHold && !unknown:
+		t.held, row = t.held+1, t.last
+	default:
 		t.skipped++
 		return
 	}
-	if gaps {
-		t.held++
-	}
 	young := t.screen.Young()
-	if !t.screen.Take(t.last, t.options) {
+	if !t.screen.Take(row, t.options) {
 		return
 	}
-	if t.batch = append(t.batch, t.last...); len(t.batch) >= batchRows*len(row) || young != t.screen.Young() {
+	if t.batch = append(t.batch, row...); len(t.batch) >= batchRows(len(row))*len(row) || young != t.screen.Young() {
 		t.flush()
 	}
 }
@@ -220,7 +251,7 @@ func (t *Tally) flush() {
 		return
 	}
 	if kept, changed := t.screen.Review(t.options); changed {
-		t.setMoments(pca.NewMoments(len(t.columns)))
+		t.moments = pca.NewMomentsFor(len(t.columns), t.settings)
 		t.batch = kept
 	}
 	t.add(t.batch)
@@ -228,14 +259,14 @@ func (t *Tally) flush() {
 }
 
 func (t *Tally) add(rows []float64) {
-	if err := t.moments.Add(rows); err != nil {
+	if err := t.moments.AddObserved(rows); err != nil {
 		panic(fmt.Sprintf("site: rows that were checked are refused: %v", err))
 	}
 }
 
 // Bytes estimates the memory that the tally holds at most.
 func (t *Tally) Bytes() int64 {
-	bytes := t.moments.Bytes() + t.screen.Bytes() + t.intake.bytes(len(t.columns)) + int64(8*(batchRows+2)*len(t.columns))
+	bytes := t.moments.Bytes() + t.screen.Bytes() + t.intake.bytes(len(t.columns)) + t.pieces.Bytes() + int64(8*(batchRows(len(t.columns))+2)*len(t.columns))
 	if t.monitor != nil {
 		bytes += 2 * t.monitor.Bytes() // its blocks come and go, and are collected late
 	}

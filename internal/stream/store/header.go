@@ -22,6 +22,7 @@ const (
 	HeaderPatience   = "Eigenfleet-Patience"   // and how long after its last rows that is
 	HeaderOpen       = "Eigenfleet-Open"       // the checkpoint holds readings that wait to be joined
 	HeaderSettings   = "Eigenfleet-Settings"   // the settings that it was made under
+	HeaderEdition    = "Eigenfleet-Edition"    // how often the columns had been changed by then
 	HeaderRevision   = "Eigenfleet-Revision"
 	HeaderReports    = "Eigenfleet-Reports" // last report that an event takes in
 	HeaderStale      = "Eigenfleet-Stale"   // reports still made under other settings
