@@ -31,6 +31,9 @@ func sampleReport() codec.Report {
 	r := firstReport()
 	r.Wild, r.WildSquares, r.LeftOut = []int64{0, 3}, []float64{0, 1e9}, 2
 	r.Notes, r.Ignored = sampleNotes()
+	s := r.Stats
+	s.Cells, s.Coverage, s.Apart, s.SketchError = []int64{90, 45}, []float64{1, 0.5}, []int64{0, 1}, 0.01
+	s.PairCoverage, s.PairMean, s.PairVariance = []float64{1, 0.5, 0.5}, []float64{0, 0.1, 0, 0}, []float64{15.75, 15, 3.75, 3.75}
 	return r
 }
 
@@ -39,6 +42,15 @@ func sampleNotes() (notes, ignored []codec.Note) {
 }
 
 func sampleCheckpoint() codec.Checkpoint {
+	c := thirdCheckpoint()
+	c.Edition, c.Pieces = 2, []byte{1, 0, 0}
+	m := &c.Moments
+	m.Cells, m.CellWeight, m.Variance, m.Factor, m.Slack = []int64{9, 5}, []float64{7.5, 4}, []float64{0.5, 0.75}, []float64{2, 0.5}, 0.01
+	m.Origin, m.Gapped, m.Sums = []float64{1, 2}, []int64{1}, []float64{7.5, 4, 0, 0, 4, 3, 0, 0, 1, 0, 2, 0}
+	return c
+}
+
+func thirdCheckpoint() codec.Checkpoint {
 	c := secondCheckpoint()
 	c.Notes, c.Ignored = sampleNotes()
 	c.Intake = []byte{1, 0}
@@ -53,7 +65,7 @@ func secondCheckpoint() codec.Checkpoint {
 
 func sampleModel() *pca.Model {
 	m := firstModel()
-	m.RowsLeftOut, m.SitesLeftOut = 500, 1
+	m.RowsLeftOut, m.SitesLeftOut, m.Cells, m.Health.SketchError = 500, 1, []int64{1 << 33, 40}, 0.25
 	return m
 }
 
@@ -307,8 +319,8 @@ func TestInconsistentCheckpointIsNotWritten(t *testing.T) {
 func errorOf[T any](_ T, err error) error { return err }
 
 func TestNewerCheckpointIsToldFromDamage(t *testing.T) {
-	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x04\x00\x00\x00anything")))
-	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 4") {
+	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x05\x00\x00\x00anything")))
+	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 5") {
 		t.Error(err)
 	}
 }

@@ -165,7 +165,7 @@ func (d *arrowDecoder) planRows(schema *arrow.Schema, s *Shard) error {
 	}
 	if text, ok := schema.Metadata().GetValue(keyColumns); ok {
 		// Commas bound the number of names before any is allocated.
-		if strings.Count(text, ",") > limits.Columns*limits.NameBytes || json.Unmarshal([]byte(text), &s.Columns) != nil {
+		if strings.Count(text, ",") > 16*limits.Columns || json.Unmarshal([]byte(text), &s.Columns) != nil {
 			return fmt.Errorf("metadata %s is not a JSON list of column names", keyColumns)
 		}
 		if len(s.Columns) != s.Width {

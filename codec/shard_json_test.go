@@ -124,12 +124,12 @@ func TestJSONLimits(t *testing.T) {
 	// Each of these rows is 8 kB as sent, and has 1 MB of names.
 	var names strings.Builder
 	for i := range 70 {
-		fmt.Fprintf(&names, `{"%0250d":%s}`, i, list(limits.Columns))
+		fmt.Fprintf(&names, `{"%0250d":%s}`, i, list(4096))
 	}
 	for text, want := range map[string]string{
-		list(limits.Columns + 1):               "4097 columns is over the limit",
-		`{"a":` + list(limits.Columns+1) + "}": "4097 columns is over the limit",
-		`{"a":` + list(limits.Fields+1) + "}":  "over the limit of 16384 fields",
+		list(limits.Columns + 1):               "131073 columns is over the limit",
+		`{"a":` + list(limits.Columns+1) + "}": "131073 columns is over the limit",
+		`{"a":` + list(limits.MessageFields+1) + "}":  "over the limit of 147456 fields",
 		names.String():                         "too large",
 	} {
 		_, err := new(codec.ShardDecoder).Decode([]byte(text))

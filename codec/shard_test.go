@@ -129,7 +129,7 @@ func TestShardIsDecodedInPlaceOnlyIfAligned(t *testing.T) {
 }
 
 func TestShardRowsFit(t *testing.T) {
-	for _, p := range []int{1, 7, 100, limits.Columns} {
+	for _, p := range []int{1, 7, 100, 30_000} {
 		s := wideShard(0, p)
 		s.Source, s.Offset, s.Missing = strings.Repeat("s", limits.NameBytes), 1<<62, "hold"
 		s.Columns[0] = strings.Repeat("<", limits.NameBytes) // six bytes each in JSON
@@ -148,9 +148,9 @@ func TestEncoderRefusesWhatTheDecoderWould(t *testing.T) {
 		"3 values do not make whole": shard("a b", 1, 2, 3),
 		`column "a" appears twice`:   shard("a a", 1, 2),
 		"column 2: name is empty":    {Columns: []string{"a", ""}},
-		"4097 columns":               wideShard(0, limits.Columns+1),
+		"131073 columns":               wideShard(0, limits.Columns+1),
 		"offset -1":                  from("s", -1, shard("a", 1)),
-		"not skip or hold":           {Width: 1, Missing: "guess"},
+		"not skip, hold or use":           {Width: 1, Missing: "guess"},
 		"2 times for 1 rows":         timed(shard("a", 1), 1, 2),
 		"its interval is not":        {Width: 1, Every: -1},
 		"65 notes":                   {Width: 1, Notes: make([]codec.Note, limits.Notes+1)},
@@ -247,7 +247,7 @@ func TestBadArrowShards(t *testing.T) {
 		"but no eigenfleet.offset":      with("source", "s", a),
 		"but no eigenfleet.source":      with("offset", "1", a),
 		`is "ten", not a whole number`:  with("offset", "ten", a),
-		"not skip or hold":              with("missing", "zero", a),
+		"not skip, hold or use":              with("missing", "zero", a),
 		"not a JSON list":               with("columns", "a,b", rows),
 		"1 names for rows of 2":         with("columns", `["a"]`, rows),
 		"over the limit of 64 MiB":      make([]byte, limits.ShardBytes+1),

@@ -161,8 +161,8 @@ func TestWidestPipelineFitsTheDefaultPayload(t *testing.T) {
 	if model := r.settled(); model.Rows != 60 || len(model.Components) != 12 || len(model.Components[0]) != 4096 {
 		t.Errorf("%d rows and %d components", model.Rows, len(model.Components))
 	}
-	err := r.NewProducer(pipeline.ProducerOptions{}).Publish(r.ctx, "a", codec.Shard{Columns: numbered(4097)})
-	wantText(t, fmt.Sprint(err), "4097", "4096")
+	err := r.NewProducer(pipeline.ProducerOptions{}).Publish(r.ctx, "a", codec.Shard{Columns: numbered(131_073)})
+	wantText(t, fmt.Sprint(err), "131073", "131072")
 }
 
 func TestSiteThatComputesItsOwnReport(t *testing.T) {

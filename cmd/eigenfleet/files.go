@@ -34,10 +34,11 @@ type fileSet struct {
 	// columns are those of the first file, or of all if a file may lack some.
 	columns []string
 	lenient bool
+	width   chan int // gets their number, once the first file is open
 }
 
 func newFileSet(cmd *cobra.Command, paths []string, options table.Options, missing string) *fileSet {
-	f := &fileSet{cmd: cmd, paths: paths, options: table.Align(paths, options), sites: make([]string, len(paths))}
+	f := &fileSet{cmd: cmd, paths: paths, options: table.Align(paths, options), sites: make([]string, len(paths)), width: make(chan int, 1)}
 	if f.lenient = missing == pipeline.MissingUse; f.lenient {
 		f.columns = f.options.Union
 	}
@@ -109,6 +110,9 @@ func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, i int) error {
 	accept := func(columns []string) error {
 		_, err := f.match(columns)
+		if i == 0 {
+			f.width <- len(f.columns)
+		}
 		return err
 	}
 	_, err := ingest.Send(ctx, producer, f.paths[i], ingest.Options{Site: f.sites[i], Table: reading.Options(f.paths[i]), Fresh: true, Accept: accept})

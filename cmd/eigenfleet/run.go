@@ -58,7 +58,7 @@ func (f *fitting) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	files := newFileSet(cmd, paths, options, f.settings.Missing)
-	err = withScratchPipeline(cmd, func(ctx context.Context, client *pipeline.Client) error {
+	err = withScratchPipeline(cmd, files.width, func(ctx context.Context, client *pipeline.Client) error {
 		return f.fit(ctx, client, files)
 	})
 	if err != nil {

@@ -10,18 +10,20 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/broker"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
 // prompt makes the services publish as soon as their input pauses.
 const prompt = time.Millisecond
 
-// scratchMemory can be small, since files come site by site.
-const scratchMemory = 256 << 20
+// wideMemory is the estimator's budget for very many columns. It can be small, since
+// such files come site by site.
+const wideMemory = 128 << 20
 
 // withScratchPipeline calls work while a private broker and an estimator run,
-// and then removes all that they stored.
-func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipeline.Client) error) error {
+// and then removes all that they stored. The estimator waits to be told the width of the rows.
+func withScratchPipeline(cmd *cobra.Command, width <-chan int, work func(context.Context, *pipeline.Client) error) error {
 	defer cli.OutliveReader()()
 	useHugePages()
 	log := cli.Quiet(cmd, zerolog.ErrorLevel)
@@ -40,8 +42,22 @@ func withScratchPipeline(cmd *cobra.Command, work func(context.Context, *pipelin
 	if err := client.Ensure(ctx); err != nil {
 		return err
 	}
-	estimator := client.NewEstimator(pipeline.EstimatorOptions{Interval: prompt, Memory: scratchMemory, Alone: true})
-	return during(ctx, estimator.Run, func(ctx context.Context) error { return work(ctx, client) })
+	estimate := func(ctx context.Context) error {
+		options := pipeline.EstimatorOptions{Interval: prompt, Alone: true}
+		select {
+		case columns := <-width:
+			if columns > limits.ExactColumns {
+				options.Memory = wideMemory
+			}
+			if columns > limits.ExactColumns/4 {
+				cli.CollectEarly()
+			}
+		case <-ctx.Done():
+			return nil
+		}
+		return client.NewEstimator(options).Run(ctx)
+	}
+	return during(ctx, estimate, func(ctx context.Context) error { return work(ctx, client) })
 }
 
 // withAggregator starts an aggregator, calls work once the settings are the

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -59,11 +58,7 @@ func (p *sender) Bind(flags *pflag.FlagSet) {
 
 // Send publishes the files: one after another, or side by side if followed.
 func (p *sender) Send(cmd *cobra.Command, args []string) error {
-	if os.Getenv("GOGC") == "" {
-		// The heap is a few large buffers, so collecting early is cheap, and it
-		// keeps a long run's peak at that of a short one.
-		debug.SetGCPercent(25)
-	}
+	cli.CollectEarly()
 	paths := files.Expand(args)
 	if len(paths) == 0 {
 		if cli.IsTerminal(os.Stdin) || stdinIsNull() {

@@ -41,8 +41,8 @@ func inspectSchema(schema table) schemaFacts {
 
 func (facts *schemaFacts) inspectFields(parent table, slot, depth int, s *shape) {
 	count := parent.count(slot)
-	if facts.fields += count; facts.fields > limits.Fields {
-		must(fmt.Errorf("%w: the schema has over %d fields", ErrTooLarge, limits.Fields))
+	if facts.fields += count; facts.fields > limits.FieldsIn(len(parent.Bytes)) {
+		must(fmt.Errorf("%w: the schema has over %d fields", ErrTooLarge, limits.FieldsIn(len(parent.Bytes))))
 	}
 	if count > 0 && depth == nesting {
 		must(fmt.Errorf("the schema nests fields over %d deep", nesting))

@@ -185,14 +185,14 @@ func TestOversizedSchemas(t *testing.T) {
 		testkit.Check(t, ipc.NewWriter(&out, ipc.WithSchema(arrow.NewSchema(fields, nil))).Close())
 		return out.Bytes()
 	}
-	wide := make([]arrow.Field, limits.Fields+1)
+	wide := make([]arrow.Field, 2*limits.FreeFields)
 	for i := range wide {
 		wide[i] = arrow.Field{Name: strconv.Itoa(i), Type: at.Float64}
 	}
-	_, err := readPayload(schemaOf(wide[1:]...))
+	_, err := readPayload(schemaOf(wide...))
 	testkit.Check(t, err)
-	_, err = readPayload(schemaOf(wide...))
-	at.Refused(t, err, "over 16384 fields")
+	_, err = readPayload(sharedSchema("x", limits.Fields+1, 1))
+	at.Refused(t, err, "fields")
 
 	deep := at.Float64
 	for range nesting {

@@ -7,8 +7,12 @@ const (
 	Columns = 1 << 17
 	// ExactColumns is the most for which anything of size p×p is held.
 	ExactColumns = 4096
-	// Fields is the most fields in a file or shard, counting those left out.
+	// Fields is the most fields in a file, counting those left out.
 	Fields = 8 * Columns
+	// FreeFields is the most whose number is believed without bytes or values to match.
+	FreeFields = 1 << 14
+	// MessageFields is the most in a record of JSON.
+	MessageFields = Columns + FreeFields
 	// Sites is the most sites that a pipeline can have.
 	Sites = 100_000
 	// MessageSites is the most sites in one message to a gateway.
@@ -37,3 +41,6 @@ const (
 	// parts joined.
 	MessageBytes = 512 << 20
 )
+
+// FieldsIn returns the most fields that a schema of so many bytes may declare.
+func FieldsIn(bytes int) int { return min(max(bytes/16, FreeFields), Fields) }

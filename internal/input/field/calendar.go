@@ -2,7 +2,6 @@ package field
 
 import (
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -49,7 +48,7 @@ func calendarParts(spelt []spelling, trends []Trend) (parts Parts) {
 	for part, n := range calendarNames {
 		parts[part] = -1
 		for j, s := range spelt {
-			name, t := strings.Join(split(s.leaf), ""), trends[j]
+			name, t := s.whole, trends[j]
 			// "min" is as often a minimum, and "mm" is rain.
 			short := n.short[name] && (part != minute && part != second || parts[part-1] >= 0) && (part != month || name != "mm" || parts[year] >= 0)
 			if (n.full[name] || short) && (t.whole() || part == second) && t.within(n.low, n.high+1) && !slices.Contains(parts[:part], j) {

@@ -30,6 +30,7 @@ type spelling struct {
 	all    []string // every word of the name
 	last   string   // of own
 	joined string   // own, run together
+	whole  string   // the same with a final unit
 }
 
 var (
@@ -38,7 +39,11 @@ var (
 )
 
 func spell(name string) (s spelling) {
-	parts := slices.DeleteFunc(strings.Split(bracketed.ReplaceAllString(name, ""), "."), func(part string) bool {
+	bare := name
+	if strings.ContainsAny(name, "([") {
+		bare = bracketed.ReplaceAllString(name, "")
+	}
+	parts := slices.DeleteFunc(strings.Split(bare, "."), func(part string) bool {
 		return strings.Contains(part, "=") || AllDigits([]byte(part))
 	})
 	if n := len(parts); n > 0 {
@@ -47,6 +52,7 @@ func spell(name string) (s spelling) {
 		}
 	}
 	s.all, s.own = split(name), split(s.leaf)
+	s.whole = strings.Join(s.own, "")
 	for n := len(s.own); n > 1 && (finalUnits[s.own[n-1]] || AllDigits([]byte(s.own[n-1])) && slices.Contains(s.own, "gmt")); n-- {
 		s.own = s.own[:n-1]
 	}
@@ -58,14 +64,14 @@ func spell(name string) (s spelling) {
 
 // split returns the words of snake_case, camelCase or prose. A # is a word.
 func split(name string) (words []string) {
-	var word []rune
+	word := make([]rune, 0, 32)
 	end := func() {
 		if len(word) > 0 {
 			words, word = append(words, string(word)), word[:0]
 		}
 	}
 	var previous rune
-	for _, r := range strings.NewReplacer("kWh", "kwh", "MWh", "mwh").Replace(name) {
+	for _, r := range strings.ReplaceAll(strings.ReplaceAll(name, "kWh", "kwh"), "MWh", "mwh") {
 		if r == '#' || previous == '#' || unicode.IsUpper(r) && unicode.IsLower(previous) {
 			end()
 		}

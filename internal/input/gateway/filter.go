@@ -40,7 +40,7 @@ func (f *filter) keeps(m *Message, name string, value float64) bool {
 	if known {
 		return keep
 	}
-	if len(f.kept) > 16*limits.Fields {
+	if len(f.kept) > 2*limits.MessageFields {
 		clear(f.kept)
 	}
 	claim := f.choice.Claim(name)

@@ -223,7 +223,7 @@ func (g *Gateway) tell(m *Message) {
 func (g *Gateway) isNews(matter string) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.told[matter] || len(g.told) >= limits.Fields {
+	if g.told[matter] || len(g.told) >= limits.FreeFields {
 		return false
 	}
 	g.told[matter] = true

@@ -239,8 +239,8 @@ func (j *JSON) flatten(i int, listed bool) error {
 		return fmt.Errorf("the name of field %s is over the limit of %d bytes", names.Quote(string(j.path)), limits.NameBytes)
 	case j.bytes > 4*keysBytes:
 		return errTooManyNames
-	case !n.nested() && len(j.leaves) >= limits.Fields:
-		return fmt.Errorf("over the limit of %d fields", limits.Fields)
+	case !n.nested() && len(j.leaves) >= limits.MessageFields:
+		return fmt.Errorf("over the limit of %d fields", limits.MessageFields)
 	case !n.nested():
 		j.leaves = append(j.leaves, Leaf{Key: j.find(j.path), Text: n.text, Quoted: n.kind == '"', listed: listed})
 		return nil

@@ -216,8 +216,8 @@ func (j *JSON) pairRows(visit func([]Leaf) error) error {
 		for clear(seen); len(rest) > 0 && !seen[rest[0].Key] && (!recurs && !bySite || order(first, rest[0]) == 0); rest = rest[1:] {
 			row, seen[rest[0].Key] = append(row, rest[0].Leaf), true
 		}
-		if len(row) > limits.Fields {
-			return fmt.Errorf("over the limit of %d fields", limits.Fields)
+		if len(row) > limits.MessageFields {
+			return fmt.Errorf("over the limit of %d fields", limits.MessageFields)
 		}
 		if first.time.Key != nil {
 			row = append(row, first.time)

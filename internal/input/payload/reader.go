@@ -92,7 +92,7 @@ func (r *Reader) Read(message []byte, o Origin) ([]Block, error) {
 
 // reusable lets go of a tree's message, and of the tree itself if it has grown large.
 func reusable(nodes []node) []node {
-	if cap(nodes) > limits.Fields {
+	if cap(nodes) > limits.FreeFields {
 		return nil
 	}
 	clear(nodes)

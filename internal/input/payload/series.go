@@ -29,8 +29,8 @@ func (j *JSON) positional(i int, visit func([]Leaf) error) error {
 		switch {
 		case n.nested():
 			return fmt.Errorf("value %d is an object or array, not a number", m-i)
-		case m-i > limits.Fields:
-			return fmt.Errorf("over the limit of %d fields", limits.Fields)
+		case m-i > limits.MessageFields:
+			return fmt.Errorf("over the limit of %d fields", limits.MessageFields)
 		case j.heading != 0:
 			leaf.Key = j.find(j.nodes[j.heading+m-i].text)
 		}
@@ -61,7 +61,7 @@ func (j *JSON) seriesRows(i, length int, visit func([]Leaf) error) error {
 		switch n := j.nodes[m]; {
 		case n.kind != '[':
 			j.passBy(m, 0)
-		case n.end-m-1 != length || len(n.key) > longestPath || len(arrays) == limits.Fields:
+		case n.end-m-1 != length || len(n.key) > longestPath || len(arrays) == limits.MessageFields:
 			return fmt.Errorf("it lists %d times, and %s does not hold one value for each", length, names.Quote(string(n.key)))
 		default:
 			arrays = append(arrays, m)

@@ -30,7 +30,8 @@ type gatherer struct {
 	sites, names         []string
 	siteIndex, nameIndex map[string]int32
 	series               []series
-	rounds               int // the most intervals that one name has been seen in
+	rounds               int   // the most intervals that one name has been seen in
+	named, namings       int64 // the last time that brought a new name, and how many have
 }
 
 type fetched struct {
@@ -112,8 +113,12 @@ func (g *gatherer) each(b Batch, width int, yield func(reading) error) error {
 			}
 		}
 		if b.names != nil {
-			if r.column = intern(&g.names, g.nameIndex, b.names[i]); len(g.names) > limits.Fields {
-				return fmt.Errorf("its readings have more names than the limit of %d; check --name-column", limits.Fields)
+			if r.column = intern(&g.names, g.nameIndex, b.names[i]); int(r.column) == len(g.series) && at != g.named {
+				g.named, g.namings = at, g.namings+1
+			}
+			// The many names of wide rows come together. Those of a wrong column trickle in.
+			if len(g.names) > limits.Fields || len(g.names) > limits.FreeFields && g.namings > limits.FreeFields/2 {
+				return fmt.Errorf("its readings have more names than the limit of %d; check --name-column", len(g.names)-1)
 			}
 		}
 		if g.follow(r); b.names == nil || !math.IsNaN(r.values[0]) {

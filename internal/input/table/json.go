@@ -18,6 +18,7 @@ import (
 
 // jsonTable rewrites JSON records as text with one field for each key.
 type jsonTable struct {
+	widest  int // the most keys in one record
 	packing packing
 	options Options
 	say     *notices
@@ -111,13 +112,13 @@ func (p *jsonPass) rewrite() ([]byte, error) {
 
 func (p *jsonPass) row(line int64, leaves []payload.Leaf) error {
 	clear(p.set)
-	p.guess = 0
+	p.guess, p.widest = 0, max(p.widest, len(leaves))
 	for i, leaf := range leaves {
 		if leaf.Key == nil {
 			leaf.Key = &payload.Key{Name: "c" + strconv.Itoa(i+1)}
 		}
-		if len(p.keys) > limits.Fields {
-			return fmt.Errorf("more distinct JSON keys than the limit of %d", limits.Fields)
+		if most := max(limits.FreeFields, 2*p.widest); len(p.keys) > most {
+			return fmt.Errorf("more distinct JSON keys than the limit of %d", most)
 		}
 		p.put(line, leaf)
 	}

@@ -116,12 +116,12 @@ func (r *sheetReader) readRow() error {
 func (r *sheetReader) writeCell(after int) (int, error) {
 	column := 0
 	for _, letter := range []byte(strings.TrimRight(r.cell.ref, "0123456789")) {
-		column = min(26*column+int(letter|0x20-'a')+1, limits.Fields+1)
+		column = min(26*column+int(letter|0x20-'a')+1, limits.FreeFields+1)
 	}
 	if column == 0 {
 		column = after + 1
 	}
-	if column <= after || column > limits.Fields || len(r.out) > limits.LineBytes+sheetRows {
+	if column <= after || column > limits.FreeFields || len(r.out) > limits.LineBytes+sheetRows {
 		return 0, errors.New("a cell is out of place or the row is too long")
 	}
 	for range column - max(after, 1) {

@@ -125,7 +125,7 @@ func TestLimits(t *testing.T) {
 	row := func(n int) string { return strings.Repeat("1,", n-1) + "1\n" }
 	long := strings.Repeat("7", limits.LineBytes+blockBytes)
 	for want, content := range map[string]string{
-		"4097 numeric columns are over the limit of 4096": row(limits.Columns + 1),
+		"131073 numeric columns are over the limit of 131072": row(limits.Columns + 1),
 		"more fields than the limit":                      row(limits.Fields + 1),
 		"line 1 is longer than the limit":                 long,
 		"line 40001 is longer than the limit":             strings.Repeat("1,2\n", 40_000) + long,

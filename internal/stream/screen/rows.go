@@ -19,6 +19,9 @@ const (
 	// The first range is found from firstRows rows together, so that a wild cell
 	// among them is seen too. Fewer than fewestRows are not judged.
 	firstRows, fewestRows = 32, 8
+	// Among more than youngColumns, some cell of those lies far out by chance, so the reach
+	// grows with the columns.
+	youngColumns = 256
 	// Wild cells are a column's way once they are one in commonShare, and firstRows.
 	commonShare = 10
 
@@ -160,6 +163,9 @@ func (s *Rows) admit(j int, x float64) float64 {
 	beyond, width := max(s.lo[j]-x, x-s.hi[j]), s.hi[j]-s.lo[j]
 	if width == 0 {
 		width = constantWidth * math.Abs(s.lo[j])
+	}
+	if len(s.first) > 0 {
+		width *= max(float64(len(s.lo))/youngColumns, 1)
 	}
 	if width > 0 && beyond > reach*width {
 		if s.cells[j] < max(firstRows, s.rows/commonShare) {

@@ -195,7 +195,7 @@ func (d *Decoder) extras(shard codec.Shard) (list []codec.Note) {
 
 // explain finds why each field of a shard would be left out.
 func (d *Decoder) explain(shard codec.Shard) {
-	if len(d.reasons) > limits.Fields {
+	if len(d.reasons) > 2*limits.MessageFields {
 		clear(d.reasons)
 	}
 	trends := make([]field.Trend, shard.Width)

@@ -79,7 +79,7 @@ func (s *Survey) addField(site string, shard codec.Shard, j int, now time.Time) 
 			continue // a null makes no column
 		}
 		at, known := s.index[f.name]
-		if !known && len(s.fields) < limits.Fields {
+		if !known && len(s.fields) < limits.MessageFields {
 			at, s.index[f.name], s.fields, s.news, known = len(s.fields), len(s.fields), append(s.fields, f), now, true
 		}
 		if !known || s.fields[at].site != site || f.claim != field.Unasked {

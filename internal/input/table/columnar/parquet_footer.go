@@ -58,8 +58,8 @@ func readFooter(source io.ReaderAt, size int64) (*footer, error) {
 		switch id {
 		case 2:
 			for e := range f.elements {
-				if parsed.schema = append(parsed.schema, readElement(e)); len(parsed.schema) > 1+limits.Fields {
-					r.fail(fmt.Errorf("the schema has fields over the limit of %d", limits.Fields))
+				if parsed.schema = append(parsed.schema, readElement(e)); len(parsed.schema) > 1+limits.FieldsIn(int(length)) {
+					r.fail(fmt.Errorf("the schema has fields over the limit of %d", limits.FieldsIn(int(length))))
 				}
 			}
 		case 4:
