@@ -35,11 +35,13 @@ var benchmarks = []benchmark{
 	{"scatter", scatter},
 	{"report", report},
 	{"shards", shards},
+	{"gaps", gaps},
 	{"csv", csvFile},
 	{"json", jsonRows},
 	{"gateway", gateway},
 	{"aggregator", aggregator},
 	{"memory", memory},
+	{"width", width},
 	{"sites", manySites},
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 )
 
 var measuredServices = []string{"producer", "local-estimator", "aggregator"}
@@ -25,6 +26,32 @@ func memory(ctx context.Context, s *session) error {
 	for _, name := range measuredServices {
 		s.compare(fmt.Sprintf("Peak memory of `%s`, %s rows", name, count(10*blocks*blockRows)), "MB", peaks[1][name].megabytes,
 			count(blocks*blockRows)+" rows", peaks[0][name].megabytes, atMost(1.2))
+	}
+	return nil
+}
+
+// width compares the peaks of new processes for some columns and for ten times as many, with
+// enough rows to fill every sketch.
+func width(ctx context.Context, s *session) error {
+	const sites, shardRows, shards = 2, 10, 80
+	var peaks [2]map[string]footprint
+	widths := []int{max(s.size(10_000), rank), 10 * max(s.size(10_000), rank)}
+	for i, p := range widths {
+		data := newSource(p)
+		batches := slices.Collect(slices.Chunk(data.rows(shards*shardRows/sites+shardRows), shardRows*p))
+		err := s.withRig(ctx, bothServices, func(r *rig) (err error) {
+			if err = r.sendShards(ctx, data.columns, batches, shards, sites); err == nil {
+				peaks[i], err = r.footprints()
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	for _, name := range measuredServices[1:] {
+		s.compare(fmt.Sprintf("Peak memory of `%s`, %s columns", name, count(widths[1])), "MB", peaks[1][name].megabytes,
+			count(widths[0])+" columns", peaks[0][name].megabytes, atMost(12))
 	}
 	return nil
 }

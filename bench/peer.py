@@ -12,7 +12,7 @@ import pandas
 import scipy
 import scipy.linalg
 import sklearn
-from sklearn.decomposition import IncrementalPCA
+from sklearn.decomposition import PCA, IncrementalPCA
 from threadpoolctl import threadpool_info
 
 
@@ -42,6 +42,16 @@ def incremental(path, columns, rank):
     return lambda: IncrementalPCA(rank).fit(rows)
 
 
+def covariance(path, columns, _rank):
+    rows = matrix(path, columns)
+    return lambda: numpy.linalg.eigh(numpy.cov(rows, rowvar=False))
+
+
+def randomised(path, columns, rank):
+    rows = matrix(path, columns)
+    return lambda: PCA(rank, svd_solver="randomized", random_state=0).fit(rows)
+
+
 def read_csv(path, _columns, rank):
     return lambda: IncrementalPCA(rank).fit(pandas.read_csv(path).to_numpy())
 
@@ -58,7 +68,7 @@ def libraries():
 
 def main():
     task, path, columns, number = sys.argv[1:]
-    tasks = {f.__name__: f for f in (syrk, eigh, incremental, read_csv)}
+    tasks = {f.__name__: f for f in (syrk, eigh, incremental, covariance, randomised, read_csv)}
     work = tasks[task](path, int(columns), int(number))
     print(libraries(), flush=True)
     for _ in sys.stdin:

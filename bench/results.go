@@ -15,7 +15,7 @@ import (
 // cores is the thread count of both sides, unless a benchmark says one thread.
 var cores = runtime.GOMAXPROCS(0)
 
-// A target bounds the ratio of our figure to the peer's.
+// A target bounds the ratio of our figure to the peer's. The zero value sets no bound.
 type target struct {
 	ratio float64
 	upper bool
@@ -25,6 +25,9 @@ func atLeast(ratio float64) target { return target{ratio, false} }
 func atMost(ratio float64) target  { return target{ratio, true} }
 
 func (t target) verdict(ratio float64) string {
+	if t.ratio == 0 {
+		return "none"
+	}
 	sign, met := "≥", ratio >= t.ratio
 	if t.upper {
 		sign, met = "≤", ratio <= t.ratio

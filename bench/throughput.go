@@ -23,15 +23,21 @@ var bothServices = []service{aggregatorService(rank), estimatorService}
 // A shardLoad is the work of one round of the shards benchmark.
 type shardLoad struct {
 	p, shards int
-	peerRows  int // fewer than ours, to save time; the peer's rate does not depend on them
+	peerRows  int // for IncrementalPCA: fewer than ours, to save time
 	goal      target
-	bareGoal  *target
+	bareGoal  target
+	// The strongest peer for the shape, which needs all its rows in one memory.
+	strongest, strongestName string
+	strongestRows            int
 }
+
+const numpyName = "numpy `cov` + `eigh` in memory"
 
 func shards(ctx context.Context, s *session) error {
 	for _, load := range []shardLoad{
-		{p: 100, shards: 1000, peerRows: 100_000, goal: atLeast(4), bareGoal: new(atLeast(0.7))},
-		{p: 1000, shards: 600, peerRows: 10_000, goal: atLeast(3)},
+		{p: 100, shards: 1000, peerRows: 100_000, goal: atLeast(4), bareGoal: atLeast(0.7), strongest: "covariance", strongestName: numpyName, strongestRows: 400_000},
+		{p: 1000, shards: 600, peerRows: 10_000, goal: atLeast(4.5), strongest: "covariance", strongestName: numpyName, strongestRows: 40_000},
+		{p: 10_000, shards: 600, peerRows: 2000, goal: atLeast(5), strongest: "randomised", strongestName: "randomised `PCA` in memory", strongestRows: 4000},
 	} {
 		if err := s.withRig(ctx, bothServices, func(r *rig) error { return load.run(ctx, r) }); err != nil {
 			return err
@@ -44,43 +50,49 @@ func (l shardLoad) run(ctx context.Context, r *rig) error {
 	s, data := r.session, newSource(l.p)
 	// This leaves room for any source's name, so each batch is one full shard.
 	perShard := codec.ShardRows(data.columns, strings.Repeat("x", 64), int(r.js.Conn().MaxPayload()))
-	rows, n := data.rows(max(s.size(l.peerRows), 2*perShard)), s.size(l.shards)
+	peerRows := max(s.size(l.peerRows), 2*perShard)
+	rows, n := data.rows(max(s.size(l.strongestRows), peerRows)), s.size(l.shards)
 	batches := slices.Collect(slices.Chunk(rows, perShard*l.p))[:len(rows)/(perShard*l.p)]
-	python, err := s.startPeer(ctx, task{name: "incremental", rows: rows, columns: l.p, number: rank, threads: cores})
+	python, err := s.startPeer(ctx, task{name: "incremental", rows: rows[:peerRows*l.p], columns: l.p, number: rank, threads: cores})
 	if err != nil {
 		return err
 	}
 	defer python.stop()
-	producer := r.client.NewProducer(pipeline.ProducerOptions{})
-	trials := []trial{python.round, timed(func() error {
-		for i := range n {
-			if err := producer.Publish(ctx, siteName(i%busySites), codec.Shard{Columns: data.columns, Values: batches[i%len(batches)]}); err != nil {
-				return err
-			}
-		}
-		if err := producer.Flush(ctx); err != nil {
-			return err
-		}
-		return r.await(ctx, n*perShard)
-	})}
+	strongest, err := s.startPeer(ctx, task{name: l.strongest, rows: rows, columns: l.p, number: rank, threads: cores})
+	if err != nil {
+		return err
+	}
+	defer strongest.stop()
 	payload, err := codec.AppendShard(nil, codec.Shard{Columns: data.columns, Values: batches[0]})
 	if err != nil {
 		return err
 	}
-	if l.bareGoal != nil {
-		trials = append(trials, r.bare(ctx, n, [][]byte{payload}))
-	}
-	seconds, err := alternate(s.rounds, trials...)
+	ours := timed(func() error { return r.sendShards(ctx, data.columns, batches, n, busySites) })
+	seconds, err := alternate(s.rounds, ours, python.round, strongest.round, r.bare(ctx, n, [][]byte{payload}))
 	if err != nil {
 		return err
 	}
-	s.compare(fmt.Sprintf("Arrow shards to event, alerts on, p=%d", l.p), "rows/s", float64(n*perShard)/seconds[1],
-		"IncrementalPCA in memory", float64(len(rows)/l.p)/seconds[0], l.goal)
-	if l.bareGoal != nil {
-		megabytes := float64(n) * float64(len(payload)) / 1e6
-		s.compare("The same, in bytes", "MB/s", megabytes/seconds[1], "bare JetStream", megabytes/seconds[2], *l.bareGoal)
-	}
+	rate, megabytes := float64(n*perShard)/seconds[0], float64(n)*float64(len(payload))/1e6
+	s.compare("Arrow shards to event, alerts on, p="+count(l.p), "rows/s", rate, "IncrementalPCA in memory", float64(peerRows)/seconds[1], l.goal)
+	s.compare("The same", "rows/s", rate, l.strongestName, float64(len(rows)/l.p)/seconds[2], target{})
+	s.compare("The same, in bytes", "MB/s", megabytes/seconds[0], "bare JetStream", megabytes/seconds[3], l.bareGoal)
 	return nil
+}
+
+// sendShards has some sites send n of the batches in turn, and returns at the event that counts them.
+func (r *rig) sendShards(ctx context.Context, columns []string, batches [][]float64, n, sites int) error {
+	producer, rows := r.client.NewProducer(pipeline.ProducerOptions{}), 0
+	for i := range n {
+		shard := codec.Shard{Columns: columns, Values: batches[i%len(batches)]}
+		if err := producer.Publish(ctx, siteName(i%sites), shard); err != nil {
+			return err
+		}
+		rows += shard.Rows()
+	}
+	if err := producer.Flush(ctx); err != nil {
+		return err
+	}
+	return r.await(ctx, rows)
 }
 
 func jsonRows(ctx context.Context, s *session) error {
