@@ -37,7 +37,7 @@ func shards(ctx context.Context, s *session) error {
 	for _, load := range []shardLoad{
 		{p: 100, shards: 1000, peerRows: 100_000, goal: atLeast(4), bareGoal: atLeast(0.7), strongest: "covariance", strongestName: numpyName, strongestRows: 400_000},
 		{p: 1000, shards: 600, peerRows: 10_000, goal: atLeast(4.5), strongest: "covariance", strongestName: numpyName, strongestRows: 40_000},
-		{p: 10_000, shards: 600, peerRows: 2000, goal: atLeast(5), strongest: "randomised", strongestName: "randomised `PCA` in memory", strongestRows: 4000},
+		{p: 10_000, shards: 1200, peerRows: 2000, goal: atLeast(5), strongest: "randomised", strongestName: "randomised `PCA` in memory", strongestRows: 4000},
 	} {
 		if err := s.withRig(ctx, bothServices, func(r *rig) error { return load.run(ctx, r) }); err != nil {
 			return err

@@ -118,27 +118,3 @@ func checkSize(size, limit int) error {
 	}
 	return nil
 }
-
-func checkWidth(width int) error {
-	if width > limits.Columns {
-		return fmt.Errorf("%d columns is over the limit of %d", width, limits.Columns)
-	}
-	return nil
-}
-
-// checkColumns makes sure that columns could be those of a pipeline.
-func checkColumns(columns []string) error {
-	if err := checkWidth(len(columns)); err != nil {
-		return err
-	}
-	seen := make(map[string]struct{}, len(columns))
-	for i, column := range columns {
-		if err := names.Check(column); err != nil {
-			return fmt.Errorf("column %d: %w", i+1, err)
-		}
-		if seen[column] = struct{}{}; len(seen) <= i {
-			return fmt.Errorf("column %s appears twice", names.Quote(column))
-		}
-	}
-	return nil
-}

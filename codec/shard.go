@@ -166,14 +166,6 @@ func (s Shard) Fit(maxBytes int) int {
 	return max(room, 0) / (cellBytes*(s.width()+1) + 1)
 }
 
-func columnsJSON(columns []string) string {
-	if len(columns) == 0 {
-		return ""
-	}
-	text, _ := json.Marshal(columns) // strings always marshal
-	return string(text)
-}
-
 // metadata pairs up keys and values, and leaves out the empty values.
 func metadata(pairs ...string) arrow.Metadata {
 	var keys, values []string

@@ -127,10 +127,10 @@ func TestJSONLimits(t *testing.T) {
 		fmt.Fprintf(&names, `{"%0250d":%s}`, i, list(4096))
 	}
 	for text, want := range map[string]string{
-		list(limits.Columns + 1):               "131073 columns is over the limit",
-		`{"a":` + list(limits.Columns+1) + "}": "131073 columns is over the limit",
-		`{"a":` + list(limits.MessageFields+1) + "}":  "over the limit of 147456 fields",
-		names.String():                         "too large",
+		list(limits.Columns + 1):                     "131073 columns is over the limit",
+		`{"a":` + list(limits.Columns+1) + "}":       "131073 columns is over the limit",
+		`{"a":` + list(limits.MessageFields+1) + "}": "over the limit of 147456 fields",
+		names.String():                               "too large",
 	} {
 		_, err := new(codec.ShardDecoder).Decode([]byte(text))
 		refusedAsDamaged(t, err, want)

@@ -114,7 +114,12 @@ func (p panel) choose(rank int) (anchors []int, scores []float64) {
 // score returns the anchors' weighted mean log pivots.
 func (p panel) score(anchors []int) (scores []float64) {
 	for _, a := range anchors {
-		scores = append(scores, p.logPivots()[a])
+		var mean float64
+		for _, m := range p {
+			column := m.column(a)
+			mean += m.share / 2 * math.Log(max(floats.Dot(column, column), m.floor))
+		}
+		scores = append(scores, mean)
 		p.eliminate(a)
 	}
 	return scores
@@ -132,12 +137,17 @@ func (p panel) logPivots() []float64 {
 	return means
 }
 
+func (m panelist) column(j int) []float64 {
+	column := make([]float64, m.rest.rows)
+	for i := range column {
+		column[i] = m.rest.row(i)[j]
+	}
+	return column
+}
+
 func (p panel) eliminate(anchor int) {
 	for _, m := range p {
-		column := make([]float64, m.rest.rows)
-		for i := range column {
-			column[i] = m.rest.row(i)[anchor]
-		}
+		column := m.column(anchor)
 		square := floats.Dot(column, column)
 		if square < m.floor {
 			continue

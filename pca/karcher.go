@@ -37,7 +37,7 @@ func (l *logSum) flooredPoint(f matrix) (*manifold.Point, error) {
 	if f.rows == 0 {
 		f = newMatrix(1, f.cols)
 	}
-	return manifold.FromFactorFloored(f.dense().T(), l.anchors, floor)
+	return manifold.FromFactorFloored(f.transposed().dense(), l.anchors, floor)
 }
 
 // floorFor returns the least pivot for a factor in units of the fleet's spread.

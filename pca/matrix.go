@@ -46,6 +46,11 @@ func stack(a matrix, more ...matrix) matrix {
 	return a
 }
 
+// followedBy is like append: it may write past the end of a.
+func (a matrix) followedBy(b matrix) matrix {
+	return matrix{a.rows + b.rows, a.cols, append(a.data, b.data...)}
+}
+
 // probes returns vectors in general position, the same at every call for one
 // shape. Two shapes give unrelated vectors.
 func probes(rows, cols int) matrix {
@@ -70,14 +75,10 @@ func (a matrix) head(n int) matrix { return a.slice(0, min(n, a.rows)) }
 func (a matrix) dense() *mat.Dense { return mat.NewDense(a.rows, a.cols, a.data) }
 
 func (a matrix) transposed() matrix {
-	const tile = 64
-	b := newMatrix(a.cols, a.rows)
-	for from := 0; from < a.cols; from += tile {
-		for i := range a.rows {
-			for j, x := range a.row(i)[from:min(from+tile, a.cols)] {
-				b.data[(from+j)*a.rows+i] = x
-			}
-		}
+	const tile = 256
+	b, ones := newMatrix(a.cols, a.rows), filled(tile, 1)
+	for from := 0; from < a.cols && a.rows > 0; from += tile {
+		kernel.Transpose(b.data[from*a.rows:], a.data[from:], ones[:min(tile, a.cols-from)], a.rows, a.cols)
 	}
 	return b
 }
@@ -119,44 +120,6 @@ func (a matrix) scaled(gain []float64) matrix {
 		floats.MulTo(b.row(i), a.row(i), gain)
 	}
 	return b
-}
-
-// without returns a copy of a with the span of the orthonormal basis removed
-// from each row.
-func (a matrix) without(basis matrix) matrix {
-	b := a.inner(basis).times(basis)
-	floats.SubTo(b.data, a.data, b.data)
-	return b
-}
-
-// extend appends to the orthonormal rows of a whatever is new in each candidate,
-// until it has limit rows.
-func (a matrix) extend(candidates matrix, limit int) matrix {
-	a.data = slices.Grow(a.data, len(candidates.data))
-	for i := 0; i < candidates.rows && a.rows < min(limit, a.cols); i++ {
-		grown := append(a.data, candidates.row(i)...)
-		if a.orthonormalize(grown[len(a.data):]) {
-			a.rows, a.data = a.rows+1, grown
-		}
-	}
-	return a
-}
-
-// orthonormalize makes v a unit vector orthogonal to a's rows, and reports
-// whether it could. A pass that removes little proves the result accurate.
-func (a matrix) orthonormalize(v []float64) bool {
-	length := floats.Norm(v, 2)
-	for pass := 0; pass < 3 && length > minSpread; pass++ {
-		floats.Scale(1/length, v)
-		for i := range a.rows {
-			floats.AddScaled(v, -floats.Dot(a.row(i), v), a.row(i))
-		}
-		if length = floats.Norm(v, 2); length > 0.5 {
-			floats.Scale(1/length, v)
-			return true
-		}
-	}
-	return false
 }
 
 // lens picks some columns, in ascending order, and multiplies each by a gain.

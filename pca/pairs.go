@@ -146,9 +146,9 @@ func (m *Moments) addPairs(rows, z matrix) {
 	for c, j := range gapped {
 		picks[c] = gaps[j].rows()
 	}
-	for from := 0; from < p; from += cacheColumns {
+	for from, every := 0, indices(n); from < p; from += cacheColumns {
 		to := min(from+cacheColumns, p)
-		kernel.AddRows(s.all.sum[from:to], s.all.squares[from:], z.data[from:], roots, p, indices(n))
+		kernel.AddRows(s.all.sum[from:to], s.all.squares[from:], z.data[from:], roots, p, every)
 		for c, j := range gapped {
 			kernel.AddRows(s.lacking[j].sum[from:to], s.lacking[j].squares[from:], z.data[from:], roots, p, picks[c])
 		}

@@ -33,12 +33,14 @@ type pairs struct {
 // products with a. It returns as many as the span holds if that is fewer.
 func ritz(a operator, start matrix, count, steps int) (pairs, error) {
 	p := start.cols
-	basis := newMatrix(0, p).extend(start, p)
-	images := a(basis)
-	for newest := images; steps > 0 && newest.rows > 0; steps-- {
+	room := func() matrix { return matrix{0, p, make([]float64, 0, min(start.rows*(steps+1), p+start.rows)*p)} }
+	basis := room().extend(start, p)
+	newest := a(basis)
+	images := room().followedBy(newest)
+	for ; steps > 0 && newest.rows > 0; steps-- {
 		basis = basis.extend(newest, p)
 		newest = a(basis.slice(images.rows, basis.rows))
-		images = stack(images, newest)
+		images = images.followedBy(newest)
 	}
 	small := basis.inner(images)
 	values, vectors, err := eigen.Top(small.data, small.rows, min(count, small.rows), nil)

@@ -118,20 +118,12 @@ func (m *Moments) compress() {
 
 // gram returns the upper triangle of the products of a's rows, with each column times its gain.
 func (a matrix) gram(gain []float64) matrix {
-	const block, lines = 256, 8
+	const block = 256
 	n := a.rows
 	g, turned := newMatrix(n, n), make([]float64, block*n)
 	for from := 0; from < a.cols && n > 0; from += block {
 		gain := gain[from:min(from+block, a.cols)]
-		for at := 0; at < len(gain); at += lines {
-			part := gain[at:min(at+lines, len(gain))]
-			for i := range n {
-				row, to := a.data[i*a.cols+from+at:][:len(part)], turned[at*n+i:]
-				for j, g := range part {
-					to[j*n] = row[j] * g
-				}
-			}
-		}
+		kernel.Transpose(turned, a.data[from:], gain, n, a.cols)
 		kernel.Scatter(g.data, n, turned[:len(gain)*n], nil, nil)
 	}
 	return g

@@ -126,11 +126,11 @@ func TestLimits(t *testing.T) {
 	long := strings.Repeat("7", limits.LineBytes+blockBytes)
 	for want, content := range map[string]string{
 		"131073 numeric columns are over the limit of 131072": row(limits.Columns + 1),
-		"more fields than the limit":                      row(limits.Fields + 1),
-		"line 1 is longer than the limit":                 long,
-		"line 40001 is longer than the limit":             strings.Repeat("1,2\n", 40_000) + long,
-		"record is longer than the limit":                 `{"a":` + long,
-		"nested over 32 deep":                             strings.Repeat(`{"a":`, 100),
+		"more fields than the limit":                          row(limits.Fields + 1),
+		"line 1 is longer than the limit":                     long,
+		"line 40001 is longer than the limit":                 strings.Repeat("1,2\n", 40_000) + long,
+		"record is longer than the limit":                     `{"a":` + long,
+		"nested over 32 deep":                                 strings.Repeat(`{"a":`, 100),
 	} {
 		if got := readFrom(t, asFile(content), Options{}); got.err == nil || !strings.Contains(got.err.Error(), want) {
 			t.Errorf("got %v, want %q", got.err, want)

@@ -372,9 +372,12 @@ store:
 	VZEROUPPER
 	RET
 
-#define SUBSET_LOAD(at, sum, square) \
-	VMOVUPD at(DI), sum; \
-	VMOVUPD at(SI), square
+// The totals are far away in memory, so they are fetched while the rows are summed.
+#define SUBSET_BEGIN(at, sum, square) \
+	PREFETCHT0 (at+512)(DI);  \
+	PREFETCHT0 (at+512)(SI);  \
+	VXORPD     sum, sum, sum; \
+	VXORPD     square, square, square
 
 #define SUBSET_STEP(at, x, sum, square) \
 	VMOVUPD     at(AX)(R13*1), x; \
@@ -382,7 +385,9 @@ store:
 	VFMADD231PD x, x, square
 
 #define SUBSET_STORE(at, sum, square) \
-	VMOVUPD sum, at(DI); \
+	VADDPD  at(DI), sum, sum;       \
+	VADDPD  at(SI), square, square; \
+	VMOVUPD sum, at(DI);            \
 	VMOVUPD square, at(SI)
 
 // func subsetAVX2(s *subset)
@@ -397,10 +402,10 @@ TEXT ·subsetAVX2(SB), NOSPLIT, $0-8
 	SHLQ $3, R10
 
 strip:
-	SUBSET_LOAD(0, Y0, Y4)
-	SUBSET_LOAD(32, Y1, Y5)
-	SUBSET_LOAD(64, Y2, Y6)
-	SUBSET_LOAD(96, Y3, Y7)
+	SUBSET_BEGIN(0, Y0, Y4)
+	SUBSET_BEGIN(32, Y1, Y5)
+	SUBSET_BEGIN(64, Y2, Y6)
+	SUBSET_BEGIN(96, Y3, Y7)
 	MOVQ subset_picks(R8), BX
 	MOVQ (subset_picks+8)(R8), CX
 

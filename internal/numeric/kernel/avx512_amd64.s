@@ -329,3 +329,63 @@ vector:
 	TOTAL(3, Z6, Z7)
 	VZEROUPPER
 	RET
+
+// The totals are far away in memory, so they are fetched while the rows are summed.
+#define SUBSET_BEGIN(at, sum, square) \
+	PREFETCHT0 (at+512)(DI);  \
+	PREFETCHT0 (at+512)(SI);  \
+	VPXORQ     sum, sum, sum; \
+	VPXORQ     square, square, square
+
+#define SUBSET_STEP(at, x, sum, square) \
+	VMOVUPD     at(AX)(R13*1), x; \
+	VFMADD231PD Z8, x, sum;       \
+	VFMADD231PD x, x, square
+
+#define SUBSET_STORE(at, sum, square) \
+	VADDPD  at(DI), sum, sum;       \
+	VADDPD  at(SI), square, square; \
+	VMOVUPD sum, at(DI);            \
+	VMOVUPD square, at(SI)
+
+// func subsetAVX512(s *subset)
+TEXT ·subsetAVX512(SB), NOSPLIT, $0-8
+	MOVQ s+0(FP), R8
+	MOVQ subset_sums(R8), DI
+	MOVQ subset_squares(R8), SI
+	MOVQ subset_rows(R8), AX
+	MOVQ subset_weights(R8), R9
+	MOVQ subset_stride(R8), R10
+	MOVQ subset_strips(R8), DX
+	SHLQ $3, R10
+
+strip:
+	SUBSET_BEGIN(0, Z0, Z4)
+	SUBSET_BEGIN(64, Z1, Z5)
+	SUBSET_BEGIN(128, Z2, Z6)
+	SUBSET_BEGIN(192, Z3, Z7)
+	MOVQ subset_picks(R8), BX
+	MOVQ (subset_picks+8)(R8), CX
+
+row:
+	MOVQ         (BX), R13
+	VBROADCASTSD (R9)(R13*8), Z8
+	IMULQ        R10, R13
+	SUBSET_STEP(0, Z9, Z0, Z4)
+	SUBSET_STEP(64, Z10, Z1, Z5)
+	SUBSET_STEP(128, Z11, Z2, Z6)
+	SUBSET_STEP(192, Z12, Z3, Z7)
+	ADDQ         $8, BX
+	DECQ         CX
+	JNZ          row
+	SUBSET_STORE(0, Z0, Z4)
+	SUBSET_STORE(64, Z1, Z5)
+	SUBSET_STORE(128, Z2, Z6)
+	SUBSET_STORE(192, Z3, Z7)
+	ADDQ         $256, AX
+	ADDQ         $256, DI
+	ADDQ         $256, SI
+	DECQ         DX
+	JNZ          strip
+	VZEROUPPER
+	RET

@@ -2,9 +2,9 @@
 //
 // Matrices are row-major. Six inner loops do the arithmetic: a tile of a
 // matrix product, the packing of its operands, column extents, a sweep of four
-// rows against two vectors, a strip of a product with one vector, and sums over
-// a subset of rows. They exist in plain Go, for AVX2 with FMA and, but for the
-// last two, for AVX-512. The widest
+// rows against two vectors, sums over a subset of rows, and a strip of a product
+// with one vector. They exist in plain Go, for AVX2 with FMA and, but for the
+// last, for AVX-512. The widest
 // that the processor runs is chosen at start-up.
 // Results differ between those paths by rounding, but never with the number of
 // threads.

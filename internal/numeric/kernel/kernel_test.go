@@ -215,7 +215,7 @@ func TestLinearMatchesThePlainProduct(t *testing.T) {
 
 func TestAddRowsMatchesPlainLoops(t *testing.T) {
 	onEachPath(t, func(t *testing.T, rng *rand.Rand) {
-		for _, n := range []int{1, 15, 16, 17, 50} {
+		for _, n := range []int{1, 15, 16, 17, 32, 70} {
 			const count, picked = 9, 4
 			stride := n + 3
 			rows, weights, picks := integers(rng, (count-1)*stride+n), integers(rng, count), rng.Perm(count)[:picked]
@@ -231,4 +231,15 @@ func TestAddRowsMatchesPlainLoops(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestTransposeMatchesPlainLoops(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, n := range []int{1, 8, 19} {
+		const p = 5
+		rows, scale, got := integers(rng, n*p), integers(rng, p), make([]float64, n*p)
+		if Transpose(got, rows, scale, n, p); !slices.Equal(got, transpose(plainStandardize(rows, p, nil, scale), n, p)) {
+			t.Errorf("%d rows: got %v", n, got)
+		}
+	}
 }

@@ -61,7 +61,16 @@ func (b panels) fill(src, center, scale []float64) {
 func (b panels) fillTransposed(src []float64, srcRow int) {
 	width := lanes()
 	clear(b.values[len(b.values)-b.stride:])
-	for j := range b.columns {
+	first := 0
+	for ; first+4 <= b.columns; first += 4 { // as many as the narrowest panel has
+		panel := b.values[first/width*b.stride+first%width:]
+		c0, c1, c2, c3 := src[first*srcRow:][:b.rows], src[(first+1)*srcRow:][:b.rows], src[(first+2)*srcRow:][:b.rows], src[(first+3)*srcRow:][:b.rows]
+		for i := range c0 {
+			to := (*[4]float64)(panel[i*width:])
+			to[0], to[1], to[2], to[3] = c0[i], c1[i], c2[i], c3[i]
+		}
+	}
+	for j := first; j < b.columns; j++ {
 		column := b.values[j/width*b.stride+j%width:]
 		for i, x := range src[j*srcRow:][:b.rows] {
 			column[i*width] = x

@@ -99,15 +99,20 @@ func (s *strips) run() {
 //go:noescape
 func stripsAVX2(s *strips)
 
-// So is a subset.
 func (s *subset) run() {
-	if active == portable || s.strips == 0 {
-		s.portable(0)
-		return
+	done := 0
+	if s.strips = len(s.sums) / (4 * lanes()); s.strips > 0 && active != portable {
+		if done = s.strips * 4 * lanes(); active == avx512 {
+			subsetAVX512(s)
+		} else {
+			subsetAVX2(s)
+		}
 	}
-	subsetAVX2(s)
-	s.portable(s.strips * stripColumns)
+	s.portable(done)
 }
+
+//go:noescape
+func subsetAVX512(s *subset)
 
 //go:noescape
 func subsetAVX2(s *subset)

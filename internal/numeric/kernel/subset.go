@@ -12,11 +12,11 @@ func AddRows(sums, squares, rows, weights []float64, stride int, picks []int) {
 	for _, i := range picks {
 		need(weights[i:], 1)
 	}
-	s := subset{sums, squares, rows, weights, picks, stride, len(sums) / stripColumns}
+	s := subset{sums, squares, rows, weights, picks, stride, 0}
 	s.run()
 }
 
-// A subset is the arguments of AddRows, with the number of whole strips in a row.
+// A subset is the arguments of AddRows, with the number of whole strips of four vectors in a row.
 type subset struct {
 	sums, squares, rows, weights []float64
 	picks                        []int

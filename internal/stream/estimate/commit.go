@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
@@ -48,7 +49,11 @@ func (t *Term) markDirty(s *loadedSite) {
 // hide the broker's latency, and few large ones, to bound the memory.
 func (t *Term) parallelism() int {
 	p := len(t.decoder.Columns())
-	return min(max((16<<20)/(8*p*p+1), 1), t.Parallel)
+	sites := (16 << 20) / (8*p*p + 1)
+	if p > limits.ExactColumns {
+		sites = 40_000 / p // sketches, which take long to store part by part
+	}
+	return min(max(sites, 1), t.Parallel)
 }
 
 // each does a job for the indices below n, and stops at the first that fails.

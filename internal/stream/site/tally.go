@@ -26,7 +26,7 @@ func batchRows(columns int) int {
 	if columns > limits.ExactColumns {
 		return 8
 	}
-	return 128
+	return 256
 }
 
 // A Tally is the state of one site.
@@ -186,12 +186,28 @@ func (t *Tally) takeNotes(r Run) {
 }
 
 func (t *Tally) takeRows(rows []float64, missing string, observe observer) {
-	if len(rows) > 0 {
-		observe(t.seen, rows)
+	if len(rows) == 0 {
+		return
 	}
-	for row := range slices.Chunk(rows, len(t.columns)) {
-		t.TakeRow(row, missing)
+	first := t.seen
+	beside(len(rows), func() { observe(first, rows) }, func() {
+		for row := range slices.Chunk(rows, len(t.columns)) {
+			t.TakeRow(row, missing)
+		}
+	})
+}
+
+// beside judges and counts so many cells, side by side if that repays a thread.
+func beside(cells int, judge, count func()) {
+	const many = 4096
+	var counting sync.WaitGroup
+	if cells < many {
+		count()
+	} else {
+		counting.Go(count)
 	}
+	judge()
+	counting.Wait()
 }
 
 // takeWhole is the quick way for a large run of finished rows that are all new, complete, in
@@ -199,16 +215,14 @@ func (t *Tally) takeRows(rows []float64, missing string, observe observer) {
 func (t *Tally) takeWhole(r Run, observe observer) bool {
 	p := len(t.columns)
 	span := r.span(p)
-	if r.raw || r.every > 0 || len(r.values) < batchRows(p)/8*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
+	if r.raw || r.every > 0 || len(r.values) < max(batchRows(p)/16, 1)*p || r.source != "" && !slices.Equal(t.sources.fresh(r.source, span), []codec.Span{span}) {
 		return false
 	}
-	if t.flush(); !t.screen.TakeAll(r.values) {
+	if !t.screen.TakeAll(r.values) {
 		return false
 	}
-	var adding sync.WaitGroup
-	adding.Go(func() { t.add(r.values) })
-	observe(t.seen, r.values)
-	adding.Wait()
+	t.flush()
+	beside(len(r.values), func() { observe(t.seen, r.values) }, func() { t.add(r.values) })
 	if r.source != "" {
 		t.sources.mark(r.source, span)
 	}
