@@ -148,9 +148,35 @@ func (m *Monitor) Reorder(columns []string, index []int) {
 		m.story.accepted = m.story.open
 		m.restart()
 	} else if e := m.learner.episode; e != nil && m.own.place(int(e.lead)) < 0 {
-		m.learner.cut() // nothing is to be learned from the rows of a fault
-		m.learner.episode = nil
+		_, gaps := m.own.narrow(make([]float64, len(columns)), nil)
+		m.learner.dismiss(gaps)
 	}
+}
+
+// dismiss ends an episode, and takes the fault of some columns out of the latest rows.
+func (l *learner) dismiss(columns []int) {
+	f, r, q := l.normal.fitted(l.shape), &l.row, l.rank
+	if l.extra > 0 {
+		for _, j := range columns {
+			mended := f.wide.mended(j, r, l.frame)
+			r.after, r.smoothCells, r.cells[j] = mended.after, mended.smoothCells, mended.smoothCells[j]
+		}
+		l.frame.project(r.after[q:], r.cells)
+	} else {
+		z := make([]float64, q)
+		for part, w := range []*whitener{&f.shift, &f.level} {
+			x, mean := r.after[part*q:], f.mean[part*q:]
+			f.standardize(z, x, mean)
+			w.complete(z, columns)
+			for _, j := range columns {
+				if x[j] = mean[j]; f.gain[j] > 0 {
+					x[j] += z[j] / f.gain[j]
+				}
+			}
+		}
+	}
+	l.cut()
+	l.episode, l.normal.unrest, l.normal.shift, l.normal.jitter, l.normal.residual = nil, 0, 0, 0, 0
 }
 
 // reorder follows a change of the row's columns, and returns how many of its own are dropped.

@@ -78,12 +78,18 @@ func TestRestartsChangeNoAlertAndNoBit(t *testing.T) {
 	}
 }
 
-func TestStoredStatesOfVersion1CarryOn(t *testing.T) {
+func TestStoredStatesCarryOn(t *testing.T) {
 	t.Parallel()
-	for _, p := range []int{8, 70} {
-		w, path := newWatch(t, 1, p), fmt.Sprintf("testdata/version1-%d.bin", p)
-		w.run(1500)
-		if w.run(150, bias(3, 25)); *update {
+	for _, c := range [][2]int{{1, 8}, {1, 70}, {2, 8}} {
+		version, p := c[0], c[1]
+		w, path := newWatch(t, 1, p), fmt.Sprintf("testdata/version%d-%d.bin", version, p)
+		if version > 1 {
+			w.run(1400, set(6, math.NaN()))
+			w.run(100)
+		} else {
+			w.run(1500)
+		}
+		if w.run(150, bias(3, 25)); *update && w.Encode()[0] == byte(version) {
 			testkit.Check(t, os.WriteFile(path, w.Encode(), 0o600))
 		}
 		stored, err := os.ReadFile(path)
@@ -109,7 +115,7 @@ func TestDamagedStateIsRefusedOrHarmless(t *testing.T) {
 	if _, err := monitor.Decode(numbered(5), state); err == nil {
 		t.Error("the state of other columns passes")
 	}
-	if _, err := monitor.Decode(numbered(4), append([]byte{2}, state[1:]...)); !errors.Is(err, pack.ErrNewer) {
+	if _, err := monitor.Decode(numbered(4), append([]byte{3}, state[1:]...)); !errors.Is(err, pack.ErrNewer) {
 		t.Errorf("a later version gives %v", err)
 	}
 	for range 300 {

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -139,5 +140,32 @@ func noRowsIn(t *testing.T, wire string, shards []*nats.Msg) {
 		if strings.Contains(wire, string(row)) {
 			t.Errorf("a row of %s crossed the link", msg.Subject)
 		}
+	}
+}
+
+func TestChangesOfColumnsReachALeafThatWasCutOff(t *testing.T) {
+	t.Parallel()
+	hub, leaf, link := linked(t, "")
+	r := rig.New(t, hub.Up().URL(), rig.Shape{Sites: 1, Columns: 3})
+	estimator := r.Estimator("--nats", leaf.Up().URL(), "--hub-domain", "hub")
+	r.Aggregator("--leaf-domains", "plant", "--rank", "1")
+	r.Send(100, "--nats", leaf.URL())
+	before := r.Reach(100)
+	link.Cut()
+	for _, change := range [][]string{{"add", "level"}, {"drop", "sensor0"}, {"rename", "sensor1", "flow"}} {
+		harness.Run(t, "eigenfleet", slices.Concat([]string{"columns"}, change, []string{"--nats", hub.URL()})...)
+	}
+	estimator.Kill()
+	estimator.Start()
+	link.Mend()
+	ctx, atHub := rig.Context(t), rig.Client(t, hub.URL())
+	testkit.Check(t, atHub.Settle(ctx))
+	producer := rig.Client(t, leaf.URL()).NewProducer(pipeline.ProducerOptions{})
+	shard := codec.Shard{Columns: []string{"sensor0", "sensor1", "sensor2", "level"}, Values: append(slices.Clone(before.Mean), 7)}
+	testkit.Check(t, errors.Join(producer.Publish(ctx, rig.Site(0), shard), producer.Flush(ctx)))
+	after := r.Reach(101)
+	if !slices.Equal(after.Columns, []string{"flow", "sensor2", "level"}) || !slices.Equal(after.Cells, []int64{101, 101, 1}) ||
+		!floats.EqualApprox(after.Mean, []float64{before.Mean[1], before.Mean[2], 7}, 1e-12) {
+		t.Errorf("%q have %d cells and the means %v, after %v", after.Columns, after.Cells, after.Mean, before.Mean)
 	}
 }

@@ -127,6 +127,17 @@ func TestThePageFollowsARealPipeline(t *testing.T) {
 	b.sees("#tiles", "Sites in alarm0")
 }
 
+func TestTheWidestModel(t *testing.T) {
+	s := newScript(3)
+	server := serve(t, s)
+	s.models <- cosineModel(1, 100_000, 10)
+	b := openTab(t, server.URL, 1200)
+	b.sees("#loadings-card footer", "of 100,000")
+	b.click(`#loadings-card [value="2"]`)
+	b.search("#loadings-card", "sensor-99999")
+	b.sees("#loadings-card footer", "1–1 of 1")
+}
+
 func TestAThousandSitesAndColumnsOnAPhone(t *testing.T) {
 	s := newScript(1000)
 	s.sites[2].Name = strings.Repeat("W", 256)

@@ -40,6 +40,7 @@ type Site struct {
 	// heard marks the columns that the site is known to have. It is nil if it must have all.
 	heard   []bool
 	unheard int64
+	certain bool // whether those are known without a finished interval
 }
 
 // An Interval gathers one row.
@@ -73,21 +74,23 @@ func (s *Site) Hear(column int) {
 	}
 }
 
-// Recall comes before the first Hear at a site that has had readings: it hears the columns of
-// its open intervals, and those that have a value in a row.
-func (s *Site) Recall(row []float64) {
-	if s.heard != nil {
+// Expect readies a site whose rows may lack columns, before their readings. It hears the
+// columns that have a value in its last row, or in an open interval. Unless optional is nil,
+// only the columns that it marks may be lacking.
+func (s *Site) Expect(last []float64, optional []bool) {
+	if s.heard != nil && s.certain == (optional != nil) {
 		return
 	}
-	for j, v := range row {
-		if v*0 == 0 || slices.ContainsFunc(s.open, func(v *Interval) bool { return v.counts[j] > 0 }) {
+	s.certain = optional != nil
+	for j, v := range last {
+		if v*0 == 0 || s.certain && !optional[j] || slices.ContainsFunc(s.open, func(v *Interval) bool { return v.counts[j] > 0 }) {
 			s.Hear(j)
 		}
 	}
 }
 
 func (s *Site) complete(v *Interval) bool {
-	return v.filled == int64(s.width) || len(s.finished) > 0 && v.filled > 0 && v.filled >= int64(s.width)-s.unheard
+	return v.filled == int64(s.width) || (s.certain || len(s.finished) > 0) && v.filled > 0 && v.filled >= int64(s.width)-s.unheard
 }
 
 // Reorder makes column i what column index[i] was, or a new one if that is -1.
@@ -233,6 +236,7 @@ func (s *Site) Fields(c *pack.Coder) {
 	if c.Version() > 1 {
 		pack.List(c, &s.heard, s.width, func(is *bool) { c.Bools(is) })
 		c.Ints(&s.unheard)
+		c.Bools(&s.certain)
 		if c.Require(len(s.heard) == 0 || len(s.heard) == s.width, "it has heard other columns than it has"); len(s.heard) == 0 {
 			s.heard = nil
 		}

@@ -2,6 +2,7 @@ package screen_test
 
 import (
 	"bytes"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -114,5 +115,19 @@ func TestOfTwoSitesNeitherIsKnownToBeTheOddOne(t *testing.T) {
 	a, b := &pca.Report{Rows: 100, Mean: []float64{1}, Variance: []float64{1}}, &pca.Report{Rows: 100, Mean: []float64{1e3}, Variance: []float64{1e6}}
 	if norms := screen.Survey([]*pca.Report{a, b}); norms.Decisive() || len(norms.Odd(a)) != 0 || len(norms.Odd(b)) != 1 {
 		t.Errorf("decisive %v, odd %v and %v", norms.Decisive(), norms.Odd(a), norms.Odd(b))
+	}
+}
+
+func TestAColumnThatComesLateIsJudgedOnceItHasARange(t *testing.T) {
+	for _, shard := range []int{1, 10, 400} {
+		column := series(400, func(i int, noise float64) float64 {
+			if i < 100 || i%5 == 0 {
+				return math.NaN()
+			}
+			return 50 + noise*min(float64(i-99)/10, 1)*min(float64(i-99)/10, 1) + when(i == 301, 1e4)
+		})
+		if got := take(t, column, shard, robust).LeftOut(); got != 1 {
+			t.Errorf("in shards of %d, %d rows are left out", shard, got)
+		}
 	}
 }

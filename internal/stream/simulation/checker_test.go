@@ -25,6 +25,7 @@ type checker struct {
 
 	lastReport, eventReports uint64 // the last sequence, and the last that an event takes in
 	model                    pca.Model
+	event                    store.Header // of that
 }
 
 func newChecker() *checker {
@@ -49,7 +50,9 @@ func (c *checker) reportedRows() (rows int64) {
 	return rows
 }
 
-func (c *checker) upToDate() bool { return c.eventReports >= c.lastReport }
+func (c *checker) upToDate(p plan) bool {
+	return c.eventReports >= c.lastReport && (!p.changes || c.event.Get(store.HeaderStale) == "0" && strings.HasSuffix(c.event.Get(store.HeaderSettings), fmt.Sprint("columns=", len(changes))))
+}
 
 func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
 	subjects, name := w.broker.Subjects, m.Token()
@@ -81,7 +84,7 @@ func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
 			return fmt.Errorf("the model is gone after revision %d: %s", c.model.Revision, m.Data)
 		}
 	case subjects.Event(record.EventArrow).Subject:
-		c.eventReports = m.Header.Number(store.HeaderReports)
+		c.eventReports, c.event = m.Header.Number(store.HeaderReports), m.Header
 		return c.observeModel(join(subjects.Event(record.EventArrow)), w.serviceOf(w.running))
 	}
 	return nil
@@ -121,13 +124,13 @@ func (c *checker) observeModel(payload []byte, by *service) error {
 // conclude checks what must hold once everything has settled.
 func (c *checker) conclude(w *world) error {
 	var rows int64
-	sums := make([]float64, len(columns))
+	sums, cells := make([]float64, len(columns)), make([]int64, len(columns))
 	for _, s := range fleet {
 		if rows += s.rows; c.reported[s.name] != s.rows {
 			return fmt.Errorf("site %s has sent %d rows, and %d are counted", s.name, s.rows, c.reported[s.name])
 		}
 		for j, sum := range s.sums {
-			sums[j] += sum
+			sums[j], cells[j] = sums[j]+sum, cells[j]+s.cells[j]
 		}
 		if err := c.concludeAlerts(w, s); err != nil {
 			return err
@@ -136,9 +139,15 @@ func (c *checker) conclude(w *world) error {
 	if c.model.Rows != rows || c.model.RowsSkipped != 0 {
 		return fmt.Errorf("the model has %d rows of %d, and %d of the forgotten site", c.model.Rows, rows, c.model.RowsSkipped)
 	}
+	if w.plan.changes {
+		// The last column has begun anew, after the history.
+		if sums = sums[:2]; !slices.Equal(c.model.Columns, changed) || c.model.Cells[3] != 0 || w.plan.warm && c.model.Cells[2] > cells[2]-2*historyShards*historyRows {
+			return fmt.Errorf("the columns are %q, with %d cells", c.model.Columns, c.model.Cells)
+		}
+	}
 	for j, sum := range sums {
-		if want := sum / float64(rows); math.Abs(c.model.Mean[j]-want) > 1e-12 {
-			return fmt.Errorf("the mean of %s is %v, want %v", columns[j], c.model.Mean[j], want)
+		if want := sum / float64(cells[j]); math.Abs(c.model.Mean[j]-want) > 1e-12 || c.model.Cells[j] != cells[j] {
+			return fmt.Errorf("%s has the mean %v in %d cells, want %v in %d", columns[j], c.model.Mean[j], c.model.Cells[j], want, cells[j])
 		}
 	}
 	rejected := w.broker.Messages(store.Rejected)
@@ -165,7 +174,7 @@ func (c *checker) concludeAlerts(w *world, s *sender) error {
 		got = append(got, describe(alert))
 	}
 	// What a site borrows depends on timing.
-	if w.plan.warm && len(s.history) > 0 && !slices.Equal(got, s.alerts) {
+	if w.plan.warm && !w.plan.changes && len(s.history) > 0 && !slices.Equal(got, s.alerts) {
 		return fmt.Errorf("site %s has the alerts %s, want %s", s.name, strings.Join(got, ", "), strings.Join(s.alerts, ", "))
 	}
 	return nil

@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -11,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	naming "github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
@@ -40,12 +42,14 @@ type sender struct {
 
 	rows   int64
 	sums   []float64 // by column
-	alerts []string  // that its rows raise if nothing goes wrong and it borrows nothing
+	cells  []int64
+	alerts []string // that its rows raise if nothing goes wrong and it borrows nothing
 }
 
-// Two of the sites share a slot. The last has no history, and its sensors report apart.
+// Two of the sites share a slot. The third has no history, and its sensors report apart.
 var fleet = []*sender{
 	newSender(1, "north", true, historyShards), newSender(2, sameSlot("north"), false, historyShards), newSender(3, "newcomer", true, 0),
+	newPatchySender(4, "patchy"),
 }
 
 func sameSlot(token string) string {
@@ -63,8 +67,69 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func (s *sender) count(column int, value float64) {
+	if s.sums == nil {
+		s.sums, s.cells = make([]float64, len(columns)), make([]int64, len(columns))
+	}
+	s.sums[column], s.cells[column] = s.sums[column]+value, s.cells[column]+1
+}
+
+// newPatchySender returns a site whose rows have gaps, and whose shards come in pieces.
+func newPatchySender(seed uint64, name string) *sender {
+	s, random := &sender{name: name, numbered: true}, rand.New(rand.NewPCG(seed, 0))
+	for range 2 {
+		shard := codec.Shard{Columns: columns, Source: "file", Offset: s.rows, Missing: config.MissingUse}
+		for i := range laterRows * len(columns) {
+			value := math.NaN()
+			if j := i % len(columns); j == 0 || random.IntN(3) > 0 {
+				value = random.NormFloat64()
+				s.count(j, value)
+			}
+			shard.Values = append(shard.Values, value)
+		}
+		s.later, s.rows = append(s.later, must(pieces.Cut(must(codec.AppendShard(nil, shard)), 600))...), s.rows+laterRows
+	}
+	return s
+}
+
+// changes are what an operator does to the columns, and changed what that leaves of them.
+var (
+	changes = []func(naming.Layout) (naming.Layout, error){
+		func(l naming.Layout) (naming.Layout, error) { return l.Add([]string{"spare"}) },
+		func(l naming.Layout) (naming.Layout, error) { return l.Rename("temp", "heat") },
+		func(l naming.Layout) (naming.Layout, error) { return l.Drop([]string{"level"}) },
+		func(l naming.Layout) (naming.Layout, error) { return l.Add([]string{"level"}) },
+	}
+	changed = []string{"flow", "heat", "level", "spare"}
+)
+
+// changeColumns makes each change once, as an operator does who looks whether it took effect.
+func (w *world) changeColumns(ctx context.Context) error {
+	operator := w.connect()
+	for {
+		if err := w.Sleep(ctx, w.upTo(w.plan.turmoil/2)); err != nil {
+			return err
+		}
+		now, err := record.LoadLayout(ctx, w.sound())
+		if err != nil || int(now.Edition) == len(changes) {
+			return err
+		}
+		err = record.ChangeColumns(ctx, operator, func(l naming.Layout) (naming.Layout, error) {
+			if l.Edition != now.Edition || l.First == nil {
+				return l, errNotNow
+			}
+			return changes[l.Edition](l)
+		})
+		if w.count("changes of columns"); err != nil && !errors.Is(err, errNotNow) {
+			return err
+		}
+	}
+}
+
+var errNotNow = errors.New("the columns are not as the operator has seen them")
+
 func newSender(seed uint64, name string, numbered bool, history int) *sender {
-	s, random := &sender{name: name, numbered: numbered, sums: make([]float64, len(columns))}, rand.New(rand.NewPCG(seed, 0))
+	s, random := &sender{name: name, numbered: numbered}, rand.New(rand.NewPCG(seed, 0))
 	order := site.NewDecoder(config.Settings{}, naming.Layout{First: columns})
 	tally := order.New(name)
 	var behind codec.Shard
@@ -84,7 +149,8 @@ func newSender(seed uint64, name string, numbered bool, history int) *sender {
 				if i >= history && (i-history)%3 == 0 && row < 3 && j == 1 {
 					value += 30
 				}
-				shard.Values, s.sums[j] = append(shard.Values, value), s.sums[j]+value
+				shard.Values = append(shard.Values, value)
+				s.count(j, value)
 			}
 		}
 		sent := shard
@@ -153,6 +219,9 @@ func (w *world) sendLater() {
 			}
 			return d + pause()
 		}, nil)
+	}
+	if w.plan.changes {
+		w.send("operator", nil, nil, pause, w.changeColumns)
 	}
 	w.send("vandal", w.sound(), [][]byte{[]byte(nonsense)}, pause, nil)
 	gap := must(codec.AppendShard(nil, codec.Shard{Columns: columns, Values: []float64{math.NaN(), 1, 1}}))

@@ -63,7 +63,7 @@ func TestSchedules(t *testing.T) {
 	}
 	workers.Wait()
 	t.Logf("%d of %d schedules failed: %v", failures, *schedules, counts)
-	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites"}) {
+	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites", "changes of columns"}) {
 		if counts[what] == 0 {
 			t.Errorf("no schedule had any %s", what)
 		}
@@ -78,12 +78,12 @@ func names[T ~string](values []T) (list []string) {
 }
 
 func TestACrashAfterEveryStep(t *testing.T) {
-	for _, warm := range []bool{false, true} {
-		t.Run(fmt.Sprint("warm ", warm), func(t *testing.T) {
+	for _, p := range []plan{{}, {warm: true}, {warm: true, changes: true}} {
+		t.Run(fmt.Sprint("warm ", p.warm, ", changes ", p.changes), func(t *testing.T) {
 			t.Parallel()
 			for step := 1; ; step++ {
 				w := draw(1)
-				w.plan = plan{warm: warm, maxPayload: 5000, memory: 1 << 30, ranks: []int{2}, turmoil: time.Second, crashAt: step}
+				w.plan = plan{warm: p.warm, changes: p.changes, maxPayload: 5000, memory: 1 << 30, ranks: []int{2}, turmoil: time.Second, crashAt: step}
 				if err := w.run(); err != nil {
 					t.Fatalf("a crash after step %d: %v", step, err)
 				}

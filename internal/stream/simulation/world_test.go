@@ -20,6 +20,7 @@ const stuckAfter = 2 * time.Minute
 // A plan says what a schedule is like. Rates are chances at each opportunity.
 type plan struct {
 	warm       bool // whether the history has been counted, or still waits
+	changes    bool // whether an operator adds, renames and drops columns
 	maxPayload int
 	backlog    int64
 	memory     int64
@@ -78,7 +79,7 @@ func draw(seed uint64) *world {
 		ranks: pick(s, []int{2}, []int{1, 2}), named: pick(s, 0, 0.3), spares: pick(s, 0, 1, 1, 2), turmoil: time.Second + s.upTo(12*time.Second),
 		faults: map[memstore.Fault]float64{}, mishaps: map[mishap]float64{},
 	}
-	if s.chance(0.1) {
+	if w.plan.changes = s.chance(0.4); s.chance(0.1) {
 		w.plan.lull = 20 * time.Second
 		w.plan.turmoil += w.plan.lull
 	}
@@ -208,7 +209,7 @@ func (w *world) end() error {
 
 // settled reports whether everything has been sent, counted and published.
 func (w *world) settled() bool {
-	return !slices.ContainsFunc(w.senders, w.alive) && w.checker.upToDate() && !w.arrive() && len(w.broker.Messages(store.Shards)) == 0
+	return !slices.ContainsFunc(w.senders, w.alive) && w.checker.upToDate(w.plan) && !w.arrive() && len(w.broker.Messages(store.Shards)) == 0
 }
 
 // arrive carries out a delayed request, as the act of no process.

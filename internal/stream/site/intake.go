@@ -76,10 +76,20 @@ func (in *intake) clean(columns []string, r Run, first int, rows []float64, stor
 	return rows
 }
 
-func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored time.Time) (rows []float64) {
-	if in.hold, in.use = r.missing == config.MissingHold, r.missing == config.MissingUse; in.join == nil {
-		in.join = join.New(p)
+// expect comes before the readings of a run, at a site with this last row and these optional columns.
+func (in *intake) expect(r Run, last []float64, optional []bool) {
+	if in.join == nil {
+		in.join = join.New(len(last))
 	}
+	if in.hold, in.use = r.missing == config.MissingHold, r.missing == config.MissingUse; in.use {
+		optional = nil
+	}
+	if r.lenient {
+		in.join.Expect(last, optional)
+	}
+}
+
+func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored time.Time) (rows []float64) {
 	in.join.Arrive(stored.UnixNano())
 	for row := range slices.Chunk(readings, p) {
 		interval, late := in.join.At(timeOf(r.times, first, stored), r.every, stored.UnixNano()), int64(0)

@@ -144,8 +144,8 @@ func (t *Tally) take(runs []Run, stored time.Time, observe observer) error {
 		return err
 	}
 	for _, r := range runs {
-		if r.lenient && t.intake.join != nil {
-			t.intake.join.Recall(t.last)
+		if r.every > 0 {
+			t.intake.expect(r, t.last, t.optional)
 		}
 		span := r.span(p)
 		fresh := []codec.Span{span}
