@@ -188,7 +188,7 @@ const (
 func (j *JSON) passBy(i, parent int) {
 	n := j.nodes[i]
 	switch j.extend(parent, n.key); {
-	case n.kind == '[' || len(j.path) > longestPath || len(j.leaves) >= mostAsides || j.bytes > 4*keysBytes:
+	case n.kind == '[' || len(j.path) > longestPath || len(j.leaves) >= mostAsides || j.bytes > 2*keysBytes:
 	case n.kind == '{':
 		own := len(j.path)
 		for m := range j.members(i) {
@@ -237,7 +237,7 @@ func (j *JSON) flatten(i int, listed bool) error {
 	switch {
 	case parent > longestPath:
 		return fmt.Errorf("the name of field %s is over the limit of %d bytes", names.Quote(string(j.path)), limits.NameBytes)
-	case j.bytes > 4*keysBytes:
+	case j.bytes > 2*keysBytes:
 		return errTooManyNames
 	case !n.nested() && len(j.leaves) >= limits.MessageFields:
 		return fmt.Errorf("over the limit of %d fields", limits.MessageFields)

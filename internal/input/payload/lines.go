@@ -42,7 +42,7 @@ func (r *Reader) readLines(text []byte) error {
 		var line []byte
 		line, text = cutLine(text)
 		p, err := r.readPoint(line)
-		if size += 256 + 24*p.Width + 16*len(p.Ignored); size > 2*limits.ShardBytes || r.bytes > 4*keysBytes {
+		if size += 256 + 24*p.Width + 16*len(p.Ignored); size > 2*limits.ShardBytes || r.bytes > 2*keysBytes {
 			return errors.New("its lines are too large; send fewer at a time")
 		}
 		if err != nil {

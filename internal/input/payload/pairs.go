@@ -33,7 +33,7 @@ func (j *JSON) pairKeys(i int) (p pairNodes, plain bool) {
 	var best pairNodes // the ranks
 	for m := range j.members(i) {
 		n := j.nodes[m]
-		if n.nested() || len(n.key) > longestPath || j.bytes > 4*keysBytes {
+		if n.nested() || len(n.key) > longestPath || j.bytes > 2*keysBytes {
 			continue
 		}
 		key := j.find(n.key)
@@ -194,7 +194,7 @@ func (j *JSON) pairRows(visit func([]Leaf) error) error {
 	bySite := bases && j.SiteColumn == "bn"
 	seen, recurs := map[*Key]bool{}, false
 	for i, p := range j.pairs {
-		if j.bytes > 4*keysBytes {
+		if j.bytes > 2*keysBytes {
 			return errTooManyNames
 		}
 		if bases && !bySite {

@@ -52,8 +52,9 @@ const (
 // siteKeys name the site when nothing else does, the likeliest last.
 var siteKeys = []string{"bn", "device", "device_id", "instance", "host", "site"}
 
-// keysBytes bounds the names that are remembered from one message to the next.
-const keysBytes = 16 << 20
+// keysBytes bounds the names that are remembered from one message to the next. It holds those
+// of the widest pipeline.
+const keysBytes = 32 << 20
 
 // keys makes each name's Key once.
 type keys struct {

@@ -37,7 +37,7 @@ func (s survey) likeliestPair(d *decision, sel selection, kind func(j int) verdi
 			continue
 		case k == variable && !roles[j].Sure && valueRank(heading) > 0, k != empty && field.ValueRank(heading) > 0:
 			values = append(values, j)
-		case k != variable && p.recurs:
+		case k != variable && (p.recurs || p.unfinished() && d.clock != nil && field.NameRank(heading) > 0):
 			texts = append(texts, j)
 		case k == variable && p.varies && p.trend.Fractions == 0 && field.NameRank(heading) > 0 && (roles[j].Role == field.ID || strings.HasSuffix(strings.ToLower(heading), "id")):
 			numbered = append(numbered, j)
@@ -95,7 +95,9 @@ func (s survey) findLong(d *decision, sel selection, kind func(j int) verdict, r
 		return nil
 	default:
 		usual := []bool{nameRank(sel.names[name]) > 0, valueRank(sel.names[value]) > 0}
-		if d.clock == nil || !alone || !usual[0] && !usual[1] || !s.columns[name].varies && (!usual[0] || !usual[1]) {
+		// Names that have not come round yet are borne out by their sharing one time.
+		unproven := d.clock == nil || s.columns[name].unfinished() && slices.ContainsFunc(d.clock.columns, func(j int) bool { return s.columns[j].varies })
+		if unproven || !alone || !usual[0] && !usual[1] || !s.columns[name].varies && (!usual[0] || !usual[1]) {
 			if s.columns[name].varies && kind(value) == variable && (usual[0] && usual[1] || alone && d.clock != nil) {
 				say.warn(codec.Note{Field: sel.names[value], Text: fmt.Sprintf("may mix several sensors; if %s names them, pass that to --name-column, or to --site-column if it names sites",
 					names.Quote(sel.names[name]))})

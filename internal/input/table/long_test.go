@@ -94,6 +94,17 @@ func TestANameThatComesOnceMakesNoColumn(t *testing.T) {
 	}
 }
 
+func TestALongTableWithMoreNamesThanTheSurveySees(t *testing.T) {
+	const width = 30_000
+	var entries []string
+	for i := range 3 * width {
+		entries = append(entries, fmt.Sprintf("%02d,g%d,%d", i/width, i%width, i%7))
+	}
+	if got := read(t, readings("time,name,value", entries...), Options{}); got.err != nil || len(got.values) != 3*width || !strings.HasPrefix(got.String(), "g0 g1 g2 ") {
+		t.Errorf("got %.40s (%v)", got, got.err)
+	}
+}
+
 func TestALongTableInAnyOrderNeedsLittleMemory(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var lines []string

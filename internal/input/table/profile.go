@@ -103,6 +103,9 @@ func (p *profile) open(bytesRead int) bool {
 	return true
 }
 
+// unfinished reports whether the survey ended before any of the column's words came again.
+func (p *profile) unfinished() bool { return !p.recurs && p.count[isWord] >= enoughValues }
+
 // mark returns the decimal mark that the column's own numbers prove, or 0.
 func (p *profile) mark() byte {
 	switch {
