@@ -74,10 +74,12 @@ func TestFormat1StaysReadable(t *testing.T) {
 	at.Equal(t, decoded(t, codec.DecodeAlert, stored("alert.json")), firstAlert())
 }
 
-func TestACheckpointOfFormat2StaysReadable(t *testing.T) {
-	payload, err := os.ReadFile(filepath.Join("testdata", "format2", "checkpoint.bin"))
-	testkit.Check(t, err)
-	at.Equal(t, decoded(t, codec.DecodeCheckpoint, payload), secondCheckpoint())
+func TestCheckpointsOfLaterFormatsStayReadable(t *testing.T) {
+	for format, want := range map[string]codec.Checkpoint{"format2": secondCheckpoint(), "format3": thirdCheckpoint()} {
+		payload, err := os.ReadFile(filepath.Join("testdata", format, "checkpoint.bin"))
+		testkit.Check(t, err)
+		at.Equal(t, decoded(t, codec.DecodeCheckpoint, payload), want)
+	}
 }
 
 // writtenFields returns the fields, at any depth, of all the Arrow that codec writes.
