@@ -35,7 +35,7 @@ type application struct {
 
 func (a *application) bindModel(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&a.path, "model", "", "`file` from 'run --json', 'model --json' or the dashboard (required)")
-	cli.ChoiceVar(cmd.Flags(), &a.missing, "missing", "`policy` for a file that lacks some of the model's columns (use goes by the others)", pipeline.MissingUse)
+	cli.ChoiceVar(cmd.Flags(), &a.missing, "missing", "`policy` that admits a file without some of the model's columns", pipeline.MissingUse)
 }
 
 // load checks the flags against the files to be read, and reads the model.

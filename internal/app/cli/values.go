@@ -49,7 +49,10 @@ func ChoiceVar[T ~string](flags *pflag.FlagSet, target *T, name, usage string, c
 	for i, choice := range choices {
 		words[i] = string(choice)
 	}
-	list := strings.Join(words[:len(words)-1], ", ") + " or " + words[len(words)-1]
+	list := words[len(words)-1]
+	if len(words) > 1 {
+		list = strings.Join(words[:len(words)-1], ", ") + " or " + list
+	}
 	parsedVar(flags, target, name, usage+": "+list, func(text string) (T, error) {
 		if choice := T(strings.ToLower(text)); slices.Contains(choices, choice) {
 			return choice, nil
