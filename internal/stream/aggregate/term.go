@@ -203,7 +203,7 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 	if t.pending.Seen(m); m.Pending == 0 && !t.pending.Remain() {
 		t.ticksToDrain = 0
 	}
-	t.pace.Touch(began)
+	t.pace.Touch(t.Clock.Now()) // the time that a wide report takes is no lull
 	t.Metrics.reports.Inc()
 	t.Metrics.merge.Observe(t.Clock.Now().Sub(began).Seconds())
 	return err
