@@ -85,17 +85,47 @@ func (t *Term) commit(ctx context.Context) error {
 		t.retain(s) // it has freed its work space
 	}
 	t.dirty = nil
-	for _, filter := range t.progress.filters(t.Store.Subjects, t.Assignment) {
-		if err := t.Store.Purge(ctx, store.Shards, filter, t.progress.through); err != nil {
-			return err
-		}
+	if err := t.free(ctx); err != nil {
+		return err
 	}
-	t.progress.freed()
 	t.evict()
 	now := t.Clock.Now()
 	t.pace.Done(began, now)
 	t.Metrics.commit.Observe(now.Sub(began).Seconds())
 	return nil
+}
+
+// free purges the shards that have been committed. The broker takes long over that, so unless
+// Parallel is 1 the term goes on meanwhile. A purge that comes late takes nothing more.
+func (t *Term) free(ctx context.Context) error {
+	if err := t.awaitFreeing(); err != nil {
+		return err
+	}
+	filters, through := t.progress.filters(t.Store.Subjects, t.Assignment), t.progress.through
+	t.progress.freed()
+	purge := func() error {
+		for _, filter := range filters {
+			if err := t.Store.Purge(ctx, store.Shards, filter, through); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	if t.Parallel == 1 {
+		return purge()
+	}
+	done := make(chan error, 1)
+	t.freeing = done
+	go func() { done <- purge() }()
+	return nil
+}
+
+// awaitFreeing returns the outcome of the purge that was begun last, once.
+func (t *Term) awaitFreeing() (err error) {
+	if t.freeing != nil {
+		err, t.freeing = <-t.freeing, nil
+	}
+	return err
 }
 
 func (t *Term) save(ctx context.Context, s *loadedSite) error {

@@ -58,6 +58,7 @@ type Term struct {
 	shardStream store.Info // as the term began
 	newestShard uint64     // the highest sequence that it is known to have held
 	progress    progress
+	freeing     chan error // gets the outcome of the purge under way, if there is one
 
 	// All by token.
 	stored     map[string]bool // the sites of any estimator that have a checkpoint or report
@@ -168,6 +169,11 @@ func (t *Term) Period() time.Duration { return time.Second }
 
 // Tick looks after the columns, a survey, parked sites, requests to accept, open intervals and silent sites.
 func (t *Term) Tick(ctx context.Context) error {
+	if len(t.freeing) > 0 {
+		if err := t.awaitFreeing(); err != nil {
+			return err
+		}
+	}
 	for _, step := range []func(context.Context) error{t.attendColumns, t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendSilence} {
 		if err := step(ctx); err != nil {
 			return err
@@ -192,8 +198,13 @@ func (t *Term) Wake(ctx context.Context) error {
 	return t.relieve(ctx, t.sweep(ctx))
 }
 
-// Finish commits.
-func (t *Term) Finish(ctx context.Context) error { return t.commit(ctx) }
+// Finish commits, and waits until the shards are freed.
+func (t *Term) Finish(ctx context.Context) error {
+	if err := t.commit(ctx); err != nil {
+		return err
+	}
+	return t.awaitFreeing()
+}
 
 // relieve follows a step that ended with err. If that is nil, it commits early when the
 // sites outgrow their memory or the shards that could be freed fill half the backlog.
@@ -206,7 +217,7 @@ func (t *Term) relieve(ctx context.Context, err error) error {
 }
 
 func (t *Term) startOver(ctx context.Context) error {
-	if err := t.commit(ctx); err != nil {
+	if err := t.Finish(ctx); err != nil {
 		return err
 	}
 	return term.ErrStartOver
