@@ -83,7 +83,17 @@ func (t *Term) publish(ctx context.Context) error {
 	t.Metrics.newest.Store(t.merge.newest)
 	t.Metrics.oldest.Store(t.merge.oldest)
 	t.pace.Done(began, t.Clock.Now())
-	return nil
+	return t.restoreSettings(ctx)
+}
+
+// restoreSettings undoes the late write of a deposed aggregator that had other flags. It must
+// follow an event, which shows that this one is not deposed itself.
+func (t *Term) restoreSettings(ctx context.Context) error {
+	met := t.rewritten
+	if t.rewritten = 0; met == 0 {
+		return nil
+	}
+	return record.SaveSettings(ctx, t.Store, t.Settings, met)
 }
 
 // unencodable is the error of a model that must not be published.

@@ -45,6 +45,7 @@ type Term struct {
 	revision     uint64
 	chain        store.Fence // the end of the event stream
 	room         int64       // the most bytes in that, if there is a limit
+	rewritten    uint64      // the sequence of settings that have been stored since the last event
 	rejections   rejections
 	waiting      string // the reason last logged for having no model
 }
@@ -64,7 +65,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	if previous != nil {
 		record.Rename(previous, layout.Renames)
 	}
-	if err := record.SaveSettings(ctx, c.Store, c.Settings); err != nil {
+	if err := record.SaveSettings(ctx, c.Store, c.Settings, 0); err != nil {
 		return nil, err
 	}
 	if t.merge = NewMerge(c.Settings, layout, previous); layout.First != nil {
@@ -108,6 +109,9 @@ func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 	}
 	if record.ChangesColumns(m) {
 		return term.ErrStartOver
+	}
+	if record.ChangesSettings(m) {
+		t.rewritten = m.Seq
 	}
 	return nil
 }

@@ -58,19 +58,29 @@ func LoadSettings(ctx context.Context, st *store.Store) (config.Settings, store.
 	return stored.Settings, m, nil
 }
 
-// SaveSettings writes s unless the same is there already.
-func SaveSettings(ctx context.Context, st *store.Store, s config.Settings) error {
+// SaveSettings writes s unless the same is there already. It doubts an answer from before
+// a sequence that the caller has met.
+func SaveSettings(ctx context.Context, st *store.Store, s config.Settings, met uint64) error {
 	data, err := json.Marshal(storedSettings{codec.Format, s})
 	if err != nil {
 		return err
 	}
-	_, old, err := LoadSettings(ctx, st)
-	if err != nil && !errors.Is(err, codec.ErrDamaged) || bytes.Equal(old.Data, data) {
+	var old store.Message
+	err = st.Doubt(ctx, func() (_ bool, err error) {
+		if _, old, err = LoadSettings(ctx, st); errors.Is(err, codec.ErrDamaged) {
+			err = nil
+		}
+		return old.Seq >= met, err
+	})
+	if err != nil || bytes.Equal(old.Data, data) {
 		return err
 	}
 	_, err = st.Replace(ctx, st.Subjects.Setting(settingModel), nil, data, old.Version())
 	return err
 }
+
+// ChangesSettings reports whether a message of the settings stream holds an aggregator's settings.
+func ChangesSettings(m store.Message) bool { return m.Token() == settingModel }
 
 // IsBaseline reports whether a message of the settings stream pins or unpins.
 func IsBaseline(m store.Message) bool { return m.Token() == settingBaseline }

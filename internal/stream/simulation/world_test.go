@@ -221,7 +221,7 @@ func (w *world) arrive() bool {
 func (w *world) until(done func() bool) {
 	for deadline := w.now.Add(stuckAfter); w.failure == nil && !done(); {
 		if w.now.After(deadline) {
-			w.failf("it is stuck, with %d shards waiting", len(w.broker.Messages(store.Shards)))
+			w.failf("it is stuck, with %d shards waiting and the last event headed %v", len(w.broker.Messages(store.Shards)), w.checker.event)
 		}
 		w.beat()
 		w.broker.Full = w.now.Before(w.fullUntil)
