@@ -23,15 +23,6 @@ func (t *Term) setColumns(first []string) {
 	t.decoder = site.NewDecoder(t.settings, t.layout)
 }
 
-// attendColumns ends a term that began with an outdated answer about the columns.
-func (t *Term) attendColumns(ctx context.Context) error {
-	outdated, err := record.Outdated(ctx, t.Store, t.layout, 0)
-	if outdated {
-		return t.startOver(ctx)
-	}
-	return err
-}
-
 // check returns an error if a new pipeline could not begin with these columns and shards.
 func (t *Term) check(first []string, shards []codec.Shard) error {
 	l := t.layout

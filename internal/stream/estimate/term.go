@@ -167,19 +167,31 @@ func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 // Period is the time between two ticks.
 func (t *Term) Period() time.Duration { return time.Second }
 
-// Tick looks after the columns, a survey, parked sites, requests to accept, open intervals and silent sites.
+// Tick looks after the settings, a survey, parked sites, requests to accept, open intervals and silent sites.
 func (t *Term) Tick(ctx context.Context) error {
 	if len(t.freeing) > 0 {
 		if err := t.awaitFreeing(); err != nil {
 			return err
 		}
 	}
-	for _, step := range []func(context.Context) error{t.attendColumns, t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendSilence} {
+	for _, step := range []func(context.Context) error{t.attendSettings, t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendSilence} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
 	return t.relieve(ctx, nil)
+}
+
+// attendSettings ends a term that began with an outdated answer about the settings or the columns.
+func (t *Term) attendSettings(ctx context.Context) error {
+	outdated, err := record.Outdated(ctx, t.Store, t.layout, 0)
+	if err == nil && !outdated {
+		outdated, err = record.SettingsAfter(ctx, t.Store, t.settingsSeq)
+	}
+	if outdated {
+		return t.startOver(ctx)
+	}
+	return err
 }
 
 // WakeAt is long past while there are sites to sweep, and otherwise the time to commit.

@@ -79,6 +79,12 @@ func SaveSettings(ctx context.Context, st *store.Store, s config.Settings, met u
 	return err
 }
 
+// SettingsAfter reports whether settings have been stored since a sequence.
+func SettingsAfter(ctx context.Context, st *store.Store, seq uint64) (bool, error) {
+	head, err := st.Head(ctx, st.Subjects.Setting(settingModel))
+	return head.Seq > seq, err
+}
+
 // ChangesSettings reports whether a message of the settings stream holds an aggregator's settings.
 func ChangesSettings(m store.Message) bool { return m.Token() == settingModel }
 
