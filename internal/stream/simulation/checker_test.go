@@ -19,6 +19,7 @@ import (
 type checker struct {
 	counted    map[uint64]int64    // the rows in each checkpoint, by sequence
 	checkpoint map[string]uint64   // each site's latest
+	unreported map[string]bool     // the sites whose latest has no report yet
 	reported   map[string]int64    // the rows in each site's report
 	raised     map[string][]string // the alerts in each site's checkpoints
 	published  map[string][]string
@@ -30,7 +31,7 @@ type checker struct {
 
 func newChecker() *checker {
 	return &checker{
-		counted: map[uint64]int64{}, checkpoint: map[string]uint64{}, reported: map[string]int64{},
+		counted: map[uint64]int64{}, checkpoint: map[string]uint64{}, reported: map[string]int64{}, unreported: map[string]bool{},
 		raised: map[string][]string{}, published: map[string][]string{},
 	}
 }
@@ -39,7 +40,7 @@ func newChecker() *checker {
 func (c *checker) clone() *checker {
 	clone := *c
 	clone.counted, clone.checkpoint, clone.reported = maps.Clone(c.counted), maps.Clone(c.checkpoint), maps.Clone(c.reported)
-	clone.raised, clone.published = maps.Clone(c.raised), maps.Clone(c.published)
+	clone.raised, clone.published, clone.unreported = maps.Clone(c.raised), maps.Clone(c.published), maps.Clone(c.unreported)
 	return &clone
 }
 
@@ -51,7 +52,7 @@ func (c *checker) reportedRows() (rows int64) {
 }
 
 func (c *checker) upToDate(p plan) bool {
-	return c.eventReports >= c.lastReport && (!p.changes || c.event.Get(store.HeaderStale) == "0" && strings.HasSuffix(c.event.Get(store.HeaderSettings), fmt.Sprint("columns=", len(changes))))
+	return len(c.unreported) == 0 && c.eventReports >= c.lastReport && (!p.changes || c.event.Get(store.HeaderStale) == "0" && strings.HasSuffix(c.event.Get(store.HeaderSettings), fmt.Sprint("columns=", len(changes))))
 }
 
 func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
@@ -65,7 +66,8 @@ func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
 	}
 	switch m.Subject {
 	case subjects.Checkpoint(name).Subject:
-		if !record.IsTombstone(m) {
+		if delete(c.unreported, name); !record.IsTombstone(m) {
+			c.unreported[name] = true
 			return c.observeCheckpoint(name, m.Seq, join(subjects.Checkpoint(name)))
 		}
 	case subjects.Report(name).Subject:
@@ -74,6 +76,9 @@ func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
 			return fmt.Errorf("site %s reports %d rows after %d", name, rows, c.reported[name])
 		}
 		c.reported[name], c.lastReport = rows, m.Seq
+		if m.Header.Number(store.HeaderCheckpoint) == c.checkpoint[name] {
+			delete(c.unreported, name)
+		}
 	case subjects.Alert(name):
 		c.published[name] = slices.Clip(append(c.published[name], string(m.Data)))
 		if n := len(c.published[name]); n > len(c.raised[name]) || c.raised[name][n-1] != string(m.Data) {
