@@ -127,6 +127,9 @@ func TestPooledIsPCAOfThePairwiseCompleteMatrix(t *testing.T) {
 
 func TestEigenpairsOfSitesWithGapsComeNearToThat(t *testing.T) {
 	for _, p := range []int{12, 60, 150} {
+		if p > 100 && testing.Short() {
+			continue
+		}
 		d := newDice(uint64(p))
 		sites := d.holed(d.unlike(10, 300, p, 4), 0.2, 0.2)
 		for _, standardize := range []bool{false, true} {
