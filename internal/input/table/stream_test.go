@@ -132,9 +132,6 @@ func TestLimits(t *testing.T) {
 		"record is longer than the limit":                     `{"a":` + long,
 		"nested over 32 deep":                                 strings.Repeat(`{"a":`, 100),
 	} {
-		if testing.Short() && len(content) > limits.LineBytes {
-			continue // over a minute under the race detector
-		}
 		if got := readFrom(t, asFile(content), Options{}); got.err == nil || !strings.Contains(got.err.Error(), want) {
 			t.Errorf("got %v, want %q", got.err, want)
 		}

@@ -75,9 +75,10 @@ func planText(src source, open opener, l layout, o Options, say *notices) (*plan
 	if p.hasSite {
 		p.fields[sel.site].slot = slotSite
 	}
-	kinds := make([]verdict, len(l.names))
+	kinds, named := make([]verdict, len(l.names)), false
 	for j := range kinds {
-		kinds[j] = p.judge(s, sel, j)
+		kinds[j] = p.judge(s, sel, j, named)
+		named = named || l.names[j] != ""
 	}
 	if p.decision, err = s.decide(sel, func(j int) verdict { return kinds[j] }, o, say); err != nil {
 		return nil, err
@@ -108,9 +109,9 @@ func planText(src source, open opener, l layout, o Options, say *notices) (*plan
 	return p, nil
 }
 
-func (p *plan) judge(s survey, sel selection, j int) verdict {
+func (p *plan) judge(s survey, sel selection, j int, afterName bool) verdict {
 	c := &s.columns[j]
-	first := !slices.ContainsFunc(p.names[:j], func(name string) bool { return name != "" }) && (j == 0 || s.columns[j-1].count[isNumber] == 0)
+	first := !afterName && (j == 0 || s.columns[j-1].count[isNumber] == 0)
 	v := c.judge(place{p.names[j], first, j == len(p.names)-1, p.header != nil, s.rows, s.complete})
 	if sel.shared[j] || sel.claims[j] == field.Named && (c.count[isNumber] > 0 || v == empty || v == padding || !s.complete) {
 		return variable
