@@ -116,3 +116,15 @@ func checkTriangle(name string, packed []float64, p int) error {
 func varies(deviation, mean float64) bool {
 	return deviation > max(minSpread, 2*epsilon*math.Abs(mean))
 }
+
+func checkCells(cells []int64, p int, rows int64) error {
+	if len(cells) != p || slices.Min(cells) < 0 || slices.Max(cells) > rows {
+		return fmt.Errorf("cells: want %d counts between 0 and the %d rows", p, rows)
+	}
+	return nil
+}
+
+// allColumns reports whether each index is that of one of p columns.
+func allColumns(index []int64, p int) bool {
+	return !slices.ContainsFunc(index, func(j int64) bool { return j < 0 || j >= int64(p) })
+}

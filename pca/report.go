@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -96,10 +95,13 @@ func (r *Report) Validate() error {
 
 func (r *Report) checkGaps() error {
 	p := len(r.Mean)
+	if len(r.Cells) > 0 {
+		if err := checkCells(r.Cells, p, r.Rows); err != nil {
+			return err
+		}
+	}
 	switch {
-	case len(r.Cells) != 0 && (len(r.Cells) != p || slices.Min(r.Cells) < 0 || slices.Max(r.Cells) > r.Rows):
-		return fmt.Errorf("cells: want %d counts between 0 and the %d rows", p, r.Rows)
-	case len(r.Apart)%2 != 0 || len(r.Apart) > 2*mostApart || slices.ContainsFunc(r.Apart, func(j int64) bool { return j < 0 || j >= int64(p) }):
+	case len(r.Apart)%2 != 0 || len(r.Apart) > 2*mostApart || !allColumns(r.Apart, p):
 		return fmt.Errorf("apart: want up to %d pairs of columns between 0 and %d", mostApart, p-1)
 	case len(r.PairCoverage)+len(r.PairMean)+len(r.PairVariance) == 0:
 		return checkOptional("coverage", r.Coverage, p, 0, 1)

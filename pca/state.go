@@ -133,10 +133,8 @@ func (s MomentsState) validateCells() error {
 	if len(s.Cells)+len(s.CellWeight)+len(s.Variance)+len(s.Factor)+len(s.Origin) == 0 {
 		return checkTriangle("scatter", s.Scatter, p)
 	}
-	if len(s.Cells) != p || slices.Min(s.Cells) < 0 || slices.Max(s.Cells) > s.Rows {
-		return fmt.Errorf("cells: want %d counts between 0 and the %d rows", p, s.Rows)
-	}
 	err := firstError(
+		checkCells(s.Cells, p, s.Rows),
 		checkValues("cell_weight", s.CellWeight, p, 0, s.Weight*(1+slack)),
 		checkValues("variance", s.Variance, p, 0, maxMagnitude*maxMagnitude),
 	)
@@ -147,7 +145,7 @@ func (s MomentsState) validateCells() error {
 		return s.validateFactor()
 	case len(s.Origin) == 0:
 		return checkTriangle("scatter", s.Scatter, p)
-	case slices.ContainsFunc(s.Gapped, func(j int64) bool { return j < 0 || j >= int64(p) }) || len(s.Gapped) > p:
+	case !allColumns(s.Gapped, p) || len(s.Gapped) > p:
 		return errors.New("gapped: a column does not exist")
 	}
 	// The origin may have moved, and its rounding error with it, so correlations are not checked.

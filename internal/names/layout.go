@@ -29,13 +29,19 @@ type Layout struct {
 	Gone    map[string]bool   `json:"gone,omitempty"`
 }
 
+// present returns what the column that has had a name is called now.
+func (l Layout) present(name string) string { return cmp.Or(l.Renames[name], name) }
+
+// IsGone reports whether the column that has had a name is dropped.
+func (l Layout) IsGone(name string) bool { return l.Gone[l.present(name)] }
+
 // Positions returns the name of each value in a row that has no names. A dropped column
 // keeps its place, so that no device has to change.
 func (l Layout) Positions() []string {
 	all := slices.Concat(l.First, l.Added)
 	positions, place := make([]string, 0, len(all)), make(map[string]int, len(all))
 	for j, name := range all {
-		now := cmp.Or(l.Renames[name], name)
+		now := l.present(name)
 		at, taken := place[now]
 		switch {
 		case !taken:
@@ -65,7 +71,7 @@ func (l Layout) Optional(columns []string) []bool {
 	}
 	added, optional := map[string]bool{}, make([]bool, len(columns))
 	for _, name := range l.Added {
-		added[cmp.Or(l.Renames[name], name)] = true
+		added[l.present(name)] = true
 	}
 	for j, name := range columns {
 		optional[j] = added[name]
@@ -79,7 +85,7 @@ func (l Layout) Match(columns, then []string, edition uint64) ([]int, error) {
 	if len(l.Dropped) > 0 {
 		then = slices.Clone(then)
 		for j, name := range then {
-			if l.Dropped[name] > edition || l.Gone[cmp.Or(l.Renames[name], name)] {
+			if l.Dropped[name] > edition || l.IsGone(name) {
 				then[j] = void
 			}
 		}

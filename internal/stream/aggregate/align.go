@@ -31,10 +31,11 @@ func (m *Merge) align(r *record.Report) (*record.Report, error) {
 	aligned := r.Pick(m.columns, index)
 	if differ {
 		aligned.Ignored = slices.Clone(r.Ignored)
+		renamed := m.layout.Renames.Apply(r.Columns)
 		for _, name := range mismatch.Extra[:min(len(mismatch.Extra), limits.Notes)] {
 			extra := codec.Note{Field: name, Text: notes.Unknown}
 			if r.Stats != nil {
-				extra.Count = r.Stats.CellsIn(slices.Index(m.layout.Renames.Apply(r.Columns), name))
+				extra.Count = r.Stats.CellsIn(slices.Index(renamed, name))
 			}
 			aligned.Ignored = notes.Add(aligned.Ignored, extra)
 		}

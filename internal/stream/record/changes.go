@@ -58,11 +58,8 @@ func ChangeColumns(ctx context.Context, st *store.Store, change func(names.Layou
 }
 
 func changeOnce(ctx context.Context, st *store.Store, change func(names.Layout) (names.Layout, error)) error {
-	l, old, err := loadChanges(ctx, st)
+	l, old, err := loadLayout(ctx, st)
 	if err != nil {
-		return err
-	}
-	if l.First, _, err = loadFirst(ctx, st); err != nil {
 		return err
 	}
 	settings, _, err := LoadSettings(ctx, st)
@@ -82,7 +79,7 @@ func changeOnce(ctx context.Context, st *store.Store, change func(names.Layout) 
 	}
 	data, err := json.Marshal(storedChanges{codec.Format, l})
 	if err = errors.Join(err, config.CheckColumns(columns)); err == nil {
-		_, err = st.Replace(ctx, st.Subjects.Setting(settingChanges), store.Header{store.HeaderEdition: store.Number(l.Edition)}, data, old)
+		_, err = st.Replace(ctx, st.Subjects.Setting(settingChanges), store.Header{store.HeaderEdition: store.Number(l.Edition)}, data, old.changes)
 	}
 	return err
 }

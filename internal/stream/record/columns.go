@@ -23,11 +23,18 @@ type storedColumns struct {
 
 // LoadLayout returns the pipeline's columns, with how they came about.
 func LoadLayout(ctx context.Context, st *store.Store) (names.Layout, error) {
-	l, _, err := loadChanges(ctx, st)
-	if err == nil {
-		l.First, _, err = loadFirst(ctx, st)
-	}
+	l, _, err := loadLayout(ctx, st)
 	return l, err
+}
+
+// layoutVersions are those of the two records that a layout is read from.
+type layoutVersions struct{ changes, first store.Version }
+
+func loadLayout(ctx context.Context, st *store.Store) (l names.Layout, v layoutVersions, err error) {
+	if l, v.changes, err = loadChanges(ctx, st); err == nil {
+		l.First, v.first, err = loadFirst(ctx, st)
+	}
+	return l, v, err
 }
 
 // loadFirst returns the columns as they were fixed, or none.
@@ -80,11 +87,8 @@ func ClaimColumns(ctx context.Context, st *store.Store, columns []string) ([]str
 // those that the settings refuse. Stored columns that differ only in order or spelling stand.
 // Others are replaced only while no site has rows under them. What operators have added,
 // dropped or renamed holds for both.
-func AdoptColumns(ctx context.Context, st *store.Store, s config.Settings) (stored names.Layout, err error) {
-	var old store.Version
-	if stored, _, err = loadChanges(ctx, st); err == nil {
-		stored.First, old, err = loadFirst(ctx, st)
-	}
+func AdoptColumns(ctx context.Context, st *store.Store, s config.Settings) (names.Layout, error) {
+	stored, old, err := loadLayout(ctx, st)
 	wanted, listed := stored, stored
 	wanted.First, listed.First = s.FixedColumns(), s.Columns
 	named := len(wanted.First) > 0
@@ -110,5 +114,5 @@ func AdoptColumns(ctx context.Context, st *store.Store, s config.Settings) (stor
 			return stored, nil // the model's warnings say so
 		}
 	}
-	return wanted, saveColumns(ctx, st, wanted.First, old)
+	return wanted, saveColumns(ctx, st, wanted.First, old.first)
 }

@@ -38,6 +38,7 @@ func Survey(reports []*pca.Report) Norms {
 		return Norms{}
 	}
 	norms := Norms{peers: n, columns: make([]norm, len(reports[0].Mean))}
+	gap := norms.spreadGap()
 	var means, spreads []float64
 	var scatter []float64 // of the means, in spreads, by column
 	for j := range norms.columns {
@@ -53,7 +54,7 @@ func Survey(reports []*pca.Report) Norms {
 		if n < min(norms.peers, 3) {
 			continue
 		}
-		suspects, gap := max(1, (n-1)/4), norms.spreadGap()
+		suspects := max(1, (n-1)/4)
 		// The fewer the sites, the likelier that their set points are close by chance.
 		farther := 4 + 400/math.Pow(float64(n-suspects), 3)
 		slices.Sort(means)

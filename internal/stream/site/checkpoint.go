@@ -1,7 +1,6 @@
 package site
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -79,7 +78,7 @@ func (t *Tally) reorder(columns []string, index []int, l names.Layout) {
 	if t.monitor != nil {
 		t.monitor.Reorder(columns, index)
 	}
-	t.intake.notes = slices.DeleteFunc(t.intake.notes, func(n codec.Note) bool { return l.Gone[cmp.Or(l.Renames[n.Field], n.Field)] })
+	t.intake.notes = slices.DeleteFunc(t.intake.notes, func(n codec.Note) bool { return l.IsGone(n.Field) })
 	t.intake.ignored = slices.DeleteFunc(t.intake.ignored, func(n codec.Note) bool {
 		return slices.Contains(columns, n.Field) || n.Text == notes.Unknown && l.Gone[n.Field]
 	})

@@ -206,7 +206,7 @@ func (d *Decoder) explain(shard codec.Shard) {
 		name := shard.Columns[j]
 		excluding := slices.IndexFunc(d.settings.Exclude, func(entry string) bool { return field.Matches(entry, name) })
 		switch {
-		case d.layout.Gone[cmp.Or(d.layout.Renames[name], name)]:
+		case d.layout.IsGone(name):
 			d.reasons[name] = "dropped"
 		case excluding >= 0:
 			d.reasons[name] = "--exclude " + d.settings.Exclude[excluding]
