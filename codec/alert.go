@@ -1,8 +1,10 @@
 package codec
 
 import (
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -24,6 +26,14 @@ const (
 	ReasonAccepted = "accepted"
 	// ReasonReset ends an alarm because the monitor that raised it was replaced.
 	ReasonReset = "reset"
+	// ReasonForgotten ends an alarm because its site was removed from the fleet.
+	ReasonForgotten = "forgotten"
+)
+
+// The values of [Contribution.Direction].
+const (
+	DirectionHigh = "high"
+	DirectionLow  = "low"
 )
 
 // Alert says that a site has gone wrong, or that its alarm has ended. A site is in
@@ -55,6 +65,37 @@ type Alert struct {
 	// deviation, rows for a stuck or missing column, and seconds for a silence.
 	Score float64 `json:"score,omitempty"`
 	Limit float64 `json:"limit,omitempty"`
+
+	// Incident is the same in every alert from a site's first alarm to its recovery. It is
+	// the [Alert.ID] of that alarm.
+	Incident string `json:"incident,omitempty"`
+	// FirstTime and LastTime are the own times of FirstRow and LastRow, and Step the seconds
+	// from one row to the next about then. They are zero if the rows came without times.
+	FirstTime time.Time `json:"first_time,omitzero"`
+	LastTime  time.Time `json:"last_time,omitzero"`
+	Step      float64   `json:"step,omitempty"`
+	// Withheld says that the columns' values have been kept at the site.
+	Withheld bool `json:"withheld,omitempty"`
+}
+
+// ID names an alert by what it says of which rows, so a replay of those gives the same.
+func (a Alert) ID() string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %d %d %d", a.Site, a.State, a.Reason, a.FirstRow, a.LastRow, a.LastTime.UnixMilli()))
+	return fmt.Sprintf("%x", sum[:8])
+}
+
+// IsID reports whether s has the form of an [Alert.ID].
+func IsID(s string) bool { return len(s) == 16 && strings.Trim(s, "0123456789abcdef") == "" }
+
+// Withhold returns the alert without the values of its columns.
+func (a Alert) Withhold() Alert {
+	columns := make([]Contribution, len(a.Columns))
+	for i, c := range a.Columns {
+		a.Withheld = a.Withheld || c.Observed != nil || c.Expected != nil
+		columns[i] = Contribution{Column: c.Column, Share: c.Share, Direction: c.Direction}
+	}
+	a.Columns = columns
+	return a
 }
 
 // Contribution is one column's part in an alert.
@@ -62,12 +103,20 @@ type Contribution struct {
 	Column string `json:"column"`
 	// Share is between 0 and 1.
 	Share float64 `json:"share"`
+	// Direction is DirectionHigh or DirectionLow in an alarm for a deviation.
+	Direction string `json:"direction,omitempty"`
+	// Observed is the column's value in the one of the alarm's latest rows where it was
+	// farthest out, or the value that it is stuck at. Expected is what the site's other
+	// columns and its past implied for that row. Either is nil if there is none.
+	Observed *float64 `json:"observed,omitempty"`
+	Expected *float64 `json:"expected,omitempty"`
 }
 
 // EncodeAlert returns a as one line of JSON, with no final newline. Its numbers
 // must be finite.
 func EncodeAlert(a Alert) ([]byte, error) {
 	a.Format, a.Time, a.Columns = Format, a.Time.UTC(), orEmpty(a.Columns)
+	a.FirstTime, a.LastTime = a.FirstTime.UTC(), a.LastTime.UTC()
 	if err := a.validate(); err != nil {
 		return nil, fmt.Errorf("encoding an alert: %w", err)
 	}
@@ -93,6 +142,9 @@ func (a Alert) validate() error {
 	}
 	if a.State != "alarm" && a.State != "recovered" {
 		return fmt.Errorf("state %s is neither alarm nor recovered", names.Quote(a.State))
+	}
+	if a.Incident != "" && !IsID(a.Incident) {
+		return fmt.Errorf("incident %s is not 16 hexadecimal digits", names.Quote(a.Incident))
 	}
 	return nil
 }

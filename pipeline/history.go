@@ -7,6 +7,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -20,23 +21,53 @@ type Rejection struct {
 // Alerts yields each new alert, after those that the broker still holds if history
 // is true. An error is the last thing that it yields; that includes the end of ctx.
 func (c *Client) Alerts(ctx context.Context, history bool) iter.Seq2[codec.Alert, error] {
-	return func(yield func(codec.Alert, error) bool) {
-		for m, err := range c.news(store.Patiently(ctx), store.Alerts, c.store.Subjects.Alert("*"), history) {
+	return decoded(c, c.news(store.Patiently(ctx), store.Alerts, c.store.Subjects.Alert("*"), history), record.ReadAlert)
+}
+
+// StoredAlerts returns the alerts that the broker holds, oldest first.
+func (c *Client) StoredAlerts(ctx context.Context) ([]codec.Alert, error) {
+	return stored(ctx, c, store.Alerts, c.store.Subjects.Alert("*"), record.ReadAlert)
+}
+
+// A decoder returns what a message holds, or false if it is to be passed over.
+type decoder[T any] func(*store.Store, store.Message) (T, bool)
+
+func decoded[T any](c *Client, messages iter.Seq2[store.Message, error], decode decoder[T]) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for m, err := range messages {
 			if err != nil {
-				yield(codec.Alert{}, err)
+				yield(*new(T), err)
 				return
 			}
-			alert, err := codec.DecodeAlert(m.Data)
-			if err != nil {
-				c.store.Sparse.Warn().Err(err).Str("subject", names.Printable(m.Subject)).Msg("passing over an alert that cannot be read")
-				continue
-			}
-			alert.Site = names.Site(m.Token()) // permissions vouch for the subject alone
-			if !yield(alert, nil) {
+			if v, ok := decode(c.store, m); ok && !yield(v, nil) {
 				return
 			}
 		}
 	}
+}
+
+func stored[T any](ctx context.Context, c *Client, s store.Stream, subject string, decode decoder[T]) (all []T, _ error) {
+	err := c.visitStored(ctx, s, subject, func(m store.Message) error {
+		if v, ok := decode(c.store, m); ok {
+			all = append(all, v)
+		}
+		return nil
+	})
+	return all, err
+}
+
+// visitStored shows visit the messages that a stream holds now on a subject.
+func (c *Client) visitStored(ctx context.Context, s store.Stream, subject string, visit func(store.Message) error) error {
+	newest, err := c.store.Last(ctx, s, subject)
+	if errors.Is(err, store.ErrNoStream) {
+		return nil
+	}
+	if err != nil || newest.Seq == 0 {
+		return err
+	}
+	reader := c.store.Follow(ctx, store.Selection{Stream: s, Subjects: []string{subject}})
+	defer reader.Close()
+	return reader.Through(newest.Seq, visit)
 }
 
 // Rejections is like Alerts, for what the services refused.
@@ -57,18 +88,8 @@ func (c *Client) Rejections(ctx context.Context, history bool) iter.Seq2[Rejecti
 
 // Rejected returns the rejections that the broker holds, oldest first.
 func (c *Client) Rejected(ctx context.Context) ([]Rejection, error) {
-	subject := c.store.Subjects.Rejection("*").Subject
-	newest, err := c.store.Last(ctx, store.Rejected, subject)
-	if errors.Is(err, store.ErrNoStream) {
-		return nil, nil
-	}
-	if err != nil || newest.Seq == 0 {
-		return nil, err
-	}
-	reader := c.store.Follow(ctx, store.Selection{Stream: store.Rejected, Subjects: []string{subject}})
-	defer reader.Close()
 	var all []Rejection
-	err = reader.Through(newest.Seq, func(m store.Message) error {
+	err := c.visitStored(ctx, store.Rejected, c.store.Subjects.Rejection("*").Subject, func(m store.Message) error {
 		rejection, err := c.decodeRejection(ctx, m)
 		all = append(all, rejection)
 		return err

@@ -57,7 +57,8 @@ func (c *Client) PublishReport(ctx context.Context, report codec.Report) error {
 }
 
 // Forget removes a site from the model, with all the rows that it has sent so far.
-// Rows that it sends afterwards begin it anew, even if they were sent before.
+// Rows that it sends afterwards begin it anew, even if they were sent before. If it is in
+// alarm, an alert with [codec.ReasonForgotten] ends that.
 func (c *Client) Forget(ctx context.Context, site string) error {
 	tokens, err := c.siteTokens(ctx, site)
 	for i := 0; i < len(tokens) && err == nil; i++ {

@@ -2,12 +2,11 @@ package estimate
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -31,10 +30,7 @@ func (t *Term) queue(s *loadedSite, raised []codec.Alert) {
 // publishAlerts empties the outbox of a site whose checkpoint is stored.
 func (t *Term) publishAlerts(ctx context.Context, s *loadedSite) error {
 	for _, alert := range s.tally.Outbox {
-		id := sha256.Sum256([]byte(alert))
-		header := store.Header{store.HeaderID: {hex.EncodeToString(id[:16])}}
-		m := store.Message{Subject: t.Store.Subjects.Alert(s.token), Header: header, Data: []byte(alert)}
-		if _, err := t.Store.Put(ctx, store.Alerts, m, store.Fence{}); err != nil {
+		if err := record.PublishAlert(ctx, t.Store, s.token, []byte(alert)); err != nil {
 			return err
 		}
 		t.Metrics.alerts.Inc()

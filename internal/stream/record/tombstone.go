@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -15,10 +16,38 @@ func IsTombstone(head store.Message) bool { return head.Header.Get(store.HeaderF
 // lose its next write.
 func Forget(ctx context.Context, st *store.Store, token string) error {
 	for {
-		if err := writeTombstones(ctx, st, token); !errors.Is(err, store.ErrConflict) {
+		err := writeTombstones(ctx, st, token)
+		if err == nil {
+			return endAlarm(ctx, st, token)
+		}
+		if !errors.Is(err, store.ErrConflict) {
 			return err
 		}
 	}
+}
+
+// endAlarm publishes the recovery that a forgotten site's monitor no longer can.
+func endAlarm(ctx context.Context, st *store.Store, token string) error {
+	m, err := st.Last(ctx, store.Alerts, st.Subjects.Alert(token))
+	if err != nil || m.Seq == 0 {
+		return err
+	}
+	last, _ := ReadAlert(st, m)
+	if last.State != "alarm" {
+		return nil
+	}
+	info, err := st.Info(ctx, store.Alerts, "")
+	if err != nil {
+		return err
+	}
+	payload, err := codec.EncodeAlert(codec.Alert{
+		Site: last.Site, State: "recovered", Reason: codec.ReasonForgotten, Incident: last.Incident, Time: info.Time,
+		FirstRow: last.LastRow, LastRow: last.LastRow, FirstTime: last.LastTime, LastTime: last.LastTime,
+	})
+	if err != nil {
+		return err
+	}
+	return PublishAlert(ctx, st, token, payload)
 }
 
 func writeTombstones(ctx context.Context, st *store.Store, token string) error {

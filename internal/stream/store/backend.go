@@ -62,6 +62,9 @@ const (
 	Rejected    Stream = "rejected"
 	Settings    Stream = "settings"
 	State       Stream = "state"
+	Evidence    Stream = "evidence"
+	// Withheld holds the evidence that stays behind a leaf node.
+	Withheld Stream = "withheld"
 )
 
 // A Message is one message of a stream. The zero value stands for none.

@@ -39,6 +39,11 @@ func (s Subjects) Slot(slot int, token string) string {
 // Alert is where a site's alerts are.
 func (s Subjects) Alert(token string) string { return s.Of("alert", token) }
 
+// Evidence is where that of a site's alarm is, in the stream Evidence or Withheld.
+func (s Subjects) Evidence(in Stream, alarm, token string) string {
+	return s.Of(string(in), alarm, token)
+}
+
 // Checkpoint is where a site's checkpoint is.
 func (s Subjects) Checkpoint(token string) Place { return s.place(Checkpoints, "checkpoint", token) }
 
