@@ -154,6 +154,7 @@ func Elapsed(cell []byte) (int64, error) {
 // Dates is what the cells of one column show of how it writes its times.
 type Dates struct {
 	Dated, Clocked int // how many have a date, and a time of day
+	Timed          int // and how many of those are not at midnight
 	First          string
 
 	open    int
@@ -171,6 +172,9 @@ func (d *Dates) Add(cell []byte) bool {
 	}
 	if s.clocked {
 		d.Clocked++
+	}
+	if s.hour+s.minute+s.nanos > 0 {
+		d.Timed++
 	}
 	if s.dated() {
 		d.Dated++
@@ -226,6 +230,24 @@ func TimeRank(name string) int {
 		return 1
 	}
 	return 0
+}
+
+var (
+	sampleWords = wordsOf("sample sampled event measurement measure reading observation record log local device sensor data unix utc iso")
+	stampWords  = wordsOf("time timestamp ts datetime")
+	spanNames   = wordsOf("uptime runtime ontime elapsed reltime relative duration millis micros")
+)
+
+// NamesSampling reports whether a name such as "sample_time" is plainly that of a row's own time.
+func NamesSampling(name string) bool {
+	own := spell(name).own
+	return len(own) == 2 && (sampleWords[own[0]] && stampWords[own[1]] || stampWords[own[0]] && sampleWords[own[1]])
+}
+
+// IsSpan reports whether a field counts from some start, however much its numbers look like Unix
+// seconds. A device's milliseconds do so after a week.
+func IsSpan(name string, t Trend) bool {
+	return t.Count > 0 && t.High < 1e11 && spanNames.hasAny(spell(name).all)
 }
 
 // Numeric returns how to read a field of numbers as times, and false if they are no dates.

@@ -305,7 +305,35 @@ func (r *Reader) readRow(leaves []Leaf) error {
 			r.put(l.Key, l.Text)
 		}
 	}
-	return r.finish(a.at)
+	return r.finish(r.sharpen(a, leaves))
+}
+
+// sharpen returns a row's time, going also by the fields that hold parts of one and by the less
+// usual names. Unlike the field in a.time, these stay among the row's fields.
+func (r *Reader) sharpen(a about, leaves []Leaf) int64 {
+	parts := field.NoParts()
+	for i := range leaves {
+		switch l := &leaves[i]; {
+		case l.Key == nil || l.listed:
+		case l == a.time:
+			parts = parts.WithDate(i)
+		case l.sampling && a.time == nil:
+			if at, err := r.Times.Read(l.Text); err == nil {
+				return at
+			}
+		default:
+			parts.Offer(l.part, i, l.Text)
+		}
+	}
+	if !parts.Dated() || a.time != nil && (!parts.Clocked() || !field.IsDay(a.time.Text)) {
+		return a.at
+	}
+	var cells [][]byte
+	for _, i := range parts.Fields() {
+		cells = append(cells, leaves[i].Text)
+	}
+	at, _ := r.Times.ReadParts(parts, cells)
+	return at
 }
 
 // finish files the row in hand.

@@ -200,3 +200,14 @@ func TestLimitsAreRefusedByName(t *testing.T) {
 		}
 	}
 }
+
+func TestATimeInPartsOrUnderAnotherNameIsTheRowsOwn(t *testing.T) {
+	run(t, []sample{
+		{message: `{"date":"2026-12-20","time":"00:10:05","a":1}`, origin: topic, want: "s@5 a=1"},
+		{message: `{"year":2026,"month":12,"day":20,"hour":0,"minute":11,"a":1}`, origin: topic, want: "s@60 year=2026 month=12 day=20 hour=0 minute=11 a=1"},
+		{message: `{"sampleTime":"2026-12-20T00:10:07Z","a":1}`, origin: topic, want: "s@7 a=1"},
+		{message: `{"sampleTime":"2026-12-20T00:10:07Z","a":1}`, origin: topic, rules: Rules{Joins: true}, want: "s a=1"},
+		{message: `{"ts":"2026-12-20T00:00:00Z","hour":7}`, origin: topic, want: "s@-600 hour=7"},
+		{message: `{"TotalStartTime":"2026-12-20T00:10:07Z","hour":7}`, origin: topic, want: "s hour=7"},
+	})
+}

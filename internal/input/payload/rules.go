@@ -29,6 +29,8 @@ type Rules struct {
 	// NameColumns are the keys or tags that make up a reading's name.
 	NameColumns []string
 	Times       field.Times
+	// Joins is true if rows are joined by intervals. Only a plainly named time then counts.
+	Joins bool
 }
 
 // A Key is a field's name, with what the rules make of it.
@@ -38,6 +40,8 @@ type Key struct {
 	kept, wanted, refused bool // exactly in Keep or by a pattern; by the end of its name too; neither
 	// Each rank is 0 unless the field may have that job. The highest gets it.
 	timeRank, siteRank, nameRank, valueRank int
+	part                                    field.Part
+	sampling                                bool   // its name is one like sample_time
 	describes                               bool   // beside a pair's value, its number is no second reading
 	identifies                              bool   // its number tells one thing from another
 	unit                                    string // the first that came with its numbers
@@ -104,6 +108,9 @@ func (k *keys) judge(name string) *Key {
 		return key
 	}
 	key.timeRank = rankOf(name, k.TimeColumn, func() int { return field.TimeRank(leaf) - 1 })
+	if k.TimeColumn == "" && !k.Joins {
+		key.part, key.sampling = field.PartOf(leaf), field.NamesSampling(leaf)
+	}
 	key.valueRank = rankOf(name, k.ValueColumn, func() int { return field.ValueRank(leaf) })
 	key.siteRank = max(rankOf(name, k.SiteColumn, func() int { return slices.Index(siteKeys, strings.ToLower(leaf)) + 1 }), rankOf(name, SitePart, nil))
 	if len(k.NameColumns) == 0 {

@@ -15,6 +15,7 @@ import (
 // A clock makes a row's time of some of its cells.
 type clock struct {
 	columns []int
+	date    int // the column that may leave the order of day and month open
 	times   field.Times
 	parts   *field.Parts // if each part of the date has a column
 	elapsed bool         // it counts from some start, and so tells no date
@@ -50,6 +51,7 @@ func (s survey) findClock(sel selection, roles []field.Verdict, o Options) (*clo
 		switch {
 		case !dated && parts.Dated():
 			c.columns, c.parts = parts.Fields(), &parts
+			c.date = c.columns[0]
 			return c, nil
 		case j < 0:
 			return nil, nil
@@ -58,6 +60,7 @@ func (s survey) findClock(sel selection, roles []field.Verdict, o Options) (*clo
 	}
 	j := c.columns[0]
 	own := &s.columns[j]
+	c.date = j
 	c.times.Zone = cmp.Or(c.times.Zone, field.ZoneIn(sel.names[j]))
 	dated := own.dates.Dated > 0
 	if !dated && own.trend.Count > 0 {
@@ -99,6 +102,46 @@ func (s survey) likeliestTime(columns []string, roles []field.Verdict) (best int
 	return best, bestScore >= 100
 }
 
+// sharpen returns the clock that best tells when each row was taken, given the one that would
+// join rows. That one must stay as it is, or a file that is sent again could give other rows.
+func (s survey) sharpen(c *clock, sel selection, roles []field.Verdict, o Options) *clock {
+	if o.TimeColumn != "" {
+		return c
+	}
+	if s.others != nil && (c == nil || c.elapsed || c.parts != nil || len(c.columns) == 1 && s.columns[c.columns[0]].datesAlone()) {
+		s.others(s.columns)
+		c, _ = s.findClock(sel, roles, o) // only --time-column can fail it
+	}
+	if c == nil || c.elapsed {
+		return c
+	}
+	j, parts := c.columns[0], field.CalendarParts(sel.names, s.trends())
+	switch {
+	case c.parts == nil && field.IsSpan(sel.names[j], s.columns[j].trend):
+		return &clock{columns: c.columns, elapsed: true, private: true}
+	case c.parts == nil && (len(c.columns) > 1 || !s.columns[j].datesAlone()):
+		return c
+	case c.parts == nil:
+		parts = parts.WithDate(j)
+	}
+	for k := 0; k < len(s.columns) && !parts.Clocked(); k++ {
+		if with := parts; s.columns[k].first != "" {
+			if with.Offer(field.PartOf(sel.names[k]), k, []byte(s.columns[k].first)); with.Clocked() && s.columns[k].trend.Fractions == 0 {
+				parts = with
+			}
+		}
+	}
+	if !parts.Clocked() {
+		return c
+	}
+	return &clock{columns: parts.Fields(), times: c.times, parts: &parts, date: c.date}
+}
+
+// datesAlone reports whether a column of times has none within a day.
+func (p *profile) datesAlone() bool {
+	return p.dates.Timed == 0 && p.trend.Fractions == 0 && p.trend.High < 1e8
+}
+
 // settle decides the order of day and month, and returns the clock if there is any use for it.
 func (c *clock) settle(s survey, sel selection, o Options, long bool, say *notices) (*clock, error) {
 	needed := long || o.Every > 0
@@ -110,15 +153,15 @@ func (c *clock) settle(s survey, sel selection, o Options, long bool, say *notic
 			say.sayf("--time-column, --time-zone and --date-order have no effect, since the rows have no dates")
 		}
 		return nil, nil
-	case c.parts != nil || c.times.Order != "":
+	case c.times.Order != "":
 		return c, nil
 	}
-	dates := &s.columns[c.columns[0]].dates
+	dates := &s.columns[c.date].dates
 	var settled bool
 	if c.times.Order, settled = dates.Order(); settled {
 		return c, nil
 	}
-	doubt := fmt.Errorf("column %s: %s %w", names.Quote(sel.names[c.columns[0]]), names.Quote(dates.First), field.ErrAmbiguous)
+	doubt := fmt.Errorf("column %s: %s %w", names.Quote(sel.names[c.date]), names.Quote(dates.First), field.ErrAmbiguous)
 	if o.Every > 0 {
 		return nil, doubt
 	}
@@ -145,7 +188,7 @@ func (l *labeller) add(b *Batch, d decision, cells [][]byte) (about topic, probl
 	}
 	n := len(d.clock.columns)
 	at, err := d.clock.read(cells[:n])
-	if b.Times = append(b.Times, at); err != nil && len(cells[0]) > 0 {
+	if b.Times = append(b.Times, at); err != nil && len(filled(cells[:n])) > 0 {
 		about, problem = badTimes, fmt.Sprintf(": %s %v, so the row has no time", quote(bytes.Join(cells[:n], []byte{' '})), err)
 	}
 	if d.naming == nil {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
@@ -82,6 +83,11 @@ func (r *Reader) startColumnar(p packing) error {
 		return err
 	}
 	s := profileColumnar(file, sel, r.options)
+	s.others = func(columns []profile) {
+		if again, err := open(r.source.survey()); err == nil {
+			profileTimes(again, columns)
+		}
+	}
 	d, err := s.decide(sel, func(j int) verdict { return s.judgeTyped(fields[j], sel, j) }, r.options, r.say)
 	if err != nil {
 		return err
@@ -112,6 +118,7 @@ func profileColumnar(file *columnar.Reader, sel selection, o Options) survey {
 		switch useful := field.TimeRank(name)+field.NameRank(name)+field.ValueRank(name) > 0 || slices.Contains(stated, j); {
 		case f.Numeric && (sel.claims[j] != field.Refused || useful):
 			numeric = append(numeric, j)
+		case slices.Contains([]string{"date64", "time32", "time64"}, f.Type) && !slices.Contains(stated, j): // see profileTimes
 		case f.Text && (useful || f.Type == "timestamp" || f.Type == "date32"):
 			texts = append(texts, j)
 		}
@@ -130,7 +137,9 @@ func profileColumnar(file *columnar.Reader, sel selection, o Options) survey {
 			last := s.lastAt(site)
 			for k, j := range numeric {
 				if value, c := values[i*len(numeric)+k], &s.columns[j]; !math.IsNaN(value) && !field.IsSureCode(value) {
-					c.count[isNumber]++
+					if c.count[isNumber]++; c.first == "" {
+						c.first = strconv.FormatFloat(value, 'f', -1, 64)
+					}
 					c.trend.Follow(&last[j], value)
 					c.varies = c.trend.Low < c.trend.High
 				}
@@ -142,6 +151,36 @@ func profileColumnar(file *columnar.Reader, sel selection, o Options) survey {
 	}
 	s.complete = s.rows > 0 && (err == nil || errors.Is(err, io.EOF))
 	return s
+}
+
+// profileTimes fills in, from the first rows, the empty profiles of the fields that hold times
+// under any name. It leaves errors for the real pass to report.
+func profileTimes(file *columnar.Reader, columns []profile) {
+	fields := file.Fields()
+	var texts []int
+	for j, f := range fields {
+		if f.Text && !f.Numeric && columns[j].first == "" {
+			texts = append(texts, j)
+		}
+	}
+	numeric := slices.IndexFunc(fields, func(f columnar.Field) bool { return f.Numeric })
+	if texts == nil || numeric < 0 || file.Select([]int{numeric}, -1, texts...) != nil {
+		return
+	}
+	if _, _, err := file.Next(); err != nil {
+		return
+	}
+	for k, j := range texts {
+		var p profile
+		for _, cell := range file.Text(k) {
+			if p.add([]byte(cell), absent{}, nil); p.count[isStamp] == 0 && p.count[isWord]+p.count[isNumber] >= enoughValues {
+				break
+			}
+		}
+		if p.count[isStamp] > 0 {
+			columns[j] = p
+		}
+	}
 }
 
 func (s survey) judgeTyped(f columnar.Field, sel selection, j int) verdict {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
 // A decision is what a table's fields are for, whatever its format.
@@ -30,6 +31,11 @@ func (s survey) decide(sel selection, kind func(j int) verdict, o Options, say *
 	}
 	if err := s.findLong(&d, sel, kind, roles, o, say); err != nil {
 		return d, err
+	}
+	if sharp := s.sharpen(d.clock, sel, roles, o); d.naming == nil && o.Every == 0 {
+		d.clock = sharp
+	} else if d.clock != nil && len(d.clock.columns) == 1 && sharp != nil && len(sharp.columns) > 1 {
+		say.sayf("readings are joined by %s alone, which has no time of day; --time-column takes a date's column and a time's", names.Quote(sel.names[d.clock.date]))
 	}
 	if d.clock, err = d.clock.settle(s, sel, o, d.naming != nil, say); err != nil || d.naming != nil {
 		return d, err

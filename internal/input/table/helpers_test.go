@@ -20,6 +20,7 @@ type outcome struct {
 	columns []string
 	values  []float64
 	sites   []string
+	times   []int64
 	notices string
 	err     error
 }
@@ -54,6 +55,7 @@ func readFrom(t testing.TB, in io.Reader, o Options) (out outcome) {
 			return out
 		}
 		out.values, out.sites = append(out.values, b.Values...), append(out.sites, b.Sites...)
+		out.times = append(out.times, b.Times...)
 	}
 }
 

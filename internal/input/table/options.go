@@ -101,7 +101,7 @@ func (o Options) Rules() payload.Rules {
 	times, _ := field.NewTimes(o.TimeZone, o.DateOrder)
 	return payload.Rules{
 		Choice: field.Choice{Columns: f.entries(o.Columns), Exclude: f.entries(o.Exclude)}, Keep: o.Keep, Times: times, Readings: o.Readings,
-		SiteColumn: o.SiteColumn, TimeColumn: o.TimeColumn, NameColumns: f.entries(o.NameColumns), ValueColumn: o.ValueColumn,
+		SiteColumn: o.SiteColumn, TimeColumn: o.TimeColumn, NameColumns: f.entries(o.NameColumns), ValueColumn: o.ValueColumn, Joins: o.Every > 0,
 	}
 }
 

@@ -182,6 +182,8 @@ type survey struct {
 	first    []string // the cells of the first row that are not blank
 	site     int
 	lasts    map[string][]float64 // each column's last number, by site
+	// others, if not nil, fills in the profiles that the survey passed over and that may be times.
+	others func(columns []profile)
 }
 
 func (s survey) trends() []field.Trend {

@@ -60,7 +60,7 @@ func (s Settings) FixedColumns() []string {
 // times without a zone as UTC.
 func (s Settings) Rules() payload.Rules {
 	times, _ := field.NewTimes(s.TimeZone, s.DateOrder)
-	return payload.Rules{Choice: s.Choice(), Readings: s.Readings, NameColumns: s.NameColumns, ValueColumn: s.ValueColumn, TimeColumn: s.TimeColumn, Times: times}
+	return payload.Rules{Choice: s.Choice(), Readings: s.Readings, NameColumns: s.NameColumns, ValueColumn: s.ValueColumn, TimeColumn: s.TimeColumn, Times: times, Joins: s.Every > 0}
 }
 
 // MonitorsSites reports whether alerts judge each site against its own past.

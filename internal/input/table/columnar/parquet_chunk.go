@@ -91,6 +91,10 @@ func appender(b array.Builder) func([]byte) {
 		}
 	case *array.Date32Builder:
 		return func(v []byte) { b.UnsafeAppend(arrow.Date32(signed(v))) }
+	case *array.Time32Builder:
+		return func(v []byte) { b.UnsafeAppend(arrow.Time32(signed(v))) }
+	case *array.Time64Builder:
+		return func(v []byte) { b.UnsafeAppend(arrow.Time64(signed(v))) }
 	case *array.Decimal64Builder:
 		return func(v []byte) { b.UnsafeAppend(decimal.Decimal64(signed(v))) }
 	case *array.Decimal256Builder:

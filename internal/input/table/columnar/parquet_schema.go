@@ -59,7 +59,7 @@ type element struct {
 	optional, repeated bool
 	children           int32
 	scale, precision   int32
-	unit               arrow.TimeUnit // of a timestamp
+	unit               arrow.TimeUnit // of a timestamp or a time of day
 	zone               string
 }
 
@@ -80,8 +80,12 @@ func readElement(node *field) element {
 			e.children = f.int32()
 		case 6:
 			converted := f.int32()
-			if e.means = convertedTypes[converted]; e.means == meansTimestamp {
+			switch e.means = convertedTypes[converted]; e.means {
+			case meansTime:
+				e.unit = arrow.Millisecond + arrow.TimeUnit(converted-7)
+			case meansTimestamp:
 				e.unit, e.zone = arrow.Millisecond+arrow.TimeUnit(converted-9), "UTC"
+			default:
 			}
 		case 7:
 			e.scale = f.int32()
@@ -109,7 +113,7 @@ func (e *element) readLogicalType(union *field) {
 				if e.zone = ""; f.bool() {
 					e.zone = "UTC"
 				}
-			case meaning(kind) == meansTimestamp && id == 2:
+			case (meaning(kind) == meansTimestamp || meaning(kind) == meansTime) && id == 2:
 				for unit := range f.members {
 					e.unit = arrow.TimeUnit(min(max(unit, 1), 3)) // both count milli-, micro- and nanoseconds from 1
 				}
@@ -145,8 +149,10 @@ func (e element) arrowType() arrow.DataType {
 		return arrow.BinaryTypes.String
 	case e.means == meansDate && e.stored == storedInt32:
 		return arrow.FixedWidthTypes.Date32
-	case e.means == meansTime:
-		return arrow.FixedWidthTypes.Time64ns
+	case e.means == meansTime && e.stored == storedInt32:
+		return arrow.FixedWidthTypes.Time32ms
+	case e.means == meansTime && integer:
+		return &arrow.Time64Type{Unit: max(e.unit, arrow.Microsecond)}
 	case e.means == meansTimestamp && integer:
 		return &arrow.TimestampType{Unit: e.unit, TimeZone: e.zone}
 	case e.means == meansNull:

@@ -19,7 +19,7 @@ import (
 func namesSites(t arrow.DataType) bool {
 	switch t := arrowio.ValueType(t); t.ID() {
 	case arrow.STRING, arrow.LARGE_STRING, arrow.STRING_VIEW, arrow.BINARY, arrow.LARGE_BINARY, arrow.BINARY_VIEW,
-		arrow.BOOL, arrow.DATE32, arrow.TIMESTAMP:
+		arrow.BOOL, arrow.DATE32, arrow.DATE64, arrow.TIME32, arrow.TIME64, arrow.TIMESTAMP:
 		return true
 	case arrow.FIXED_SIZE_BINARY:
 		return t.(*arrow.FixedSizeBinaryType).ByteWidth <= limits.NameBytes
