@@ -124,11 +124,10 @@ func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(
 		} else if err != nil {
 			return err
 		}
-		rows := batch.Values
 		if !names.InOrder(index, len(reader.Columns())) {
-			rows = names.PickRows(rows, len(reader.Columns()), index)
+			batch.Values = names.PickRows(batch.Values, len(reader.Columns()), index)
 		}
-		if err := use(table.Batch{Values: rows, Sites: batch.Sites}); err != nil {
+		if err := use(batch); err != nil {
 			return err
 		}
 	}
