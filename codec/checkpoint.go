@@ -66,6 +66,9 @@ type Checkpoint struct {
 	// Pieces holds what has come of shards that are too large for one message. It is not
 	// read here, and may be empty.
 	Pieces []byte `json:"pieces,omitempty"`
+	// Recorder holds the latest rows and scores, and the evidence of an open incident. It is
+	// not read here, and may be empty.
+	Recorder []byte `json:"recorder,omitempty"`
 }
 
 // A checkpoint is a magic number, a checksum of all that follows the checksum, a

@@ -42,6 +42,12 @@ func sampleNotes() (notes, ignored []codec.Note) {
 }
 
 func sampleCheckpoint() codec.Checkpoint {
+	c := fourthCheckpoint()
+	c.Recorder = []byte{1, 0, 7}
+	return c
+}
+
+func fourthCheckpoint() codec.Checkpoint {
 	c := thirdCheckpoint()
 	c.Edition, c.Pieces = 2, []byte{1, 0, 0}
 	m := &c.Moments
@@ -72,7 +78,22 @@ func sampleModel() *pca.Model {
 func sampleAlert() codec.Alert {
 	a := firstAlert()
 	a.Reason, a.Score, a.Limit = codec.ReasonDeviation, 1.25, 1
+	a.FirstTime, a.LastTime, a.Step, a.Withheld = noon.AddDate(-9, 0, 0), noon.AddDate(-9, 0, 15), 86400, true
+	a.Columns[0].Direction, a.Columns[0].Observed, a.Columns[0].Expected = codec.DirectionLow, new(-1.5), new(3.25)
+	a.Incident = a.ID()
 	return a
+}
+
+func sampleEvidence() codec.Evidence {
+	return codec.Evidence{
+		Format: 1, Site: "north", Incident: sampleAlert().ID(), Alarm: sampleAlert().ID(), Withheld: true,
+		Chart:   codec.Chart{Limit: 1, Rows: []int64{7, 1 << 32}, Times: codec.Series{nan, 1772625600123.5}, Scores: codec.Series{nan, 1.25}},
+		Columns: []codec.Trace{{Column: "flow", Observed: codec.Series{1e-300, nan}, Expected: codec.Series{-1e300, 0.1}}},
+	}
+}
+
+func sampleAction() codec.Action {
+	return codec.Action{Format: 1, Kind: codec.ActionSilence, Site: "north", Until: noon.Add(time.Hour), By: "ops", Time: noon}
 }
 
 func firstReport() codec.Report {
@@ -158,6 +179,7 @@ func TestSamplesFillEveryField(t *testing.T) {
 	check("Checkpoint", reflect.ValueOf(sampleCheckpoint()))
 	check("Model", reflect.ValueOf(sampleModel()))
 	check("Alert", reflect.ValueOf(sampleAlert()))
+	check("Evidence", reflect.ValueOf(sampleEvidence()))
 }
 
 func TestRoundTrips(t *testing.T) {
@@ -168,6 +190,8 @@ func TestRoundTrips(t *testing.T) {
 	roundTrip(t, codec.EncodeModel, codec.DecodeModel, sampleModel())
 	roundTrip(t, codec.EncodeModelJSON, codec.DecodeModelJSON, sampleModel())
 	roundTrip(t, codec.EncodeAlert, codec.DecodeAlert, sampleAlert())
+	roundTrip(t, codec.EncodeEvidence, codec.DecodeEvidence, sampleEvidence())
+	roundTrip(t, codec.EncodeAction, codec.DecodeAction, sampleAction())
 }
 
 // foreignReport returns the essentials of a report, with the types that a

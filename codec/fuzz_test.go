@@ -139,3 +139,15 @@ func FuzzAlert(f *testing.F) {
 	f.Add(encoded(f, codec.EncodeAlert, sampleAlert()))
 	f.Fuzz(func(t *testing.T, payload []byte) { checkDecoder(t, codec.EncodeAlert, codec.DecodeAlert, payload) })
 }
+
+func FuzzEvidence(f *testing.F) {
+	f.Add(encoded(f, codec.EncodeEvidence, sampleEvidence()))
+	f.Fuzz(func(t *testing.T, payload []byte) {
+		checkDecoder(t, codec.EncodeEvidence, codec.DecodeEvidence, payload)
+	})
+}
+
+func FuzzAction(f *testing.F) {
+	f.Add(encoded(f, codec.EncodeAction, sampleAction()))
+	f.Fuzz(func(t *testing.T, payload []byte) { checkDecoder(t, codec.EncodeAction, codec.DecodeAction, payload) })
+}

@@ -33,6 +33,8 @@ func samplePayloads(t *testing.T) map[string][]byte {
 		"model.arrows":   encoded(t, codec.EncodeModel, sampleModel()),
 		"model.json":     encoded(t, codec.EncodeModelJSON, sampleModel()),
 		"alert.json":     encoded(t, codec.EncodeAlert, sampleAlert()),
+		"evidence.json":  encoded(t, codec.EncodeEvidence, sampleEvidence()),
+		"action.json":    encoded(t, codec.EncodeAction, sampleAction()),
 	}
 }
 
@@ -72,10 +74,12 @@ func TestFormat1StaysReadable(t *testing.T) {
 	at.Equal(t, decoded(t, codec.DecodeModel, stored("model.arrows")), firstModel())
 	at.Equal(t, decoded(t, codec.DecodeModelJSON, stored("model.json")), firstModel())
 	at.Equal(t, decoded(t, codec.DecodeAlert, stored("alert.json")), firstAlert())
+	at.Equal(t, decoded(t, codec.DecodeEvidence, stored("evidence.json")), sampleEvidence())
+	at.Equal(t, decoded(t, codec.DecodeAction, stored("action.json")), sampleAction())
 }
 
 func TestCheckpointsOfLaterFormatsStayReadable(t *testing.T) {
-	for format, want := range map[string]codec.Checkpoint{"format2": secondCheckpoint(), "format3": thirdCheckpoint()} {
+	for format, want := range map[string]codec.Checkpoint{"format2": secondCheckpoint(), "format3": thirdCheckpoint(), "format4": fourthCheckpoint()} {
 		payload, err := os.ReadFile(filepath.Join("testdata", format, "checkpoint.bin"))
 		testkit.Check(t, err)
 		at.Equal(t, decoded(t, codec.DecodeCheckpoint, payload), want)

@@ -36,6 +36,9 @@ type EstimatorOptions struct {
 	Metrics prometheus.Registerer
 	// Alone skips the moment for which a new estimator listens for others.
 	Alone bool
+	// ShareValues lets the observed and expected values in alerts and evidence go from a leaf
+	// node to its hub. They are cells of raw rows, so by default they stay.
+	ShareValues bool
 }
 
 // An Estimator turns the shards of many sites into reports and alerts.
@@ -75,6 +78,7 @@ func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, a member.Ass
 	c := e.client
 	t, err := estimate.Begin(ctx, estimate.Config{
 		Store: c.store, Clock: clock.System{}, Assignment: a, Interval: e.opts.Interval, Memory: e.opts.Memory,
+		AtLeaf: c.conn.AtLeaf(), ShareValues: e.opts.ShareValues,
 		Parallel: parallelSites, Metrics: e.metrics, Parked: func(reason error) { e.status.set(fmt.Errorf("%w: restore a backup, or forget the site", reason)) },
 	})
 	if errors.Is(err, estimate.ErrNoSettings) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -35,6 +36,9 @@ func (c *Client) Evidence(ctx context.Context, site, alarm string) (codec.Eviden
 // Chart returns a site's scores over its latest rows, as of its last report. It is empty
 // for a site that no monitor has judged.
 func (c *Client) Chart(ctx context.Context, site string) (codec.Chart, error) {
-	_, err := c.siteTokens(ctx, site)
-	return codec.Chart{}, err
+	head, err := c.reportHead(ctx, site)
+	if err != nil {
+		return codec.Chart{}, err
+	}
+	return record.ReadChart(head.Header.Get(store.HeaderChart))
 }

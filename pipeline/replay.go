@@ -10,6 +10,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/aggregate"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
@@ -23,8 +24,12 @@ const HistoryRows = monitor.ReadyRows
 
 // A Replay runs the site monitor over history, with no broker. It raises the alerts
 // that a pipeline would, given the same rows in the same order, except those for
-// silence. They have no time. A Replay is not safe for concurrent use.
+// silence. Their Time is zero. A Replay is not safe for concurrent use.
 type Replay struct {
+	// OnEvidence, unless it is nil, gets the evidence of each alarm once that is complete, or
+	// its site is finished.
+	OnEvidence func(codec.Evidence)
+
 	columns  []string
 	settings config.Settings
 	pinAfter int64
@@ -40,9 +45,10 @@ type Replay struct {
 }
 
 type replayed struct {
-	rows    int64
-	monitor *monitor.Monitor
-	tally   *site.Tally // nil if sites cannot borrow
+	rows     int64
+	monitor  *monitor.Monitor
+	recorder *evidence.Recorder
+	tally    *site.Tally // nil if sites cannot borrow
 }
 
 // NewReplay returns a replay of rows with the given columns. Unless pinAfter is 0,
@@ -63,6 +69,11 @@ func NewReplay(columns []string, settings Settings, pinAfter int64) (*Replay, er
 // Observe takes a site's next row and returns the alerts due. A cell that is not
 // finite is missing.
 func (r *Replay) Observe(name string, row []float64) ([]codec.Alert, error) {
+	return r.ObserveAt(name, codec.NoTime, row)
+}
+
+// ObserveAt is Observe for a row with its own time, as in [codec.Shard.Times].
+func (r *Replay) ObserveAt(name string, at int64, row []float64) ([]codec.Alert, error) {
 	if len(row) != len(r.columns) {
 		return nil, fmt.Errorf("a row has %d values for %d columns", len(row), len(r.columns))
 	}
@@ -70,10 +81,11 @@ func (r *Replay) Observe(name string, row []float64) ([]codec.Alert, error) {
 	if err != nil {
 		return nil, err
 	}
-	raised := s.monitor.Observe(s.rows, row, monitor.Options{Alpha: r.settings.Alpha, Frozen: r.pinAfter > 0 && s.rows >= r.pinAfter})
+	raised := site.Judge(s.monitor, s.recorder, s.rows, at, row, monitor.Options{Alpha: r.settings.Alpha, Frozen: r.pinAfter > 0 && s.rows >= r.pinAfter})
 	for i := range raised {
-		raised[i].Site, raised[i].Columns = name, append([]codec.Contribution{}, raised[i].Columns...)
+		raised[i].Columns = append([]codec.Contribution{}, raised[i].Columns...)
 	}
+	r.pass(s.recorder.Final())
 	if s.tally != nil && site.CheckRange(row, r.columns) == nil {
 		s.tally.TakeRow(row, r.settings.Missing)
 	}
@@ -91,7 +103,7 @@ func (r *Replay) site(name string) (*replayed, error) {
 	if len(r.sites) >= limits.Sites {
 		return nil, fmt.Errorf("there are more sites than the limit of %d", limits.Sites)
 	}
-	s := new(replayed)
+	s := &replayed{recorder: evidence.New(name, r.columns, evidence.Whole, false)}
 	if monitor.CanBorrow(len(r.columns)) {
 		if err := r.renewTypical(); err != nil {
 			return nil, err
@@ -130,10 +142,28 @@ func (r *Replay) report(name string) {
 
 // Finish frees the memory of a site that has no more rows.
 func (r *Replay) Finish(name string) {
-	if s := r.sites[name]; s != nil && s.tally != nil {
+	s := r.sites[name]
+	if s == nil {
+		return
+	}
+	if r.pass(s.recorder.Due(true)); s.tally != nil {
 		r.report(name)
 	}
 	delete(r.sites, name)
+}
+
+func (r *Replay) pass(due []codec.Evidence) {
+	for i := 0; i < len(due) && r.OnEvidence != nil; i++ {
+		r.OnEvidence(due[i])
+	}
+}
+
+// Chart returns the scores over all the rows of a site that is not yet finished.
+func (r *Replay) Chart(name string) codec.Chart {
+	if s := r.sites[name]; s != nil {
+		return s.recorder.Chart()
+	}
+	return codec.Chart{}
 }
 
 // A Judgement is what the site monitor has made of one row.

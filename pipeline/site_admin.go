@@ -16,24 +16,36 @@ var ErrUnknownSite = errors.New("no such site")
 
 // Report returns a site's latest report.
 func (c *Client) Report(ctx context.Context, site string) (codec.Report, error) {
-	usual, err := names.Token(site)
+	m, err := c.reportHead(ctx, site)
+	if err == nil {
+		m, err = c.store.Read(ctx, c.store.Subjects.Report(m.Token()))
+	}
 	if err != nil {
 		return codec.Report{}, err
 	}
-	m, err := c.store.Read(ctx, c.store.Subjects.Report(usual))
+	if record.IsTombstone(m) {
+		return codec.Report{}, fmt.Errorf("%w: %s", ErrUnknownSite, names.Quote(site))
+	}
+	return codec.DecodeReport(m.Data)
+}
+
+// reportHead finds a site's report. It lists all sites only for a name that is spelled unusually.
+func (c *Client) reportHead(ctx context.Context, site string) (store.Message, error) {
+	usual, err := names.Token(site)
+	if err != nil {
+		return store.Message{}, err
+	}
+	m, err := c.store.Head(ctx, c.store.Subjects.Report(usual))
 	if len(m.Data) == 0 && (err == nil || errors.Is(err, store.ErrNoStream)) {
 		var tokens []string
 		if tokens, err = c.siteTokens(ctx, site); err == nil {
-			m, err = c.store.Read(ctx, c.store.Subjects.Report(tokens[0]))
+			m, err = c.store.Head(ctx, c.store.Subjects.Report(tokens[0]))
 		}
 	}
-	if err != nil {
-		return codec.Report{}, err
+	if err == nil && len(m.Data) == 0 {
+		err = fmt.Errorf("%w: %s has no report yet", ErrUnknownSite, names.Quote(site))
 	}
-	if len(m.Data) == 0 {
-		return codec.Report{}, fmt.Errorf("%w: %s has no report yet", ErrUnknownSite, names.Quote(site))
-	}
-	return codec.DecodeReport(m.Data)
+	return m, err
 }
 
 // PublishReport stores the report of a site that computes its own eigenpairs. It

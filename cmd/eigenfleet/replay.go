@@ -143,7 +143,11 @@ func (r *replaying) take(out io.Writer, site string, batch table.Batch) error {
 		if batch.Sites != nil {
 			site = batch.Sites[i]
 		}
-		raised, err := r.replay.Observe(site, batch.Values[i*p:][:p])
+		at := codec.NoTime
+		if batch.Times != nil {
+			at = batch.Times[i]
+		}
+		raised, err := r.replay.ObserveAt(site, at, batch.Values[i*p:][:p])
 		for _, alert := range raised {
 			err = errors.Join(err, r.print(out, alert))
 		}

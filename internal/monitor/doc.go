@@ -17,5 +17,7 @@
 //	young      stands in for the last four while the site has no history
 //	story      words the alerts
 //
+// [Monitor.Expect] says what a column should have been, for package evidence.
+//
 // docs/monitoring.md gives the method and what it achieves.
 package monitor

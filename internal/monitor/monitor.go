@@ -171,6 +171,14 @@ func (m *Monitor) Frozen() bool { return m.learner != nil && m.learner.frozen }
 // InAlarm reports whether the last alert was an alarm.
 func (m *Monitor) InAlarm() bool { return m.story.open }
 
+// Score returns that of the row just observed, or NaN if it was not judged.
+func (m *Monitor) Score() float64 {
+	if !m.judged {
+		return math.NaN()
+	}
+	return m.latest.score
+}
+
 // Latest returns the score of the row just observed and the column most to blame
 // for it, or false if the row was not judged.
 func (m *Monitor) Latest() (score float64, column int, ok bool) {

@@ -27,7 +27,7 @@ func TestTheHubsClientsCannotReadALeafsRows(t *testing.T) {
 		return err
 	}
 	testkit.Eventually(t, permitted)
-	for _, kind := range []string{"shards", "checkpoints", "rejected"} {
+	for _, kind := range []string{"shards", "checkpoints", "rejected", "withheld"} {
 		for _, pattern := range []string{
 			"STREAM.MSG.GET.%s", "STREAM.SNAPSHOT.%s", "STREAM.UPDATE.%s", "STREAM.CREATE.copy_of_%s", "DIRECT.GET.%s",
 			"CONSUMER.CREATE.%s", "CONSUMER.CREATE.%s.reader", "CONSUMER.DURABLE.CREATE.%s.reader", "CONSUMER.MSG.NEXT.%s.reader",

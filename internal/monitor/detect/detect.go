@@ -72,8 +72,13 @@ func RowsNeeded(model *pca.Model) int64 {
 
 // Observe takes a site's next rows, in the model's column order and with NaN
 // for a missing cell, updates the site's state and returns the alerts due.
-func (d *Detector) Observe(state *State, site string, firstRow int64, rows []float64) []codec.Alert {
+// Unless scores is nil it gets each row's: 1 at the nearer limit, 2 at ten times
+// that, and NaN for a row that is not judged.
+func (d *Detector) Observe(state *State, site string, firstRow int64, rows, scores []float64) []codec.Alert {
 	if d.model.Rows < RowsNeeded(d.model) {
+		for i := range scores {
+			scores[i] = math.NaN()
+		}
 		return nil
 	}
 	buffer := buffers.Get().(*statistics)
@@ -84,6 +89,9 @@ func (d *Detector) Observe(state *State, site string, firstRow int64, rows []flo
 		d.scorer.Statistics(block, buffer.t2[:], buffer.spe[:])
 		for i := range len(block) / p {
 			r := scored{offset: firstRow, cells: block[i*p : (i+1)*p], t2: buffer.t2[i], spe: buffer.spe[i]}
+			if scores != nil {
+				scores[0], scores = d.score(&r), scores[1:]
+			}
 			if d.step(state, &r) {
 				alerts = append(alerts, d.alert(state, site, firstRow))
 				state.turn()
@@ -92,6 +100,21 @@ func (d *Detector) Observe(state *State, site string, firstRow int64, rows []flo
 		}
 	}
 	return alerts
+}
+
+func (d *Detector) score(r *scored) float64 {
+	if r.blank() {
+		return math.NaN()
+	}
+	const least, most = 0.01, 1e100
+	ratio := max(r.t2/max(d.limits.T2, math.SmallestNonzeroFloat64), r.spe/max(d.limits.SPE, math.SmallestNonzeroFloat64))
+	return 1 + math.Log10(min(max(ratio, least), most))
+}
+
+// Expect returns the point of the eigenspace that a row's cells imply.
+func (d *Detector) Expect(row []float64) []float64 {
+	expected, _ := d.model.InverseTransform(d.scorer.Transform(row)) // the scores are this model's
+	return expected
 }
 
 // scored is a row with its statistics.

@@ -134,7 +134,7 @@ func TestOnlyTheFaultySiteOfTwentyAlerts(t *testing.T) {
 			if i == 7 && round >= onset {
 				rows = g.faulty(shard, 8)
 			}
-			alerts = append(alerts, d.Observe(&state[i], site, int64(round*shard), rows)...)
+			alerts = append(alerts, d.Observe(&state[i], site, int64(round*shard), rows, nil)...)
 			f.learn(t, site, rows)
 		}
 	}
@@ -156,7 +156,7 @@ func TestShardSizeAndRestartsChangeNothing(t *testing.T) {
 	g := newPlant(2, p)
 	d := trained(t, g, 5000, 0.01)
 	rows := slices.Concat(g.rows(1000), g.faulty(500, 10), g.rows(5000), g.faulty(500, 10), g.rows(500))
-	want := d.Observe(&detect.State{}, "a", 0, rows)
+	want := d.Observe(&detect.State{}, "a", 0, rows, nil)
 	if !slices.Equal(states(want), []string{"alarm", "recovered", "alarm", "recovered"}) {
 		t.Fatalf("alerts: %+v", want)
 	}
@@ -169,7 +169,7 @@ func TestShardSizeAndRestartsChangeNothing(t *testing.T) {
 		for shard := range slices.Chunk(rows, size*p) {
 			var state detect.State
 			testkit.Check(t, json.Unmarshal(saved, &state))
-			got = append(got, d.Observe(&state, "a", int64(offset), shard)...)
+			got = append(got, d.Observe(&state, "a", int64(offset), shard, nil)...)
 			offset += size
 			var err error
 			saved, err = json.Marshal(state)
@@ -188,7 +188,7 @@ func TestNormalSitesStayQuiet(t *testing.T) {
 		d := trained(t, g, 20_000, c.alpha)
 		var state detect.State
 		for range sized(20, 1) {
-			if alerts := d.Observe(&state, "a", 0, g.rows(sized(100_000, 20_000))); len(alerts) > 0 {
+			if alerts := d.Observe(&state, "a", 0, g.rows(sized(100_000, 20_000)), nil); len(alerts) > 0 {
 				t.Fatalf("%+v: %+v", c, alerts)
 			}
 		}
@@ -206,10 +206,10 @@ func TestAModelThatHasJustMaturedStaysQuiet(t *testing.T) {
 		}
 		d := f.detector(t, 0.01)
 		var state detect.State
-		if alerts := d.Observe(&state, "a", 0, g.rows(sized(10_000, 1000))); len(alerts) > 0 {
+		if alerts := d.Observe(&state, "a", 0, g.rows(sized(10_000, 1000)), nil); len(alerts) > 0 {
 			t.Errorf("%+v: %+v", c, alerts)
 		}
-		if alerts := d.Observe(&state, "a", 0, g.faulty(100, 30)); len(alerts) != 1 || alerts[0].Columns[0].Column != "c4" {
+		if alerts := d.Observe(&state, "a", 0, g.faulty(100, 30), nil); len(alerts) != 1 || alerts[0].Columns[0].Column != "c4" {
 			t.Errorf("%+v: a fault gave %+v", c, alerts)
 		}
 	}
@@ -218,7 +218,7 @@ func TestAModelThatHasJustMaturedStaysQuiet(t *testing.T) {
 func TestAShortSpikeIsNoAlarm(t *testing.T) {
 	g := newPlant(4, 8)
 	rows := slices.Concat(g.rows(100), g.faulty(10, 1e6), g.rows(200))
-	if alerts := trained(t, g, 1000, 0.01).Observe(&detect.State{}, "a", 0, rows); len(alerts) > 0 {
+	if alerts := trained(t, g, 1000, 0.01).Observe(&detect.State{}, "a", 0, rows, nil); len(alerts) > 0 {
 		t.Errorf("alerts: %+v", alerts)
 	}
 }
@@ -226,7 +226,7 @@ func TestAShortSpikeIsNoAlarm(t *testing.T) {
 func TestAnImmatureModelRaisesNothing(t *testing.T) {
 	for rows, want := range map[int]int{3: 0, 199: 0, 200: 1} {
 		g := newPlant(5, 8)
-		if got := trained(t, g, rows, 0.01).Observe(&detect.State{}, "a", 0, g.faulty(100, 50)); len(got) != want {
+		if got := trained(t, g, rows, 0.01).Observe(&detect.State{}, "a", 0, g.faulty(100, 50), nil); len(got) != want {
 			t.Errorf("a model of %d rows gave %+v", rows, got)
 		}
 	}
@@ -236,7 +236,7 @@ func TestFaultsOnTheEdgeDoNotFlap(t *testing.T) {
 	g := newPlant(6, 8)
 	d := trained(t, g, 5000, 0.01)
 	for bias := 2.0; bias < 5; bias += 0.25 {
-		if alerts := d.Observe(&detect.State{}, "a", 0, g.faulty(sized(20_000, 2000), bias)); len(alerts) > 1 {
+		if alerts := d.Observe(&detect.State{}, "a", 0, g.faulty(sized(20_000, 2000), bias), nil); len(alerts) > 1 {
 			t.Errorf("a steady bias of %v gave %v", bias, states(alerts))
 		}
 	}
@@ -244,7 +244,7 @@ func TestFaultsOnTheEdgeDoNotFlap(t *testing.T) {
 	for range 50 {
 		rows = append(append(rows, g.faulty(50, 20)...), g.rows(350)...)
 	}
-	if got := states(d.Observe(&detect.State{}, "a", 0, rows)); len(got) > 5 || len(got)%2 == 0 {
+	if got := states(d.Observe(&detect.State{}, "a", 0, rows, nil)); len(got) > 5 || len(got)%2 == 0 {
 		t.Errorf("50 bursts gave %v", got)
 	}
 }
@@ -258,9 +258,9 @@ func TestWildAndMissingCellsGiveFiniteAlerts(t *testing.T) {
 		rows[i], rows[i+3] = math.NaN(), math.MaxFloat64
 	}
 	var state detect.State
-	alerts := d.Observe(&state, "a", 0, rows)
+	alerts := d.Observe(&state, "a", 0, rows, nil)
 	for _, blank := range []float64{math.NaN(), math.Inf(1), math.Inf(-1)} {
-		alerts = append(alerts, d.Observe(&state, "a", 100, slices.Repeat([]float64{blank}, 1000*p))...)
+		alerts = append(alerts, d.Observe(&state, "a", 100, slices.Repeat([]float64{blank}, 1000*p), nil)...)
 	}
 	if len(alerts) != 1 || alerts[0].Columns[0].Column != "c4" {
 		t.Fatalf("alerts: %+v", alerts)
@@ -279,7 +279,7 @@ func BenchmarkObserve(b *testing.B) {
 			var state detect.State
 			b.SetBytes(int64(8 * len(rows)))
 			for b.Loop() {
-				d.Observe(&state, "a", 0, rows)
+				d.Observe(&state, "a", 0, rows, nil)
 			}
 		})
 	}

@@ -41,7 +41,7 @@ func TestTennesseeEastmanAlarms(t *testing.T) {
 	var quiet []int
 	var delays []int64
 	for fault := range 22 {
-		alerts := d.Observe(&detect.State{}, "plant", 0, readTEP(t, fmt.Sprintf("d%02d_te.dat", fault)))
+		alerts := d.Observe(&detect.State{}, "plant", 0, readTEP(t, fmt.Sprintf("d%02d_te.dat", fault)), nil)
 		if len(alerts) == 0 {
 			quiet = append(quiet, fault)
 			continue

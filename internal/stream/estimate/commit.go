@@ -74,8 +74,8 @@ func (t *Term) each(ctx context.Context, n int, job func(ctx context.Context, i 
 	return group.Wait()
 }
 
-// commit stores each changed site's checkpoint, alerts and report, and only then
-// frees the shards that they cover.
+// commit stores each changed site's evidence, checkpoint, alerts and report, and only
+// then frees the shards that they cover.
 func (t *Term) commit(ctx context.Context) error {
 	began := t.Clock.Now()
 	if err := t.each(ctx, len(t.dirty), func(ctx context.Context, i int) error { return t.save(ctx, t.dirty[i]) }); err != nil {
@@ -130,6 +130,9 @@ func (t *Term) awaitFreeing() (err error) {
 
 func (t *Term) save(ctx context.Context, s *loadedSite) error {
 	if s.changed {
+		if err := t.saveEvidence(ctx, s); err != nil {
+			return err
+		}
 		if err := t.saveCheckpoint(ctx, s); err != nil {
 			return err
 		}
@@ -151,6 +154,11 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 	header := store.Header{store.HeaderCheckpoint: store.Number(s.checkpoint.Seq), store.HeaderSettings: {t.key}}
 	if t.layout.Edition > 0 {
 		header[store.HeaderEdition] = store.Number(t.layout.Edition)
+	}
+	if chart := s.tally.Chart(); len(chart.Rows) > 0 {
+		if text := record.ChartHeader(chart); len(text) <= t.Store.MaxPayload()/2 {
+			header[store.HeaderChart] = []string{text}
+		}
 	}
 	if s.report, err = t.Store.Replace(ctx, t.Store.Subjects.Report(s.token), header, payload, s.report); err == nil {
 		t.Metrics.reports.Inc()

@@ -17,7 +17,9 @@ import (
 // queue puts alerts in a site's outbox, for the next commit.
 func (t *Term) queue(s *loadedSite, raised []codec.Alert) {
 	for _, alert := range raised {
-		alert.Site, alert.Time = s.name, t.Clock.Now()
+		if alert.Site, alert.Time = s.name, t.Clock.Now(); t.withholds {
+			alert = alert.Withhold()
+		}
 		payload, err := codec.EncodeAlert(alert)
 		if err != nil {
 			t.Store.Sparse.Error().Err(err).Str("site", names.Printable(s.name)).Msg("an alert cannot be encoded")

@@ -35,6 +35,9 @@ type Config struct {
 	// the store is made by the caller's goroutine.
 	Parallel int
 	Metrics  Metrics
+	// AtLeaf says that a hub copies this broker's alerts and evidence, as do settings that were
+	// copied from one. The columns' values are then withheld, unless ShareValues.
+	AtLeaf, ShareValues bool
 	// Parked is told why a site is no longer counted.
 	Parked func(reason error)
 }
@@ -51,6 +54,7 @@ type Term struct {
 	told        map[codec.Note]bool // what has been logged of fields
 	monitors    *site.Monitors
 	pace        *term.Pace
+	withholds   bool
 
 	offered atomic.Pointer[store.Message] // head of the newest event, until it is decoded
 	model   *pca.Model
@@ -95,6 +99,10 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		pace: term.NewPace(c.Interval), evictions: rand.New(rand.NewPCG(1, 2)),
 		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[codec.Note]bool{},
 		accepts: map[string]time.Time{}, deadlines: map[string]site.Deadline{}, due: map[string]time.Time{},
+	}
+	if t.withholds = (c.AtLeaf || stored.Copied()) && !c.ShareValues; t.withholds {
+		c.Store.Log.Info().Msgf("the values in alerts and evidence stay at this site, in the stream eigenfleet_%s_%s, which the leaf node must "+
+			"deny to the hub as configs/leaf.conf does; --share-values sends them on", c.Store.Subjects.Pipeline, store.Withheld)
 	}
 	for _, step := range []func(context.Context) error{t.survey, t.surveyAccepts, t.surveyModels} {
 		if err := step(ctx); err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
@@ -28,6 +29,9 @@ func (t *Tally) Checkpoint() (codec.Checkpoint, error) {
 		Screen: t.screen.Encode(), Outbox: t.Outbox, Accepted: t.accepted,
 		Notes: t.intake.notes, Ignored: t.intake.ignored, Intake: t.intake.encode(len(t.columns)),
 		Edition: t.edition, Pieces: t.pieces.Encode(),
+	}
+	if t.recorder != nil {
+		c.Recorder = t.recorder.Encode()
 	}
 	if t.monitor != nil {
 		c.Monitor = t.monitor.Encode()
@@ -78,6 +82,9 @@ func (t *Tally) reorder(columns []string, index []int, l names.Layout) {
 	if t.monitor != nil {
 		t.monitor.Reorder(columns, index)
 	}
+	if t.recorder != nil {
+		t.recorder.Reorder(columns, index)
+	}
 	t.intake.notes = slices.DeleteFunc(t.intake.notes, func(n codec.Note) bool { return l.IsGone(n.Field) })
 	t.intake.ignored = slices.DeleteFunc(t.intake.ignored, func(n codec.Note) bool {
 		return slices.Contains(columns, n.Field) || n.Text == notes.Unknown && l.Gone[n.Field]
@@ -103,6 +110,11 @@ func (t *Tally) restore(c codec.Checkpoint) error {
 	if len(c.Monitor) > 0 {
 		if t.monitor, err = monitor.Decode(t.columns, c.Monitor); err != nil {
 			return fmt.Errorf("its monitor: %w", err)
+		}
+	}
+	if len(c.Recorder) > 0 {
+		if t.recorder, err = evidence.Decode(t.name, t.columns, c.Recorder); err != nil {
+			return fmt.Errorf("its latest rows: %w", err)
 		}
 	}
 	if len(c.Intake) > 0 {

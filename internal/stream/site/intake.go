@@ -54,24 +54,26 @@ func (in *intake) reorder(index []int) {
 }
 
 // clean returns the rows that some of a run's become: those from index first.
-func (in *intake) clean(columns []string, r Run, first int, rows []float64, stored time.Time) []float64 {
-	p := len(columns)
+func (in *intake) clean(columns []string, r Run, first int, values []float64, stored time.Time) stretch {
+	p, rows := len(columns), stretch{values: values}
 	if r.unrelated && r.every > 0 {
-		return nil
+		return stretch{}
 	}
 	if r.raw {
 		if in.codes == nil {
 			in.codes = field.NewCodes(p)
 		}
-		in.codes.Take(rows, func(j int, code float64) {
+		in.codes.Take(values, func(j int, code float64) {
 			in.notes = notes.Add(in.notes, codec.Note{Field: columns[j], Text: field.CodeNotice(code), Count: 1})
 		})
 	}
 	if r.every > 0 {
-		rows = in.joinRows(p, r, first, rows, stored)
+		rows = in.joinRows(p, r, first, values, stored)
+	} else if r.times != nil {
+		rows.times = r.times[first:]
 	}
 	if r.raw && !r.chosen {
-		in.watch(columns, rows)
+		in.watch(columns, rows.values)
 	}
 	return rows
 }
@@ -89,7 +91,7 @@ func (in *intake) expect(r Run, last []float64, optional []bool) {
 	}
 }
 
-func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored time.Time) (rows []float64) {
+func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored time.Time) (rows stretch) {
 	in.join.Arrive(stored.UnixNano())
 	for row := range slices.Chunk(readings, p) {
 		interval, late := in.join.At(timeOf(r.times, first, stored), r.every, stored.UnixNano()), int64(0)
@@ -112,10 +114,12 @@ func (in *intake) joinRows(p int, r Run, first int, readings []float64, stored t
 	return rows
 }
 
-// finish appends the joined rows that are ready by now.
-func (in *intake) finish(rows []float64, p int, now time.Time) []float64 {
+// finish appends the joined rows that are ready by now. A row's time is the start of its interval.
+func (in *intake) finish(rows stretch, p int, now time.Time) stretch {
 	if in.join != nil {
-		in.join.Finish(now.UnixNano(), join.Room(p), func(_ int64, row []float64) { rows = append(rows, row...) })
+		in.join.Finish(now.UnixNano(), join.Room(p), func(start int64, row []float64) {
+			rows = stretch{append(rows.values, row...), append(rows.times, start)}
+		})
 	}
 	return rows
 }
@@ -216,7 +220,7 @@ func (t *Tally) Due() time.Time {
 func (t *Tally) TakeDue(a Arrival, m *Monitors) Taken {
 	a.Sequence = t.Sequence
 	taken, _ := t.account(a, m, func(observe observer) error {
-		t.takeRows(t.intake.finish(nil, len(t.columns), a.Stored), t.intake.missing(), observe)
+		t.takeRows(t.intake.finish(stretch{}, len(t.columns), a.Stored), t.intake.missing(), observe)
 		return nil
 	})
 	return taken

@@ -2,7 +2,6 @@ package site
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -10,6 +9,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -66,7 +66,7 @@ func (m *Monitors) Prepare(t *Tally, newest func() *pca.Model) (err error) {
 // begin readies a site for the new rows of a shard. It ends an alarm that was raised
 // by another monitor than the present one, since nothing else would.
 func (m *Monitors) begin(t *Tally, a Arrival, firstRow int64) (raised []codec.Alert) {
-	orphaned := false
+	orphaned, recorder := false, t.record()
 	if !m.settings.MonitorsFleet() {
 		orphaned, t.alert = t.alert.Alarm, detect.State{}
 	}
@@ -75,6 +75,7 @@ func (m *Monitors) begin(t *Tally, a Arrival, firstRow int64) (raised []codec.Al
 	}
 	if orphaned {
 		raised = append(raised, codec.Alert{State: "recovered", Reason: codec.ReasonReset, FirstRow: firstRow, LastRow: firstRow})
+		recorder.Tell(raised, nil)
 	}
 	if m.settings.MonitorsSites() {
 		if t.monitor == nil {
@@ -85,30 +86,50 @@ func (m *Monitors) begin(t *Tally, a Arrival, firstRow int64) (raised []codec.Al
 	return raised
 }
 
+// record returns the tally's recorder, which it gets with its first row or first upgrade.
+func (t *Tally) record() *evidence.Recorder {
+	if t.recorder == nil {
+		t.recorder = evidence.New(t.name, t.columns, evidence.Live, t.alert.Alarm || t.monitor != nil && t.monitor.InAlarm())
+	}
+	return t.recorder
+}
+
 // observe returns the alerts that some rows of a shard raise.
-func (m *Monitors) observe(t *Tally, a Arrival, firstRow int64, rows []float64) (raised []codec.Alert) {
-	if t.monitor != nil {
-		o := monitor.Options{Alpha: m.settings.Alpha, Frozen: m.baseline != nil}
-		if a.Stored.Before(m.repinned) {
-			o.Frozen = t.monitor.Frozen() // the shard was waiting when the operator acted
-		}
-		for row := range slices.Chunk(rows, len(t.columns)) {
-			raised = append(raised, t.monitor.Observe(firstRow, row, o)...)
-			firstRow++
-		}
-		return raised
+func (m *Monitors) observe(t *Tally, a Arrival, firstRow int64, rows stretch) (raised []codec.Alert) {
+	if t.monitor == nil {
+		return m.compare(t, firstRow, rows)
 	}
-	if m.detector == nil {
+	o := monitor.Options{Alpha: m.settings.Alpha, Frozen: m.baseline != nil}
+	if a.Stored.Before(m.repinned) {
+		o.Frozen = t.monitor.Frozen() // the shard was waiting when the operator acted
+	}
+	for i, p := 0, len(t.columns); i*p < len(rows.values); i++ {
+		raised = append(raised, Judge(t.monitor, t.recorder, firstRow+int64(i), rows.time(i), rows.values[i*p:][:p], o)...)
+	}
+	return raised
+}
+
+// Judge gives a row to a site's monitor and to its recorder, and returns the alerts due.
+func Judge(m *monitor.Monitor, r *evidence.Recorder, offset, time int64, row []float64, o monitor.Options) []codec.Alert {
+	raised := m.Observe(offset, row, o)
+	r.Take(evidence.Row{Offset: offset, Time: time, Cells: row, Score: m.Score(), Limit: o.Limit()}, raised, m)
+	return raised
+}
+
+// Evidence returns that which is to be stored before the next checkpoint.
+func (t *Tally) Evidence() []codec.Evidence {
+	if t.recorder == nil {
 		return nil
 	}
-	// The model may be from before a change of columns, or from beyond a leaf node.
-	rows, same, _ := m.order.arrange(codec.Shard{Columns: t.columns, Width: len(t.columns), Values: rows}) // named columns always can be
-	if !same && 2*m.order.matched <= len(m.model.Columns) {
-		m.detector = nil
-		m.log.Warn().Msg("rows are not scored: the model is of other columns")
-		return nil
+	return t.recorder.Due(false)
+}
+
+// Chart returns the scores of the latest rows.
+func (t *Tally) Chart() codec.Chart {
+	if t.recorder == nil {
+		return codec.Chart{}
 	}
-	return m.detector.Observe(&t.alert, t.name, firstRow, rows)
+	return t.recorder.Chart()
 }
 
 // A Deadline is when a site will count as silent, by the broker's clock.
@@ -132,7 +153,10 @@ func (t *Tally) Silence(now time.Time) []codec.Alert {
 	if t.Deadline().Patience == 0 {
 		return nil
 	}
-	return t.monitor.Silence(now)
+	recorder := t.record()
+	raised := t.monitor.Silence(now)
+	recorder.Tell(raised, t.monitor)
+	return raised
 }
 
 // Accept carries out a request, made at some time, to take the site's behaviour as normal.
@@ -142,5 +166,8 @@ func (t *Tally) Accept(at time.Time) ([]codec.Alert, bool) {
 		return nil, false
 	}
 	t.accepted = at
-	return t.monitor.Accept(), true
+	recorder := t.record()
+	raised := t.monitor.Accept()
+	recorder.Tell(raised, t.monitor)
+	return raised, true
 }

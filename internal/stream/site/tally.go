@@ -14,6 +14,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/screen"
@@ -52,9 +53,10 @@ type Tally struct {
 	options  screen.Options
 	intake   intake
 
-	monitor  *monitor.Monitor // under MonitorSite, once the site has had a row
-	alert    detect.State     // under MonitorFleet
-	accepted time.Time        // of the last request that the monitor has had
+	monitor  *monitor.Monitor   // under MonitorSite, once the site has had a row
+	alert    detect.State       // under MonitorFleet
+	recorder *evidence.Recorder // under either, likewise
+	accepted time.Time          // of the last request that the monitor has had
 
 	seen, skipped, held int64
 	missing             []int64   // cells, by column
@@ -114,12 +116,25 @@ func (t *Tally) Take(runs []Run, a Arrival, m *Monitors) (Taken, error) {
 }
 
 // An observer is shown each stretch of new rows, with its place among the site's rows.
-type observer func(firstRow int64, rows []float64)
+type observer func(firstRow int64, rows stretch)
+
+// A stretch is rows that follow one another, with their own times unless those are nil.
+type stretch struct {
+	values []float64
+	times  []int64
+}
+
+func (s stretch) time(row int) int64 {
+	if s.times == nil {
+		return codec.NoTime
+	}
+	return s.times[row]
+}
 
 // account has the monitors observe what take counts.
 func (t *Tally) account(a Arrival, m *Monitors, take func(observer) error) (taken Taken, err error) {
 	seen, skipped := t.seen, t.skipped
-	err = take(func(firstRow int64, rows []float64) {
+	err = take(func(firstRow int64, rows stretch) {
 		if firstRow == seen {
 			taken.Alerts = m.begin(t, a, firstRow)
 		}
@@ -161,7 +176,7 @@ func (t *Tally) take(runs []Run, stored time.Time, observe observer) error {
 			t.takeRows(t.intake.clean(t.columns, r, first, r.values[first*p:end*p], stored), r.missing, observe)
 		}
 	}
-	t.takeRows(t.intake.finish(nil, p, stored), t.intake.missing(), observe)
+	t.takeRows(t.intake.finish(stretch{}, p, stored), t.intake.missing(), observe)
 	return nil
 }
 
@@ -185,13 +200,13 @@ func (t *Tally) takeNotes(r Run) {
 	t.intake.ignored = notes.Add(t.intake.ignored, r.Ignored...)
 }
 
-func (t *Tally) takeRows(rows []float64, missing string, observe observer) {
-	if len(rows) == 0 {
+func (t *Tally) takeRows(rows stretch, missing string, observe observer) {
+	if len(rows.values) == 0 {
 		return
 	}
 	first := t.seen
-	beside(len(rows), func() { observe(first, rows) }, func() {
-		for row := range slices.Chunk(rows, len(t.columns)) {
+	beside(len(rows.values), func() { observe(first, rows) }, func() {
+		for row := range slices.Chunk(rows.values, len(t.columns)) {
 			t.TakeRow(row, missing)
 		}
 	})
@@ -222,7 +237,7 @@ func (t *Tally) takeWhole(r Run, observe observer) bool {
 		return false
 	}
 	t.flush()
-	beside(len(r.values), func() { observe(t.seen, r.values) }, func() { t.add(r.values) })
+	beside(len(r.values), func() { observe(t.seen, stretch{r.values, r.times}) }, func() { t.add(r.values) })
 	if r.source != "" {
 		t.sources.mark(r.source, span)
 	}
@@ -283,6 +298,9 @@ func (t *Tally) Bytes() int64 {
 	bytes := t.moments.Bytes() + t.screen.Bytes() + t.intake.bytes(len(t.columns)) + t.pieces.Bytes() + int64(8*(batchRows(len(t.columns))+2)*len(t.columns))
 	if t.monitor != nil {
 		bytes += 2 * t.monitor.Bytes() // its blocks come and go, and are collected late
+	}
+	if t.recorder != nil {
+		bytes += t.recorder.Bytes()
 	}
 	return bytes
 }

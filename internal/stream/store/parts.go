@@ -33,6 +33,11 @@ func (p Place) part(write string, index int) string {
 // broker add.
 const headerRoom = 1024
 
+// Fits reports whether a message can be stored whole.
+func (st *Store) Fits(m Message) bool {
+	return len(m.Subject)+m.Header.Size()+len(m.Data)+headerRoom <= st.MaxPayload()
+}
+
 // ErrReplaced means that a head's parts are gone because a newer head is stored.
 var ErrReplaced = errors.New("the message has been replaced")
 

@@ -112,7 +112,7 @@ func (b *Broker) put(s store.Stream, m store.Message, f store.Fence) (uint64, er
 	case store.Shards:
 		m.Subject = b.Subjects.Slot(store.SlotOf(m.Token()), m.Token())
 		b.changes++
-	case store.Checkpoints, store.Reports, store.Settings, store.State:
+	case store.Checkpoints, store.Reports, store.Settings, store.State, store.Evidence, store.Withheld:
 		b.free(s, func(e *entry) bool { return e.Subject == m.Subject })
 	default:
 		b.changes++

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
@@ -36,7 +37,24 @@ func (c *Conn) Ensure(ctx context.Context) error {
 		return err
 	}
 	setup := &streamSetup{sizer: sizer, stream: relay}
-	return setup.repeat(ctx, setup.ensureRelay)
+	err := setup.repeat(ctx, setup.ensureRelay)
+	for _, s := range c.evidenceStreams() {
+		if setup := (&streamSetup{sizer: sizer, stream: s}); err == nil {
+			err = setup.repeat(ctx, setup.ensureEvidence)
+		}
+	}
+	return err
+}
+
+// ensureEvidence goes without a stream for which a broker has no room, or no permission.
+func (s *streamSetup) ensureEvidence(ctx context.Context) error {
+	want := s.streamConfig(s.stream)
+	info, err := s.bringTo(ctx, want)
+	if info == nil && (hasCode(err, codeTooManyStreams, codeNoStorage, codeOverlap) || errors.Is(err, nats.ErrPermissionViolation)) {
+		s.opts.Logger.Warn().Err(advise(err)).Msg("without the stream " + want.Name + ", alarms are raised but their evidence is not kept")
+		return nil
+	}
+	return err
 }
 
 // A streamSetup brings one stream to its configuration, over repeated tries.

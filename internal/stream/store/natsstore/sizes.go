@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"sync"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -16,7 +17,7 @@ import (
 type sizes map[store.Stream]int64
 
 var (
-	defaultSizes = sizes{store.Shards: 1 << 30, store.Events: 256 << 20, store.Alerts: 64 << 20, store.Rejected: 256 << 20}
+	defaultSizes = sizes{store.Shards: 1 << 30, store.Events: 256 << 20, store.Alerts: 64 << 20, store.Rejected: 256 << 20, store.Evidence: 256 << 20}
 	// requiredSizes are for an account in which every stream must have a limit.
 	requiredSizes = sizes{store.Checkpoints: 1 << 30, store.Reports: 256 << 20, store.Settings: 64 << 20, store.State: 8 << 20, relay: 8 << 20}
 )
@@ -74,13 +75,16 @@ func (s *sizer) size(ctx context.Context, stream store.Stream, replicas int) (in
 		var cut bool
 		if s.sizes, cut = q.fit(s.opts.Backlog, s.leastBacklog()); cut {
 			entry := s.opts.Logger.Info()
-			for _, stream := range allStreams {
+			for _, stream := range append(s.evidenceStreams(), allStreams...) {
 				if size, limited := s.sizes[stream]; limited {
 					entry = entry.Int64(string(stream), size)
 				}
 			}
 			entry.Msg("there is little room, so new streams keep only so many bytes")
 		}
+	}
+	if s.AtLeaf() && (stream == store.Evidence || stream == store.Withheld) {
+		return max(s.sizes[store.Evidence]/2, s.leastBacklog()), nil
 	}
 	return s.sizes[stream], nil
 }
@@ -108,7 +112,7 @@ func (c *Conn) quota(ctx context.Context, replicas int) (quota, error) {
 	// What this pipeline has reserved already is not taken from it, so that clients that
 	// create its streams at the same time arrive at the same sizes.
 	others := int64(tier.ReservedStore)
-	for _, s := range append([]store.Stream{relay}, allStreams...) {
+	for _, s := range slices.Concat(allStreams, c.evidenceStreams(), []store.Stream{relay}) {
 		handle, err := c.js.Stream(ctx, c.streamName(s))
 		if err == nil {
 			others -= max(handle.CachedInfo().Config.MaxBytes, 0)

@@ -3,6 +3,7 @@ package natsstore
 import (
 	"fmt"
 	"strconv"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nuid"
@@ -16,15 +17,28 @@ const (
 	metadataIdentity = "eigenfleet.id"
 )
 
-// allStreams lacks the relay, which a pipeline can do without.
+// evidenceAge is how long evidence is kept after it was last extended.
+const evidenceAge = 30 * 24 * time.Hour
+
+// allStreams lacks the relay and those of evidence, which a pipeline can do without.
 var allStreams = []store.Stream{
 	store.Shards, store.Checkpoints, store.Reports, store.Events, store.Alerts, store.Rejected, store.Settings, store.State,
+}
+
+// AtLeaf reports whether the connection is to a leaf node whose streams a hub copies.
+func (c *Conn) AtLeaf() bool { return c.opts.HubDomain != "" }
+
+func (c *Conn) evidenceStreams() []store.Stream {
+	if c.AtLeaf() {
+		return []store.Stream{store.Evidence, store.Withheld}
+	}
+	return []store.Stream{store.Evidence}
 }
 
 // isHistory reports whether a stream drops its oldest messages when it is full. The others
 // refuse new ones.
 func isHistory(s store.Stream) bool {
-	return s == store.Events || s == store.Alerts || s == store.Rejected || s == relay
+	return s == store.Events || s == store.Alerts || s == store.Rejected || s == relay || s == store.Evidence || s == store.Withheld
 }
 
 func (c *Conn) streamName(s store.Stream) string {
@@ -68,6 +82,9 @@ func (c *Conn) streamConfig(s store.Stream) jetstream.StreamConfig {
 	case store.Alerts:
 		cfg.Subjects = []string{subjects.Alert("*")}
 		cfg.MaxMsgs = 100_000
+	case store.Evidence, store.Withheld:
+		cfg.Subjects = []string{subjects.Evidence(s, "*", "*")}
+		cfg.MaxMsgs, cfg.MaxMsgsPerSubject, cfg.MaxAge = 100_000, 1, evidenceAge
 	case store.Rejected:
 		cfg.Subjects = []string{subjects.Of("rejected", "*"), subjects.Of("rejected-part", ">")}
 		cfg.MaxMsgs = 100_000
@@ -79,7 +96,7 @@ func (c *Conn) streamConfig(s store.Stream) jetstream.StreamConfig {
 func (c *Conn) sources(s store.Stream) []*jetstream.StreamSource {
 	var domains []string
 	switch {
-	case s == store.Reports || s == store.Alerts:
+	case s == store.Reports || s == store.Alerts || s == store.Evidence:
 		domains = c.opts.LeafDomains
 	case (s == store.Settings || s == store.Events) && c.opts.HubDomain != "":
 		domains = []string{c.opts.HubDomain}
