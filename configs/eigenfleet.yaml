@@ -21,5 +21,9 @@ half-life: 1000000 # in rows of a site; leave it out to forget nothing
 site-ttl: 24h      # how long a silent site stays in the model
 alpha: 0.01        # sensitivity of alerts; 0.001 is quieter
 
+# Who hears of alarms. A chat service's URL is a secret: prefer EIGENFLEET_WEBHOOK.
+# webhook: https://chat.example.com/hooks/...
+# alertmanager: http://127.0.0.1:9093
+
 # The most shards that may wait in the broker before producers are slowed.
 backlog: 1GiB

@@ -11,6 +11,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/member"
+	"github.com/eigenfleet/eigenfleet/internal/stream/notify"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -26,6 +27,8 @@ type AggregatorOptions struct {
 	Metrics prometheus.Registerer
 	// Alone skips the moment for which a new aggregator listens for others.
 	Alone bool
+	// Receivers are notified of alerts while this aggregator leads.
+	Receivers Receivers
 }
 
 // An Aggregator merges the sites' reports and publishes the fleet's model. Of
@@ -35,20 +38,26 @@ type Aggregator struct {
 	client  *Client
 	opts    AggregatorOptions
 	metrics aggregate.Metrics
+	notify  notify.Config
 	status  status
 }
 
 // NewAggregator returns an aggregator for the client's pipeline.
 func (c *Client) NewAggregator(opts AggregatorOptions) *Aggregator {
 	opts.Settings.Method = cmp.Or(opts.Settings.Method, pca.LRC)
-	return &Aggregator{client: c, opts: opts, metrics: aggregate.NewMetrics(opts.Metrics)}
+	return &Aggregator{client: c, opts: opts, metrics: aggregate.NewMetrics(opts.Metrics), notify: notify.Config{
+		Store: c.store, Clock: clock.System{}, Metrics: notify.NewMetrics(opts.Metrics), Started: time.Now(), Roster: c.leading.Load,
+	}}
 }
 
 // Run leads or stands by until ctx ends, then publishes what it holds and returns
-// nil. It outlasts any outage of the broker. It fails on settings that are not
-// valid or that name other columns than the sites have sent.
-func (a *Aggregator) Run(ctx context.Context) error {
+// nil. It outlasts any outage of the broker. It fails on settings or receivers that are not
+// valid, and on settings that name other columns than the sites have sent.
+func (a *Aggregator) Run(ctx context.Context) (err error) {
 	if err := a.opts.Settings.Validate(); err != nil {
+		return err
+	}
+	if a.notify.Receivers, err = notify.NewReceivers(a.opts.Receivers.Webhook, a.opts.Receivers.Alertmanager); err != nil {
 		return err
 	}
 	defer background(ctx, func(ctx context.Context) {
@@ -72,6 +81,7 @@ func (a *Aggregator) term(ctx context.Context, stop <-chan struct{}, _ member.As
 		return err
 	}
 	defer background(ctx, c.conn.WatchRelay)()
+	defer background(ctx, func(ctx context.Context) { c.notify(ctx, a.notify) })()
 	a.status.set(nil)
 	return c.drive(ctx, stop, t, changes)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/notify"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store/natsstore"
@@ -49,9 +50,10 @@ type Client struct {
 	conn  *natsstore.Conn
 	store *store.Store
 
-	leading  atomic.Pointer[record.Roster] // of this client's aggregator, while it leads
-	browsing turn
-	browser  record.Browser // what Sites has read so far
+	leading   atomic.Pointer[record.Roster]  // of this client's aggregator, while it leads
+	notifying atomic.Pointer[notify.Metrics] // likewise
+	browsing  turn
+	browser   record.Browser // what Sites has read so far
 }
 
 var pipelineName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)

@@ -2,6 +2,8 @@
 package main
 
 import (
+	"cmp"
+
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/spf13/cobra"
 
@@ -18,18 +20,20 @@ func main() {
 as an event, and serve the dashboard.
 
 The aggregator owns the model's settings: restart it with others and the model
-follows, with no rows sent again. A second aggregator stands by to take over.`,
+follows, with no rows sent again. A second aggregator stands by to take over.
+The one that leads sends alarms to --webhook and --alertmanager.`,
 		Example: `  aggregator --rank 4 --standardize
   aggregator --rank 0.9 --half-life 100000 --site-ttl 1h
+  aggregator --standardize --alertmanager http://localhost:9093
   EIGENFLEET_HTTP_PASSWORD=... aggregator --nats nats://broker:4222 --http :8080 --http-user ops`,
 		Args:        cli.NoArgs,
 		Annotations: cli.Service,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := flags.Model.Check(); err != nil {
+			if err := cmp.Or(flags.Model.Check(), cli.CheckReceivers(flags.Receivers)); err != nil {
 				return err
 			}
 			return flags.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work cli.Work) {
-				work.AddAggregator(client, pipeline.AggregatorOptions{Settings: flags.Model.Settings, Interval: flags.Interval, Metrics: metrics})
+				work.AddAggregator(client, pipeline.AggregatorOptions{Settings: flags.Model.Settings, Interval: flags.Interval, Metrics: metrics, Receivers: flags.Receivers})
 				if !flags.HTTP.Address.Off() {
 					work.AddDashboard(dashboard.New(client, cli.Logger(cmd)))
 				}

@@ -63,8 +63,9 @@ func (e *Estimator) Bind(flags *pflag.FlagSet) {
 // Aggregator holds the flags of aggregator.
 type Aggregator struct {
 	Daemon
-	Model    Model
-	Interval time.Duration
+	Model     Model
+	Interval  time.Duration
+	Receivers pipeline.Receivers
 }
 
 // Bind declares the flags.
@@ -72,6 +73,7 @@ func (a *Aggregator) Bind(flags *pflag.FlagSet) {
 	a.Model.Bind(flags)
 	a.Model.BindLive(flags)
 	BindInterval(flags, &a.Interval, "events")
+	BindReceivers(flags, &a.Receivers)
 	a.HTTP.BindDashboard(flags)
 	a.Network.Bind(flags)
 	a.Network.BindStreams(flags)
@@ -81,6 +83,21 @@ func (a *Aggregator) Bind(flags *pflag.FlagSet) {
 // BindInterval declares --interval.
 func BindInterval(flags *pflag.FlagSet, target *time.Duration, between string) {
 	DurationVar(flags, target, "interval", "least `duration` between "+between+" (default 250ms)")
+}
+
+// BindReceivers declares --webhook and --alertmanager. Their values are checked later, since
+// the error for a flag that cannot be parsed quotes it.
+func BindReceivers(flags *pflag.FlagSet, r *pipeline.Receivers) {
+	flags.StringVar(&r.Webhook, "webhook", "", "`URL` to post each alarm and recovery to, as JSON with a line for chat; safer in EIGENFLEET_WEBHOOK")
+	flags.StringVar(&r.Alertmanager, "alertmanager", "", "`URL` of a Prometheus Alertmanager to send alarms to")
+}
+
+// CheckReceivers refuses a URL that cannot be used.
+func CheckReceivers(r pipeline.Receivers) error {
+	if err := r.Validate(); err != nil {
+		return Usagef("--%w", err)
+	}
+	return nil
 }
 
 // BindMemory declares --memory.

@@ -44,6 +44,7 @@ type Server struct {
 	interval     time.Duration
 	memory       int64
 	options      pipeline.Options
+	receivers    pipeline.Receivers
 
 	devices          devices.Flags
 	site, siteColumn string
@@ -69,6 +70,7 @@ func (e *Server) Bind(flags *pflag.FlagSet) {
 	e.devices.Bind(flags, "gateway")
 	flags.StringVar(&e.siteColumn, "site-column", "", "`key` or tag that holds the site of a message to --gateway or --topic")
 	flags.StringVar(&e.site, "site", "", "`name` of the site of such a message that names none")
+	cli.BindReceivers(flags, &e.receivers)
 	cli.BindPipeline(flags, &e.options)
 	cli.BindBacklog(flags, &e.options)
 	cli.BindInterval(flags, &e.interval, "reports, and between events")
@@ -76,7 +78,7 @@ func (e *Server) Bind(flags *pflag.FlagSet) {
 }
 
 func (e *Server) check() error {
-	if err := cmp.Or(e.Model.Check(), cli.Usage(e.options.Validate()), e.login.Check(""), e.tls.Check("")); err != nil {
+	if err := cmp.Or(e.Model.Check(), cli.Usage(e.options.Validate()), e.login.Check(""), e.tls.Check(""), cli.CheckReceivers(e.receivers)); err != nil {
 		return err
 	}
 	switch {
@@ -103,6 +105,15 @@ type Companion func(ctx context.Context, client *pipeline.Client, reach string) 
 func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion) error {
 	if err := cmp.Or(e.check(), e.checkGateway(cmd)); err != nil {
 		return err
+	}
+	if e.Scratch {
+		// Simulated faults must not wake whoever a variable or a file names for the real fleet.
+		for flag, address := range map[string]*string{"webhook": &e.receivers.Webhook, "alertmanager": &e.receivers.Alertmanager} {
+			if !cli.Typed(cmd, flag) {
+				*address = ""
+				_ = cli.Idle(cmd, "on simulated sites unless it is on the command line", flag) // it refuses only that
+			}
+		}
 	}
 	if e.http.Address.Exposed() && e.http.Login == (cli.Login{}) {
 		e.http.Login = e.login
@@ -159,7 +170,7 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 
 func (e *Server) work(client *pipeline.Client, node *cli.Node, log zerolog.Logger) (work cli.Work) {
 	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.memory, Metrics: node.Metrics})
-	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics})
+	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics, Receivers: e.receivers})
 	if node.URL != "" {
 		work.AddDashboard(dashboard.New(client, log))
 	}

@@ -124,6 +124,7 @@ func (t *Term) publishModel(ctx context.Context, model *pca.Model) error {
 	}
 	t.waiting = ""
 	t.Metrics.events.Inc()
+	t.Metrics.published.Store(model.Time.UnixNano())
 	t.Metrics.sites.Set(float64(model.Sites))
 	t.Metrics.rows.Set(float64(model.Rows))
 	t.Metrics.revision.Set(float64(model.Revision))
@@ -136,6 +137,7 @@ func (t *Term) publishWaiting(ctx context.Context, reason string) error {
 		t.waiting = reason
 		t.Store.Sparse.Info().Str("reason", reason).Msg("waiting for a model")
 	}
+	t.Metrics.published.Store(0)
 	t.Metrics.sites.Set(0)
 	t.Metrics.rows.Set(0)
 	payload, err := json.Marshal(record.Waiting{Format: codec.Format, Reason: reason})

@@ -22,6 +22,16 @@ func (m Meter) Counter(name, help string) prometheus.Counter {
 	return m.factory.NewCounter(prometheus.CounterOpts{Namespace: "eigenfleet", Subsystem: m.role, Name: name, Help: help})
 }
 
+// Counters makes a counter with labels.
+func (m Meter) Counters(name, help string, labels ...string) *prometheus.CounterVec {
+	return m.factory.NewCounterVec(prometheus.CounterOpts(m.gaugeOpts(name, help)), labels)
+}
+
+// Gauges makes a gauge with labels.
+func (m Meter) Gauges(name, help string, labels ...string) *prometheus.GaugeVec {
+	return m.factory.NewGaugeVec(m.gaugeOpts(name, help), labels)
+}
+
 func (m Meter) gaugeOpts(name, help string) prometheus.GaugeOpts {
 	return prometheus.GaugeOpts{Namespace: "eigenfleet", Subsystem: m.role, Name: name, Help: help}
 }

@@ -1,0 +1,143 @@
+package notify
+
+import (
+	"slices"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
+)
+
+const (
+	// An alarm is held until no other has come for holdFor, but for no more than holdAtMost.
+	holdFor, holdAtMost = 5 * time.Second, 20 * time.Second
+	// burstSpan is the longest that further faults count as coming together.
+	burstSpan = time.Minute
+)
+
+// An item is an alert on its way to the receivers.
+type item struct {
+	codec.Alert
+	seq     uint64
+	arrived time.Time
+	// opens is set for the first alarm of an incident, and again if its site has been in the
+	// same event before.
+	opens, again bool
+	// burst is set for a further fault, which the second kind of alarm is too.
+	burst *burst
+	// fleet tells of the many sites that it came with, if it did. It is set on release.
+	fleet *Notice
+}
+
+// A burst is the further faults of one reason that came together. The book puts only first
+// alarms into events, and a power cut silences the sites that are in alarm as well.
+type burst struct {
+	began  time.Time
+	sites  map[string]bool
+	alarms []codec.Alert // the first few
+}
+
+// A hold keeps alerts in order until it is plain whether many sites have alarmed together.
+type hold struct {
+	book      *incident.Book
+	items     []*item
+	lastAlarm time.Time
+	bursts    map[string]*burst // the latest, by reason
+}
+
+func (h *hold) add(a codec.Alert, seq uint64, arrived time.Time) {
+	n, fresh := h.book.Add(a)
+	it := &item{Alert: a, seq: seq, arrived: arrived}
+	if a.State == stateAlarm {
+		if !fresh {
+			return
+		}
+		it.Incident, it.opens, h.lastAlarm = n.ID, len(n.Alarms) == 1, arrived
+		if it.opens && n.Event != "" {
+			all := h.book.OfSite(a.Site)
+			it.again = len(all) > 1 && all[len(all)-2].Event == n.Event
+		}
+		if !it.opens || it.again {
+			it.burst = h.joinBurst(it)
+		}
+	}
+	// A recovery that the book has no alarm for may end one that a receiver has been told of.
+	h.items = append(h.items, it)
+}
+
+func (h *hold) joinBurst(it *item) *burst {
+	b := h.bursts[it.Reason]
+	if b == nil || it.arrived.Sub(b.began) > burstSpan {
+		b = &burst{began: it.arrived, sites: map[string]bool{}}
+		h.bursts[it.Reason] = b
+	}
+	if b.sites[it.Site] = true; len(b.alarms) < listedSites {
+		b.alarms = append(b.alarms, it.Alert)
+	}
+	return b
+}
+
+// release returns the items that have waited long enough, in a fleet of so many sites.
+func (h *hold) release(now time.Time, sites int) []*item {
+	h.book.SetSites(sites)
+	ripe := len(h.items)
+	if now.Sub(h.lastAlarm) < holdFor {
+		if i := slices.IndexFunc(h.items, func(it *item) bool { return it.State == stateAlarm && now.Sub(it.arrived) < holdAtMost }); i >= 0 {
+			ripe = i
+		}
+	}
+	released, made := h.items[:ripe], map[string]*Notice{}
+	for _, it := range released {
+		many := it.burst != nil && len(it.burst.sites) >= incident.Quorum(sites)
+		switch {
+		case it.opens && (many || !it.again):
+			it.fleet = h.eventNotice(it, now, made)
+		case many:
+			it.fleet = h.burstNotice(it.burst, made)
+		}
+	}
+	if h.items = h.items[ripe:]; len(h.items) == 0 {
+		h.items = nil
+	}
+	return released
+}
+
+// eventNotice tells of the event that an alarm's incident is in, or is nil if there is none.
+func (h *hold) eventNotice(it *item, now time.Time, made map[string]*Notice) *Notice {
+	n, _ := h.book.Incident(it.Incident)
+	event, ok := h.book.Event(n.Event)
+	if !ok || made[event.ID] != nil {
+		return made[event.ID]
+	}
+	if _, silenced := h.book.Silence(it.Site, now); silenced {
+		return nil
+	}
+	alarms := []codec.Alert{it.Alert}
+	for _, id := range event.Incidents[:min(len(event.Incidents), listedSites)] {
+		member, ok := h.book.Incident(id)
+		if _, silenced := h.book.Silence(member.Site, now); ok && !silenced && id != it.Incident && len(alarms) < listedSites {
+			alarms = append(alarms, member.Alarms[0])
+		}
+	}
+	notice := fleetNotice(event.ID, event.Sites, "went into alarm together", alarms)
+	made[event.ID] = &notice
+	return &notice
+}
+
+func (h *hold) burstNotice(b *burst, made map[string]*Notice) *Notice {
+	id := incident.EventPrefix + b.alarms[0].ID()
+	if made[id] == nil {
+		notice := fleetNotice(id, len(b.sites), "that were in alarm have a further fault", b.alarms)
+		notice.ID, notice.Further = id, true
+		made[id] = &notice
+	}
+	return made[id]
+}
+
+// horizon is the time before which every alert has been released.
+func (h *hold) horizon(now time.Time) time.Time {
+	if len(h.items) > 0 {
+		return h.items[0].arrived
+	}
+	return now
+}

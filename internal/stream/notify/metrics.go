@@ -1,0 +1,145 @@
+package notify
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
+)
+
+// droppedShownFor is how long a dropped notification stays among the problems.
+const droppedShownFor = time.Hour
+
+// The values of the labels. No alert can add to them.
+var (
+	kinds     = []string{Webhook, Alertmanager}
+	reasons   = []string{codec.ReasonDeviation, codec.ReasonStuck, codec.ReasonMissing, codec.ReasonSilent}
+	handlings = []incident.State{unhandled, incident.Acknowledged, incident.Silenced}
+)
+
+const unhandled incident.State = "unhandled"
+
+// Metrics outlive the terms of one aggregator. They are safe for concurrent use.
+type Metrics struct {
+	open, waiting, failing *prometheus.GaugeVec
+	silent, events         prometheus.Gauge
+	sent, failed, dropped  *prometheus.CounterVec
+
+	mu       sync.Mutex
+	failures map[string]error // by kind, until a delivery succeeds
+	drops    map[string]drop  // the latest
+}
+
+type drop struct {
+	err error
+	at  time.Time
+}
+
+// NewMetrics registers them with r, unless it is nil.
+func NewMetrics(r prometheus.Registerer) *Metrics {
+	meter := term.NewMeter(r, "aggregator")
+	m := &Metrics{
+		open:     meter.Gauges("open_alarms", "Sites in alarm, by the reason for the latest one and by what an operator has done.", "reason", "state"),
+		silent:   meter.Gauge("silent_sites", "Sites in alarm for sending nothing."),
+		events:   meter.Gauge("open_fleet_events", "Fleet-wide events with a site still in alarm."),
+		sent:     meter.Counters("notifications_sent_total", "Notifications delivered.", "receiver"),
+		failed:   meter.Counters("notifications_failed_total", "Requests to a receiver that failed.", "receiver"),
+		dropped:  meter.Counters("notifications_dropped_total", "Notifications refused for good, and alerts that left the broker unsent.", "receiver"),
+		waiting:  meter.Gauges("notifications_waiting", "Notifications and alerts that wait for a receiver.", "receiver"),
+		failing:  meter.Gauges("receiver_failing", "1 if the last request to a receiver failed.", "receiver"),
+		failures: map[string]error{}, drops: map[string]drop{},
+	}
+	for _, kind := range kinds {
+		for _, counter := range []*prometheus.CounterVec{m.sent, m.failed, m.dropped} {
+			counter.WithLabelValues(kind)
+		}
+	}
+	m.Clear()
+	return m
+}
+
+// Clear zeroes the gauges once the aggregator has ceased to lead.
+func (m *Metrics) Clear() {
+	m.count(incident.NewBook(), time.Time{})
+	for _, kind := range kinds {
+		m.waiting.WithLabelValues(kind).Set(0)
+		m.succeed(kind, 0)
+	}
+}
+
+func (m *Metrics) count(book *incident.Book, now time.Time) {
+	type labels struct {
+		reason   string
+		handling incident.State
+	}
+	counts := map[labels]float64{}
+	var silent, events float64
+	for _, n := range book.Open() {
+		l := labels{n.Latest().Reason, book.State(n.Site, now)}
+		if !slices.Contains(reasons, l.reason) {
+			l.reason = codec.ReasonDeviation // the fleet monitor gives none
+		}
+		if !slices.Contains(handlings, l.handling) {
+			l.handling = unhandled
+		}
+		if counts[l]++; l.reason == codec.ReasonSilent {
+			silent++
+		}
+	}
+	for _, event := range book.Events() {
+		events += float64(min(event.Open, 1))
+	}
+	for _, reason := range reasons {
+		for _, handling := range handlings {
+			m.open.WithLabelValues(reason, string(handling)).Set(counts[labels{reason, handling}])
+		}
+	}
+	m.silent.Set(silent)
+	m.events.Set(events)
+}
+
+func (m *Metrics) succeed(kind string, notices int) {
+	m.sent.WithLabelValues(kind).Add(float64(notices))
+	m.failing.WithLabelValues(kind).Set(0)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	delete(m.failures, kind)
+}
+
+func (m *Metrics) fail(kind string, err error) {
+	m.failed.WithLabelValues(kind).Inc()
+	m.failing.WithLabelValues(kind).Set(1)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.failures[kind] = err
+}
+
+// drop counts notices that will never be sent. They no longer hold up the receiver.
+func (m *Metrics) drop(kind string, notices int, err error, now time.Time) {
+	m.dropped.WithLabelValues(kind).Add(float64(notices))
+	m.succeed(kind, 0)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.drops[kind] = drop{err, now}
+}
+
+// Problems returns a sentence for each receiver that is failing or has lately missed something.
+func (m *Metrics) Problems(now time.Time) (problems []string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, kind := range kinds {
+		if err := m.failures[kind]; err != nil {
+			problems = append(problems, fmt.Sprintf("Notifications to the %s are waiting, because %v.", kind, err))
+		}
+		if d, ok := m.drops[kind]; ok && now.Sub(d.at) < droppedShownFor {
+			problems = append(problems, fmt.Sprintf("The %s missed a notification at %s, because %v. The aggregator's log has more.", kind, incident.Moment(d.at, 0), d.err))
+		}
+	}
+	return problems
+}

@@ -1,0 +1,110 @@
+package notify
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
+)
+
+const (
+	stateAlarm     = "alarm"
+	stateRecovered = "recovered"
+
+	// reasonLost ends an alarm whose recovery may have left the broker unread.
+	reasonLost = "lost"
+
+	// A fleet-wide notice lists so many of its sites, and its text tells of so many.
+	listedSites, toldSites = 20, 3
+	// textRunes is below what any of the usual chat services refuses.
+	textRunes = 1900
+)
+
+// A Notice is one notification, in the form in which a webhook gets it. One about many sites
+// has no Site, and the ID of their event as its Incident.
+type Notice struct {
+	// ID is the same whenever a notice is repeated.
+	ID       string `json:"id"`
+	Text     string `json:"text"`
+	Pipeline string `json:"pipeline"`
+	codec.Alert
+	// Event is the fleet-wide event that a site's incident belongs to, if that was notified.
+	Event string `json:"event,omitempty"`
+	// Sites counts the sites of a fleet-wide notice, and Members names the first few.
+	Sites   int      `json:"sites,omitempty"`
+	Members []string `json:"members,omitempty"`
+	// Further marks a fleet-wide notice about sites that were in alarm already. No end follows
+	// it, since their incidents have their own.
+	Further bool `json:"further,omitempty"`
+
+	renewal bool // the receiver has had it, and would let it expire
+}
+
+func siteNotice(a codec.Alert) Notice {
+	if a.Columns == nil {
+		a.Columns = []codec.Contribution{}
+	}
+	return Notice{ID: a.ID(), Text: cut(incident.Sentence(inert(a)), textRunes), Alert: a}
+}
+
+// lostNotice ends an incident of which the broker holds no more alerts.
+func lostNotice(site, id string, now time.Time) Notice {
+	n := siteNotice(codec.Alert{Format: codec.Format, Site: site, State: stateRecovered, Reason: reasonLost, Incident: id, Time: now.UTC()})
+	n.ID, n.Text = id+"-"+reasonLost, chatText(site)+": its later alerts left the broker before they were sent, so it may or may not have recovered"
+	return n
+}
+
+// fleetNotice tells of so many sites, given the alarms of some of them.
+func fleetNotice(id string, sites int, what string, alarms []codec.Alert) Notice {
+	first := alarms[0]
+	n := Notice{Sites: sites, Alert: codec.Alert{
+		Format: codec.Format, State: stateAlarm, Incident: id, Time: first.Time, FirstTime: first.FirstTime, Reason: first.Reason,
+		Columns: []codec.Contribution{},
+	}}
+	var told []string
+	for _, a := range alarms {
+		if slices.Contains(n.Members, a.Site) {
+			continue
+		}
+		if n.Members = append(n.Members, a.Site); len(told) < toldSites {
+			told = append(told, incident.Sentence(inert(a)))
+		}
+	}
+	if rest := sites - len(told); rest > 0 {
+		told = append(told, fmt.Sprintf("and %d more", rest))
+	}
+	n.Text = cut(fmt.Sprintf("Fleet-wide: %d sites %s\n%s", sites, what, strings.Join(told, "\n")), textRunes)
+	return n
+}
+
+// fleetEnd ends the event that start told of. Some of its sites may be left in alarm.
+func fleetEnd(start Notice, sites, left int, now time.Time) Notice {
+	n := start
+	n.ID, n.State, n.Reason, n.Time, n.Sites = start.ID+"-end", stateRecovered, codec.ReasonNormal, now.UTC(), max(sites, start.Sites)
+	n.Text = fmt.Sprintf("Fleet-wide: the event of %d sites from %s is over", n.Sites, incident.Moment(cmp.Or(start.FirstTime, start.Time), 0))
+	if left > 0 {
+		n.Text += fmt.Sprintf(", but for %d still in alarm", left)
+	}
+	return n
+}
+
+// inert returns an alert whose names are fit for a chat message.
+func inert(a codec.Alert) codec.Alert {
+	a.Site, a.Columns = chatText(a.Site), slices.Clone(a.Columns)
+	for i, c := range a.Columns {
+		a.Columns[i].Column = chatText(c.Column)
+	}
+	return a
+}
+
+// cut shortens a text to so many characters.
+func cut(text string, most int) string {
+	if runes := []rune(text); len(runes) > most {
+		return string(runes[:most]) + "…"
+	}
+	return text
+}

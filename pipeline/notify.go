@@ -1,0 +1,111 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
+	"github.com/eigenfleet/eigenfleet/internal/stream/notify"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
+)
+
+// Receivers say where the leading aggregator sends alarms and recoveries, each at least once and
+// in order. A new receiver hears of the alarms that are open, and of nothing else in the past.
+// Either URL may be empty, or hold a user and password. No error or log line shows any of it.
+type Receivers struct {
+	// Webhook gets each alert as JSON, with a line of text for chat services.
+	Webhook string
+	// Alertmanager is the base URL of a Prometheus Alertmanager.
+	Alertmanager string
+}
+
+// Validate reports the first URL that cannot be used.
+func (r Receivers) Validate() error {
+	_, err := notify.NewReceivers(r.Webhook, r.Alertmanager)
+	return err
+}
+
+// NotificationProblems returns a sentence for each receiver that this client's aggregator cannot
+// reach, or that has lately missed a notification. It is empty unless that aggregator leads.
+func (c *Client) NotificationProblems() []string {
+	if metrics := c.notifying.Load(); metrics != nil {
+		return metrics.Problems(time.Now())
+	}
+	return nil
+}
+
+// notify runs one notifying term after another until ctx ends. It shares nothing with the merging
+// of reports but the roster, so neither holds up the other.
+func (c *Client) notify(ctx context.Context, config notify.Config) {
+	c.notifying.Store(config.Metrics)
+	defer c.notifying.Store(nil)
+	defer config.Metrics.Clear()
+	for {
+		err := c.notifyTerm(ctx, config)
+		if ctx.Err() != nil {
+			return
+		}
+		if errors.Is(err, store.ErrNoStream) {
+			err = c.Ensure(ctx)
+		}
+		if err != nil && !errors.Is(err, store.ErrConflict) && !errors.Is(err, term.ErrStartOver) {
+			c.store.Sparse.Warn().Err(err).Msg("notification starts over")
+		}
+		_ = clock.System{}.Sleep(ctx, time.Second) // the next term sees the end
+	}
+}
+
+func (c *Client) notifyTerm(ctx context.Context, config notify.Config) error {
+	t, err := notify.Begin(ctx, config)
+	if err != nil {
+		return err
+	}
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	requests, cancel := context.WithCancel(ctx)
+	defer cancel()
+	alerts, actions := c.follow(ctx, t.Alerts), c.follow(ctx, t.Actions)
+	defer alerts.close()
+	defer actions.close()
+	defer func() {
+		if ctx.Err() != nil && c.store.Link().Up {
+			last, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+			defer cancel()
+			_ = t.Finish(last) // at worst the next term repeats a notification
+		}
+	}()
+	tick, sent := time.NewTicker(notify.Period), make(chan notify.Delivery, len(config.Receivers))
+	defer tick.Stop()
+	for {
+		select {
+		case m, ok := <-alerts.messages:
+			if !ok {
+				return alerts.err
+			}
+			t.Take(&t.Alerts, m)
+			continue
+		case m, ok := <-actions.messages:
+			if !ok {
+				return actions.err
+			}
+			t.Take(&t.Actions, m)
+			continue
+		case d := <-sent:
+			if ctx.Err() != nil {
+				return context.Cause(ctx) // the request was cut short
+			}
+			t.Done(d)
+		case <-tick.C:
+		}
+		due, err := t.Step(ctx)
+		if err != nil {
+			return err
+		}
+		for _, d := range due {
+			sending.Go(func() { sent <- d.Send(requests) })
+		}
+	}
+}
