@@ -92,7 +92,8 @@ func (a Alert) Withhold() Alert {
 	columns := make([]Contribution, len(a.Columns))
 	for i, c := range a.Columns {
 		a.Withheld = a.Withheld || c.Observed != nil || c.Expected != nil
-		columns[i] = Contribution{Column: c.Column, Share: c.Share, Direction: c.Direction}
+		c.Observed, c.Expected = nil, nil
+		columns[i] = c
 	}
 	a.Columns = columns
 	return a
@@ -110,7 +111,14 @@ type Contribution struct {
 	// columns and its past implied for that row. Either is nil if there is none.
 	Observed *float64 `json:"observed,omitempty"`
 	Expected *float64 `json:"expected,omitempty"`
+	// Sigma is how far those are apart, in standard deviations of their difference before the
+	// onset, and at most 1000. It is 0 if that is not known.
+	Sigma float64 `json:"sigma,omitempty"`
 }
+
+// Ordinary reports whether the column is known to be no farther out than it often is. It then
+// has its share because it usually moves with one that is at fault.
+func (c Contribution) Ordinary() bool { return c.Sigma > 0 && c.Sigma < 3 }
 
 // EncodeAlert returns a as one line of JSON, with no final newline. Its numbers
 // must be finite.

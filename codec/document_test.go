@@ -80,7 +80,7 @@ func sampleAlert() codec.Alert {
 	a.Reason, a.Score, a.Limit = codec.ReasonDeviation, 1.25, 1
 	a.FirstTime, a.LastTime, a.Step, a.Withheld = noon.AddDate(-9, 0, 0), noon.AddDate(-9, 0, 15), 86400, true
 	a.Columns[0].Direction, a.Columns[0].Observed, a.Columns[0].Expected = codec.DirectionLow, new(-1.5), new(3.25)
-	a.Incident = a.ID()
+	a.Incident, a.Columns[0].Sigma = a.ID(), 9.5
 	return a
 }
 
@@ -343,8 +343,8 @@ func TestInconsistentCheckpointIsNotWritten(t *testing.T) {
 func errorOf[T any](_ T, err error) error { return err }
 
 func TestNewerCheckpointIsToldFromDamage(t *testing.T) {
-	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x05\x00\x00\x00anything")))
-	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 5") {
+	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x06\x00\x00\x00anything")))
+	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 6") {
 		t.Error(err)
 	}
 }

@@ -101,8 +101,11 @@ func TestAlertsAreThoseOfAReplayWhateverTheShardsAndTheMemory(t *testing.T) {
 	replay, err := pipeline.NewReplay(numbered(wide), pooled, 0)
 	check(t, err)
 	var want []codec.Alert
-	for row := range slices.Chunk(rows, wide) {
-		raised, err := replay.Observe("a", row)
+	var evidence []codec.Evidence
+	replay.OnEvidence = func(e codec.Evidence) { evidence = append(evidence, e) }
+	times := hourly(0, 4000)
+	for i, at := range times {
+		raised, err := replay.ObserveAt("a", at, rows[i*wide:][:wide])
 		check(t, err)
 		want = append(want, raised...)
 	}
@@ -110,14 +113,20 @@ func TestAlertsAreThoseOfAReplayWhateverTheShardsAndTheMemory(t *testing.T) {
 	for size := 1; len(rows) > 0; size = size*7%211 + 1 {
 		n := min(size*wide, len(rows))
 		for _, site := range []string{"a", "b"} {
-			check(t, p.Publish(r.ctx, site, codec.Shard{Columns: numbered(wide), Values: rows[:n]}))
+			check(t, p.Publish(r.ctx, site, codec.Shard{Columns: numbered(wide), Values: rows[:n], Times: times[:n/wide]}))
 		}
-		rows = rows[n:]
+		rows, times = rows[n:], times[n/wide:]
 	}
 	check(t, p.Flush(r.ctx))
 	got := slices.DeleteFunc(r.storedAlerts(), func(a codec.Alert) bool { return a.Site != "a" })
 	if diff := cmp.Diff(want, got, cmpopts.IgnoreFields(codec.Alert{}, "Time")); diff != "" || len(want) != 4 {
 		t.Errorf("%d alerts:\n%s", len(want), diff)
+	}
+	for _, want := range evidence {
+		got, err := r.Evidence(r.ctx, "a", want.Alarm)
+		if diff := cmp.Diff(want, got, cmpopts.EquateNaNs()); diff != "" || err != nil || len(evidence) != 2 {
+			t.Errorf("the evidence of one of %d alarms: %v\n%s", len(evidence), err, diff)
+		}
 	}
 }
 

@@ -67,9 +67,9 @@ func (b *Book) isEvent(w *wave) bool {
 // join puts a new incident into the wave beside it in time, or into a new one.
 func (b *Book) join(e *entry) {
 	alarm := e.Alarms[0]
-	at := When(alarm)
-	if alarm.Reason == codec.ReasonSilent {
-		at = alarm.Time // it is noticed by the clock, whatever the rows' times were
+	at := alarm.LastTime
+	if byArrival(alarm) {
+		at = alarm.Time
 	}
 	if at.IsZero() {
 		return
@@ -96,6 +96,10 @@ func (b *Book) join(e *entry) {
 	}
 }
 
+// byArrival reports whether an alarm is placed by when it was raised. A silence is noticed by
+// the clock, whatever the rows' times were.
+func byArrival(a codec.Alert) bool { return a.LastTime.IsZero() || a.Reason == codec.ReasonSilent }
+
 func compareStart(w *wave, at time.Time) int { return w.start.Compare(at) }
 
 func (w *wave) admits(at time.Time, window time.Duration) bool {
@@ -107,7 +111,7 @@ func (w *wave) end(e *entry) {
 	if w == nil {
 		return
 	}
-	if w.open--; e.counts && e.Alarms[0].LastTime.IsZero() {
+	if w.open--; e.counts && byArrival(e.Alarms[0]) {
 		w.together--
 	}
 }

@@ -51,8 +51,8 @@ func Cause(a codec.Alert) string {
 		return a.Columns[0].Column + " is stuck at one value"
 	}
 	var parts []string
-	for _, c := range a.Columns[:min(len(a.Columns), toldColumns)] {
-		if c.Share >= toldShare*a.Columns[0].Share {
+	for i, c := range a.Columns[:min(len(a.Columns), toldColumns)] {
+		if i == 0 || c.Share >= toldShare*a.Columns[0].Share && !c.Ordinary() {
 			parts = append(parts, deviation(c))
 		}
 	}

@@ -55,6 +55,53 @@ func TestAnAlarmReachesTheHubAndIsAcceptedFromThere(t *testing.T) {
 	}
 }
 
+func TestValuesStayAtALeafUnlessItSharesThem(t *testing.T) {
+	t.Parallel()
+	const value, spelled = 98765.4321, "98765.4321"
+	hub, leaf, link := linked(t, "")
+	r := rig.New(t, hub.Up().URL(), rig.Shape{Sites: 3, Columns: 2})
+	estimator := r.Estimator("--nats", leaf.Up().URL(), "--hub-domain", "hub")
+	r.Aggregator("--leaf-domains", "plant", "--rank", "1")
+	r.Send(1800, "--nats", leaf.URL())
+	r.Reach(1800)
+	ctx, atHub, atLeaf := rig.Context(t), rig.Client(t, hub.URL()), rig.Client(t, leaf.URL())
+	fail := func(site string) (alarm codec.Alert, e codec.Evidence) {
+		producer := atLeaf.NewProducer(pipeline.ProducerOptions{})
+		shard := codec.Shard{Columns: []string{"sensor0", "sensor1"}, Values: slices.Repeat([]float64{value, 100}, 10)}
+		testkit.Check(t, errors.Join(producer.Publish(ctx, site, shard), producer.Flush(ctx)))
+		testkit.Eventually(t, func() (err error) {
+			if alarm, _, err = atHub.LastAlert(ctx, site); err == nil {
+				e, err = atHub.Evidence(ctx, site, alarm.ID())
+			}
+			return err
+		})
+		return alarm, e
+	}
+
+	for i := range 2 {
+		alarm, e := fail(rig.Site(i))
+		if c := alarm.Columns[0]; !alarm.Withheld || c.Column != "sensor0" || c.Direction != codec.DirectionHigh || c.Observed != nil || c.Expected != nil {
+			t.Errorf("the hub has the alarm %+v", alarm)
+		}
+		if !e.Withheld || len(e.Columns) > 0 || len(e.Scores) == 0 || strings.Contains(link.Sent(), spelled) || strings.Contains(link.Sent(), `"observed"`) {
+			t.Errorf("values crossed the link; the hub has the evidence %+v", e)
+		}
+		if e, err := atLeaf.Evidence(ctx, rig.Site(i), alarm.ID()); err != nil || !slices.Contains(e.Columns[0].Observed, value) {
+			t.Errorf("the site has the evidence %+v, %v", e, err)
+		}
+		// The leaf's streams go on copying, even for an estimator that is not told of the hub.
+		if estimator.Stop(); i == 0 {
+			estimator = r.Estimator("--nats", leaf.URL())
+		}
+	}
+
+	r.Estimator("--nats", leaf.URL(), "--hub-domain", "hub", "--share-values")
+	alarm, e := fail(rig.Site(2))
+	if seen := alarm.Columns[0].Observed; seen == nil || *seen != value || !slices.Contains(e.Columns[0].Observed, value) || !strings.Contains(link.Sent(), spelled) {
+		t.Errorf("a site that shares has sent %+v and %+v", alarm, e)
+	}
+}
+
 // linked prepares a hub and a leaf that both have the setting.
 func linked(t *testing.T, setting string) (hub, leaf *rig.Node, link *harness.Proxy) {
 	leafPort := harness.Address(t)

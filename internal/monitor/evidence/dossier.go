@@ -17,10 +17,13 @@ const (
 	leastTraces = 3
 	// leadRows is the least that a trace reaches back before the onset.
 	leadRows = 96
-	// tellRows is how many of the latest rows give a column's direction.
+	// tellRows is how many of the latest rows give a column's direction. A monitor blames
+	// by about as many, even for an alarm of one row.
 	tellRows = 8
 	// restRows is how many rows before the onset show where a column was resting.
 	restRows = 16
+	// mostSigma stands for a column that had not strayed at all.
+	mostSigma = 1000
 )
 
 // afterwards is the extent of the evidence from its alarm on.
@@ -54,38 +57,61 @@ func (r *Recorder) explain(a *codec.Alert, judge Judge) *dossier {
 	for _, c := range a.Columns {
 		d.leads = append(d.leads, lead{name: c.Column, column: slices.Index(r.columns, c.Column), suspect: c.Share >= suspectShare*a.Columns[0].Share})
 	}
-	var points [][]float64
-	for _, row := range r.recent.list(len(r.columns)) {
+	rows := r.recent.list(len(r.columns))
+	points, onset := d.assess(a, rows, judge)
+	// A column can be blamed only for its tie to the faulty one. It is then the best witness.
+	traces, cleared := min(leastTraces, len(d.leads)), false
+	for k := 1; k < len(d.leads); k++ {
+		if l := &d.leads[k]; l.suspect && a.Columns[k].Ordinary() {
+			l.suspect, cleared = false, true
+		} else if l.suspect {
+			traces = max(traces, k+1)
+		}
+	}
+	if cleared {
+		points, onset = d.assess(a, rows, judge)
+	}
+	d.leads = d.leads[:traces]
+	for _, p := range points[min(find(points, a.FirstRow-max(leadRows, a.LastRow-a.FirstRow)), max(onset-4, 0)):] {
+		d.before = append(d.before, p[:d.size()]...)
+	}
+	return d
+}
+
+// find returns the index of the first point from a row on.
+func find(points [][]float64, row int64) int {
+	i, _ := slices.BinarySearchFunc(points, float64(row), func(p []float64, row float64) int { return cmp.Compare(p[atRow], row) })
+	return i
+}
+
+// assess describes the alarm's columns. It returns the points of some rows, and how many of
+// them come before the onset.
+func (d *dossier) assess(a *codec.Alert, rows [][]float64, judge Judge) (points [][]float64, onset int) {
+	for k := range d.leads {
+		d.leads[k].offset = 0
+	}
+	for _, row := range rows {
 		p := append(make([]float64, 0, d.size()), row[:headSize]...)[:d.size()]
 		d.measure(p[headSize:], row[headSize:], judge)
 		points = append(points, p)
 	}
-	from := func(row int64) int {
-		i, _ := slices.BinarySearchFunc(points, float64(row), func(p []float64, row float64) int { return cmp.Compare(p[atRow], row) })
-		return i
-	}
-	onset, latest := from(a.FirstRow), points[from(max(a.FirstRow, a.LastRow-tellRows+1)):]
-	traces := min(leastTraces, len(d.leads))
+	onset = find(points, min(a.FirstRow, a.LastRow-tellRows+1))
+	latest := points[find(points, a.LastRow-tellRows+1):]
 	for k := range d.leads {
 		l, c, at := &d.leads[k], &a.Columns[k], headSize+2*k
-		if l.suspect {
-			traces = max(traces, k+1)
-		}
-		if a.Reason == codec.ReasonStuck || a.Reason == codec.ReasonMissing {
+		if *c = (codec.Contribution{Column: c.Column, Share: c.Share}); a.Reason == codec.ReasonStuck || a.Reason == codec.ReasonMissing {
 			describe(c, latest[max(len(latest)-1, 0):], at, 0)
 			continue
 		}
-		l.anchor(excesses(points[:onset], at), excesses(latest, at))
+		usual := l.anchor(excesses(points[:onset], at), excesses(latest, at))
 		for _, p := range points {
 			p[at+1] += l.offset
 		}
-		describe(c, latest, at, mean(excesses(latest, at)))
+		if far := describe(c, latest, at, mean(excesses(latest, at))); far > 0 && present(far) && usual >= 0 {
+			c.Sigma = rounded(min(far/usual, mostSigma), 3)
+		}
 	}
-	d.leads = d.leads[:traces]
-	for _, p := range points[min(from(a.FirstRow-max(leadRows, a.LastRow-a.FirstRow)), max(onset-4, 0)):] {
-		d.before = append(d.before, p[:d.size()]...)
-	}
-	return d
+	return points, onset
 }
 
 // measure stores what a row has, and should have, in each lead.
@@ -122,28 +148,30 @@ func excesses(points [][]float64, at int) (list []float64) {
 	return list
 }
 
-// anchor sets the offset, from the excesses before the onset and in the latest rows.
+// anchor sets the offset, from the excesses before the onset and in the latest rows. It
+// returns the standard deviation of the former about that offset, or NaN if they are too few.
 //
 // A column that wanders slowly, such as a temperature, rests for long well away from what
 // the others imply. Its fault is then a step from where it rested, and may even be towards
 // the mean. So if the latest rows stand out much more clearly from the resting ones than
 // from the judge's values, it is the resting level that is expected.
-func (l *lead) anchor(before, latest []float64) {
+func (l *lead) anchor(before, latest []float64) float64 {
 	if len(before) < restRows || len(latest) == 0 {
-		return
+		return math.NaN()
 	}
 	resting := before[len(before)-restRows:]
 	level, now := mean(resting), mean(latest)
 	if math.Abs(now-level)*spread(before, 0) > 2*math.Abs(now)*spread(resting, level) {
-		l.offset = level
+		l.offset, before = level, resting
 	}
+	return spread(before, l.offset) * math.Sqrt(math.Pi/2)
 }
 
 // describe gives a column the direction of an excess, unless that is 0, and the values of
-// the point that is farthest that way.
-func describe(c *codec.Contribution, points [][]float64, at int, excess float64) {
+// the point that is farthest that way. It returns how far that is.
+func describe(c *codec.Contribution, points [][]float64, at int, excess float64) float64 {
 	if len(points) == 0 {
-		return
+		return 0
 	}
 	if excess > 0 {
 		c.Direction = codec.DirectionHigh
@@ -158,6 +186,7 @@ func describe(c *codec.Contribution, points [][]float64, at int, excess float64)
 	if expected := beside(p[at+1], p[at]); present(expected) {
 		c.Expected = &expected
 	}
+	return sign * (p[at] - p[at+1])
 }
 
 // follow offers a row after the alarm.

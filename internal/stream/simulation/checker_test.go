@@ -172,6 +172,10 @@ func (c *checker) concludeAlerts(w *world, s *sender) error {
 		if err != nil {
 			return err
 		}
+		evidence := w.broker.Subjects.Evidence(store.Evidence, alert.ID(), s.name)
+		if alert.State == "alarm" && !slices.ContainsFunc(w.broker.Messages(store.Evidence), func(m store.Message) bool { return m.Subject == evidence }) {
+			return fmt.Errorf("site %s has no evidence for %s", s.name, payload)
+		}
 		if w.count("alerts"); alert.Reason == codec.ReasonSilent {
 			w.count("silent sites")
 			return nil // which changes the alerts that follow
