@@ -26,6 +26,7 @@ import (
 type application struct {
 	path    string
 	missing string
+	keep    []string
 	table   files.Table
 
 	cmd     *cobra.Command
@@ -36,6 +37,7 @@ type application struct {
 func (a *application) bindModel(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&a.path, "model", "", "`file` from 'run --json', 'model --json' or the dashboard (required)")
 	cli.ChoiceVar(cmd.Flags(), &a.missing, "missing", "`policy` that admits a file without some of the model's columns", pipeline.MissingUse)
+	cmd.Flags().StringArrayVar(&a.keep, "keep", nil, "`list` of the columns to copy to the start of each line, as for --columns; time and site are the row's own")
 }
 
 // load checks the flags against the files to be read, and reads the model.
@@ -73,11 +75,14 @@ func readModel(path string, input io.Reader) (*pca.Model, error) {
 
 // read finds the wanted columns in a file by name, leaving out any others with
 // a notice. It passes use each batch of rows, with its columns in that order.
-func (a *application) read(path string, want []string, use func(rows []float64) error) error {
+// Before that it passes begin, unless that is nil, the names of the columns under --keep.
+func (a *application) read(path string, want []string, begin func(kept []string), use func(table.Batch) error) error {
 	reading := files.NewReading(a.cmd, []string{path}, a.options)
 	defer reading.Close()
 	o := reading.Options(path)
-	o.Keep, o.Names = want, want
+	if o.Keep, o.Names = want, want; begin != nil {
+		o.Carry = a.keep
+	}
 	if cli.IsTerminal(a.cmd.OutOrStdout()) {
 		o.Progress = nil // the rows themselves are on the screen
 	}
@@ -96,7 +101,10 @@ func (a *application) read(path string, want []string, use func(rows []float64) 
 				o.Notice(fmt.Sprintf("%s: leaving out %s, which the model does not have", name, names.List(mismatch.Extra)))
 			}
 		}
-		return eachBatch(a.cmd.Context(), reader, index, func(batch table.Batch) error { return use(batch.Values) })
+		if begin != nil {
+			begin(reader.Carried())
+		}
+		return eachBatch(a.cmd.Context(), reader, index, use)
 	})
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -35,6 +36,7 @@ func scoreCommand() *cobra.Command {
 
 Columns are matched by name. A row with missing cells is scored on the rest.`,
 		Example: `  eigenfleet score --model model.json today.csv
+  eigenfleet score --model model.json --keep time,site,batch today.csv
   eigenfleet score --model model.json --calibrate normal.csv --alpha 0.001 today.csv`,
 		Args: cli.Args(1, 1, "one file, or - for standard input"),
 		RunE: s.run,
@@ -58,9 +60,14 @@ func (s *scoring) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	scorer, out := s.model.Scorer(), render.NewScores(cmd.OutOrStdout(), s.model.Columns, limits, s.contributions)
-	err = s.read(paths[0], s.model.Columns, func(rows []float64) error {
-		for row := range slices.Chunk(rows, len(s.model.Columns)) {
+	var out *render.Scores
+	scorer := s.model.Scorer()
+	begin := func(kept []string) {
+		out = render.NewScores(cmd.OutOrStdout(), s.model.Columns, limits, s.contributions, kept...)
+	}
+	err = s.read(paths[0], s.model.Columns, begin, func(batch table.Batch) error {
+		out.Keep(batch.Carried)
+		for row := range slices.Chunk(batch.Values, len(s.model.Columns)) {
 			out.Add(scorer.Score(row))
 		}
 		return out.Flush()
@@ -82,7 +89,7 @@ func (s *scoring) limits() (pca.Limits, error) {
 	if err != nil {
 		return pca.Limits{}, err
 	}
-	if err := s.read(s.calibrate, s.model.Columns, calibrator.Add); err != nil {
+	if err := s.read(s.calibrate, s.model.Columns, nil, func(batch table.Batch) error { return calibrator.Add(batch.Values) }); err != nil {
 		return pca.Limits{}, err
 	}
 	limits, err := calibrator.Limits()

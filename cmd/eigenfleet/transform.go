@@ -7,6 +7,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/input/table"
 )
 
 // transformation holds the flags of the transform command.
@@ -46,12 +47,14 @@ func (t *transformation) run(cmd *cobra.Command, args []string) error {
 	if t.inverse {
 		from, to, convert = to, from, t.model.InverseTransform
 	}
-	out := render.NewCSV(cmd.OutOrStdout(), to)
-	return t.read(path, from, func(rows []float64) error {
-		converted, err := convert(rows)
+	var out *render.CSV
+	begin := func(kept []string) { out = render.NewCSV(cmd.OutOrStdout(), to, kept...) }
+	return t.read(path, from, begin, func(batch table.Batch) error {
+		converted, err := convert(batch.Values)
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
+		out.Keep(batch.Carried)
 		out.Rows(converted)
 		return out.Flush()
 	})

@@ -110,3 +110,28 @@ func TestTennesseeEastmanLRCMissesNoMoreOnAverage(t *testing.T) {
 		}
 	}
 }
+
+func TestScoreAndTransformKeepWhatJoinsThemToTheInput(t *testing.T) {
+	s := newShell(t)
+	s.write("model.json", s.run("eigenfleet run --json --rank 1", s.save("normal.csv", correlated(1, 50, 2))))
+	s.write("pump 7.csv", `Date;Time;batch;T2;x1;x2
+20.12.2026;14:10:00;"=A, ""b""";-3.5;1;2
+20.12.2026;broken;007;;2;1
+`)
+	for _, command := range []string{"score", "transform"} {
+		plain := s.table("eigenfleet "+command+" --model model.json", "pump 7.csv")
+		got := s.table("eigenfleet "+command+" --model model.json --time-zone +01:00 --keep time,site,batch --keep T2,2", "pump 7.csv")
+		t2 := map[string]string{"score": "input_T2", "transform": "T2"}[command]
+		for i, want := range [][]string{
+			{"time", "site", "batch", t2, "input_Time"},
+			{"2026-12-20T13:10:00Z", "pump 7", `'=A, "b"`, "-3.5", "14:10:00"},
+			{"", "pump 7", "007", "", "broken"},
+		} {
+			if want = append(want, plain[i]...); !slices.Equal(got[i], want) {
+				t.Errorf("%s gives %q, want %q", command, got[i], want)
+			}
+		}
+	}
+	s.refuse(1, "eigenfleet score --model model.json --keep lot normal.csv", `--keep: no column "lot" among "x1"`)
+	s.refuse(1, "eigenfleet score --model model.json --keep time normal.csv", "--keep time: the rows have no dates")
+}

@@ -174,15 +174,23 @@ func (c *clock) settle(s survey, sel selection, o Options, long bool, say *notic
 
 var badTimes = topic{cases: "times that cannot be read"}
 
-// A labeller gives rows their times and names.
+// A labeller gives rows their times, names and copied cells.
 type labeller struct {
-	names map[string]string
-	name  []byte
+	names  map[string]string
+	name   []byte
+	places []int // of the copied fields among the captured
 }
 
 // add appends to a batch what a row's captured cells make. If there is something to say of
 // them, it returns the end of a notice.
 func (l *labeller) add(b *Batch, d decision, cells [][]byte) (about topic, problem string) {
+	for _, j := range d.copied[len(l.places):] {
+		l.places = append(l.places, slices.Index(d.captured(), j))
+	}
+	for _, at := range l.places {
+		text, _ := label(cells[at])
+		b.copies = append(b.copies, text)
+	}
 	if d.clock == nil {
 		return about, ""
 	}

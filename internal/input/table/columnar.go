@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/table/columnar"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -222,7 +224,7 @@ func (t *typedRows) next() (Batch, error) {
 		}
 	}
 	b, width, cells := &t.batch, len(t.kept), make([][]byte, len(t.captured()))
-	*b = Batch{Values: values[:0], Sites: sites[:0], Times: b.Times[:0], names: b.names[:0]}
+	*b = Batch{Values: values[:0], Sites: sites[:0], Times: b.Times[:0], names: b.names[:0], copies: b.copies[:0]}
 	for i := range len(values) / width {
 		if t.row++; sites != nil {
 			site, _ := siteLabel(trim([]byte(sites[i])))
@@ -238,6 +240,10 @@ func (t *typedRows) next() (Batch, error) {
 		b.Values = append(b.Values, values[i*width:][:width]...)
 		for k := range cells {
 			cells[k] = append(cells[k][:0], t.file.Text(k)[i]...)
+			if len(cells[k]) > limits.NameBytes && t.copied != nil {
+				t.say.sayf("--keep cuts a cell of Arrow or Parquet after %d bytes", limits.NameBytes)
+				cells[k] = bytes.ToValidUTF8(cells[k][:limits.NameBytes], nil)
+			}
 		}
 		if about, problem := t.labeller.add(b, t.decision, cells); problem != "" {
 			t.say.merge([]note{{about, fmt.Sprintf("row %d%s", t.row, problem), 1}})

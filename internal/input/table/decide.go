@@ -9,18 +9,23 @@ import (
 
 // A decision is what a table's fields are for, whatever its format.
 type decision struct {
-	kept   []int // the variables; of a long table, the one field of values
-	naming []int // the fields that name each reading of a long table
-	clock  *clock
-	apart  string // the heading of text beside a long table's readings that may tell them apart
+	kept    []int // the variables; of a long table, the one field of values
+	naming  []int // the fields that name each reading of a long table
+	clock   *clock
+	apart   string // the heading of text beside a long table's readings that may tell them apart
+	carried []carried
+	copied  []int // the fields that those are copied from
 }
 
-// captured lists the fields whose text makes a row's time, and then those that make its name.
+// captured lists the fields whose text makes a row's time, then those that make its name, and
+// then the others that are copied.
 func (d decision) captured() []int {
-	if d.clock == nil {
-		return d.naming
+	var fields []int
+	if d.clock != nil {
+		fields = d.clock.columns
 	}
-	return slices.Concat(d.clock.columns, d.naming)
+	fields = slices.Concat(fields, d.naming)
+	return append(fields, slices.DeleteFunc(slices.Clone(d.copied), func(j int) bool { return slices.Contains(fields, j) })...)
 }
 
 // decide goes by the survey, and by kind, which says whether a field holds numbers.
@@ -45,6 +50,8 @@ func (s survey) decide(sel selection, kind func(j int) verdict, o Options, say *
 			roles[j] = field.Verdict{Role: field.Clock, Sure: true}
 		}
 	}
-	d.kept, err = sel.settle(kind, roles, o, say)
+	if d.kept, err = sel.settle(kind, roles, o, say); err == nil && o.Every == 0 {
+		d.carried, d.copied, err = findCarried(o, sel.names, fromField, d.clock)
+	}
 	return d, err
 }

@@ -21,6 +21,7 @@ type outcome struct {
 	values  []float64
 	sites   []string
 	times   []int64
+	carried []string
 	notices string
 	err     error
 }
@@ -55,7 +56,7 @@ func readFrom(t testing.TB, in io.Reader, o Options) (out outcome) {
 			return out
 		}
 		out.values, out.sites = append(out.values, b.Values...), append(out.sites, b.Sites...)
-		out.times = append(out.times, b.Times...)
+		out.times, out.carried = append(out.times, b.Times...), append(out.carried, b.Carried...)
 	}
 }
 

@@ -70,6 +70,9 @@ type Options struct {
 	Every time.Duration
 	// Readings (--readings) is the path to the readings within each record of JSON.
 	Readings string
+	// Carry (--keep) lists the columns for [Batch.Carried], as Columns does. "time" is the row's
+	// own in UTC and "site" its site, unless the rows have none and a column has that name.
+	Carry []string
 
 	// Keep names columns that are variables elsewhere in the fleet or in a
 	// model. They are kept even if this file has no number in them. See Align.

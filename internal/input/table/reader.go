@@ -28,8 +28,11 @@ type Batch struct {
 	Sites []string
 	// Times holds each row's time, or is nil if the table has none. See [codec.Shard].
 	Times []int64
+	// Carried is row-major, and holds as text the cells that Options.Carry asks for.
+	Carried []string
 
-	names []string // of each reading of a long table
+	names  []string // of each reading of a long table
+	copies []string // row-major, of the fields that are carried
 }
 
 // Reader streams the numeric columns of one table. Its errors name the file.
@@ -45,6 +48,7 @@ type Reader struct {
 	next    func() (Batch, error)
 	screen  *screen
 	clock   *clock
+	carried []carried
 	joined  bool // the rows come from a pivot, which has screened them
 	err     error
 	cancel  context.CancelFunc
@@ -185,20 +189,21 @@ func (r *Reader) startText(ctx context.Context, open opener, l layout, o Options
 }
 
 // begin adds to the rows of any format what they all need. Trends are those of the columns.
-func (r *Reader) begin(d decision, trends []field.Trend) error {
+func (r *Reader) begin(d decision, trends []field.Trend) (err error) {
 	if r.clock = d.clock; d.naming == nil {
 		r.screen = newScreen(r.columns, r.options, r.say)
 		for j, trend := range trends {
 			r.screen.codes.Expect(j, trend)
 		}
 	}
-	if d.naming != nil || r.options.Every > 0 {
+	if r.carried = d.carried; d.naming != nil || r.options.Every > 0 {
 		if err := r.startPivot(d); err != nil {
 			return err
 		}
+		r.carried, _, err = findCarried(r.options, r.columns, fromVariable, d.clock)
 	}
 	r.takeFleetNames()
-	return nil
+	return err
 }
 
 // randomAccess returns the unpacked bytes, copied aside if they cannot be read
@@ -268,6 +273,9 @@ func (r *Reader) Next() (Batch, error) {
 		b.Times = nil
 	}
 	switch {
+	case r.err == nil && r.carried != nil:
+		b.Carried = r.carry(b)
+		return b, nil
 	case r.err == nil:
 		return b, nil
 	case errors.Is(r.err, io.EOF):

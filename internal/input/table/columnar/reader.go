@@ -91,7 +91,7 @@ func (r *Reader) Select(numeric []int, site int, texts ...int) error {
 	}
 	for _, i := range texts {
 		if f := r.fields[i]; !namesSites(f.Type) {
-			return fmt.Errorf("column %s has type %s, which cannot give times or names", names.Quote(f.Name), arrowio.ValueType(f.Type).Name())
+			return fmt.Errorf("column %s has type %s, which cannot give times or names, or be kept", names.Quote(f.Name), arrowio.ValueType(f.Type).Name())
 		}
 	}
 	r.selected, r.hasSite, r.texts = append(r.selected, texts...), site >= 0, make([][]string, len(texts))
