@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -47,8 +49,9 @@ func watchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "watch",
 		Short: "Print the current model, then each new one",
-		Long: `Print the current model, and then a line for each new one with how far its
-eigenspace has moved.`,
+		Long: `Print the current model, and then a line about the newest with how far its
+eigenspace has moved. On a terminal that line is kept up to date; elsewhere each
+model gets its own.`,
 		Example: `  eigenfleet watch
   eigenfleet watch --json | jq .eigenvalues`,
 		Args: cli.NoArgs,
@@ -61,9 +64,15 @@ eigenspace has moved.`,
 			return follow(ctx, events, out, render.ModelJSON)
 		}
 		var previous *pca.Model
+		inPlace := terminal.Columns(out) > 0 && os.Getenv("TERM") != "dumb"
+		if inPlace {
+			defer fmt.Fprintln(out)
+		}
 		return follow(ctx, events, out, func(out io.Writer, model *pca.Model) error {
 			defer func() { previous = model }()
-			if previous != nil {
+			if previous != nil && inPlace {
+				return render.Status(out, model, previous, terminal.Columns(out))
+			} else if previous != nil {
 				return render.Event(out, model, previous)
 			}
 			defer fmt.Fprintln(out)
@@ -76,8 +85,9 @@ func alertsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "alerts",
 		Short: "Print the stored alerts, then each new one",
-		Long: `Print a line whenever a site goes wrong, with the reason and the columns most to
-blame, and when its alarm ends. The alerts that the broker still holds come first.`,
+		Long: `Print a sentence whenever a site goes wrong, and when its alarm ends: the rows'
+own time, the sensors most to blame, and what was seen against what was
+expected. The alerts that the broker still holds come first.`,
 		Example: `  eigenfleet alerts
   eigenfleet alerts --new --json`,
 		Args: cli.NoArgs,

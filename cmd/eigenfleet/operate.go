@@ -32,31 +32,6 @@ func networked(cmd *cobra.Command, do operation) *cobra.Command {
 	return cmd
 }
 
-func sitesCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "sites",
-		Short: "List the sites, the least typical first",
-		Long: `List the sites by their distance from the fleet, with the rows that each has
-counted, skipped for a missing cell, or completed with a held value.`,
-		Example: `  eigenfleet sites
-  eigenfleet sites --json`,
-		Args: cli.NoArgs,
-	}
-	asJSON := cmd.Flags().Bool("json", false, "print a JSON array, with the missing cells of every column")
-	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
-		sites, err := client.Sites(ctx)
-		switch {
-		case err != nil:
-			return err
-		case *asJSON:
-			return render.JSON(out, append([]pipeline.Site{}, sites...))
-		case len(sites) == 0:
-			return render.Line(cmd.ErrOrStderr(), "No site has reported yet.")
-		}
-		return render.Sites(out, sites, time.Now())
-	})
-}
-
 func forgetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "forget SITE",

@@ -85,7 +85,7 @@ func TestAcceptEndsAnAlarmAndSaysSo(t *testing.T) {
 	s.serve("--rank 2")
 	s.run("producer", s.save("north.csv", faulty(1, 1100, 1000, 1100)))
 	s.run("eigenfleet model --wait-rows 1100")
-	s.contains(s.run("eigenfleet accept north"), "north accepted as the new normal")
+	s.contains(s.run("eigenfleet accept north"), "north, row 1099: accepted as the new normal")
 	s.contains(s.run("eigenfleet accept north"), "north has no open alarm")
 	s.refuse(1, "eigenfleet accept nowhere", `there is no site "nowhere"`)
 }

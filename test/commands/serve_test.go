@@ -153,14 +153,14 @@ func TestTheDemoTellsItsStory(t *testing.T) {
 	urls := addresses(demo)
 	demo.WaitFor("ALARM at Gdańsk")
 	story := demo.Stdout()
-	for _, chapter := range []string{"coming online", "has settled", "from 12 sites", "bearing_temp at Gdańsk", "ALARM at Gdańsk: bearing_temp"} {
+	for _, chapter := range []string{"coming online", "has settled", "from 12 sites", "bearing_temp at Gdańsk", "ALARM at Gdańsk, ", ": bearing_temp is high"} {
 		var found bool
 		if _, story, found = strings.Cut(story, chapter); !found {
 			t.Fatalf("%q is missing or out of order in:\n%s", chapter, demo.Stdout())
 		}
 	}
 	alerts := s.start("eigenfleet alerts --nats", urls["NATS"])
-	alerts.WaitFor("ALARM at Gdańsk: bearing_temp")
+	alerts.WaitFor(": bearing_temp is high")
 	alerts.Stop()
 	testkit.Eventually(t, func() error {
 		var sites []pipeline.Site

@@ -11,8 +11,8 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"golang.org/x/term"
 
+	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -35,10 +35,7 @@ func Quiet(cmd *cobra.Command, level zerolog.Level) zerolog.Logger {
 }
 
 // IsTerminal reports whether w is a terminal.
-func IsTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
-}
+func IsTerminal(w io.Writer) bool { return terminal.Is(w) }
 
 type logOptions struct{ level string }
 
@@ -86,7 +83,7 @@ func (o *logOptions) failure(w io.Writer, cmd *cobra.Command, message string) {
 type lineClearer struct{ w io.Writer }
 
 func (c lineClearer) Write(p []byte) (int, error) {
-	_, err := fmt.Fprintf(c.w, "\r\x1b[K%s", p)
+	_, err := io.WriteString(c.w, terminal.ClearLine+string(p))
 	return len(p), err
 }
 

@@ -15,6 +15,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
 )
 
 // Exit statuses.
@@ -61,7 +63,7 @@ func Main(root *cobra.Command) {
 		signal.Stop(received)
 		cancel()
 	}()
-	os.Exit(execute(ctx, root, os.Args[1:], os.Stdout, os.Stderr))
+	os.Exit(execute(ctx, root, os.Args[1:], terminal.Wrapping(os.Stdout), terminal.Wrapping(os.Stderr)))
 }
 
 // execute runs the command that args select and returns its exit status.
@@ -90,6 +92,7 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 		return nil
 	}
 	keepFlagOrder(root)
+	fitHelp(root)
 
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {

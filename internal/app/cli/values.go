@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -80,12 +81,19 @@ func CountVar[T int | int64](flags *pflag.FlagSet, target *T, name, usage string
 // negative. Its default is what target holds.
 func DurationVar(flags *pflag.FlagSet, target *time.Duration, name, usage string) {
 	parsedVar(flags, target, name, usage, func(text string) (time.Duration, error) {
-		d, err := time.ParseDuration(text)
+		d, err := time.ParseDuration(days.ReplaceAllStringFunc(text, inHours))
 		if err != nil || d < 0 {
-			return 0, errors.New("expected a duration such as 500ms, 30s or 2h")
+			return 0, errors.New("expected a duration such as 500ms, 30s, 2h or 3d")
 		}
 		return d, nil
 	})
+}
+
+var days = regexp.MustCompile(`^\d+(\.\d+)?d`)
+
+func inHours(days string) string {
+	n, _ := strconv.ParseFloat(strings.TrimSuffix(days, "d"), 64) // too many are infinite, which is no duration
+	return strconv.FormatFloat(24*n, 'f', -1, 64) + "h"
 }
 
 // AlphaVar declares --alpha, a false-alarm rate.

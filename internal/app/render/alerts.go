@@ -10,67 +10,35 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
-// blamedColumns is the most columns that a line about a deviation names.
-const blamedColumns = 3
-
-// Alert writes an alert as one line.
+// Alert writes an alert as one line, with the id of an alarm. If its rows have no times, it says
+// when the alert was raised.
 func Alert(w io.Writer, a codec.Alert) error {
-	return Line(w, "%s  %s", clock(a.Time), AlertText(a))
+	var details []string
+	if a.Reason == codec.ReasonSilent && a.State == "alarm" {
+		details = append(details, "see 'eigenfleet rejected' if it is sending")
+	}
+	if a.LastTime.IsZero() || a.Reason == codec.ReasonSilent {
+		details = append(details, "raised "+incident.Moment(a.Time, a.LastRow))
+	}
+	if a.State == "alarm" {
+		details = append(details, "id "+a.ID())
+	}
+	if details == nil {
+		return Line(w, "%s", AlertText(a))
+	}
+	return Line(w, "%s (%s)", AlertText(a), strings.Join(details, "; "))
 }
 
-// AlertText says what happened at which site, and which columns are to blame.
+// AlertText is an alert's sentence, marked if it is an alarm.
 func AlertText(a codec.Alert) string {
-	rows := fmt.Sprintf("rows %d-%d", a.FirstRow, a.LastRow)
-	switch {
-	case a.State != "alarm" && a.FirstRow == a.LastRow:
-		return fmt.Sprintf("%s %s (row %d)", a.Site, ending(a), a.LastRow)
-	case a.State != "alarm":
-		return fmt.Sprintf("%s %s (%s)", a.Site, ending(a), rows)
-	case a.Reason == codec.ReasonSilent:
-		rows = "see 'eigenfleet rejected' if it is sending"
-	case a.Reason == codec.ReasonDeviation:
-		rows += fmt.Sprintf("; score %.2f, limit %.2f", a.Score, a.Limit)
-	case a.Reason == "":
-		rows += fmt.Sprintf("; T2 %s, limit %s; SPE %s, limit %s", number(a.T2), number(a.T2Limit), number(a.SPE), number(a.SPELimit))
+	if a.State == "alarm" {
+		return "ALARM at " + incident.Sentence(a)
 	}
-	return fmt.Sprintf("ALARM at %s: %s (%s)", a.Site, cause(a), rows)
-}
-
-// cause says what is wrong in an alarm.
-func cause(a codec.Alert) string {
-	var columns, blame []string
-	var named float64
-	for _, c := range a.Columns {
-		columns, blame = append(columns, c.Column), append(blame, fmt.Sprintf("%s %.0f%%", c.Column, 100*c.Share))
-		named += c.Share
-	}
-	list := strings.Join(columns, ", ")
-	if named < 0.99 {
-		list += " and others"
-	}
-	switch a.Reason {
-	case codec.ReasonStuck:
-		return list + " stuck at one value"
-	case codec.ReasonMissing:
-		return list + " stopped reporting"
-	case codec.ReasonSilent:
-		return fmt.Sprintf("silent for %v", time.Duration(a.Score)*time.Second)
-	}
-	return strings.Join(blame[:min(len(blame), blamedColumns)], ", ")
-}
-
-// ending says why an alarm is over.
-func ending(a codec.Alert) string {
-	switch a.Reason {
-	case codec.ReasonAccepted:
-		return "accepted as the new normal"
-	case codec.ReasonReset:
-		return "is no longer in alarm, because the monitor was changed"
-	}
-	return a.State
+	return incident.Sentence(a)
 }
 
 // Incidents lists alarms from their beginning to their end, each as it ends.
@@ -89,16 +57,26 @@ func (n *Incidents) Add(a codec.Alert) error {
 		n.open[a.Site] = append(n.open[a.Site], a)
 		return nil
 	}
-	return n.write(a.Site, a.LastRow, ending(a))
+	return n.write(a.Site, a.LastRow, a.LastTime, incident.Ending(a))
 }
 
-func (n *Incidents) write(site string, lastRow int64, end string) error {
+// write takes the last row of a site's incident, with its time if that is known.
+func (n *Incidents) write(site string, lastRow int64, lastTime time.Time, end string) error {
 	alarms := n.open[site]
+	first := alarms[0]
 	delete(n.open, site)
-	n.count, n.rows = n.count+1, n.rows+lastRow-alarms[0].LastRow+1
-	err := Line(n.w, "%s, rows %d-%d: %s; %s", site, alarms[0].FirstRow, lastRow, cause(alarms[0]), end)
+	n.count, n.rows = n.count+1, n.rows+lastRow-first.LastRow+1
+	span := fmt.Sprintf("rows %d-%d", first.FirstRow, lastRow)
+	switch from := incident.Moment(first.FirstTime, first.FirstRow); {
+	case first.FirstTime.IsZero():
+	case lastTime.IsZero():
+		span = fmt.Sprintf("from %s (%s)", from, span)
+	default:
+		span = fmt.Sprintf("%s to %s (%s)", strings.TrimSuffix(from, " UTC"), incident.Moment(lastTime, lastRow), span)
+	}
+	err := Line(n.w, "%s, %s: %s; %s", site, span, incident.Cause(first), end)
 	for i := 1; i < len(alarms) && err == nil; i++ {
-		err = Line(n.w, "    and from row %d: %s", alarms[i].FirstRow, cause(alarms[i]))
+		err = Line(n.w, "    and from %s: %s", incident.Moment(alarms[i].FirstTime, alarms[i].FirstRow), incident.Cause(alarms[i]))
 	}
 	return err
 }
@@ -106,7 +84,7 @@ func (n *Incidents) write(site string, lastRow int64, end string) error {
 // Close lists the alarms that are still open, and sums up. It takes each site's rows.
 func (n *Incidents) Close(rows map[string]int64) error {
 	for _, site := range slices.Sorted(maps.Keys(n.open)) {
-		if err := n.write(site, rows[site]-1, "still in alarm at the end"); err != nil {
+		if err := n.write(site, rows[site]-1, time.Time{}, "still in alarm at the end"); err != nil {
 			return err
 		}
 	}

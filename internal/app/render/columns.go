@@ -39,7 +39,7 @@ func Columns(w io.Writer, columns []string, model *pca.Model, sites []pipeline.S
 	for _, column := range columns {
 		table.add(column, grouped(missing[column]), grouped(counted[column]))
 	}
-	if _, err := fmt.Fprint(w, &table); err != nil || len(cells) == 0 {
+	if _, err := fmt.Fprint(w, table.text(w)); err != nil || len(cells) == 0 {
 		return err
 	}
 	table = grid{align: "lrrl"}
@@ -47,6 +47,6 @@ func Columns(w io.Writer, columns []string, model *pca.Model, sites []pipeline.S
 	for _, key := range slices.SortedFunc(maps.Keys(cells), func(a, b codec.Note) int { return cmp.Or(cmp.Compare(a.Field, b.Field), cmp.Compare(a.Text, b.Text)) }) {
 		table.add(key.Field, grouped(cells[key]), grouped(senders[key]), key.Text)
 	}
-	_, err := fmt.Fprint(w, "\n", &table)
+	_, err := fmt.Fprint(w, "\n", table.text(w))
 	return err
 }

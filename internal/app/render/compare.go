@@ -36,6 +36,6 @@ func Trials(w io.Writer, trials []Trial) error {
 		table.add(string(t.Method), fmt.Sprintf("%.3f%%", 100*t.Captured), fmt.Sprintf("%.4f", t.Distance),
 			fmt.Sprintf("%.2f%%", 100*t.EigenvalueError), grouped(t.ReportBytes))
 	}
-	_, err := fmt.Fprintf(w, "\n%s\n%s", &table, trialLegend)
+	_, err := fmt.Fprintf(w, "\n%s\n%s", table.text(w), trialLegend)
 	return err
 }

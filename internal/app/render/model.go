@@ -8,8 +8,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -29,7 +31,7 @@ func ModelJSON(w io.Writer, m *pca.Model) error {
 	if err != nil {
 		return err
 	}
-	_, err = w.Write(append(line, '\n'))
+	_, err = terminal.Verbatim(w).Write(append(line, '\n'))
 	return err
 }
 
@@ -51,7 +53,7 @@ func Model(w io.Writer, m *pca.Model) error {
 	if slices.ContainsFunc(m.Scale, func(s float64) bool { return s != 1 }) {
 		text.WriteString(", standardized")
 	}
-	fmt.Fprintf(&text, ": rank %d explains %s of the variance\n\n%s", len(m.Eigenvalues), percent(explained(m)), components(m))
+	fmt.Fprintf(&text, ": rank %d explains %s of the variance\n\n%s", len(m.Eigenvalues), percent(explained(m)), components(m).text(w))
 	for i, warning := range m.Warnings {
 		if i == 0 {
 			text.WriteString("\n")
@@ -88,26 +90,48 @@ func LiveModel(w io.Writer, m *pca.Model) error {
 
 // Event writes a line about a model, and the warnings that its predecessor lacked.
 func Event(w io.Writer, m, previous *pca.Model) error {
-	text := clock(m.Time) + "  " + Headline(m) + "\n"
+	_, err := io.WriteString(w, clock(m.Time)+"  "+Headline(m)+"\n"+newWarnings(m, previous))
+	return err
+}
+
+// Status is Event for a terminal of some width. Its line takes the place of the last one, below
+// the warnings, and leaves out what matters least if it would not fit.
+func Status(w io.Writer, m, previous *pca.Model, width int) error {
+	at, parts := m.Time.Local().Format(time.TimeOnly)+"  ", headlineParts(m)
+	line := at + Headline(m)
+	if terminal.Width(line) >= width && len(m.Drift.Previous) > 0 && len(m.Drift.Baseline) > 0 {
+		parts = slices.Delete(parts, len(parts)-2, len(parts)-1)
+	}
+	for n := len(parts); n >= 0 && terminal.Width(line) >= width; n-- {
+		line = at + strings.Join(parts[:n], ", ")
+	}
+	_, err := io.WriteString(w, terminal.ClearLine+newWarnings(m, previous)+line)
+	return err
+}
+
+func newWarnings(m, previous *pca.Model) (text string) {
 	for _, warning := range m.Warnings {
 		if !slices.Contains(previous.Warnings, warning) {
 			text += "  Warning: " + names.Printable(warning) + "\n"
 		}
 	}
-	_, err := io.WriteString(w, text)
-	return err
+	return text
 }
 
 // Headline sums a model up in a few words.
 func Headline(m *pca.Model) string {
-	text := fmt.Sprintf("revision %d: %s, %s, %s explained", m.Revision, Count(m.Sites, "site"), Count(m.Rows, "row"), percent(explained(m)))
+	return fmt.Sprintf("revision %d: %s", m.Revision, strings.Join(headlineParts(m), ", "))
+}
+
+func headlineParts(m *pca.Model) []string {
+	parts := []string{Count(m.Sites, "site"), Count(m.Rows, "row"), percent(explained(m)) + " explained"}
 	if len(m.Drift.Previous) > 0 {
-		text += fmt.Sprintf(", moved %.2f°", m.Drift.Previous[0])
+		parts = append(parts, fmt.Sprintf("moved %.2f°", m.Drift.Previous[0]))
 	}
 	if len(m.Drift.Baseline) > 0 {
-		text += fmt.Sprintf(", %.2f° from the baseline", m.Drift.Baseline[0])
+		parts = append(parts, fmt.Sprintf("%.2f° from the baseline", m.Drift.Baseline[0]))
 	}
-	return text
+	return parts
 }
 
 func explained(m *pca.Model) (share float64) {

@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -55,11 +56,11 @@ func TestSitesLineUpWhateverTheScript(t *testing.T) {
 		{Name: "東京第一", Distance: 1.5, Rows: 1200, Skipped: 30, LastReport: now.Add(-3 * time.Hour), Silent: true, Missing: map[string]int64{"a": 2, "b": 28}},
 		{Name: "Cádiz", Distance: 0.25, Rows: 7, Held: 1, LastReport: now.Add(time.Second)},
 	}
-	want := `Site      Distance   Rows  Skipped  Held  Last report        Most often missing
-東京第一     1.500  1,200       30     0  3 h ago, left out  b (28)
-Cádiz        0.250      7        0     1  0 s ago
+	want := `Site      State     Distance   Rows  Skipped  Held  Last report        Most often missing
+東京第一  silent       1.500  1,200       30     0  3 h ago, left out  b (28)
+Cádiz     learning     0.250      7        0     1  0 s ago
 `
-	if diff := cmp.Diff(want, written(t, func(w io.Writer) error { return Sites(w, sites, now) })); diff != "" {
+	if diff := cmp.Diff(want, written(t, func(w io.Writer) error { return Sites(w, WithStates(sites, incident.NewBook(), now), now) })); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -71,7 +72,7 @@ func TestNamesCannotDriveATerminal(t *testing.T) {
 	text := written(t, func(w io.Writer) error {
 		return errors.Join(
 			LiveModel(w, m), Event(w, m, sample()),
-			Sites(w, []pipeline.Site{{Name: name, Missing: map[string]int64{name: 1}}}, time.Now()),
+			Sites(w, []Site{{Site: pipeline.Site{Name: name, Missing: map[string]int64{name: 1}}}}, time.Now()),
 			Alert(w, codec.Alert{Site: name, State: "alarm", Columns: []codec.Contribution{{Column: name}}}),
 			Rejection(w, pipeline.Rejection{Site: name, Reason: name}),
 			Trials(w, []Trial{{Failure: name}}))

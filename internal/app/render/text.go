@@ -7,48 +7,11 @@ import (
 	"fmt"
 	"io"
 	"strconv"
-	"strings"
 	"time"
 
-	"github.com/rivo/uniseg"
-
+	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
-
-// grid lays out a table. It measures cells as a terminal shows them, which
-// text/tabwriter does not, and aligns each column its own way.
-type grid struct {
-	align string // 'l' or 'r' for each column
-	rows  [][]string
-}
-
-func (g *grid) add(cells ...string) {
-	for i, cell := range cells {
-		cells[i] = names.Printable(cell)
-	}
-	g.rows = append(g.rows, cells)
-}
-
-func (g *grid) String() string {
-	widths := make([]int, len(g.align))
-	for _, row := range g.rows {
-		for i, cell := range row {
-			widths[i] = max(widths[i], uniseg.StringWidth(cell))
-		}
-	}
-	var text strings.Builder
-	for _, row := range g.rows {
-		cells := make([]string, len(row))
-		for i, cell := range row {
-			padding := strings.Repeat(" ", widths[i]-uniseg.StringWidth(cell))
-			if cells[i] = cell + padding; g.align[i] == 'r' {
-				cells[i] = padding + cell
-			}
-		}
-		text.WriteString(strings.TrimRight(strings.Join(cells, "  "), " ") + "\n")
-	}
-	return text.String()
-}
 
 // Line writes one line of formatted text.
 func Line(w io.Writer, format string, args ...any) error {
@@ -57,7 +20,9 @@ func Line(w io.Writer, format string, args ...any) error {
 }
 
 // JSON writes value as one line of JSON.
-func JSON[T any](w io.Writer, value T) error { return json.NewEncoder(w).Encode(value) }
+func JSON[T any](w io.Writer, value T) error {
+	return json.NewEncoder(terminal.Verbatim(w)).Encode(value)
+}
 
 // Count returns a number with its noun, such as "1 site" or "12,000 rows".
 func Count[T int | int64](n T, noun string) string {
@@ -90,12 +55,12 @@ func clock(t time.Time) string { return t.Local().Format(time.DateTime) }
 // Addresses says where an embedded server can be reached. It leaves out those
 // that are empty.
 func Addresses(w io.Writer, nats, mqtt, gateway, dashboard, store string) error {
-	table := grid{align: "ll"}
+	table := grid{align: "ll", headless: true}
 	for _, row := range [][]string{{"NATS", nats}, {"MQTT", mqtt}, {"Gateway", gateway}, {"Store", store}, {"Dashboard", dashboard}} {
 		if row[1] != "" {
 			table.add(fmt.Sprintf("%-9s", row[0]), row[1])
 		}
 	}
-	_, err := fmt.Fprintln(w, &table)
+	_, err := fmt.Fprintln(w, table.text(w))
 	return err
 }

@@ -1,0 +1,151 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os/user"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// acceptWait is how long the command waits to see the alarm end.
+const acceptWait = 10 * time.Second
+
+func ackCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "ack SITE|EVENT",
+		Short: "Say that somebody is seeing to a site's alarm",
+		Long: `Say that somebody is seeing to a site's alarm. The alarm stays open until the
+site recovers, and a further one needs attention again. The id of a fleet-wide
+event, which 'eigenfleet sites' shows, stands for the alarms of all its sites.`,
+		Example: `  eigenfleet ack "Le Havre"
+  eigenfleet ack fleet-3f9c01d27b6a48e5`,
+		Args: cli.Args(1, 1, "the name of one site, or the id of a fleet-wide event"),
+	}
+	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
+		site := cmd.Flags().Arg(0)
+		alarm, err := client.Acknowledge(ctx, site, operator())
+		switch {
+		case errors.Is(err, pipeline.ErrUnknownSite) && incident.IsEventID(site):
+			return ackEvent(ctx, client, out, site)
+		case errors.Is(err, pipeline.ErrNoAlarm):
+			return render.Line(out, "%s has no open alarm.", site)
+		case err != nil:
+			return explainSite(err, site)
+		}
+		return render.Line(out, "Acknowledged %s.", incident.Sentence(alarm))
+	})
+}
+
+func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id string) error {
+	book, err := readBook(ctx, client, 0) // so that whatever another reader takes for an event is one
+	if err != nil {
+		return err
+	}
+	event, ok := book.Event(id)
+	switch {
+	case !ok:
+		return fmt.Errorf("there is no fleet-wide event %s: 'eigenfleet sites' lists those that need attention", id)
+	case event.Open == 0:
+		return render.Line(out, "%s has no open alarm.", id)
+	}
+	if err := client.AcknowledgeEvent(ctx, id, operator()); err != nil {
+		return err
+	}
+	return render.Line(out, "Acknowledged the event of %s at %s, with %s.",
+		render.Count(event.Sites, "site"), incident.Moment(event.Began, 0), render.Count(event.Open, "open alarm"))
+}
+
+func silenceCommand() *cobra.Command {
+	var length time.Duration
+	cmd := &cobra.Command{
+		Use:   "silence SITE --for DURATION",
+		Short: "Keep a site's alarms from being notified for a while",
+		Long: `Keep a site's alarms from being notified for a while, as during maintenance.
+They are still raised and shown. A silence replaces the one before, so --for 0
+ends it.`,
+		Example: `  eigenfleet silence "Le Havre" --for 2h
+  eigenfleet silence "Le Havre" --for 0`,
+		Args: cli.Args(1, 1, "the name of one site"),
+		PreRunE: func(cmd *cobra.Command, _ []string) error {
+			if !cmd.Flags().Changed("for") {
+				return cli.Usagef("silence needs --for, such as --for 2h or --for 3d; --for 0 ends a silence")
+			}
+			return nil
+		},
+	}
+	cli.DurationVar(cmd.Flags(), &length, "for", "`duration` from now, such as 30m, 2h or 3d (required)")
+	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
+		site := cmd.Flags().Arg(0)
+		until, err := client.Silence(ctx, site, length, operator())
+		switch {
+		case err != nil:
+			return explainSite(err, site)
+		case length == 0:
+			return render.Line(out, "%s is not silenced now.", site)
+		}
+		return render.Line(out, "%s is silenced until %s.", site, incident.Moment(until, 0))
+	})
+}
+
+// operator returns the login name of whoever runs the command, or "".
+func operator() string {
+	if u, err := user.Current(); err == nil && names.Check(u.Username) == nil {
+		return u.Username
+	}
+	return ""
+}
+
+func acceptCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "accept SITE",
+		Short: "End a site's alarm, and take what it does now as normal",
+		Long: `End a site's alarm, and take what it does now as normal: a new set point, a
+sensor that was taken out, or a site that was switched off. The site is still
+watched for other faults.`,
+		Example: `  eigenfleet accept "Le Havre"`,
+		Args:    cli.Args(1, 1, "the name of one site"),
+	}
+	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
+		site := cmd.Flags().Arg(0)
+		before, _, err := client.LastAlert(ctx, site)
+		if err == nil {
+			err = client.Accept(ctx, site)
+		}
+		switch {
+		case errors.Is(err, pipeline.ErrNoSiteMonitor):
+			return fmt.Errorf("%w: under --monitor fleet, 'eigenfleet baseline pin' sets what is normal", err)
+		case err != nil:
+			return explainSite(err, site)
+		case before.State != "alarm":
+			return render.Line(out, "%s has no open alarm.", site)
+		}
+		for deadline := time.Now().Add(acceptWait); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+			latest, _, err := client.LastAlert(ctx, site)
+			if err != nil {
+				return err
+			}
+			if !latest.Time.Equal(before.Time) {
+				return render.Line(out, "%s", render.AlertText(latest))
+			}
+		}
+		return render.Line(out, "The request is stored, but the estimator of %s has not answered yet. It will once it is running and has caught up; see 'eigenfleet alerts'.", site)
+	})
+}
+
+// explainSite rewords the error for a site that does not exist.
+func explainSite(err error, site string) error {
+	if errors.Is(err, pipeline.ErrUnknownSite) {
+		return fmt.Errorf("there is no site %s: 'eigenfleet sites' lists them", names.Quote(site))
+	}
+	return err
+}

@@ -1,0 +1,73 @@
+package main
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+func sitesCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "sites",
+		Short: "List the sites, those that need attention first",
+		Long: `List the sites by their state and then by their distance from the fleet, with
+the rows that each has counted, skipped for a missing cell, or completed with a
+held value. The states are:
+
+  alarm         something is wrong, and nobody has acknowledged it
+  silent        it has stopped sending
+  acknowledged  somebody is seeing to its alarm
+  silenced      its alarms are not notified for now
+  learning      it has too few rows to be judged in full
+  normal        none of these`,
+		Example: `  eigenfleet sites
+  eigenfleet sites --json`,
+		Args: cli.NoArgs,
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print a JSON array, by distance alone, with the missing cells of every column")
+	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
+		sites, err := client.Sites(ctx)
+		if err != nil {
+			return err
+		}
+		book, err := readBook(ctx, client, len(sites))
+		switch now := time.Now(); {
+		case err != nil:
+			return err
+		case *asJSON:
+			return render.JSON(out, render.WithStates(sites, book, now))
+		case len(sites) == 0:
+			return render.Line(cmd.ErrOrStderr(), "No site has reported yet.")
+		default:
+			if err := render.Sites(out, render.WithStates(sites, book, now), now); err != nil {
+				return err
+			}
+			return render.Unattended(cmd.ErrOrStderr(), book, now)
+		}
+	})
+}
+
+// readBook returns the incidents that the broker holds, for a fleet of so many sites.
+func readBook(ctx context.Context, client *pipeline.Client, sites int) (*incident.Book, error) {
+	alerts, err := client.StoredAlerts(ctx)
+	if err != nil {
+		return nil, err
+	}
+	actions, err := client.StoredActions(ctx)
+	book := incident.NewBook()
+	book.SetSites(sites)
+	for _, alert := range alerts {
+		book.Add(alert)
+	}
+	for _, action := range actions {
+		book.Act(action)
+	}
+	return book, err
+}
