@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -16,6 +17,8 @@ type Rejection struct {
 	Site    string `json:"site"`
 	Reason  string `json:"reason"`
 	Payload []byte `json:"payload"` // as it came
+	// Time is when it was refused, by the broker's clock.
+	Time time.Time `json:"time,omitzero"`
 }
 
 // Alerts yields each new alert, after those that the broker still holds if history
@@ -117,5 +120,5 @@ func (c *Client) decodeRejection(ctx context.Context, m store.Message) (Rejectio
 	if errors.Is(err, store.ErrReplaced) || errors.Is(err, codec.ErrDamaged) {
 		err = nil // the payload has left the history, and the reason has not
 	}
-	return Rejection{names.Site(token), m.Header.Get(store.HeaderReason), payload}, err
+	return Rejection{names.Site(token), m.Header.Get(store.HeaderReason), payload, m.Time.UTC()}, err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -26,6 +27,9 @@ type Site struct {
 	Missing map[string]int64 `json:"missing,omitempty"`
 	// Distance is how far the site is from the current model; see [pca.Model.Distance].
 	Distance float64 `json:"distance"`
+	// Position is the site's mean along the model's first two components, or its only one.
+	// It is empty while the site has no rows or the fleet no model.
+	Position []float64 `json:"position,omitempty"`
 	// LastReport is when the site's newest rows were counted.
 	LastReport time.Time `json:"last_report"`
 	// Silent is true if Settings.SiteTTL leaves the site out of the model.
@@ -61,8 +65,16 @@ func (c *Client) Sites(ctx context.Context) ([]Site, error) {
 	}
 	sites, index, now := make([]Site, 0, len(reports)), make(map[string]int, len(reports)), time.Now()
 	leftOut := aggregate.OddSites(reports, model, settings, now)
+	var scorer *pca.Scorer
+	if model != nil {
+		scorer = model.Scorer()
+	}
 	for token, r := range reports {
-		site := describe(r, model)
+		site := describe(r)
+		if r.Stats != nil && model != nil {
+			stats := r.Reorder(model.Columns).Stats
+			site.Distance, site.Position = model.Distance(stats), position(model, scorer, stats)
+		}
 		site.LeftOut = leftOut[token]
 		site.Silent = r.Silent(settings.SiteTTL, now)
 		if i, listed := index[site.Name]; listed {
@@ -79,6 +91,9 @@ func (c *Client) Sites(ctx context.Context) ([]Site, error) {
 
 // add takes in what the site has sent under another spelling of its name.
 func (s *Site) add(other Site) {
+	if other.Rows > s.Rows {
+		s.Position = other.Position
+	}
 	s.Rows, s.Skipped, s.Held = s.Rows+other.Rows, s.Skipped+other.Skipped, s.Held+other.Held
 	s.WildRows, s.ReportBytes = s.WildRows+other.WildRows, s.ReportBytes+other.ReportBytes
 	s.Distance, s.Silent, s.LeftOut = max(s.Distance, other.Distance), s.Silent && other.Silent, s.LeftOut || other.LeftOut
@@ -95,7 +110,7 @@ func (s *Site) add(other Site) {
 	}
 }
 
-func describe(r *record.Report, model *pca.Model) Site {
+func describe(r *record.Report) Site {
 	site := Site{Name: r.Site, Skipped: r.Skipped, Held: r.Held, WildRows: r.LeftOut, LastReport: r.Time.UTC(), ReportBytes: r.Bytes}
 	site.Notes, site.Ignored = slices.Clone(r.Notes), slices.Clone(r.Ignored)
 	for j, count := range r.Missing {
@@ -106,13 +121,29 @@ func describe(r *record.Report, model *pca.Model) Site {
 			site.Missing[r.Columns[j]] = count
 		}
 	}
-	if r.Stats == nil {
-		return site
-	}
-	if site.Rows = r.Stats.Rows; model != nil {
-		site.Distance = model.Distance(r.Reorder(model.Columns).Stats)
+	if r.Stats != nil {
+		site.Rows = r.Stats.Rows
 	}
 	return site
+}
+
+// position projects a site's mean. A column that the site lacks is taken to be as the others imply.
+func position(model *pca.Model, scorer *pca.Scorer, stats *pca.Report) []float64 {
+	if stats == nil || len(stats.Mean) != len(model.Columns) {
+		return nil
+	}
+	mean := slices.Clone(stats.Mean)
+	for j, cells := range stats.Cells {
+		if cells == 0 {
+			mean[j] = math.NaN()
+		}
+	}
+	scores := scorer.Transform(mean)
+	scores = slices.Clone(scores[:min(len(scores), 2)])
+	if slices.ContainsFunc(scores, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
+		return nil
+	}
+	return scores
 }
 
 // latestReports returns every site's report. It borrows those of this client's

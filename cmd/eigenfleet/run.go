@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
 	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -19,8 +22,10 @@ type fitting struct {
 	settings        cli.Model
 	table           files.Table
 	asJSON, compare bool
+	reportPath      string
 
 	model  *pca.Model
+	sites  []pipeline.Site
 	trials []render.Trial
 }
 
@@ -35,7 +40,7 @@ a site, unless --site-column names the site of each row; - is standard input.
 It reads CSV and other delimited text, JSON Lines, Arrow, Parquet and xlsx, plain
 or compressed with gzip or zstd, and works out how each file is laid out. Text
 and time columns are left out.`,
-		Example: `  eigenfleet run --standardize --rank 3 plant-*.csv
+		Example: `  eigenfleet run --standardize --rank 3 --report model.html plant-*.csv
   eigenfleet run --site-column machine --exclude id --json log.parquet > model.json
   eigenfleet run --standardize --compare plant-*.csv`,
 		Args: cli.Args(1, -1, "one or more files"),
@@ -44,11 +49,12 @@ and time columns are left out.`,
 	f.settings.Bind(cmd.Flags())
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print the whole model as JSON, for --model; with --compare, the comparison")
 	cmd.Flags().BoolVar(&f.compare, "compare", false, "also measure every method against pooled PCA")
+	cmd.Flags().StringVar(&f.reportPath, "report", "", "also write the model, the sites and their map to this HTML `file`")
 	f.table.Bind(cmd.Flags())
 	return cmd
 }
 
-func (f *fitting) run(cmd *cobra.Command, args []string) error {
+func (f *fitting) run(cmd *cobra.Command, args []string) (err error) {
 	paths := files.Expand(args)
 	if err := f.settings.Check(); err != nil {
 		return err
@@ -57,14 +63,27 @@ func (f *fitting) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	var report *os.File
+	if f.reportPath != "" {
+		if report, err = createReport(f.reportPath, paths); err != nil {
+			return err
+		}
+		defer func() { err = errors.Join(err, report.Close()) }()
+	}
 	files := newFileSet(cmd, paths, options, f.settings.Missing)
 	err = withScratchPipeline(cmd, files.width, func(ctx context.Context, client *pipeline.Client) error {
 		return f.fit(ctx, client, files)
 	})
+	if err == nil && report != nil {
+		err = dashboard.WriteReport(report, dashboard.Report{Title: files.String(), Model: f.model, Sites: f.sites})
+	}
 	if err != nil {
 		return err
 	}
-	out := cmd.OutOrStdout()
+	return f.print(cmd.OutOrStdout())
+}
+
+func (f *fitting) print(out io.Writer) error {
 	switch {
 	case f.asJSON && f.compare:
 		return render.JSON(out, f.trials)
@@ -110,6 +129,9 @@ func (f *fitting) fit(ctx context.Context, client *pipeline.Client, files *fileS
 	f.model, err = client.Model(ctx)
 	if none, ok := errors.AsType[*pipeline.NoModelError](err); ok {
 		return fmt.Errorf("no model from %s: %s", files, none.Reason)
+	}
+	if err == nil && f.reportPath != "" {
+		f.sites, err = client.Sites(ctx)
 	}
 	if err == nil && f.compare {
 		f.trials, err = compare(ctx, client, f.settings.Settings, f.model)

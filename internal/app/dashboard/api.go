@@ -1,15 +1,22 @@
 package dashboard
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/url"
 	"path"
+	"strconv"
 	"time"
 )
 
-// writeTimeout is how long a client may take to accept a response or an event.
-const writeTimeout = 30 * time.Second
+const (
+	// writeTimeout is how long a client may take to accept a response or an event.
+	writeTimeout = 30 * time.Second
+	// brokerTimeout is how long the broker has to answer.
+	brokerTimeout = 10 * time.Second
+)
 
 // assetTypes is stated because a system's own table may be wrong, and browsers
 // refuse a module of the wrong type.
@@ -44,7 +51,32 @@ func (d *Dashboard) serveModel(w http.ResponseWriter, r *http.Request) {
 }
 
 func (d *Dashboard) serveAlerts(w http.ResponseWriter, _ *http.Request) {
-	body, err := json.Marshal(d.board.snapshot().alerts)
+	respondWith(w, d.board.snapshot().alerts)
+}
+
+// paging is the part of a list that a request asks for. A limit of 0 is none.
+type paging struct{ offset, limit int }
+
+func parsePaging(values url.Values) (p paging, err error) {
+	for name, number := range map[string]*int{"offset": &p.offset, "limit": &p.limit} {
+		if *number, err = strconv.Atoi(cmp.Or(values.Get(name), "0")); err != nil || *number < 0 {
+			return p, fmt.Errorf("%s is %q, not a count", name, values.Get(name))
+		}
+	}
+	return p, nil
+}
+
+// pageOf returns a part of a list, and tells the client the length of the whole.
+func pageOf[T any](w http.ResponseWriter, list []T, p paging) []T {
+	w.Header().Set("X-Total-Count", strconv.Itoa(len(list)))
+	list = list[min(p.offset, len(list)):]
+	return first(list, cmp.Or(p.limit, len(list)))
+}
+
+func first[T any](list []T, n int) []T { return list[:min(n, len(list))] }
+
+func respondWith[T any](w http.ResponseWriter, value T) {
+	body, err := json.Marshal(value)
 	respondJSON(w, body, err)
 }
 

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -63,12 +62,41 @@ func (r reply) next(t *testing.T, want string) []byte {
 	}
 }
 
+// view is what the tests read of the page's own stream.
+type view struct {
+	InAlarm    int `json:"in_alarm"`
+	Unattended int
+	Unlisted   int
+	Attention  []struct {
+		Incident struct{ Site string }
+		Event    struct {
+			ID    string
+			Sites int
+		}
+	}
+}
+
+// await returns the first of a stream's views that passes a check, and its size.
+func (r reply) await(t *testing.T, check func(view) bool) (view, int) {
+	t.Helper()
+	for {
+		var v view
+		data := r.next(t, "view")
+		if testkit.Check(t, json.Unmarshal(data, &v)); check(v) {
+			return v, len(data)
+		}
+	}
+}
+
 func TestStatusCodes(t *testing.T) {
 	url := serve(t, newScript(3)).URL
 	for call, want := range map[string]int{
 		"GET /": 200, "GET /assets/main.js": 200, "GET /api/alerts": 200, "HEAD /api/events": 200,
 		"GET /api/sites?offset=99": 200, "GET /api/sites?limit=-1": 400, "GET /api/sites?sort=colour": 400,
 		"GET /assets/": 404, "GET /assets/none.js": 404, "GET /api/none": 404,
+		"GET /api/incidents": 200, "GET /api/incidents?limit=x": 400, "GET /api/evidence?site=a&alarm=b": 400,
+		"GET /api/evidence?site=a&alarm=0123456789abcdef": 404, "GET /api/page/site?name=none": 404, "GET /api/page/event?id=none": 404,
+		"GET /api/ack": 405, "POST /api/ack": 403,
 		"POST /api/model": 405, "DELETE /api/sites": 405, "GET /api/model": 503,
 	} {
 		method, path, _ := strings.Cut(call, " ")
@@ -149,16 +177,9 @@ func TestAForgottenSiteLeavesNoAlarm(t *testing.T) {
 		alert.Time = alert.Time.Add(-time.Hour)
 		s.alerts <- alert
 	}
-	await := func(sites ...string) {
-		var view struct{ Alarms []codec.Alert }
-		for !slices.EqualFunc(view.Alarms, sites, func(a codec.Alert, site string) bool { return a.Site == site }) {
-			testkit.Check(t, json.Unmarshal(page.next(t, "view"), &view))
-			slices.SortFunc(view.Alarms, func(a, b codec.Alert) int { return strings.Compare(a.Site, b.Site) })
-		}
-	}
-	await("forgotten", "plant-0002")
+	page.await(t, func(v view) bool { return v.InAlarm == 2 })
 	get(t, url+"/api/sites")
-	await("plant-0002")
+	page.await(t, func(v view) bool { return v.InAlarm == 1 && v.Attention[0].Incident.Site == "plant-0002" })
 }
 
 func TestAClientThatNeverReadsHoldsUpNobody(t *testing.T) {

@@ -1,13 +1,11 @@
 package dashboard
 
 import (
-	"maps"
+	"encoding/json"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -17,10 +15,9 @@ const keptAlerts = 1000
 // board holds what the dashboard knows. Readers take a snapshot when they are
 // ready for one, so a slow reader holds up nobody and has no queue.
 type board struct {
-	mu     sync.Mutex
-	now    snapshot
-	latest map[string]codec.Alert // by site
-	page   func() ([]byte, error) // encodes the page's view of now; nil until asked for
+	mu   sync.Mutex
+	now  snapshot
+	page func() ([]byte, error) // encodes the page's view of now; nil until asked for
 }
 
 // snapshot is the board at one moment. Nothing that it refers to is changed.
@@ -30,16 +27,14 @@ type snapshot struct {
 	waiting   string                 // why there is no model
 	problem   string                 // why the model may be out of date
 	drift     driftHistory
+	digest    *digest
 	alerts    []codec.Alert // oldest first
 	alerted   int           // how many alerts there have been
 	replaced  chan struct{} // closed once there is a newer snapshot
 }
 
 func newBoard() *board {
-	return &board{
-		now:    snapshot{waiting: "no model has been published", alerts: []codec.Alert{}, replaced: make(chan struct{})},
-		latest: map[string]codec.Alert{},
-	}
+	return &board{now: snapshot{waiting: "no model has been published", digest: &digest{}, alerts: []codec.Alert{}, replaced: make(chan struct{})}}
 }
 
 func (b *board) snapshot() snapshot {
@@ -83,18 +78,20 @@ func (b *board) setProblem(problem string) {
 	})
 }
 
-// addAlert ignores an alert that it has seen: history is replayed after an outage.
-func (b *board) addAlert(a codec.Alert) {
+func (b *board) setDigest(d *digest) {
 	b.update(func(s *snapshot) bool {
-		last, known := b.latest[a.Site]
-		same := func(x codec.Alert) bool {
-			return x.Time.Equal(a.Time) && x.Site == a.Site && x.State == a.State && x.LastRow == a.LastRow && x.Reason == a.Reason
-		}
-		if slices.ContainsFunc(s.alerts, same) || len(s.alerts) == keptAlerts && a.Time.Before(last.Time) {
+		s.digest = d
+		return true
+	})
+}
+
+// addAlert lists an alert unless it has been listed: history is replayed after an outage.
+// The ledger's verdict settles that, but for a recovery whose alarm the broker has dropped.
+func (b *board) addAlert(a codec.Alert, fresh bool) {
+	b.update(func(s *snapshot) bool {
+		same := func(x codec.Alert) bool { return x.Time.Equal(a.Time) && x.ID() == a.ID() }
+		if !fresh && (a.State == "alarm" || len(s.alerts) == keptAlerts && a.Time.Before(s.alerts[0].Time) || slices.ContainsFunc(s.alerts, same)) {
 			return false
-		}
-		if known || len(b.latest) < limits.Sites {
-			b.latest[a.Site] = a
 		}
 		s.alerts = append(s.alerts[max(len(s.alerts)+1-keptAlerts, 0):], a)
 		s.alerted++
@@ -102,39 +99,13 @@ func (b *board) addAlert(a codec.Alert) {
 	})
 }
 
-// dropUnlisted clears the alarms of sites that have been forgotten. A new site's
-// alert can precede its first report, so recent alerts are left alone.
-func (b *board) dropUnlisted(listed func(site string) bool) {
-	b.update(func(*snapshot) bool {
-		before := len(b.latest)
-		maps.DeleteFunc(b.latest, func(site string, a codec.Alert) bool {
-			return time.Since(a.Time) > time.Minute && !listed(site)
-		})
-		return len(b.latest) < before
-	})
-}
-
-func (b *board) inAlarm(site string) bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return isAlarm(b.latest[site])
-}
-
-func isAlarm(a codec.Alert) bool { return a.State == "alarm" }
-
 // pageView returns the current snapshot and the page's view of it as JSON, which
 // is encoded once however many pages are open.
 func (b *board) pageView() (snapshot, []byte, error) {
 	b.mu.Lock()
 	now := b.now
 	if b.page == nil {
-		var alarms []codec.Alert
-		for _, a := range b.latest {
-			if isAlarm(a) {
-				alarms = append(alarms, a)
-			}
-		}
-		b.page = sync.OnceValues(func() ([]byte, error) { return encodeView(now, alarms) })
+		b.page = sync.OnceValues(func() ([]byte, error) { return json.Marshal(newView(now)) })
 	}
 	encode := b.page
 	b.mu.Unlock()

@@ -1,5 +1,8 @@
-// Package dashboard serves a read-only web page of a pipeline's model, sites and
-// alerts, and the same over HTTP for scripts.
+// Package dashboard shows a pipeline's incidents, sites and model: as a web page from which
+// an operator can act on an alarm, over HTTP for scripts, and as a report in one file.
+//
+// The page draws a view, which is pushed to it, and asks for lists and details. A report is
+// the same page with the answers inside it.
 package dashboard
 
 import (
@@ -23,31 +26,48 @@ var assets embed.FS
 
 // policy lets the page load its own files and nothing else, and makes the
 // browser refuse any string that a script would have it parse as markup.
-const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
-	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+const (
+	policy     = basePolicy + "; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; frame-ancestors 'none'"
+	basePolicy = "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
+)
 
-// Source is the part of a [pipeline.Client] that a dashboard reads.
+// restFactor is how many times as long as it took, work over the whole fleet rests before it
+// is done again. That bounds the dashboard's share of a processor.
+const restFactor = 4
+
+// Source is the part of a [pipeline.Client] that a dashboard uses.
 type Source interface {
 	Models(ctx context.Context) iter.Seq2[*pca.Model, error]
 	Alerts(ctx context.Context, history bool) iter.Seq2[codec.Alert, error]
+	Actions(ctx context.Context) iter.Seq2[codec.Action, error]
+	Rejections(ctx context.Context, history bool) iter.Seq2[pipeline.Rejection, error]
 	Sites(ctx context.Context) ([]pipeline.Site, error)
+	Chart(ctx context.Context, site string) (codec.Chart, error)
+	Evidence(ctx context.Context, site, alarm string) (codec.Evidence, error)
+
+	Acknowledge(ctx context.Context, site, by string) (codec.Alert, error)
+	AcknowledgeEvent(ctx context.Context, id, by string) error
+	Silence(ctx context.Context, site string, d time.Duration, by string) (time.Time, error)
+	Accept(ctx context.Context, site string) error
 }
 
 // Dashboard is an [http.Handler] for the page at / and the API under /api/.
 type Dashboard struct {
-	source  Source
-	log     zerolog.Logger
-	mux     *http.ServeMux
-	board   *board
-	sites   siteCache
-	streams chan struct{} // holds a token for each open event stream
-	stopped chan struct{}
+	source     Source
+	log        zerolog.Logger
+	mux        *http.ServeMux
+	board      *board
+	ledger     *ledger
+	rejections rejections
+	sites      siteCache
+	streams    chan struct{} // holds a token for each open event stream
+	stopped    chan struct{}
 }
 
 // New returns a dashboard, which is empty until [Dashboard.Run] is called.
 func New(source Source, log zerolog.Logger) *Dashboard {
 	d := &Dashboard{
-		source: source, log: log, mux: http.NewServeMux(), board: newBoard(),
+		source: source, log: log, mux: http.NewServeMux(), board: newBoard(), ledger: newLedger(),
 		streams: make(chan struct{}, maxStreams), stopped: make(chan struct{}),
 	}
 	d.mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
@@ -60,10 +80,19 @@ func New(source Source, log zerolog.Logger) *Dashboard {
 	d.mux.HandleFunc("GET /api/sites.csv", d.serveSitesCSV)
 	d.mux.HandleFunc("GET /api/events", d.serveEvents)
 	d.mux.HandleFunc("GET /api/page", d.servePage)
+	d.mux.HandleFunc("GET /api/page/fleet", d.serveFleet)
+	d.mux.HandleFunc("GET /api/page/site", d.serveSite)
+	d.mux.HandleFunc("GET /api/page/event", d.serveEvent)
+	d.mux.HandleFunc("GET /api/incidents", d.serveIncidents)
+	d.mux.HandleFunc("GET /api/evidence", d.serveEvidence)
+	d.mux.HandleFunc("GET /api/operator", serveOperator)
+	d.mux.HandleFunc("POST /api/ack", d.write(d.acknowledge))
+	d.mux.HandleFunc("POST /api/silence", d.write(d.silence))
+	d.mux.HandleFunc("POST /api/accept", d.write(d.accept))
 	return d
 }
 
-// ServeHTTP answers GET and HEAD requests only.
+// ServeHTTP refuses to change anything unless [web.Operator] allows it.
 func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Security-Policy", policy)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
@@ -77,8 +106,9 @@ func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (d *Dashboard) Run(ctx context.Context) error {
 	defer close(d.stopped)
 	var followers sync.WaitGroup
-	followers.Go(func() { repeat(ctx, d.followModels) })
-	followers.Go(func() { repeat(ctx, d.followAlerts) })
+	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followLedger} {
+		followers.Go(func() { repeat(ctx, follow) })
+	}
 	followers.Wait()
 	return nil
 }
@@ -99,6 +129,7 @@ func (d *Dashboard) followModels(ctx context.Context) {
 		var none *pipeline.NoModelError
 		switch {
 		case err == nil:
+			d.ledger.setSites(model.Sites)
 			d.board.setModel(model)
 		case errors.As(err, &none):
 			d.board.setWaiting(none.Reason)
@@ -110,11 +141,49 @@ func (d *Dashboard) followModels(ctx context.Context) {
 }
 
 func (d *Dashboard) followAlerts(ctx context.Context) {
-	for alert, err := range d.source.Alerts(ctx, true) {
+	each(ctx, d.log, "an alert", d.source.Alerts(ctx, true), func(a codec.Alert) { d.board.addAlert(a, d.ledger.add(a)) })
+}
+
+func (d *Dashboard) followActions(ctx context.Context) {
+	each(ctx, d.log, "the acknowledgements and silences", d.source.Actions(ctx), d.ledger.act)
+}
+
+func (d *Dashboard) followRejections(ctx context.Context) {
+	restart := sync.OnceFunc(d.rejections.clear) // the history comes again
+	each(ctx, d.log, "the rejections", d.source.Rejections(ctx, true), func(r pipeline.Rejection) {
+		restart()
+		d.rejections.add(r)
+	})
+}
+
+func each[T any](ctx context.Context, log zerolog.Logger, what string, values iter.Seq2[T, error], take func(T)) {
+	for value, err := range values {
 		if err == nil {
-			d.board.addAlert(alert)
+			take(value)
 		} else if ctx.Err() == nil {
-			d.log.Warn().Err(err).Msg("the dashboard cannot read an alert")
+			log.Warn().Err(err).Msg("the dashboard cannot read " + what)
+		}
+	}
+}
+
+// followLedger keeps the board's digest up to date.
+func (d *Dashboard) followLedger(ctx context.Context) {
+	for ctx.Err() == nil {
+		start := time.Now()
+		latest := d.ledger.digest(start)
+		d.board.setDigest(latest)
+		select {
+		case <-time.After(restFactor * time.Since(start)):
+		case <-ctx.Done():
+		}
+		var expired <-chan time.Time
+		if !latest.expires.IsZero() {
+			expired = time.After(time.Until(latest.expires))
+		}
+		select {
+		case <-d.ledger.changed:
+		case <-expired:
+		case <-ctx.Done():
 		}
 	}
 }

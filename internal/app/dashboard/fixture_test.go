@@ -23,17 +23,27 @@ const markup = `=<img src=x onerror="document.title='ran'">`
 
 // script is a source that says what a test tells it to.
 type script struct {
-	models chan *pca.Model
-	alerts chan codec.Alert
-	sites  []pipeline.Site
-	down   atomic.Bool
+	models     chan *pca.Model
+	alerts     chan codec.Alert
+	actions    chan codec.Action
+	rejections chan pipeline.Rejection
+	sites      []pipeline.Site
+	evidence   []codec.Evidence
+	down       atomic.Bool
+
+	// The rest of the interface is left to the tests with a real pipeline.
+	dashboard.Source
 }
 
 func newScript(sites int) *script {
-	s := &script{models: make(chan *pca.Model), alerts: make(chan codec.Alert)}
+	s := &script{
+		models: make(chan *pca.Model), alerts: make(chan codec.Alert),
+		actions: make(chan codec.Action), rejections: make(chan pipeline.Rejection),
+	}
 	for i := range sites {
 		s.sites = append(s.sites, pipeline.Site{
 			Name: fmt.Sprintf("plant-%04d", i), Rows: int64(1000 + i), Distance: 3 / float64(i+1), LastReport: time.Now(),
+			Position: []float64{math.Sin(float64(i)) * math.Cos(float64(i)/7), math.Sin(float64(i)/3) * math.Cos(float64(i)/11)},
 		})
 	}
 	s.sites[1].Name = markup
@@ -68,6 +78,25 @@ func (s *script) Sites(context.Context) ([]pipeline.Site, error) {
 		return nil, context.DeadlineExceeded
 	}
 	return s.sites, nil
+}
+
+func (s *script) Actions(ctx context.Context) iter.Seq2[codec.Action, error] {
+	return received(ctx, s.actions)
+}
+
+func (s *script) Rejections(ctx context.Context, _ bool) iter.Seq2[pipeline.Rejection, error] {
+	return received(ctx, s.rejections)
+}
+
+func (s *script) Chart(context.Context, string) (codec.Chart, error) { return codec.Chart{}, nil }
+
+func (s *script) Evidence(_ context.Context, _, alarm string) (codec.Evidence, error) {
+	for _, e := range s.evidence {
+		if e.Alarm == alarm {
+			return e, nil
+		}
+	}
+	return codec.Evidence{}, pipeline.ErrNoEvidence
 }
 
 // background runs a service until the test ends.

@@ -5,38 +5,34 @@ import (
 	"cmp"
 	"context"
 	"encoding/csv"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
-const (
-	// sitesFresh is how long one listing of the sites serves every request.
-	sitesFresh = time.Second
-	// sitesTimeout is how long the broker has to answer.
-	sitesTimeout = 10 * time.Second
-)
+// sitesFresh is the least time for which one listing of the sites serves every request.
+const sitesFresh = time.Second
 
 // site is a row of the sites table.
 type site struct {
-	pipeline.Site
-	Alarm bool `json:"alarm"`
+	*pipeline.Site
+	Alarm bool           `json:"alarm"`
+	State incident.State `json:"state"`
 }
 
 type siteCache struct {
-	mu    sync.Mutex
-	asked time.Time
-	sites []pipeline.Site
-	err   error
+	mu      sync.Mutex
+	expires time.Time
+	sites   []pipeline.Site
+	err     error
 }
 
 // rankedSites returns the sites, farthest from the fleet first.
@@ -44,30 +40,31 @@ func (d *Dashboard) rankedSites(ctx context.Context) ([]pipeline.Site, error) {
 	c := &d.sites
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if time.Since(c.asked) < sitesFresh {
+	start := time.Now()
+	if start.Before(c.expires) {
 		return c.sites, c.err
 	}
 	// Other requests share the answer, so this one's leaving must not spoil it.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sitesTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), brokerTimeout)
 	defer cancel()
-	c.sites, c.err = d.source.Sites(ctx)
-	c.asked = time.Now()
-	if c.err == nil {
-		listed := make(map[string]bool, len(c.sites))
-		for _, s := range c.sites {
-			listed[s.Name] = true
-		}
-		d.board.dropUnlisted(func(site string) bool { return listed[site] })
+	if c.sites, c.err = d.source.Sites(ctx); c.err != nil {
+		c.err, c.expires = fmt.Errorf("cannot list the sites: %w", c.err), time.Now().Add(sitesFresh)
+		return nil, c.err
 	}
-	return c.sites, c.err
+	d.ledger.endUnlisted(c.sites, start)
+	c.expires = time.Now().Add(max(sitesFresh, restFactor*time.Since(start)))
+	return c.sites, nil
 }
 
-// urgency puts sites in alarm first, and then the silent ones.
+// urgency puts alarms that nobody is seeing to first, then the others, and then sites that
+// are silenced or are not in the model.
 func (s site) urgency() int {
 	switch {
+	case s.State == incident.Alarm || s.State == incident.Silent:
+		return 3
 	case s.Alarm:
 		return 2
-	case s.Silent:
+	case s.Silent || s.LeftOut || s.State == incident.Silenced:
 		return 1
 	}
 	return 0
@@ -84,9 +81,9 @@ var siteOrders = map[string]func(a, b site) int{
 
 // siteQuery is a request's choice of sites.
 type siteQuery struct {
-	match         string
-	order         func(a, b site) int // nil keeps the ranking
-	offset, limit int                 // a limit of 0 is none
+	match string
+	order func(a, b site) int // nil keeps the ranking
+	paging
 }
 
 func parseSiteQuery(values url.Values) (q siteQuery, err error) {
@@ -96,12 +93,8 @@ func parseSiteQuery(values url.Values) (q siteQuery, err error) {
 			return q, fmt.Errorf("sort is %q, not distance, state, name, rows, skipped or last_report", order)
 		}
 	}
-	for name, number := range map[string]*int{"offset": &q.offset, "limit": &q.limit} {
-		if *number, err = strconv.Atoi(cmp.Or(values.Get(name), "0")); err != nil || *number < 0 {
-			return q, fmt.Errorf("%s is %q, not a count", name, values.Get(name))
-		}
-	}
-	return q, nil
+	q.paging, err = parsePaging(values)
+	return q, err
 }
 
 // chooseSites returns the sites that r asks for, or answers it with an error.
@@ -113,30 +106,19 @@ func (d *Dashboard) chooseSites(w http.ResponseWriter, r *http.Request) (sites [
 	}
 	ranked, err := d.rankedSites(r.Context())
 	if err != nil {
-		fail(w, http.StatusServiceUnavailable, "cannot list the sites: "+err.Error())
+		fail(w, http.StatusServiceUnavailable, err.Error())
 		return nil, false
 	}
-	sites = []site{}
-	for _, s := range ranked {
-		if strings.Contains(strings.ToLower(s.Name), q.match) {
-			sites = append(sites, site{Site: s, Alarm: d.board.inAlarm(s.Name)})
-		}
-	}
+	sites = slices.DeleteFunc(d.ledger.states(ranked, time.Now()), func(s site) bool { return !strings.Contains(strings.ToLower(s.Name), q.match) })
 	if q.order != nil {
 		slices.SortStableFunc(sites, q.order)
 	}
-	w.Header().Set("X-Total-Count", strconv.Itoa(len(sites)))
-	sites = sites[min(q.offset, len(sites)):]
-	if q.limit > 0 {
-		sites = sites[:min(q.limit, len(sites))]
-	}
-	return sites, true
+	return pageOf(w, sites, q.paging), true
 }
 
 func (d *Dashboard) serveSites(w http.ResponseWriter, r *http.Request) {
 	if sites, ok := d.chooseSites(w, r); ok {
-		body, err := json.Marshal(sites)
-		respondJSON(w, body, err)
+		respondWith(w, sites)
 	}
 }
 
@@ -145,11 +127,11 @@ func (d *Dashboard) serveSitesCSV(w http.ResponseWriter, r *http.Request) {
 	if !ok {
 		return
 	}
-	records := [][]string{{"site", "distance", "rows", "skipped", "held", "last_report", "silent", "alarm"}}
+	records := [][]string{{"site", "distance", "rows", "skipped", "held", "last_report", "silent", "alarm", "state"}}
 	for _, s := range sites {
 		records = append(records, []string{
 			names.Cell(s.Name), fmt.Sprint(s.Distance), fmt.Sprint(s.Rows), fmt.Sprint(s.Skipped), fmt.Sprint(s.Held),
-			s.LastReport.UTC().Format(time.RFC3339), fmt.Sprint(s.Silent), fmt.Sprint(s.Alarm),
+			s.LastReport.UTC().Format(time.RFC3339), fmt.Sprint(s.Silent), fmt.Sprint(s.Alarm), string(s.State),
 		})
 	}
 	// Without a byte-order mark, Excel misreads accents.

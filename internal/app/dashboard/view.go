@@ -1,13 +1,9 @@
 package dashboard
 
 import (
-	"cmp"
-	"encoding/json"
 	"math"
-	"slices"
 	"time"
 
-	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -17,15 +13,15 @@ const (
 	shownAlerts     = 50
 )
 
-// view is all that the page draws, but for the sites table.
+// view is what is pushed to the page.
 type view struct {
-	Model   *modelView    `json:"model"`
-	Waiting string        `json:"waiting"`
-	Problem string        `json:"problem"`
-	Drift   []driftPoint  `json:"drift"`
-	InAlarm int           `json:"in_alarm"`
-	Alarms  []codec.Alert `json:"alarms"` // still open, newest first
-	Alerts  []codec.Alert `json:"alerts"` // oldest first
+	Model   *modelView   `json:"model"`
+	Waiting string       `json:"waiting"`
+	Problem string       `json:"problem"`
+	Drift   []driftPoint `json:"drift"`
+	// Raised holds the times of the latest alarms, to be marked on the drift.
+	Raised []time.Time `json:"raised"`
+	summary
 }
 
 type modelView struct {
@@ -38,30 +34,31 @@ type modelView struct {
 	Rows        int64       `json:"rows"`
 	RowsSkipped int64       `json:"rows_skipped"`
 	RowsLeftOut int64       `json:"rows_left_out,omitempty"`
+	Width       int         `json:"width"` // a report may list fewer columns
 	Columns     []string    `json:"columns"`
 	Shares      []float64   `json:"shares"`   // of the variance, for every component
 	Loadings    [][]float64 `json:"loadings"` // of the first components
 	Eigengap    float64     `json:"eigengap"`
-	Warnings    []string    `json:"warnings"`
 }
 
-func encodeView(s snapshot, alarms []codec.Alert) ([]byte, error) {
-	slices.SortFunc(alarms, func(a, b codec.Alert) int { return cmp.Or(b.Time.Compare(a.Time), cmp.Compare(a.Site, b.Site)) })
-	v := view{
-		Waiting: s.waiting, Problem: s.problem, Drift: s.drift.points, InAlarm: len(alarms),
-		Alarms: alarms[:min(len(alarms), shownAlerts)], Alerts: s.alerts[max(len(s.alerts)-shownAlerts, 0):],
+func newView(s snapshot) view {
+	v := view{Waiting: s.waiting, Problem: s.problem, Drift: s.drift.points, summary: s.digest.summary}
+	for _, a := range s.alerts[max(len(s.alerts)-shownAlerts, 0):] {
+		if a.State == "alarm" {
+			v.Raised = append(v.Raised, a.Time)
+		}
 	}
 	if s.model != nil {
 		v.Model = newModelView(s.model)
 	}
-	return json.Marshal(v)
+	return v
 }
 
 func newModelView(m *pca.Model) *modelView {
 	v := &modelView{
 		Pipeline: m.Pipeline, Revision: m.Revision, Baseline: m.Drift.BaselineRevision, Time: m.Time, Method: m.Method,
 		Sites: m.Sites, Rows: m.Rows, RowsSkipped: m.RowsSkipped, RowsLeftOut: m.RowsLeftOut, Columns: m.Columns,
-		Eigengap: m.Health.Eigengap, Warnings: m.Warnings,
+		Width: len(m.Columns), Eigengap: m.Health.Eigengap,
 	}
 	for _, value := range m.Eigenvalues {
 		v.Shares = append(v.Shares, value/max(m.TotalVariance, value, math.SmallestNonzeroFloat64))

@@ -45,15 +45,19 @@ func (f *Fleet) Run(ctx context.Context, to Publisher) error {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	var sites []*Site
+	last := time.Now().Add(-tick)
 	for ticks, sent := int64(1), int64(0); ctx.Err() == nil; ticks++ {
 		for len(sites) < f.Size && int64(len(sites)*f.Stagger) <= sent {
 			sites = append(sites, NewSite(len(sites), f.Seed))
 		}
 		due := ticks*int64(f.Rate)/int64(time.Second/tick) - sent
-		if err := f.send(ctx, to, sites, int(due)); err != nil && ctx.Err() == nil {
-			return err
+		if due > 0 {
+			now := time.Now()
+			if err := f.send(ctx, to, sites, spread(last, now, due)); err != nil && ctx.Err() == nil {
+				return err
+			}
+			sent, last = sent+due, now
 		}
-		sent += due
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
@@ -62,16 +66,22 @@ func (f *Fleet) Run(ctx context.Context, to Publisher) error {
 	return nil
 }
 
-func (f *Fleet) send(ctx context.Context, to Publisher, sites []*Site, rows int) error {
-	if rows == 0 {
-		return nil
+// spread returns the times of n rows, evenly spaced after from and up to until.
+func spread(from, until time.Time, n int64) []int64 {
+	times, step := make([]int64, n), int64(until.Sub(from))/n
+	for i := range n {
+		times[i] = from.UnixNano() + (i+1)*step
 	}
-	shard := codec.Shard{Columns: Columns()}
+	return times
+}
+
+func (f *Fleet) send(ctx context.Context, to Publisher, sites []*Site, times []int64) error {
+	shard := codec.Shard{Columns: Columns(), Times: times}
 	for i, site := range sites {
 		if i == f.victim() && f.failed.Load() {
 			site.Fail()
 		}
-		shard.Values = site.AppendRows(shard.Values[:0], rows)
+		shard.Values = site.AppendRows(shard.Values[:0], len(times))
 		if err := to.Publish(ctx, site.Name, shard); err != nil {
 			return err
 		}

@@ -1,9 +1,11 @@
 package web
 
 import (
+	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -29,6 +31,8 @@ type Access struct {
 	// TLS, unless it is nil, turns on HTTPS.
 	TLS *tls.Config
 	Log zerolog.Logger
+
+	loopback bool // whether the listener is out of other machines' reach
 }
 
 // URL returns the address at which a browser on this machine finds listener.
@@ -41,6 +45,23 @@ func (a Access) URL(listener net.Listener) string {
 		return "https://" + address.String()
 	}
 	return "http://" + address.String()
+}
+
+// ErrReadOnly is why a request may change nothing.
+var ErrReadOnly = errors.New("this dashboard listens beyond loopback and has no login, so it is read-only: " +
+	"start it with --http-user and --http-password (EIGENFLEET_HTTP_USER and EIGENFLEET_HTTP_PASSWORD under Compose), " +
+	"or use 'eigenfleet ack', 'silence' and 'accept'")
+
+type operatorKey struct{}
+
+// Operator returns the user who may change things by a request, who has no name on loopback
+// without a login. Anywhere else without one the error is [ErrReadOnly].
+func Operator(request *http.Request) (string, error) {
+	user, trusted := request.Context().Value(operatorKey{}).(string)
+	if !trusted {
+		return "", ErrReadOnly
+	}
+	return user, nil
 }
 
 func (a Access) guard(next http.Handler) http.Handler {
@@ -57,6 +78,8 @@ func (a Access) guard(next http.Handler) http.Handler {
 		case a.User != "" && subtle.ConstantTimeCompare(got[:], want[:]) != 1:
 			w.Header().Set("WWW-Authenticate", `Basic realm="eigenfleet", charset="UTF-8"`)
 			http.Error(w, "a user and password are required", http.StatusUnauthorized)
+		case a.User != "" || a.loopback:
+			next.ServeHTTP(w, request.WithContext(context.WithValue(request.Context(), operatorKey{}, a.User)))
 		default:
 			next.ServeHTTP(w, request)
 		}

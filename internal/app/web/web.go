@@ -79,6 +79,8 @@ func (w debugWriter) Write(line []byte) (int, error) {
 // Serve answers requests on listener until ctx ends, which also ends the
 // requests in progress, and then returns nil.
 func Serve(ctx context.Context, listener net.Listener, routes Routes) error {
+	address, isTCP := listener.Addr().(*net.TCPAddr)
+	routes.loopback = isTCP && address.IP.IsLoopback()
 	server := &http.Server{
 		Handler:           routes.handler(),
 		ReadHeaderTimeout: readTimeout,

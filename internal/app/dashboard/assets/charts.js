@@ -1,27 +1,7 @@
-import {html, show, svg} from './dom.js';
+// The charts of the model.
+import {nothing, show, svg} from './dom.js';
 import {clock, percent, short, sum} from './format.js';
-
-// frame maps the unit square, y upwards, into a box with room for the axes.
-function frame(box) {
-  const width = box.clientWidth, height = box.clientHeight;
-  const x = u => +(44 + u * (width - 52)).toFixed(1);
-  const y = v => +(height - 22 - v * (height - 38)).toFixed(1);
-  return {
-    x, y,
-    rule: (v, text) => [
-      svg('line', {class: 'grid', x1: x(0), x2: x(1), y1: y(v), y2: y(v)}),
-      svg('text', {x: x(0) - 7, y: y(v) + 4, 'text-anchor': 'end'}, text),
-    ],
-    tick: (u, text, anchor = 'middle') => svg('text', {x: x(u), y: height - 5, 'text-anchor': anchor}, text),
-    // line leaves a gap at each null point.
-    line: (points, series) => svg('path', {
-      class: `line ${series}`,
-      d: points.map((p, i) => p ? `${points[i - 1] ? 'L' : 'M'}${x(p[0])} ${y(p[1])}` : '').join(''),
-    }),
-    dot: ([u, v], series, title) => svg('circle', {class: `mark ${series}`, cx: x(u), cy: y(v), r: 3}, svg('title', {}, title)),
-    draw: (label, ...parts) => show(box, svg('svg', {width, height, role: 'img', 'aria-label': label}, parts.flat(2))),
-  };
-}
+import {frame} from './plot.js';
 
 export function drawVariance(box, model) {
   const f = frame(box), shares = model.shares.slice(0, model.loadings.length);
@@ -45,10 +25,10 @@ export function drawVariance(box, model) {
 
 // drawDrift uses a log scale: a settled model moves by hundredths of a degree,
 // and a changed one by tens.
-export function drawDrift(box, drift, alerts) {
+export function drawDrift(box, drift, alarms) {
   const angles = drift.flatMap(p => [p.previous, p.baseline]).filter(angle => angle !== null);
   if (drift.length < 2 || angles.length === 0) {
-    show(box, html('p', {class: 'nothing'}, 'Drift shows once the model has changed.'));
+    show(box, nothing('Drift shows once the model has changed.'));
     return;
   }
   const f = frame(box), start = Date.parse(drift[0].time), end = Date.parse(drift.at(-1).time);
@@ -63,10 +43,7 @@ export function drawDrift(box, drift, alerts) {
   const latest = key => drift.at(-1)[key] === null ? '' : `${short(drift.at(-1)[key])}° to the ${key} model. `;
   f.draw(`Drift over time. ${latest('previous')}${latest('baseline')}`,
     Array.from({length: high - low + 1}, (_, i) => 10 ** (low + i)).map(angle => f.rule(v(angle), `${short(angle)}°`)),
-    alerts.filter(a => a.state === 'alarm' && u(a.time) >= 0).map(a => {
-      const x = f.x(Math.min(u(a.time), 1));
-      return svg('line', {class: 'alarm', x1: x, x2: x, y1: f.y(0), y2: f.y(1)}, svg('title', {}, `Alarm at ${a.site}`));
-    }),
+    alarms.filter(time => u(time) >= 0).map(time => f.upright(Math.min(u(time), 1), 'alarm')),
     series('previous', ''), series('baseline', 'second'),
     f.tick(0, clock(start), 'start'), f.tick(0.5, clock((start + end) / 2)), f.tick(1, clock(end), 'end'));
 }

@@ -1,96 +1,120 @@
-import {drawAlerts} from './alerts.js';
-import {drawDrift, drawVariance} from './charts.js';
-import {byId, html, show} from './dom.js';
-import {count, moment, percent, plural, sum} from './format.js';
-import {drawLoadings} from './loadings.js';
-import {followSites} from './sites.js';
+import {announce, learnRights, onAction} from './actions.js';
+import {drawAbsent, eventPage, incidentPage, sitePage} from './details.js';
+import {byId, show} from './dom.js';
+import {count, moment, plural} from './format.js';
+import {IncidentTable} from './incidents.js';
+import {drawMap} from './map.js';
+import {drawOverview} from './overview.js';
+import {drawProblems} from './problems.js';
+import {route} from './route.js';
+import {SiteTable} from './sites.js';
+import {Refusal, ask, report} from './source.js';
+import {followViews} from './stream.js';
 
-// The server sends a view at least every 10 s, so this long a silence is a dead link.
-const silence = 25000;
-
-let view, stream, timer;
+let view = report?.view;
 let connected; // undefined until the first attempt has an outcome
-let sitesProblem = '';
+let problem = ''; // with the latest requests
+let parts = []; // functions that draw the answers to those
+let turn = 0, timer;
 
-function connect() {
-  hangUp();
-  // A browser allows only a few connections to a server: a hidden tab gives its one up.
-  if (document.hidden) return;
-  stream = new EventSource('api/page');
-  stream.addEventListener('view', event => {
-    expect();
-    connected = true;
-    view = JSON.parse(event.data);
-    draw();
-  });
-  stream.addEventListener('error', lost);
-  expect();
+const sites = new SiteTable(refresh), incidents = new IncidentTable(refresh);
+
+async function fleet() {
+  const {map, problems} = await ask('page/fleet');
+  return () => {
+    drawProblems(problems, true);
+    if (view?.model) drawMap(map, view.model);
+  };
 }
 
-function hangUp() {
-  stream?.close();
+const pages = {
+  overview: () => [fleet(), sites.fetch(), incidents.fetch({})],
+  site: at => [sitePage(at), incidents.fetch({site: at.id})],
+  incident: at => [incidentPage(at)],
+  event: at => [eventPage(at), incidents.fetch({event: at.id})],
+};
+
+// refresh asks for all that the page shows beside the view, and again after a pause that grows
+// with the time which that took. A part that cannot be had stays as it was.
+async function refresh() {
+  const mine = ++turn, at = route(), start = performance.now();
   clearTimeout(timer);
+  if (report || !document.hidden) {
+    const results = await Promise.allSettled([learnRights(), ...pages[at.page](at)]);
+    if (mine !== turn) return;
+    const failures = results.map(result => result.reason).filter(Boolean);
+    failures.filter(error => !(error instanceof Refusal)).forEach(error => reportError(error));
+    problem = failures[0]?.message ?? '';
+    parts = results.map((result, i) => result.value ?? parts[i]);
+  }
+  if (!report) timer = setTimeout(refresh, Math.min(Math.max(1000, 4 * (performance.now() - start)), 5000));
+  draw();
 }
 
-function expect() {
-  clearTimeout(timer);
-  timer = setTimeout(lost, silence);
+function draw() {
+  drawView();
+  for (const part of parts) part?.();
+  const subject = route().page === 'overview' ? '' : `${byId('subject').textContent} · `, model = view?.model;
+  document.title = report ? `${subject}eigenfleet · ${report.title}`
+    : `${view?.in_alarm ? `(${view.in_alarm}) ` : ''}${subject}eigenfleet${model ? ` · ${model.pipeline}` : ''}`;
 }
 
-function lost() {
-  hangUp();
-  connected = false;
+function drawView() {
   drawStatus();
-  timer = setTimeout(connect, 2000);
+  if (!view) return;
+  const {model} = view, {page} = route();
+  document.body.classList.toggle('has-model', Boolean(model));
+  document.body.classList.toggle('has-incidents', view.incidents > 0);
+  show(byId('revision'), report ? report.title : model && `${model.pipeline} · ${model.method} · revision ${count(model.revision)} at ${moment(model.time)}`);
+  byId('waiting-alarms').hidden = page === 'overview' || view.unattended === 0;
+  show(byId('waiting-alarms'), plural(view.unattended, 'unattended alarm'));
+  if (page === 'overview') drawOverview(view);
 }
 
 function drawStatus() {
   if (connected === undefined) return;
-  const problem = connected ? view.problem || sitesProblem : 'the connection to the server is lost';
-  byId('status').className = `pill ${problem ? 'warn' : 'good'}`;
-  show(byId('status'), !connected ? 'Disconnected' : problem ? 'Out of date' : 'Live');
-  byId('outage').hidden = !problem;
-  show(byId('outage'), problem && `This page may be out of date: ${problem}. It will catch up by itself.`);
-  document.body.classList.toggle('stale', Boolean(problem));
+  const reason = connected ? view.problem || problem : 'the connection to the server is lost';
+  byId('status').className = `pill live ${reason ? 'warn' : 'good'}`;
+  show(byId('status'), !connected ? 'Disconnected' : reason ? 'Out of date' : 'Live');
+  byId('outage').hidden = !reason;
+  show(byId('outage'), reason && `This page may be out of date: ${reason}. It will catch up by itself.`);
+  document.body.classList.toggle('stale', Boolean(reason));
 }
 
-function draw() {
-  const {model} = view, warnings = model?.warnings ?? [];
-  drawStatus();
-  document.title = `${view.in_alarm ? `(${view.in_alarm}) ` : ''}eigenfleet${model ? ` · ${model.pipeline}` : ''}`;
-  document.body.classList.toggle('has-model', Boolean(model));
-  for (const part of document.querySelectorAll('.needs-model, #download')) part.hidden = !model;
-  byId('empty').hidden = Boolean(model);
-  show(byId('waiting'), view.waiting);
-  byId('warnings').hidden = warnings.length === 0;
-  show(byId('warning-list'), warnings.map(text => html('li', {}, text)));
-  show(byId('revision'), model && `${model.pipeline} · ${model.method} · revision ${count(model.revision)} at ${moment(model.time)}`);
-  drawAlerts(view);
-  if (!model) return;
-  drawTiles(model);
-  byId('baseline-key').hidden = !view.drift?.some(point => point.baseline !== null);
-  byId('alarm-key').hidden = view.alerts.length === 0;
-  drawVariance(byId('variance'), model);
-  drawDrift(byId('drift'), view.drift ?? [], view.alerts);
-  drawLoadings(model);
+// Where the user was on each page that they have left.
+const places = new Map();
+
+async function enter(event) {
+  const {page} = route(), here = location.hash;
+  if (event) places.set(new URL(event.oldURL).hash, {top: scrollY, link: document.activeElement.getAttribute('href')});
+  document.body.dataset.page = page;
+  parts = [];
+  incidents.reset();
+  incidents.draw([], 0);
+  drawAbsent('Loading…');
+  announce();
+  await refresh();
+  if (!event || here !== location.hash) return;
+  const place = page === 'overview' ? places.get(here) : undefined;
+  const link = [...document.querySelectorAll('a:not([tabindex])')].find(a => a.getAttribute('href') === place?.link && a.checkVisibility());
+  (link ?? document.querySelector(page === 'overview' ? 'main' : '#subject')).focus({preventScroll: true});
+  scrollTo(0, place?.top ?? 0);
 }
 
-function drawTiles(model) {
-  const tile = (label, value, note, tone = '') => html('div', {},
-    html('dt', {}, label), html('dd', {class: `value ${tone}`}, value), html('dd', {class: 'note'}, note));
-  show(byId('tiles'),
-    tile('Sites', count(model.sites), `${plural(model.columns.length, 'sensor')} each`),
-    tile('Rows', model.rows < 1e9 ? count(model.rows) : model.rows.toLocaleString('en-US', {notation: 'compact', maximumFractionDigits: 2}),
-      `${count(model.rows_skipped)} skipped${model.rows_left_out ? `, ${count(model.rows_left_out)} left out` : ''}`),
-    tile('Variance explained', percent(sum(model.shares), 1), `${plural(model.shares.length, 'component')}, gap ${model.eigengap.toFixed(2)}`),
-    tile('Sites in alarm', count(view.in_alarm),
-      model.baseline ? `baseline: revision ${count(model.baseline)}, pinned` : 'no baseline pinned', view.in_alarm ? 'bad' : ''));
+history.scrollRestoration = 'manual';
+window.addEventListener('hashchange', enter);
+window.addEventListener('resize', draw);
+if (report) {
+  document.body.classList.add('report');
+  byId('left-out').hidden = !report.left_out;
+  show(byId('left-out'), report.left_out && `To keep it small, this report leaves out ${report.left_out.join('; ')}. Give the command fewer files to see those.`);
+} else {
+  onAction(refresh);
+  followViews(latest => {
+    const first = !view;
+    connected = Boolean(latest);
+    view = latest ?? view;
+    (first ? draw : drawView)();
+  });
 }
-
-document.addEventListener('visibilitychange', connect);
-window.addEventListener('resize', () => view && draw());
-connect();
-followSites(problem => {
-  sitesProblem = problem;
-  drawStatus();
-});
+enter();

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/files"
+)
+
+// createOutput makes the file that a flag such as "--report" names. It refuses to write over
+// any of the other files that the command uses. Call it before the long work.
+func createOutput(flag, path string, others []string) (*os.File, error) {
+	if path == files.Stdin {
+		return nil, cli.Usagef("%s takes a file, since the results go to standard output", flag)
+	}
+	if old, err := os.Stat(path); err == nil {
+		for _, other := range others {
+			info, err := os.Stat(other)
+			if other == files.Stdin {
+				info, err = os.Stdin.Stat()
+			}
+			if err == nil && os.SameFile(old, info) {
+				return nil, cli.Usagef("%s would write over %s, which is also to be read", flag, other)
+			}
+		}
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	return file, nil
+}
+
+// createReport is createOutput for --report. It replaces only a web page, since in
+// "--report *.csv" the shell gives the flag the first of the inputs.
+func createReport(path string, others []string) (*os.File, error) {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Size() > 0 && !isPage(path) {
+		return nil, cli.Usagef("--report would write over %s, which is not an HTML file: give it a name such as report.html", path)
+	}
+	return createOutput("--report", path, others)
+}
+
+func isPage(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	head := make([]byte, 512)
+	n, _ := file.Read(head) // what cannot be read is no page
+	return strings.HasPrefix(http.DetectContentType(head[:n]), "text/html")
+}

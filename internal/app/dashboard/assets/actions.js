@@ -1,0 +1,70 @@
+// The buttons by which an operator acknowledges, silences and accepts.
+import {advice, byId, html, show} from './dom.js';
+import {sentence} from './format.js';
+import {Refusal, ask, report, tell} from './source.js';
+
+let refusal; // why the buttons are off: '' if they are on, and undefined until the server has said
+
+export async function learnRights() {
+  if (report || refusal !== undefined) return;
+  refusal = await ask('operator').then(() => '', error => error.status === 403 ? error.message : Promise.reject(error));
+}
+
+const button = (text, path, order, more = {}) => html('button', {
+  'class': 'button', 'data-key': JSON.stringify([path, order]), 'data-act': path,
+  'aria-disabled': refusal ? true : undefined, 'title': refusal ? sentence(refusal) : undefined, ...more,
+}, text);
+
+export const acknowledgeButton = order => !report && button('Acknowledge', 'ack', order, {class: 'button main'});
+
+// aboutAlarm names the alarm on the screen, so that the server can refuse to apply an answer to a newer one.
+export const aboutAlarm = incident => ({site: incident.site, alarm: incident.alarms.at(-1).id});
+
+// whyOff says why the buttons do nothing, if so.
+export const whyOff = () => refusal && html('p', {class: 'why-off'}, 'The buttons are off. ', advice(sentence(refusal)));
+
+const lengths = [['1h', '1 hour'], ['15m', '15 minutes'], ['8h', '8 hours'], ['24h', '1 day'], ['168h', '1 week']];
+
+// siteButtons offers all that can be done about a site and its open incident, if it has one.
+export function siteButtons(site, incident, silence) {
+  if (report) return [];
+  return [html('div', {class: 'buttons'},
+    incident && !incident.ack && acknowledgeButton(aboutAlarm(incident)),
+    silence ? button('End the silence', 'silence', {site, for: '0'}) : html('span', {class: 'pair', 'data-key': `silence ${site}`},
+      button('Silence for', 'silence', {site}),
+      html('select', {'aria-label': 'Length of the silence', 'data-key': `length ${site}`}, lengths.map(([value, text]) => html('option', {value}, text)))),
+    incident && button('Accept as normal', 'accept', aboutAlarm(incident))), whyOff()];
+}
+
+const outcomes = {
+  ack: () => 'Acknowledged. A further alarm will need attention again.',
+  silence: order => order.for === '0' ? 'The silence is over.' : 'Silenced. Alarms are still shown here, but not notified.',
+  accept: () => 'The request is stored. The alarm ends once the site’s estimator is running and has caught up.',
+};
+
+let fading;
+
+export function announce(text, tone = '') {
+  clearTimeout(fading);
+  show(byId('outcome'), text && html('p', {class: `notice ${tone}`}, advice(text)));
+  if (text) fading = setTimeout(announce, tone === 'good' ? 6000 : 30000);
+}
+
+// onAction carries out what a button asks for, and then calls done.
+export function onAction(done) {
+  document.addEventListener('click', async ({target}) => {
+    if (!target.dataset?.act) return;
+    const [path, order] = JSON.parse(target.dataset.key);
+    if (path === 'silence') order.for ??= target.nextElementSibling.value;
+    if (refusal) return announce(sentence(refusal), 'bad');
+    if (path === 'accept' && !confirm(`Take what ${order.site} does now as normal? Its alarm ends, and this behaviour will not raise another. That cannot be undone.`)) return;
+    try {
+      await tell(path, order);
+      announce(outcomes[path](order), 'good');
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      announce(`That did not go through: ${error.message}.`, 'bad');
+    }
+    done();
+  });
+}

@@ -1,0 +1,145 @@
+// The pages of one site, incident or fleet-wide event. Each function asks for what its page
+// needs, and returns one that draws it.
+import {acknowledgeButton, siteButtons, whyOff} from './actions.js';
+import {eventPill} from './attention.js';
+import {advice, bar, byId, html, joined, name, nothing, phrase, show} from './dom.js';
+import {count, known, moment, momentOr, percent, plural, sentence, short} from './format.js';
+import {acknowledgement, alarmSentence, eventSentence, incidentPill, lasted, onset, silencing} from './incidents.js';
+import {drawProblems} from './problems.js';
+import {address, siteLink} from './route.js';
+import {drawScores, drawTraces, figure} from './series.js';
+import {distance, sitePill} from './sites.js';
+import {ask, orAbsent, report} from './source.js';
+
+// How many of a site's latest incidents are shaded on its chart.
+const shadedIncidents = report ? 2000 : 100;
+
+function drawHead(trail, state, title, ...rest) {
+  show(byId('trail'), joined([html('a', {href: '#'}, 'Overview'), ...trail], ' › '));
+  show(byId('subject-state'), state);
+  show(byId('subject'), title);
+  show(byId('about'), rest);
+}
+
+const paragraph = (...text) => html('p', {}, text);
+
+function showCards(...cards) {
+  for (const card of ['traces', 'control', 'blame', 'alarms', 'causes']) byId(`${card}-card`).hidden = !cards.includes(card);
+}
+
+export function drawAbsent(title, reason) {
+  drawHead([], '', title, reason && paragraph(sentence(reason)));
+  showCards();
+  drawProblems([]);
+}
+
+function drawControl(chart, spans, lack) {
+  const parent = byId('control');
+  if (!chart?.scores.some(score => score !== null)) {
+    show(parent, nothing(advice(sentence(lack ?? 'none of these rows has a score: the site was still learning what is normal'))));
+    return;
+  }
+  if (!parent.querySelector('.series')) show(parent, figure('The control chart'));
+  drawScores(parent.firstChild, chart, spans);
+}
+
+const rowsOf = (incident, alarm) => ({from: alarm.first_row, to: incident.end ? Math.max(incident.end.last_row, alarm.last_row) : Infinity});
+
+const evidenceOf = alarm => ask('evidence', {site: alarm.site, alarm: alarm.id}).catch(orAbsent);
+
+export async function sitePage({id}) {
+  const [page, {rows: incidents}] = await Promise.all([ask('page/site', {name: id}).catch(orAbsent), ask('incidents', {site: id, limit: shadedIncidents})]);
+  if (page.absent) return () => drawAbsent(name(id), page.absent);
+  const {site} = page, open = incidents.find(incident => !incident.end), alarm = (open ?? incidents[0])?.alarms.at(-1);
+  const evidence = alarm && await evidenceOf(alarm);
+  return () => {
+    drawHead([], sitePill(site), name(id),
+      open && html('p', {class: 'lead'}, html('a', {href: address({incident: open.id})}, `${onset(alarm)}: `, phrase(alarm.cause))),
+      html('p', {class: 'quiet'}, acknowledgement(open?.ack), silencing(page.silence), siteFacts(site)),
+      siteButtons(id, open, page.silence));
+    showCards(...report && !report.monitored ? [] : ['control'], ...alarm ? ['traces', 'blame'] : []);
+    drawControl(page.chart, incidents.map(incident => ({
+      ...rowsOf(incident, incident.alarms[0]), href: address({incident: incident.id}), title: incident.alarms[0].cause,
+    })), page.no_chart);
+    if (alarm) drawAlarm(`Sensors in the latest alarm, ${onset(alarm)}`, open ?? incidents[0], alarm, evidence);
+    drawProblems(page.problems, false);
+  };
+}
+
+const siteFacts = site => [
+  (site.rows > 0 || !report) && `${plural(site.rows, 'row')}${site.skipped ? `, ${count(site.skipped)} skipped` : ''}. `,
+  site.position && `Distance from the fleet: ${distance(site)}. `,
+  site.wild_rows > 0 && `${plural(site.wild_rows, 'wild row')} left out. `,
+  site.left_out && advice('It is so unlike the others that --robust leaves it out of the model. '),
+  site.silent && advice('It has been silent for longer than --site-ttl, and is left out of the model. '),
+  !report && known(site.last_report) && `Last report at ${moment(site.last_report)}.`,
+];
+
+export async function incidentPage({id, alarm: chosen}) {
+  const {rows: [incident]} = await ask('incidents', {id});
+  if (!incident) return () => drawAbsent('No such incident', report ? 'this report does not hold it' : 'its alerts have left the broker’s history, or the address is mistaken');
+  const {site, alarms, end} = incident, alarm = alarms.find(a => a.id === chosen) ?? (end ? alarms[0] : alarms.at(-1));
+  const evidence = await evidenceOf(alarm);
+  return () => {
+    drawHead([siteLink(site)], incidentPill(incident), alarmSentence(alarm),
+      html('p', {class: 'quiet'}, acknowledgement(incident.ack), silencing(incident.silence), alarmFacts(alarm),
+        end && ` ${sentence(`${incident.ending} at ${momentOr(end.last_time, end.last_row)}${lasted(incident) && `, after ${lasted(incident)}`}`)}`),
+      incident.event && paragraph('It is part of a ', html('a', {href: address({event: incident.event})}, 'fleet-wide event'), '.'),
+      !end && siteButtons(site, incident, incident.silence));
+    showCards('control', 'traces', 'blame', alarms.length > 1 && 'alarms');
+    drawAlarm('Sensors', incident, alarm, evidence);
+    drawControl(evidence.absent ? undefined : evidence, [rowsOf(incident, alarm)], evidence.absent && 'the scores are part of the evidence, which is not here');
+    show(byId('alarms'), alarms.map(a => html('li', {},
+      html('a', {'href': address({incident: id, alarm: a.id}), 'aria-current': a === alarm || undefined}, `${onset(a)}: `, phrase(a.cause)))));
+  };
+}
+
+function alarmFacts(alarm) {
+  const raised = known(alarm.time) && !report ? `Raised at ${moment(alarm.time)}` : 'Raised';
+  const rows = `${raised} on rows ${count(alarm.first_row)}–${count(alarm.last_row)}`;
+  switch (alarm.reason) {
+    case undefined:
+      return `${rows}: T² ${short(alarm.t2)} (limit ${short(alarm.t2_limit)}), SPE ${short(alarm.spe)} (limit ${short(alarm.spe_limit)}).`;
+    case 'deviation':
+      return `${rows}, which are unlike the site’s past: score ${short(alarm.score)} against a limit of ${short(alarm.limit)}.`;
+    case 'silent':
+      return `${raised}: no rows for ${count(alarm.score)} s, where its pace allows ${count(alarm.limit)} s. Check the site’s power and connection.`;
+    default:
+      return `${rows}. Check the sensor and its wiring.`;
+  }
+}
+
+function drawAlarm(title, incident, alarm, evidence) {
+  const columns = alarm.columns ?? [];
+  show(byId('traces-title'), title);
+  byId('blame-card').hidden = columns.length === 0;
+  show(byId('blame'), columns.map(contribution));
+  const lack = evidence.withheld || evidence.absent && alarm.withheld
+    ? 'the values stay at the site, behind its leaf node. To see them here, start that site’s local-estimator with --share-values'
+    : alarm.reason === 'silent' && !evidence.columns?.length ? 'the site sent nothing, so no sensor is to blame'
+      : evidence.absent ?? (evidence.columns.length === 0 && 'this alarm names no sensor');
+  if (lack) show(byId('traces'), nothing(advice(sentence(lack))));
+  else drawTraces(byId('traces'), evidence, [rowsOf(incident, alarm)], column => columns.find(c => c.column === column)?.direction);
+}
+
+// contribution draws a share to the left of the middle if its sensor is low, and to the right if it is high.
+function contribution({column, share, direction}) {
+  const sign = direction === 'low' ? '−' : direction === 'high' ? '+' : '';
+  return html('li', {}, name(column),
+    sign ? html('span', {class: 'signed'}, bar(sign === '−' ? share : 0, 'low'), bar(sign === '+' ? share : 0, 'high')) : bar(share, ''),
+    html('span', {}, `${sign}${percent(share)}`, sign && html('span', {class: 'quiet'}, ` ${direction}`)));
+}
+
+export async function eventPage({id}) {
+  const event = await ask('page/event', {id}).catch(orAbsent);
+  if (event.absent) return () => drawAbsent('No such event', event.absent);
+  return () => {
+    drawHead([], eventPill(event), eventSentence(event),
+      html('p', {class: 'quiet'}, `${count(event.open)} still in alarm. `, acknowledgement(event.ack),
+        'Look for what these sites share: the weather, a supply, a network or a release.'),
+      !report && event.unattended > 0 && [html('div', {class: 'buttons'}, acknowledgeButton({event: id})), whyOff()]);
+    showCards('causes');
+    const most = event.causes[0].count;
+    show(byId('causes'), event.causes.map(cause => html('li', {}, phrase(cause.text), bar(cause.count / most, ''), html('span', {}, count(cause.count)))));
+  };
+}

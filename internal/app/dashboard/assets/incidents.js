@@ -1,0 +1,58 @@
+// How an incident reads wherever it is listed, and the table of them.
+import {byId, html, name, phrase, pill} from './dom.js';
+import {count, known, length, moment, momentOr, plural} from './format.js';
+import {address, siteLink} from './route.js';
+import {ask, report} from './source.js';
+import {Table} from './table.js';
+
+export const unattended = incident => !incident.end && !incident.ack && !incident.silence;
+
+export function incidentPill(incident) {
+  if (incident.end) return incident.ending === 'recovered' ? pill('good', 'Recovered') : pill('', incident.end.reason === 'accepted' ? 'Accepted' : 'Ended');
+  if (unattended(incident)) return pill('bad', report ? 'Still open' : 'Alarm');
+  return pill('warn', incident.ack ? 'Acknowledged' : 'Silenced');
+}
+
+export const onset = alarm => momentOr(alarm.first_time, alarm.first_row);
+
+export const alarmSentence = alarm => [html('strong', {}, name(alarm.site)), `, ${onset(alarm)}: `, phrase(alarm.cause)];
+
+const by = action => action.by && [' by ', name(action.by)];
+
+export const acknowledgement = ack => ack && ['Acknowledged', by(ack), ` at ${moment(ack.time)}. `];
+
+export const silencing = silence => silence && ['Silenced', by(silence), ` until ${moment(silence.until)}. `];
+
+export const eventSentence = event => [html('strong', {}, 'Fleet-wide event'),
+  `, ${moment(event.began)}: ${plural(event.sites, 'site')} went into alarm together. At ${count(event.causes[0].count)}, `, phrase(event.causes[0].text)];
+
+// lasted returns how long an incident that has ended went on.
+export function lasted({alarms: [first], end}) {
+  if (first.first_time && end.last_time && first.reason !== 'silent') return length(Math.max(new Date(end.last_time) - new Date(first.first_time), 0));
+  if (first.reason === 'silent' && known(end.time)) return length(new Date(end.time) - new Date(first.time) + 1000 * first.score);
+  return end.last_row >= first.first_row ? plural(end.last_row - first.first_row + 1, 'row') : '';
+}
+
+export class IncidentTable extends Table {
+  constructor(changed) {
+    super(byId('incidents-card'), '', changed);
+  }
+
+  // fetch returns a function that draws the incidents that match a filter.
+  async fetch(filter) {
+    const {rows, total} = await this.load(query => ask('incidents', {...query, ...filter}));
+    return () => this.draw(rows.map(row), total);
+  }
+}
+
+function row(incident) {
+  const [first] = incident.alarms, further = incident.alarms.length - 1;
+  return html('tr', {},
+    html('th', {scope: 'row'}, siteLink(incident.site)),
+    html('td', {}, incidentPill(incident)),
+    html('td', {class: 'quiet'}, onset(first)),
+    html('td', {class: 'quiet number'}, incident.end && lasted(incident)),
+    html('td', {class: 'cause'}, html('a', {href: address({incident: incident.id, ...further && {alarm: first.id}})}, phrase(first.cause)),
+      further > 0 && html('span', {class: 'quiet'}, ` and ${further === 1 ? 'a further alarm' : 'further alarms'}`),
+      incident.event && [' ', html('a', {class: 'pill', href: address({event: incident.event})}, 'Fleet-wide')]));
+}

@@ -1,0 +1,113 @@
+// The charts of a site's rows: its score against the limit, and its sensors' traces.
+import {html, name, show, svg} from './dom.js';
+import {count, moment, short} from './format.js';
+import {extent, frame, numberTicks, rowTicks, scale, timeTicks} from './plot.js';
+
+// axisOf places a chart's points by their own times if most have one and those ascend, and else by row.
+export function axisOf(chart) {
+  const times = (chart.times ?? []).filter(time => time !== null);
+  const timed = 2 * times.length > chart.rows.length && times.at(-1) > times[0] && times.every((time, i) => !i || time >= times[i - 1]);
+  let last = times[0];
+  const places = timed ? chart.times.map(time => last = time ?? last) : chart.rows;
+  const u = scale(places[0], places.at(-1));
+  return {
+    u, places,
+    range: timed ? `${moment(places[0]).slice(0, -4)} to ${moment(places.at(-1))}` : `Rows ${count(places[0])} to ${count(places.at(-1))}`,
+    ticks: most => (timed ? timeTicks : rowTicks)(places[0], places.at(-1), most),
+    label: i => `${chart.times?.[i] ? `${moment(chart.times[i])}, row` : 'Row'} ${count(chart.rows[i])}`,
+    // ofRow interpolates, since a chart may leave rows out.
+    ofRow(row) {
+      const i = chart.rows.findIndex(other => other >= row);
+      if (i <= 0) return i ? 1 : 0;
+      return u(places[i - 1] + (places[i] - places[i - 1]) * scale(chart.rows[i - 1], chart.rows[i])(row));
+    },
+  };
+}
+
+// Every chart of a page has the same margin, so that they line up.
+const left = 58;
+
+// The plots on the page, by their boxes. A cursor runs through all of them.
+const plots = new WeakMap();
+let cursor; // a row
+
+function plot(box, chart, spans, {label, v, rules, lines, reading}) {
+  const f = frame(box, left), axis = axisOf(chart), {u, places} = axis;
+  const redraw = () => {
+    const at = chart.rows.indexOf(cursor);
+    show(box.nextElementSibling, at < 0 ? axis.range : `${axis.label(at)}: ${reading(at)}`);
+    f.draw(`${label}. ${axis.range}.`,
+      spans.filter(span => span.to >= chart.rows[0] && span.from <= chart.rows.at(-1)).map(span => {
+        const x = f.x(axis.ofRow(span.from)), width = Math.max(f.x(axis.ofRow(span.to)) - x, 2).toFixed(1);
+        const shade = svg('rect', {class: 'shade', x, width, y: f.y(1), height: f.y(0) - f.y(1)});
+        return span.href ? svg('a', {href: span.href, tabindex: -1}, shade, svg('title', {}, span.title)) : shade;
+      }),
+      f.ticks(u, axis.ticks(f.room / 85)),
+      rules.map(([value, text]) => f.rule(v(value), text)),
+      lines.map(([values, series]) => f.line(values.map((value, i) => value === null ? null : [u(places[i]), v(value)]), series)),
+      at >= 0 && f.upright(u(places[at]), 'cursor'));
+  };
+  const nearest = x => places.reduce((best, place, i) => Math.abs(f.x(u(place)) - x) < Math.abs(f.x(u(places[best])) - x) ? i : best, 0);
+  plots.set(box, {redraw, nearest, rows: chart.rows});
+  redraw();
+}
+
+function moveCursor(row) {
+  if (row === cursor) return;
+  cursor = row;
+  for (const box of document.querySelectorAll('.series')) if (box.clientWidth) plots.get(box)?.redraw();
+}
+
+function point({target, clientX}) {
+  const box = target.closest?.('.series'), under = plots.get(box);
+  moveCursor(under?.rows[under.nearest(clientX - box.getBoundingClientRect().left)]);
+}
+
+document.addEventListener('pointermove', point);
+document.addEventListener('pointerdown', point);
+document.addEventListener('keydown', event => {
+  const rows = plots.get(event.target)?.rows, step = {ArrowLeft: -1, ArrowRight: 1}[event.key];
+  if (!rows || !step || event.altKey || event.metaKey) return;
+  const at = rows.includes(cursor) ? rows.indexOf(cursor) + step * (event.shiftKey ? 10 : 1) : rows.length - 1;
+  moveCursor(rows[Math.min(Math.max(at, 0), rows.length - 1)]);
+  event.preventDefault();
+});
+
+// figure returns the elements that a plot is drawn into: its box, and a line for the cursor's reading.
+export const figure = label => [
+  html('div', {class: 'chart series', tabindex: 0, role: 'group', 'aria-label': `${label}. The arrow keys read out its values.`}),
+  html('p', {class: 'reading'}),
+];
+
+// drawScores turns to a log scale once a peak would flatten all that is near the limit.
+export function drawScores(box, chart, spans) {
+  const {limit, scores} = chart, peak = scores.reduce((a, b) => Math.max(a, b), limit) || 1, steep = limit > 0 && peak > 8 * limit;
+  const least = scores.reduce((a, b) => Math.min(a, b), 0), floor = limit / 10, decades = Math.log10(peak / floor), stride = Math.ceil(decades / 5);
+  plot(box, chart, spans, {
+    label: `The score peaks at ${short(peak)} against a limit of ${short(limit)}`,
+    v: steep ? score => Math.log10(Math.max(score / floor, 1)) / decades : scale(least, 1.05 * peak),
+    rules: steep
+      ? Array.from({length: Math.floor(decades / stride) + 1}, (_, i) => floor * 10 ** (i * stride)).map(value => [value, short(value)])
+      : numberTicks(least, 1.05 * peak, 5),
+    lines: [[scores.map(() => limit), 'limit'], [scores, 'thin']],
+    reading: i => scores[i] === null ? 'not judged' : `score ${short(scores[i])}`,
+  });
+}
+
+// drawTraces draws a figure for each column of some evidence, under the heading that describe gives it.
+export function drawTraces(parent, evidence, spans, describe) {
+  const key = JSON.stringify([evidence.alarm, evidence.columns.map(trace => trace.column)]);
+  if (parent.firstChild?.dataset?.key !== key) {
+    show(parent, html('div', {'data-key': key}, evidence.columns.map(({column}) =>
+      html('figure', {}, html('figcaption', {}, html('strong', {}, name(column)), ' ', describe(column)), figure(`The trace of ${column}`)))));
+  }
+  parent.querySelectorAll('.series').forEach((box, c) => {
+    const {column, observed, expected} = evidence.columns[c], [low, high] = extent([...observed, ...expected], 0.05);
+    const value = x => x === null ? 'none' : short(x, high / 100 - low / 100);
+    plot(box, evidence, spans, {
+      label: `${column}, observed and expected`, v: scale(low, high), rules: numberTicks(low, high, 5),
+      lines: [[expected, 'thin second'], [observed, 'thin observed']],
+      reading: i => `observed ${value(observed[i])}, expected ${value(expected[i])}`,
+    });
+  });
+}

@@ -1,0 +1,54 @@
+// The fleet's incidents over time. The table below it has the same links for a keyboard.
+import {byId, show, svg} from './dom.js';
+import {count, moment, plural} from './format.js';
+import {frame, rowTicks, scale, timeTicks} from './plot.js';
+import {address} from './route.js';
+import {report} from './source.js';
+
+const laneHeight = 22, day = 864e5;
+
+export function drawTimeline(timeline) {
+  const box = byId('timeline');
+  box.parentNode.hidden = !timeline;
+  if (!timeline) return;
+  const {by_row: byRow, lanes, begun} = timeline, events = timeline.events ?? [];
+  // Recent incidents are shown up to the present, and those of old files in their own time.
+  const end = !report && Date.now() - timeline.to < day ? Math.max(timeline.to, Date.now()) : timeline.to;
+  const pad = Math.max((end - timeline.from) / 50, byRow ? 1 : 1000), low = timeline.from - pad, high = end + pad;
+  const left = Math.min(box.clientWidth / 4, 150), top = lanes.length > 1 ? 56 : 16;
+  const f = frame(box, left, top + lanes.length * laneHeight + 22), u = scale(low, high), x = at => f.x(u(at));
+  const when = at => byRow ? `row ${count(at)}` : moment(at);
+  const label = (text, y) => svg('text', {x: left - 8, y, 'text-anchor': 'end'}, clipped(text, Math.floor(left / 6.6) - 1), svg('title', {}, text));
+  const link = (to, ...children) => svg('a', {href: address(to), tabindex: -1}, children);
+  const step = (timeline.to - timeline.from + 1) / begun.length, most = Math.max(...begun);
+  f.draw(`Incidents at ${plural(timeline.sites, 'site')}, from ${when(timeline.from)} to ${when(timeline.to)}`,
+    f.ticks(u, (byRow ? rowTicks : timeTicks)(low, high, f.room / 85)),
+    lanes.length > 1 && [label('All sites', top - 10), begun.map((n, i) => {
+      const from = timeline.from + i * step, height = Math.max(32 * n / most, 2);
+      return n > 0 && svg('rect', {class: 'mark', x: x(from), width: Math.max(x(from + step) - x(from) - 1, 2), y: top - 6 - height, height},
+        svg('title', {}, `${plural(n, 'incident')} began about ${when(Math.round(from))}`));
+    })],
+    lanes.map(({site, spans}, i) => {
+      const y = top + i * laneHeight;
+      return [
+        svg('line', {class: 'grid', x1: f.x(0), x2: f.x(1), y1: y, y2: y}),
+        link({site}, label(site, y + 15)),
+        spans.map(span => link({incident: span.id},
+          svg('rect', {class: span.open ? 'span open' : 'span', x: x(span.from), width: Math.max(x(span.open ? end : span.to) - x(span.from), 4).toFixed(0), y: y + 5, height: 12, rx: 2}),
+          svg('title', {}, `${site}, ${when(span.from)}`))),
+      ];
+    }),
+    events.map(event => link({event: event.id},
+      svg('path', {class: 'event', d: `M${x(event.from)} 2l6 6-6 6-6-6z`}), svg('title', {}, `Fleet-wide event, ${when(event.from)}`))));
+  byId('event-key').hidden = events.length === 0;
+  const hidden = timeline.sites - lanes.length, earlier = lanes.some(lane => lane.earlier > 0);
+  show(box.nextElementSibling, `${when(timeline.from).replace('row', 'Row')} to ${when(end)}.`,
+    hidden > 0 && ` The incidents of ${plural(hidden, 'more site')} are only in the top line and the table.`,
+    earlier && ' A site’s line has only its latest incidents.');
+}
+
+// clipped keeps both ends of a name, since the names of a fleet often differ only at one.
+function clipped(text, room) {
+  const letters = [...text], half = Math.floor((room - 1) / 2);
+  return letters.length <= room ? text : `${letters.slice(0, half).join('')}…${letters.slice(half + 1 - room).join('')}`;
+}

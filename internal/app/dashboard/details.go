@@ -1,0 +1,88 @@
+package dashboard
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// fleetView is the part of the overview that takes a look at every site.
+type fleetView struct {
+	Map      *siteMap  `json:"map"`
+	Problems []problem `json:"problems"`
+}
+
+// siteView is a site's page, but for its incidents.
+type siteView struct {
+	Site    site          `json:"site"`
+	Silence *codec.Action `json:"silence,omitempty"`
+	// Chart is nil if there is none, and NoChart then says why.
+	Chart    *codec.Chart `json:"chart"`
+	NoChart  string       `json:"no_chart,omitempty"`
+	Problems []problem    `json:"problems"`
+}
+
+func newFleetView(model *pca.Model, sites []site, d *digest, rejected []problem) fleetView {
+	return fleetView{Map: newSiteMap(sites), Problems: slices.Concat(
+		deadSensors(sites, d.records[:d.InAlarm]), rejected, inputProblems(sites, model == nil), modelWarnings(model))}
+}
+
+func newSiteView(s site, open []*record, rejected []problem) siteView {
+	open = slices.DeleteFunc(slices.Clone(open), func(r *record) bool { return r.Site != s.Name })
+	sites := []site{s}
+	return siteView{Site: s, Problems: slices.Concat(deadSensors(sites, open), rejected, inputProblems(sites, true), gaps(s))}
+}
+
+func (v *siteView) setChart(chart codec.Chart) {
+	if len(chart.Rows) == 0 {
+		v.NoChart = "no monitor has judged this site's rows yet"
+	} else {
+		v.Chart = &chart
+	}
+}
+
+func (d *Dashboard) serveFleet(w http.ResponseWriter, r *http.Request) {
+	ranked, err := d.rankedSites(r.Context())
+	if err != nil {
+		fail(w, http.StatusServiceUnavailable, err.Error())
+		return
+	}
+	now := d.board.snapshot()
+	respondWith(w, newFleetView(now.model, d.ledger.states(ranked, time.Now()), now.digest, d.rejections.problems("")))
+}
+
+func (d *Dashboard) serveSite(w http.ResponseWriter, r *http.Request) {
+	ranked, err := d.rankedSites(r.Context())
+	if err != nil {
+		fail(w, http.StatusServiceUnavailable, err.Error())
+		return
+	}
+	name, now := r.URL.Query().Get("name"), time.Now()
+	rejected := d.rejections.problems(name)
+	i := slices.IndexFunc(ranked, func(s pipeline.Site) bool { return s.Name == name })
+	if name == "" || i < 0 && len(rejected) == 0 {
+		fail(w, http.StatusNotFound, "there is no site "+names.Quote(name)+": it has not reported yet, or has been forgotten")
+		return
+	}
+	found := []pipeline.Site{{Name: name}} // all that it has sent was rejected
+	if i >= 0 {
+		found = ranked[i : i+1]
+	}
+	latest := d.board.snapshot().digest
+	v := newSiteView(d.ledger.states(found, now)[0], latest.records[:latest.InAlarm], rejected)
+	v.Silence = d.ledger.silence(name, now)
+	ctx, cancel := context.WithTimeout(r.Context(), brokerTimeout)
+	defer cancel()
+	if chart, err := d.source.Chart(ctx, name); err == nil || i < 0 {
+		v.setChart(chart)
+	} else {
+		v.NoChart = "cannot read the chart: " + err.Error()
+	}
+	respondWith(w, v)
+}
