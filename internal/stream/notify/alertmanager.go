@@ -82,7 +82,14 @@ func labels(n Notice) map[string]string {
 	return l
 }
 
+// annotations describe the alarm even once it has ended: Alertmanager keeps only the latest,
+// and may not have told anybody yet.
 func annotations(n Notice) map[string]string {
+	if n.Alarm != nil {
+		a := annotations(*n.Alarm)
+		a["ended"] = n.Text
+		return a
+	}
 	a := map[string]string{"summary": n.Text, "reason": chatText(n.Reason), "event": n.Event}
 	for name, t := range map[string]time.Time{"first_time": n.FirstTime, "last_time": n.LastTime} {
 		if !t.IsZero() {

@@ -152,7 +152,7 @@ func (l *ledger) end(name string, n Notice, at time.Time) {
 		event.Open, event.Changed = event.Open-1, at
 	}
 	if site.Told != nil {
-		n.Incident, n.Event = site.Incident, site.Event
+		n.Incident, n.Event, n.Alarm = site.Incident, site.Event, site.Told
 		l.Outbox = append(l.Outbox, n)
 	}
 }

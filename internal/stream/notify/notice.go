@@ -30,7 +30,7 @@ type Notice struct {
 	// ID is the same whenever a notice is repeated.
 	ID       string `json:"id"`
 	Text     string `json:"text"`
-	Pipeline string `json:"pipeline"`
+	Pipeline string `json:"pipeline,omitempty"`
 	codec.Alert
 	// Event is the fleet-wide event that a site's incident belongs to, if that was notified.
 	Event string `json:"event,omitempty"`
@@ -40,6 +40,8 @@ type Notice struct {
 	// Further marks a fleet-wide notice about sites that were in alarm already. No end follows
 	// it, since their incidents have their own.
 	Further bool `json:"further,omitempty"`
+	// Alarm is the last notice of what a recovery ends.
+	Alarm *Notice `json:"alarm,omitempty"`
 
 	renewal bool // the receiver has had it, and would let it expire
 }
@@ -84,6 +86,7 @@ func fleetNotice(id string, sites int, what string, alarms []codec.Alert) Notice
 // fleetEnd ends the event that start told of. Some of its sites may be left in alarm.
 func fleetEnd(start Notice, sites, left int, now time.Time) Notice {
 	n := start
+	n.Alarm = &start
 	n.ID, n.State, n.Reason, n.Time, n.Sites = start.ID+"-end", stateRecovered, codec.ReasonNormal, now.UTC(), max(sites, start.Sites)
 	n.Text = fmt.Sprintf("Fleet-wide: the event of %d sites from %s is over", n.Sites, incident.Moment(cmp.Or(start.FirstTime, start.Time), 0))
 	if left > 0 {
