@@ -1,0 +1,81 @@
+//go:build slow && unix
+
+package notify
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/test/harness"
+	"github.com/eigenfleet/eigenfleet/test/rig"
+)
+
+func TestAFaultInAnOldFileReachesAWebhookThatFirstAnswers503(t *testing.T) {
+	t.Parallel()
+	hook := newWebhook(t)
+	r, server := rig.Serve(t, rig.Shape{}, "--store", t.TempDir(), "--webhook", hook.url, "--log-level", "debug")
+	sendFault(t, r.URL, "pump", 500)
+	refused := hook.await(&hook.refused, 1)[0]
+	server.Metric(`aggregator_receiver_failing{receiver="webhook"}`, 1)
+	server.Ready()
+	hook.accept()
+
+	got := hook.await(&hook.accepted, 2)
+	alarm, end := got[0], got[1]
+	checkOnset(t, alarm.FirstTime)
+	if alarm.ID != refused.ID || alarm.Site != "pump" || alarm.State != "alarm" || alarm.Columns[0].Column != "Volume_Flow" || alarm.Columns[0].Direction != "low" {
+		t.Errorf("got %+v, after refusing %+v", alarm, refused)
+	}
+	if want := "pump, " + alarm.FirstTime.Format(time.DateTime) + " UTC: Volume_Flow is low, "; !strings.HasPrefix(alarm.Text, want) {
+		t.Errorf("the text is %q, want %q", alarm.Text, want)
+	}
+	if end.State != "recovered" || end.Incident != alarm.Incident || alarm.Incident == "" {
+		t.Errorf("%+v follows %+v", end, alarm)
+	}
+	server.Metric(`aggregator_notifications_sent_total{receiver="webhook"}`, 2)
+	server.Stop()
+	if log := server.Stderr() + server.Stdout(); !strings.Contains(log, "503") || strings.Contains(log, secret) {
+		t.Errorf("the log must tell of the failure and not of the address:\n%s", log)
+	}
+}
+
+func TestNothingIsLostToKillsAndFailoverWhileTheWebhookIsDown(t *testing.T) {
+	t.Parallel()
+	hook := newWebhook(t)
+	r, node := rig.Single(t, rig.Shape{}, nil)
+	leader := r.Aggregator("--webhook", hook.url).Ready()
+	standby := r.Aggregator("--config", write(t, "config.yaml", "webhook: "+hook.url)).Ready()
+	r.Estimator()
+	sendFault(t, r.URL, "north", 500)
+	testkit.Check(t, rig.Client(t, r.URL).Drain(rig.Context(t)))
+	hook.await(&hook.refused, 1)
+	if failed := standby.Metric(`aggregator_notifications_failed_total{receiver="webhook"}`, 0); failed > 0 && !strings.Contains(standby.Stderr(), "reading reports") {
+		t.Error("the standby has been sending")
+	}
+
+	leader.Kill()
+	sendFault(t, r.URL, "south", 0)
+	standby.WaitFor("cannot notify")
+	standby.Kill()
+	node.Kill()
+	node.Up()
+	hook.accept()
+	leader.Start()
+	var got []string
+	for _, n := range hook.await(&hook.accepted, 3) {
+		got = append(got, n.Site+" "+n.State)
+	}
+	if strings.Join(got, ", ") != "north alarm, north recovered, south alarm" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestABadAddressIsRefusedWithoutBeingShown(t *testing.T) {
+	t.Parallel()
+	p := harness.Command{Path: harness.Binary(t, "aggregator"), Args: []string{"--nats", harness.Address(t)}, Env: []string{"EIGENFLEET_WEBHOOK=127.0.0.1/" + secret}}.Start(t)
+	if status := p.Wait(); status != 2 || !strings.Contains(p.Stderr(), "--webhook needs a URL") || strings.Contains(p.Stderr(), secret) {
+		t.Errorf("status %d: %s", status, p.Stderr())
+	}
+}
