@@ -3,6 +3,7 @@ package evidence_test
 import (
 	"math"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strconv"
 	"testing"
@@ -216,11 +217,28 @@ func TestAnAlarmOfAnOlderReleaseGetsNoSecondIncident(t *testing.T) {
 	}
 }
 
+// stored returns the state of a site whose column x1 has read 50 too high from row 600 to 649.
+func stored(t testing.TB) []byte {
+	data, err := os.ReadFile("testdata/version1.bin")
+	testkit.Check(t, err)
+	return data
+}
+
+func TestStoredStateStaysReadable(t *testing.T) {
+	r, err := evidence.Decode("a", []string{"x0", "x1", "x2"}, stored(t))
+	testkit.Check(t, err)
+	alerts := []codec.Alert{{State: "recovered", FirstRow: 10, LastRow: 649}}
+	r.Tell(alerts, nil)
+	e := r.Final()[0]
+	last := len(e.Rows) - 1
+	if c := e.Columns[0]; alerts[0].Incident != e.Incident || alerts[0].Step != 60 || e.Rows[last] != 649 || math.Abs(c.Observed[last]-c.Expected[last]-50) > 25 {
+		t.Errorf("%+v ends with the evidence %+v", alerts[0], e)
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	s := newSite(1, 3)
-	s.run(600, nil)
-	s.run(50, bias(1, 50))
-	f.Add(s.Encode())
+	f.Add(stored(f))
 	f.Fuzz(func(_ *testing.T, data []byte) {
 		next := newSite(1, 3)
 		var err error
