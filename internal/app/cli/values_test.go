@@ -3,8 +3,10 @@ package cli
 import (
 	"net"
 	"testing"
+	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/web"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -17,6 +19,20 @@ func TestSizes(t *testing.T) {
 	} {
 		if got, err := parseSize(text); got != want || (err != nil) != (want == 0) {
 			t.Errorf("%q = %d, %v", text, got, err)
+		}
+	}
+}
+
+func TestADurationMayHaveDays(t *testing.T) {
+	for text, want := range map[string]time.Duration{
+		"2d": 48 * time.Hour, "0.5d": 12 * time.Hour, "1d90m": 25*time.Hour + 30*time.Minute, "90s": 90 * time.Second,
+		"d": 0, "-1d": 0, "2days": 0, "999999999d": 0,
+	} {
+		var got time.Duration
+		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+		DurationVar(flags, &got, "for", "")
+		if err := flags.Set("for", text); got != want || (err != nil) != (want == 0) {
+			t.Errorf("%q = %v, %v", text, got, err)
 		}
 	}
 }

@@ -101,3 +101,18 @@ func TestScoresAreCSVWithoutFormulas(t *testing.T) {
 		t.Error(diff)
 	}
 }
+
+func TestATableMakesRoomOnANarrowScreen(t *testing.T) {
+	table := grid{align: "lrl"}
+	table.add("Site", "Rows", "Reason")
+	table.add("north", "12", "a reason of some words that is long")
+	table.add("a_site_with_a_name_that_is_far_too_long", "7", "none")
+	for width, want := range map[int]string{
+		40: "Site   Rows  Reason\nnorth    12  a reason of some words that\n             is long\na_site_with_a_name_that_is_far_too_long\n          7  none\n",
+		25: "Site   Rows\nnorth    12\n  Reason: a reason of\n    some words that is\n    long\na_site_with_a_name_that_is_far_too_long\n          7\n  Reason: none\n",
+	} {
+		if diff := cmp.Diff(want, table.within(width)); diff != "" {
+			t.Errorf("in %d columns: %s", width, diff)
+		}
+	}
+}
