@@ -138,7 +138,7 @@ func (s *story) followAlerts(ctx context.Context) error {
 		s.alarmed = true
 		s.mu.Unlock()
 		if first {
-			s.say("The fleet keeps running. The dashboard's banner leads to the sensor's trace. In another terminal, try: eigenfleet alerts%s", s.reach)
+			s.say("The fleet keeps running. The dashboard's banner leads to the sensor's trace. In another terminal, try 'eigenfleet alerts%s'.", s.reach)
 		}
 	}
 	return nil

@@ -9,8 +9,9 @@ import (
 
 var (
 	unseen = regexp.MustCompile(`\r|\x1b\[[0-9;]*[A-Za-z]`)
-	// A word comes with the spaces before it. A signed number stays with the name after it.
-	word = regexp.MustCompile(` *(?:[+-]\d\.\d\d )?[^ ]+`)
+	// A word comes with the spaces before it. A loading stays with its column, and a quoted
+	// command stays whole so that it can be copied.
+	word = regexp.MustCompile(` *(?:[+-]\d\.\d\d |'eigenfleet [^']{1,64})?[^ ]+`)
 	// label is what two or more spaces set off at the start of a line, as in a list of flags.
 	label = regexp.MustCompile(`^ *[^ ]+(?: [^ ]+)*  +`)
 )

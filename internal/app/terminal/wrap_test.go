@@ -14,6 +14,7 @@ func TestLinesBreakOnlyAtSpaces(t *testing.T) {
 		"東京第一 ポンプ場 北側 is high":               "東京第一 ポンプ場|  北側 is high",
 		"\x1b[1mexactly\x1b[0m twenty wide.": "\x1b[1mexactly\x1b[0m twenty wide.",
 		"at http://example.org/a/long/way b": "at|http://example.org/a/long/way|  b",
+		"now see 'eigenfleet sites' too":     "now see|  'eigenfleet sites'|  too",
 		"loadings: a b +0.50 flow":           "loadings: a b|  +0.50 flow",
 	} {
 		if got := strings.Join(Wrap(line, width, hangingIndent(line, width)), "|"); got != want {
