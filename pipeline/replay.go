@@ -16,11 +16,15 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/pca"
 )
 
 // HistoryRows is how many rows a site needs before the site monitor judges it
 // without help from the fleet.
 const HistoryRows = monitor.ReadyRows
+
+// fleetColumns is the most for which a replay fits a model. It holds every site in memory.
+const fleetColumns = 512
 
 // A Replay runs the site monitor over history, with no broker. It raises the alerts
 // that a pipeline would, given the same rows in the same order, except those for
@@ -29,6 +33,8 @@ type Replay struct {
 	// OnEvidence, unless it is nil, gets the evidence of each alarm once that is complete, or
 	// its site is finished.
 	OnEvidence func(codec.Evidence)
+	// KeepFleet, set before the first row, keeps what [Replay.Fleet] needs.
+	KeepFleet bool
 
 	columns  []string
 	settings config.Settings
@@ -42,13 +48,14 @@ type Replay struct {
 	merge         *aggregate.Merge
 	typical       *monitor.Typical
 	rows, modeled int64
+	reports       map[string]*record.Report // by token, under KeepFleet
 }
 
 type replayed struct {
 	rows     int64
 	monitor  *monitor.Monitor
 	recorder *evidence.Recorder
-	tally    *site.Tally // nil if sites cannot borrow
+	tally    *site.Tally // nil if there is no use for a model
 }
 
 // NewReplay returns a replay of rows with the given columns. Unless pinAfter is 0,
@@ -60,7 +67,7 @@ func NewReplay(columns []string, settings Settings, pinAfter int64) (*Replay, er
 	if !config.Settings(settings).MonitorsSites() {
 		return nil, ErrNoSiteMonitor
 	}
-	r := &Replay{columns: slices.Clone(columns), settings: config.Settings(settings), pinAfter: pinAfter, sites: map[string]*replayed{}}
+	r := &Replay{columns: slices.Clone(columns), settings: config.Settings(settings), pinAfter: pinAfter, sites: map[string]*replayed{}, reports: map[string]*record.Report{}}
 	r.merge = aggregate.NewMerge(r.settings, names.Layout{}, nil)
 	r.tallies = site.NewDecoder(r.settings, names.Layout{First: r.columns})
 	return r, r.merge.Open(r.columns)
@@ -108,6 +115,8 @@ func (r *Replay) site(name string) (*replayed, error) {
 		if err := r.renewTypical(); err != nil {
 			return nil, err
 		}
+	}
+	if monitor.CanBorrow(len(r.columns)) || r.KeepFleet && len(r.columns) <= fleetColumns {
 		s.tally = r.tallies.New(name)
 	}
 	s.monitor, r.sites[name] = monitor.New(r.columns, r.typical), s
@@ -132,12 +141,29 @@ func (r *Replay) renewTypical() (err error) {
 func (r *Replay) report(name string) {
 	token, bad := names.Token(name)
 	report, err := r.sites[name].tally.Report(r.settings.Settings)
+	stored := &record.Report{Report: report}
 	if err = errors.Join(bad, err); err == nil {
-		err = r.merge.Put(token, &record.Report{Report: report}, time.Time{})
+		err = r.merge.Put(token, stored, time.Time{})
 	}
 	if err != nil {
 		r.merge.Refuse(token, err)
+	} else if r.KeepFleet {
+		r.reports[token] = stored
 	}
+}
+
+// Fleet returns the model of the sites that are finished, and those sites as [Client.Sites]
+// would. It needs KeepFleet. If there is no model the error is a *NoModelError.
+func (r *Replay) Fleet() (*pca.Model, []Site, error) {
+	if len(r.columns) > fleetColumns {
+		return nil, nil, &NoModelError{fmt.Sprintf("a replay fits none to more than %d columns", fleetColumns)}
+	}
+	model, reason := r.merge.Model(time.Time{})
+	sites := listSites(r.reports, model, r.settings)
+	if model == nil {
+		return nil, sites, &NoModelError{reason}
+	}
+	return model, sites, nil
 }
 
 // Finish frees the memory of a site that has no more rows.

@@ -11,6 +11,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/stream/aggregate"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -63,6 +64,11 @@ func (c *Client) Sites(ctx context.Context) ([]Site, error) {
 	if err != nil {
 		return nil, err
 	}
+	return listSites(reports, model, settings), nil
+}
+
+// listSites describes the sites of some reports, by token. The model may be nil.
+func listSites(reports map[string]*record.Report, model *pca.Model, settings config.Settings) []Site {
 	sites, index, now := make([]Site, 0, len(reports)), make(map[string]int, len(reports)), time.Now()
 	leftOut := aggregate.OddSites(reports, model, settings, now)
 	var scorer *pca.Scorer
@@ -86,7 +92,7 @@ func (c *Client) Sites(ctx context.Context) ([]Site, error) {
 	slices.SortFunc(sites, func(a, b Site) int {
 		return cmp.Or(cmp.Compare(b.Distance, a.Distance), cmp.Compare(a.Name, b.Name))
 	})
-	return sites, nil
+	return sites
 }
 
 // add takes in what the site has sent under another spelling of its name.

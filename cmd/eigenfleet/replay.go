@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
-	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -25,6 +25,7 @@ type replaying struct {
 	table      files.Table
 	asJSON     bool
 	scoresPath string
+	reportPath string
 	pinAfter   int64
 
 	files      *fileSet
@@ -33,6 +34,7 @@ type replaying struct {
 	incidents  *render.Incidents
 	scoresFile io.Writer
 	scores     *render.Judgements
+	report     *replayReport // nil without --report
 }
 
 func replayCommand() *cobra.Command {
@@ -44,9 +46,9 @@ func replayCommand() *cobra.Command {
 a site, unless --site-column names the site of each row; - is standard input.
 A site's rows must be in order of time, and count from 0.
 
-The model's flags matter only to a site's first rows, when it borrows from the
-sites before it.`,
-		Example: `  eigenfleet replay plant-*.csv
+The model's flags matter only to the map in a --report, and to a site's first
+rows, when it borrows from the sites before it.`,
+		Example: `  eigenfleet replay --report incidents.html plant-*.csv
   eigenfleet replay --site-column machine --json log.parquet
   eigenfleet replay --pin-after 400 --scores scores.csv pump.csv`,
 		Args: cli.Args(1, -1, "one or more files"),
@@ -56,6 +58,7 @@ sites before it.`,
 	r.settings.BindAlpha(flags)
 	flags.BoolVar(&r.asJSON, "json", false, "print each alert as one line of JSON")
 	flags.StringVar(&r.scoresPath, "scores", "", "write each row's site, score, limit, state and top column to this CSV `file`")
+	flags.StringVar(&r.reportPath, "report", "", "also write the incidents, their traces and each site's chart to this HTML `file`")
 	cli.CountVar(flags, &r.pinAfter, "pin-after", "freeze each site's reference after this many `rows`", pipeline.HistoryRows, math.MaxInt64)
 	r.settings.Bind(flags)
 	r.table.Bind(flags)
@@ -71,8 +74,16 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 	if err != nil {
 		return err
 	}
+	if r.reportPath != "" {
+		file, bad := createReport(r.reportPath, paths)
+		if bad != nil {
+			return bad
+		}
+		defer func() { err = errors.Join(err, file.Close()) }()
+		r.report = newReplayReport(file)
+	}
 	if r.scoresPath != "" {
-		file, bad := createScores(r.scoresPath, paths)
+		file, bad := createOutput("--scores", r.scoresPath, append(slices.Clip(paths), r.reportPath))
 		if bad != nil {
 			return bad
 		}
@@ -87,26 +98,25 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 	if reading.Close(); err != nil {
 		return err
 	}
-	r.noteShortSites(cmd)
-	if r.asJSON {
-		return nil
+	warnings := r.noteShortSites(cmd)
+	if !r.asJSON {
+		err = r.incidents.Close(r.rows)
 	}
-	return r.incidents.Close(r.rows)
+	if err != nil || r.report == nil {
+		return err
+	}
+	for _, site := range slices.Sorted(maps.Keys(r.rows)) {
+		r.finish(site)
+	}
+	return r.report.write(r.files.String(), r.replay, append(warnings, reading.Notices()...))
 }
 
-// createScores refuses to write over an input.
-func createScores(path string, inputs []string) (*os.File, error) {
-	if path == files.Stdin {
-		return nil, cli.Usagef("--scores takes a file, since the incidents go to standard output")
+// finish frees a site that has no more rows.
+func (r *replaying) finish(site string) {
+	if r.report != nil {
+		r.report.keepChart(site, r.replay.Chart(site))
 	}
-	if old, err := os.Stat(path); err == nil {
-		for _, input := range inputs {
-			if info, err := os.Stat(input); err == nil && os.SameFile(old, info) {
-				return nil, cli.Usagef("--scores would write over %s, which is also to be read", input)
-			}
-		}
-	}
-	return os.Create(path)
+	r.replay.Finish(site)
 }
 
 func (r *replaying) readFile(cmd *cobra.Command, reading *files.Reading, i int) error {
@@ -123,7 +133,7 @@ func (r *replaying) readFile(cmd *cobra.Command, reading *files.Reading, i int) 
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		defer r.replay.Finish(r.files.sites[i])
+		defer r.finish(r.files.sites[i])
 		return eachBatch(cmd.Context(), reader, index, func(batch table.Batch) error {
 			return r.take(cmd.OutOrStdout(), r.files.sites[i], batch)
 		})
@@ -131,10 +141,16 @@ func (r *replaying) readFile(cmd *cobra.Command, reading *files.Reading, i int) 
 }
 
 func (r *replaying) begin() (err error) {
-	if r.replay, err = pipeline.NewReplay(r.files.columns, r.settings.Settings, r.pinAfter); r.scoresFile != nil {
+	if r.replay, err = pipeline.NewReplay(r.files.columns, r.settings.Settings, r.pinAfter); err != nil {
+		return err
+	}
+	if r.scoresFile != nil {
 		r.scores = render.NewJudgements(r.scoresFile, r.files.columns)
 	}
-	return err
+	if r.report != nil {
+		r.replay.OnEvidence, r.replay.KeepFleet = r.report.keepEvidence, true
+	}
+	return nil
 }
 
 func (r *replaying) take(out io.Writer, site string, batch table.Batch) error {
@@ -166,23 +182,28 @@ func (r *replaying) take(out io.Writer, site string, batch table.Batch) error {
 }
 
 func (r *replaying) print(out io.Writer, alert codec.Alert) error {
+	if r.report != nil {
+		r.report.Alerts = append(r.report.Alerts, alert)
+	}
 	if r.asJSON {
 		return render.JSON(out, alert)
 	}
 	return r.incidents.Add(alert)
 }
 
-// noteShortSites keeps "no incidents" from passing for "healthy".
-func (r *replaying) noteShortSites(cmd *cobra.Command) {
+// noteShortSites keeps "no incidents" from passing for "healthy". It returns what it logs.
+func (r *replaying) noteShortSites(cmd *cobra.Command) []string {
 	var short []string
 	for site, rows := range r.rows {
 		if rows <= pipeline.HistoryRows {
 			short = append(short, site)
 		}
 	}
-	if slices.Sort(short); len(short) > 0 {
-		log := cli.Logger(cmd)
-		log.Warn().Msgf("%s had too few rows to be judged in full (%s): a site needs more than %d",
-			render.Count(len(short), "site"), names.List(short), pipeline.HistoryRows)
+	if slices.Sort(short); len(short) == 0 {
+		return nil
 	}
+	log, warning := cli.Logger(cmd), fmt.Sprintf("%s had too few rows to be judged in full (%s): a site needs more than %d",
+		render.Count(len(short), "site"), names.List(short), pipeline.HistoryRows)
+	log.Warn().Msg(warning)
+	return []string{warning}
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -78,6 +79,31 @@ func TestReplayGivesTheSameAlertsForFilesAndForAPipeOfInterleavedSites(t *testin
 	if !slices.Equal(told, []string{"a alarm", "a recovered", "b alarm", "b recovered"}) {
 		t.Errorf("the alerts are %q", told)
 	}
+}
+
+func TestReplayWritesAReportAndPrintsTheSame(t *testing.T) {
+	s := newShell(t)
+	text := []string{"site,time,note,x1,x2,x3,x4,x5,x6"}
+	for _, site := range []string{"north", "south"} {
+		for i, row := range faulty(uint64(site[0]), 1100, 1000, 1100) {
+			at := time.Date(2015, 1, 1, i, 0, 0, 0, time.UTC).Format(time.RFC3339)
+			text = append(text, site+","+at+",fine,"+strings.ReplaceAll(strings.Trim(fmt.Sprint(row), "[]"), " ", ","))
+		}
+	}
+	s.write("old.csv", strings.Join(text, "\n"))
+	const replay = "eigenfleet replay --site-column site old.csv"
+	if plain, reported := s.run(replay), s.run(replay+" --report out.html"); plain != reported {
+		t.Errorf("it prints\n%s\nand with a report\n%s", plain, reported)
+	}
+	page, err := os.ReadFile(filepath.Join(s.dir, "out.html"))
+	testkit.Check(t, err)
+	// Both incidents are open at the end of the file, and still have their traces.
+	s.contains(string(page), "south, 2015-02-11 1", "x3 is high", `"position":[`, `left out \"note\"`)
+	if traces := strings.Count(string(page), `{"column":"x3","observed":[`); traces != 2 {
+		t.Errorf("the report has %d traces of x3", traces)
+	}
+	s.refuse(2, replay+" --report old.csv", "would write over")
+	s.refuse(2, replay+" --report out.html --scores out.html", "would write over")
 }
 
 func TestAcceptEndsAnAlarmAndSaysSo(t *testing.T) {

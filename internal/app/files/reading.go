@@ -1,6 +1,7 @@
 package files
 
 import (
+	"path/filepath"
 	"strings"
 	"sync"
 
@@ -21,13 +22,14 @@ type Reading struct {
 	progress *progress
 
 	mu      sync.Mutex
-	notices []string       // without their file's name, in order of appearance
-	files   map[string]int // how many files have given each
+	notices []string          // without their file's name, in order of appearance
+	first   map[string]string // the name of the file that gave each first
+	files   map[string]int    // how many files have given each
 }
 
 // NewReading prepares to read paths.
 func NewReading(cmd *cobra.Command, paths []string, options table.Options) *Reading {
-	return &Reading{log: cli.Logger(cmd), options: options, progress: newProgress(cmd, paths), files: map[string]int{}}
+	return &Reading{log: cli.Logger(cmd), options: options, progress: newProgress(cmd, paths), first: map[string]string{}, files: map[string]int{}}
 }
 
 // Options returns the options for one of the files.
@@ -39,11 +41,25 @@ func (r *Reading) Options(path string) table.Options {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if r.files[notice]++; r.files[notice] == 1 {
-			r.notices = append(r.notices, notice)
+			r.notices, r.first[notice] = append(r.notices, notice), filepath.Base(path)
 			r.log.Info().Msg(text)
 		}
 	}
 	return o
+}
+
+// Notices returns what has been said, each thing once.
+func (r *Reading) Notices() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	list := make([]string, len(r.notices))
+	for i, notice := range r.notices {
+		list[i] = r.first[notice] + ": " + notice
+		if more := r.files[notice] - 1; more > 0 {
+			list[i] = r.first[notice] + " and " + render.Count(more, "more file") + ": " + notice
+		}
+	}
+	return list
 }
 
 // Close takes the progress off the screen, and counts the notices held back.
