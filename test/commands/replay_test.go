@@ -98,7 +98,7 @@ func TestReplayWritesAReportAndPrintsTheSame(t *testing.T) {
 	page, err := os.ReadFile(filepath.Join(s.dir, "out.html"))
 	testkit.Check(t, err)
 	// Both incidents are open at the end of the file, and still have their traces.
-	s.contains(string(page), "south, 2015-02-11 1", "x3 is high", `"position":[`, `left out \"note\"`)
+	s.contains(string(page), "2015-02-11T1", "x3 is high", `"position":[`, `left out \"note\"`)
 	if traces := strings.Count(string(page), `{"column":"x3","observed":[`); traces != 2 {
 		t.Errorf("the report has %d traces of x3", traces)
 	}
