@@ -69,13 +69,13 @@ func (t *Term) newCourier(ctx context.Context, r Receiver, alerts store.Info) (*
 		}
 	case c.Stream != alerts.Identity || c.Through > alerts.LastSeq:
 		c.Through, c.History = gone, 0
-		c.writeOff(t.book, now)
+		c.writeOff(t.hold.items, now)
 	case gone > max(c.Through, c.History):
 		lost := gone - max(c.Through, c.History)
 		t.Metrics.drop(r.kind, int(lost), fmt.Errorf("%d alerts left the broker before they could be sent", lost), now)
 		t.Store.Log.Error().Str("receiver", r.kind).Uint64("alerts", lost).Msg("alerts left the broker before they could be notified; see `eigenfleet sites` for what is in alarm")
 		c.Through = gone
-		c.writeOff(t.book, now)
+		c.writeOff(t.hold.items, now)
 	}
 	if c.Fingerprint != r.fingerprint {
 		waits := func(n Notice) bool { return slices.ContainsFunc(c.Outbox, func(o Notice) bool { return o.ID == n.ID }) }

@@ -44,7 +44,8 @@ type openEvent struct {
 	Told    Notice    `json:"told"`
 	Sites   int       `json:"sites"`
 	Open    int       `json:"open"`
-	Changed time.Time `json:"changed"` // when a site last joined or recovered
+	Lost    int       `json:"lost,omitempty"` // sites that were written off
+	Changed time.Time `json:"changed"`        // when a site last joined or recovered
 }
 
 func newLedger() ledger {
@@ -168,7 +169,7 @@ func (l *ledger) endEvents(at time.Time, book *incident.Book) {
 			continue
 		}
 		delete(l.Events, id)
-		l.Outbox = append(l.Outbox, fleetEnd(event.Told, event.Sites, event.Open, at))
+		l.Outbox = append(l.Outbox, fleetEnd(event, at))
 		if event.Open > 0 {
 			l.singleOut(id, book)
 		}
@@ -218,13 +219,20 @@ func (l *ledger) settle(horizon time.Time, book *incident.Book, now time.Time) {
 	}
 }
 
-// writeOff ends the incidents whose recovery may be among alerts that were lost.
-func (l *ledger) writeOff(book *incident.Book, now time.Time) {
-	unknown := func(id string) bool { _, ok := book.Incident(id); return !ok }
-	maps.DeleteFunc(l.Owed, func(_ string, a codec.Alert) bool { return unknown(a.Incident) })
+// writeOff ends the incidents whose recovery may be among alerts that were lost: those that
+// none of the remaining ones is about.
+func (l *ledger) writeOff(remaining []*item, now time.Time) {
+	known := map[string]bool{}
+	for _, it := range remaining {
+		known[it.Incident] = true
+	}
+	maps.DeleteFunc(l.Owed, func(_ string, a codec.Alert) bool { return !known[a.Incident] })
 	for _, name := range slices.Sorted(maps.Keys(l.Sites)) {
-		if id := l.Sites[name].Incident; unknown(id) {
-			l.end(name, lostNotice(name, id, now), now)
+		if site := l.Sites[name]; !known[site.Incident] {
+			if event := l.Events[site.Event]; event != nil {
+				event.Lost++
+			}
+			l.end(name, lostNotice(name, site.Incident, now), now)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package notify
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -83,14 +82,18 @@ func fleetNotice(id string, sites int, what string, alarms []codec.Alert) Notice
 	return n
 }
 
-// fleetEnd ends the event that start told of. Some of its sites may be left in alarm.
-func fleetEnd(start Notice, sites, left int, now time.Time) Notice {
+// fleetEnd ends an event. Some of its sites may be left in alarm.
+func fleetEnd(event *openEvent, now time.Time) Notice {
+	start := event.Told
 	n := start
-	n.Alarm = &start
-	n.ID, n.State, n.Reason, n.Time, n.Sites = start.ID+"-end", stateRecovered, codec.ReasonNormal, now.UTC(), max(sites, start.Sites)
-	n.Text = fmt.Sprintf("Fleet-wide: the event of %d sites from %s is over", n.Sites, incident.Moment(cmp.Or(start.FirstTime, start.Time), 0))
-	if left > 0 {
-		n.Text += fmt.Sprintf(", but for %d still in alarm", left)
+	n.ID, n.State, n.Reason, n.Time, n.Sites, n.Alarm = start.ID+"-end", stateRecovered, codec.ReasonNormal, now.UTC(), event.Sites, &start
+	n.Text = fmt.Sprintf("Fleet-wide: the event of %d sites from %s is over", n.Sites, incident.Moment(incident.Onset(start.Alert), 0))
+	if event.Open > 0 {
+		n.Text += fmt.Sprintf(", but for %d still in alarm", event.Open)
+	}
+	if event.Lost > 0 {
+		n.Reason = reasonLost
+		n.Text += fmt.Sprintf("; the later alerts of %d left the broker before they were sent, so those may or may not have recovered", event.Lost)
 	}
 	return n
 }

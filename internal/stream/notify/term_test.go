@@ -187,12 +187,17 @@ func TestAForgottenSitesAlarmEndsEvenIfItHasLeftTheBroker(t *testing.T) {
 
 func TestAlertsThatLeftTheBrokerUnsentAreOwnedUpTo(t *testing.T) {
 	r := newRig(t, 12)
-	r.alarm("s0")
-	r.after(minute, "s0 alarm")
+	r.alarm("s0", "s1")
+	r.after(2*minute, "s0 alarm", "s1 alarm")
+	r.alarm("s2", "s3", "s4", "s5")
+	r.after(minute, "4 alarm")
 	r.recover("s0")
 	r.loseHistory()
-	if n := r.restart().after(minute, "s0 recovered")[0]; n.Reason != reasonLost {
-		t.Errorf("got %+v", n)
+	r.recover("s1")
+	for _, n := range r.restart().after(minute, "s0 recovered", "s1 recovered", "4 recovered") {
+		if (n.Reason == reasonLost) == (n.Site == "s1") {
+			t.Errorf("got %+v", n)
+		}
 	}
 	r.hasProblem("left the broker")
 }
