@@ -144,7 +144,7 @@ func (p Parts) Fields() []int {
 }
 
 // ReadParts returns the time that cells, those of the parts' Fields, add up to.
-func (c Times) ReadParts(p Parts, cells [][]byte) (int64, error) {
+func (c Times) ReadParts(p *Parts, cells [][]byte) (int64, error) {
 	values := [weekday]int{month: 1, day: 1, yearDay: 1}
 	var s stamp
 	for part := range values {
@@ -184,7 +184,11 @@ func readPart(part int, cell []byte, s *stamp) (_ int, ok bool) {
 		}
 		return 0, ok && !s.dated() && s.hour <= 24 && s.minute < 60 && s.nanos < 61e9
 	}
-	n, ok := ReadNumber(cell)
+	digits, ok := quickWhole(cell)
+	n := Number{Value: float64(digits)}
+	if !ok {
+		n, ok = ReadNumber(cell)
+	}
 	if limits := &calendarNames[part]; !ok || !(n.Value >= limits.low && n.Value < limits.high+1) {
 		return 0, false
 	}

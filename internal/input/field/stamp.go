@@ -41,7 +41,14 @@ type stampScanner struct {
 	afterClock bool // so that a sign starts an offset
 }
 
-func parseStamp(text []byte) (stamp, bool) {
+func parseStamp(text []byte) (s stamp, ok bool) {
+	if quickStamp(text, &s) {
+		return s, true
+	}
+	return scanStamp(text)
+}
+
+func scanStamp(text []byte) (stamp, bool) {
 	s := stampScanner{text: text}
 	for ok := len(text) <= 64; ok; {
 		if len(s.text) == 0 || s.text[0] == '[' && s.clocked {

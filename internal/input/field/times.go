@@ -69,10 +69,18 @@ func ZoneIn(name string) *time.Location {
 // Read returns the time that a cell spells: a date with or without a time of day and a zone,
 // or Unix time in seconds down to nanoseconds.
 func (c Times) Read(cell []byte) (int64, error) {
+	if s := (stamp{}); quickStamp(cell, &s) {
+		return c.instant(s, s.numbers[0], time.Month(s.numbers[1]), s.numbers[2])
+	}
+	if n, ok := quickWhole(cell); ok && !isCompactDate(float64(n)) {
+		if unit := epochUnit(float64(n)); unit != 0 {
+			return n * unit, nil
+		}
+	}
 	if n, ok := readPlain(cell); ok && !isCompactDate(n.Value) {
 		return c.readNumber(cell, n.Value)
 	}
-	s, ok := parseStamp(cell)
+	s, ok := scanStamp(cell)
 	if !ok || !s.dated() {
 		return NoTime, ErrNotTime
 	}

@@ -88,7 +88,15 @@ func FuzzTime(f *testing.F) {
 	for _, text := range spellings {
 		f.Add(text)
 	}
+	for _, text := range []string{"2026-12-20", "2026-12-20 14:10:05", "2026-12-20T14:10:05Z"} {
+		f.Add(text)
+	}
 	f.Fuzz(func(t *testing.T, text string) {
+		if quick := (stamp{}); quickStamp([]byte(text), &quick) {
+			if general, ok := scanStamp([]byte(text)); !ok || general != quick {
+				t.Fatalf("read quickly it is %+v, and otherwise %+v (%v)", quick, general, ok)
+			}
+		}
 		new(Dates).Add([]byte(text))
 		_, _ = Elapsed([]byte(text))
 		at, err := Times{Serial: true}.Read([]byte(text))

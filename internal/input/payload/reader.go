@@ -332,7 +332,7 @@ func (r *Reader) sharpen(a about, leaves []Leaf) int64 {
 	for _, i := range parts.Fields() {
 		cells = append(cells, leaves[i].Text)
 	}
-	at, _ := r.Times.ReadParts(parts, cells)
+	at, _ := r.Times.ReadParts(&parts, cells)
 	return at
 }
 

@@ -26,7 +26,7 @@ type clock struct {
 func (c *clock) read(cells [][]byte) (int64, error) {
 	switch {
 	case c.parts != nil:
-		return c.times.ReadParts(*c.parts, cells)
+		return c.times.ReadParts(c.parts, cells)
 	case c.elapsed:
 		return field.Elapsed(cells[0])
 	case len(cells) > 1:
@@ -183,7 +183,7 @@ type labeller struct {
 
 // add appends to a batch what a row's captured cells make. If there is something to say of
 // them, it returns the end of a notice.
-func (l *labeller) add(b *Batch, d decision, cells [][]byte) (about topic, problem string) {
+func (l *labeller) add(b *Batch, d *decision, cells [][]byte) (about topic, problem string) {
 	for _, j := range d.copied[len(l.places):] {
 		l.places = append(l.places, slices.Index(d.captured(), j))
 	}

@@ -245,7 +245,7 @@ func (t *typedRows) next() (Batch, error) {
 				cells[k] = bytes.ToValidUTF8(cells[k][:limits.NameBytes], nil)
 			}
 		}
-		if about, problem := t.labeller.add(b, t.decision, cells); problem != "" {
+		if about, problem := t.labeller.add(b, &t.decision, cells); problem != "" {
 			t.say.merge([]note{{about, fmt.Sprintf("row %d%s", t.row, problem), 1}})
 		}
 	}

@@ -48,7 +48,7 @@ func (p *parser) parse() {
 			if size += width; p.hasSite {
 				p.batch.Sites = append(p.batch.Sites, site)
 			}
-			if about, problem := p.labeller.add(&p.batch, p.decision, p.captured); problem != "" {
+			if about, problem := p.labeller.add(&p.batch, &p.decision, p.captured); problem != "" {
 				p.note(about, lineAt(i), func() string { return problem })
 			}
 		}
