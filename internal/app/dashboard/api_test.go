@@ -67,7 +67,11 @@ type view struct {
 	InAlarm    int `json:"in_alarm"`
 	Unattended int
 	Unlisted   int
-	Attention  []struct {
+	Timeline   struct {
+		ByRow bool `json:"by_row"`
+		To    int64
+	}
+	Attention []struct {
 		Incident struct{ Site string }
 		Event    struct {
 			ID    string

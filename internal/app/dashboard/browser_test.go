@@ -3,82 +3,30 @@
 package dashboard_test
 
 import (
-	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/broker/brokertest"
+	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
+	"github.com/eigenfleet/eigenfleet/internal/app/web"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
+	"github.com/eigenfleet/eigenfleet/test/harness"
 )
 
-// tab is a page in headless Chromium. A script error or a breach of the content
-// security policy fails the test.
-type tab struct {
-	t   *testing.T
-	ctx context.Context
-}
-
-func openTab(t *testing.T, url string, width int64) tab {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.NoSandbox, chromedp.DisableGPU,
-		chromedp.ExecPath(testkit.Tool(t, "chromium")), chromedp.WSURLReadTimeout(testkit.Patience))
-	ctx, closeBrowser := chromedp.NewExecAllocator(t.Context(), options...)
-	ctx, closeTab := chromedp.NewContext(ctx)
-	messages := chromedp.Console(ctx)
-	var listening sync.WaitGroup
-	listening.Go(func() {
-		for message, err := range messages {
-			if err != nil {
-				return
-			}
-			if message.IsException() || message.Type == "error" && message.Source != "network" {
-				t.Error(message)
-			}
-		}
-	})
-	t.Cleanup(func() {
-		closeTab()
-		closeBrowser()
-		listening.Wait()
-	})
-	testkit.Check(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, 900), chromedp.Navigate(url)))
-	return tab{t, ctx}
-}
-
-// eval returns the value of a JavaScript expression as text.
-func (b tab) eval(format string, args ...any) string {
-	b.t.Helper()
-	result, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+fmt.Sprintf(format, args...)+")"))
-	testkit.Check(b.t, err)
-	return result
-}
-
-// sees waits until an element is in sight and holds some text.
-func (b tab) sees(selector, want string) {
-	b.t.Helper()
-	testkit.Eventually(b.t, func() error {
-		got := b.eval(`(e => e?.checkVisibility() ? e.textContent : '')(document.querySelector(%q))`, selector)
-		if !strings.Contains(got, want) {
-			return fmt.Errorf("%s shows %q, not %q", selector, got, want)
-		}
-		return nil
-	})
-}
-
-func (b tab) click(selector string) { b.eval(`document.querySelector(%q).click()`, selector) }
-
-func (b tab) search(card, text string) {
-	b.eval(`Object.assign(document.querySelector('%s input'), {value: %q}).dispatchEvent(new Event('input'))`, card, text)
-}
-
 func TestThePageFollowsARealPipeline(t *testing.T) {
+	t.Parallel()
 	client, err := pipeline.Connect(t.Context(), brokertest.Start(t).URL(), pipeline.Options{Pipeline: "live"})
 	testkit.Check(t, err)
 	t.Cleanup(func() { client.Close() })
@@ -114,56 +62,131 @@ func TestThePageFollowsARealPipeline(t *testing.T) {
 	publishUntil := func(leak float64, state string) {
 		testkit.Eventually(t, func() error {
 			publish("Oslo", 20, leak)
-			if got := b.eval(`document.querySelector('#alerts').textContent`); !strings.Contains(got, state) {
+			if got := b.eval(`document.querySelector('#incidents-card tbody').textContent`); !strings.Contains(got, state) {
 				return fmt.Errorf("the alerts are %q", got)
 			}
 			return nil
 		})
 	}
 	publishUntil(30, "Alarm")
-	b.sees("#banner", "The likeliest cause is outlet")
+	b.sees("#banner", "outlet is low")
 	b.sees("#sites-card tbody tr", "OsloAlarm")
 	publishUntil(0, "Recovered")
-	b.sees("#tiles", "Sites in alarm0")
+	b.sees("#banner", "No site is in alarm")
+
+	testkit.Check(t, producer.Reject(t.Context(), "Oslo", []byte("{"), errors.New("the message ends early")))
+	b.sees("#problems", "the message ends early (1 message, at Oslo")
+	b.use("#problems a")
+	b.sees("#control .reading", "Rows ")
+	b.sees("#traces figcaption", "outlet low")
+}
+
+func TestFromTheDemosBannerToTheTraceAndAnAcknowledgement(t *testing.T) {
+	t.Parallel()
+	testkit.Tool(t, "chromium")
+	address := harness.Address(t)
+	demo := harness.Start(t, "eigenfleet", "demo", "--rate", "250", "--listen", "0", "--mqtt", "off", "--http", address)
+	demo.WaitFor("coming online")
+	testkit.Eventually(t, func() error { return web.Check(t.Context(), "http://"+address+"/") })
+	b := openTab(t, "http://"+address, 1280)
+	b.sees("#banner", "bearing_temp is high")
+	b.use("#banner a")
+	b.sees("#subject", "Gdańsk")
+	b.is("document.activeElement.id", "subject")
+	b.sees("#traces figcaption", "bearing_temp high")
+	b.sees("#blame li", "bearing_temp+")
+	b.sees("#control .reading", "UTC")
+	b.is(`['.observed', '.second', '.shade'].map(part => document.querySelector('#traces figure ' + part).getBBox().width > 0)`, "true,true,true")
+
+	// The last point of the trace is above what was expected of it.
+	b.focus("#traces .series")
+	testkit.Eventually(t, func() error {
+		b.press(strings.Repeat(kb.ArrowRight, 5))
+		var observed, expected float64
+		reading := b.eval(`document.querySelector('#traces .reading').textContent.split(': ').at(-1)`)
+		if _, err := fmt.Sscanf(reading, "observed %g, expected %g", &observed, &expected); err != nil || observed < expected+2 {
+			return fmt.Errorf("the trace reads %q", reading)
+		}
+		return nil
+	})
+
+	b.use(`#about [data-act="ack"]`)
+	b.sees("#subject-state", "Acknowledged")
+	testkit.Check(t, chromedp.Do(b.ctx, chromedp.Reload()))
+	b.sees("#about", "Acknowledged at")
+	b.sees("#traces figcaption", "bearing_temp")
+
+	b.use(`#about [data-act="silence"]`)
+	b.sees("#about", "Silenced until")
+	b.use(`#about [data-act="silence"]`)
+	b.sees("#about", "Silence for")
+	b.eval("history.back()")
+	b.sees("#banner", "Acknowledged")
+	b.sees("#sites-card tbody tr", "GdańskAcknowledged")
+
+	b.use("#sites-card tbody a")
+	b.eval("window.confirm = () => true")
+	b.use(`#about [data-act="accept"]`)
+	b.sees("#incidents-card tbody", "Accepted")
 }
 
 func TestTheWidestModel(t *testing.T) {
+	t.Parallel()
 	s := newScript(3)
 	server := serve(t, s)
 	s.models <- cosineModel(1, 100_000, 10)
 	b := openTab(t, server.URL, 1200)
 	b.sees("#loadings-card footer", "of 100,000")
-	b.click(`#loadings-card [value="2"]`)
+	b.use(`#loadings-card [value="2"]`)
 	b.search("#loadings-card", "sensor-99999")
 	b.sees("#loadings-card footer", "1–1 of 1")
 }
 
-func TestAThousandSitesAndColumnsOnAPhone(t *testing.T) {
-	s := newScript(1000)
+func TestTheLargestFleetOnAPhone(t *testing.T) {
+	t.Parallel()
+	s := newScript(100_000)
 	s.sites[2].Name = strings.Repeat("W", 256)
 	server := serve(t, s)
 	s.models <- cosineModel(1, 1000, 30)
-	s.models <- cosineModel(2, 1000, 30)
+	model := cosineModel(2, 1000, 30)
+	model.Sites = len(s.sites)
+	s.models <- model
 	s.alerts <- alertAt(s.sites[2].Name, "alarm", 0)
 	s.alerts <- alertAt(markup, "alarm", 0)
 	b := openTab(t, server.URL, 360)
 
-	b.sees("#banner", "1 more site is in alarm")
+	b.sees("#attention", "WWW")
+	b.sees("#attention", "The buttons are off")
 	b.sees("#revision", "revision 2")
-	for _, selector := range []string{"#banner", "#alerts", "#warnings", "#sites-card tbody", "#loadings-card tbody"} {
+	b.sees("#map-card", "99,800 more sites")
+	for _, selector := range []string{"#banner", "#incidents-card tbody", "#problems", "#sites-card tbody", "#loadings-card tbody"} {
 		b.sees(selector, markup)
 	}
-	if got := b.eval(`[document.title, document.querySelectorAll('img[onerror]').length,
-		document.documentElement.scrollWidth <= innerWidth, document.querySelectorAll('*').length < 2000,
-		performance.getEntriesByType('resource').every(r => r.name.startsWith(location.origin))]`); got != "(2) eigenfleet · test,0,true,true,true" {
-		t.Errorf("title, injected elements, fits the width, is small, loads only its own files: %s", got)
-	}
+	b.is("document.title", "(2) eigenfleet · test")
+	b.isSound()
 
-	b.click(`#sites-card footer [value="1"]`)
-	b.sees("#sites-card footer", "13–24 of 1,000")
-	b.click(`#sites-card [value="rows"]`)
-	b.sees("#sites-card tbody tr", "plant-0999")
-	b.search("#sites-card", "0777")
+	// A newer alarm takes the banner, and the focus stays with the one that it was on.
+	b.focus("#attention button")
+	withheld := alertAt("plant-0003", "alarm", 0)
+	s.evidence.Store(withheld.ID(), evidenceOf(withheld).Withhold())
+	s.alerts <- withheld
+	b.sees("#banner", "plant-0003")
+	b.is("document.activeElement.parentNode.textContent.includes('WWW') && document.activeElement.localName", "button")
+	b.use("#banner a")
+	b.sees("#traces", "--share-values")
+	b.sees("#control .reading", "Rows 0 to 15")
+	b.eval("history.back()")
+	b.is("document.activeElement.closest('#banner')?.id", "banner")
+	b.use("#attention a")
+	b.sees("#traces", "No evidence is stored")
+	b.isSound()
+	b.use("#trail a")
+
+	b.use(`#sites-card footer [value="1"]`)
+	b.sees("#sites-card footer", "13–24 of 100,000")
+	b.use(`#sites-card [value="rows"]`)
+	b.sees("#sites-card tbody tr", "plant-99999")
+	b.search("#sites-card", "t-0777")
 	b.sees("#sites-card tbody tr", "plant-0777")
 	b.search("#loadings-card", "SENSOR-099")
 	b.sees("#loadings-card footer", "1–10 of 10")
@@ -182,4 +205,44 @@ func TestAThousandSitesAndColumnsOnAPhone(t *testing.T) {
 		t.Errorf("through a broken connection the status went %q", seen)
 	}
 	b.sees("#loadings-card footer", "1–10 of 10")
+}
+
+func TestAReportOpensFromAFileWhateverTheNames(t *testing.T) {
+	t.Parallel()
+	sites := []string{markup, `</script><script>document.title='ran'</script><!--`, "__proto__", "a&b=c#d %41 \u202e"}
+	report := dashboard.Report{Title: sites[1], Model: cosineModel(1, 6, 2), Charts: map[string]codec.Chart{}, Warnings: sites[1:2]}
+	for i, site := range sites {
+		alarm := alertAt(site, "alarm", 0)
+		alarm.Time, alarm.FirstTime, alarm.LastTime = time.Time{}, time.Date(2013, 3, 1, 14, 0, 0, 0, time.UTC), time.Date(2013, 3, 1, 14, 15, 0, 0, time.UTC)
+		report.Sites = append(report.Sites, pipeline.Site{Name: site, Rows: 16, Position: []float64{float64(i), 1}})
+		report.Alerts, report.Evidence = append(report.Alerts, alarm), append(report.Evidence, evidenceOf(alarm))
+		report.Charts[site] = evidenceOf(alarm).Chart
+	}
+	file, err := os.Create(filepath.Join(t.TempDir(), "report.html"))
+	testkit.Check(t, err)
+	testkit.Check(t, errors.Join(dashboard.WriteReport(file, report), file.Close()))
+
+	b := openTab(t, "file://"+file.Name(), 360)
+	b.sees("#banner", "4 incidents at 4 of 4 sites")
+	b.sees("#problems", sites[1])
+	b.sees("#loadings-card tbody", markup)
+	b.is("document.title", "eigenfleet · "+sites[1])
+	b.is("[document.querySelectorAll('#map circle').length, getComputedStyle(document.body).margin]", "4,0px")
+	for _, site := range sites {
+		b.search("#sites-card", site)
+		b.sees("#sites-card footer", "1–1 of 1")
+		b.sees("#sites-card tbody", site)
+		b.use("#sites-card tbody a")
+		b.sees("#subject", site)
+		b.sees("#control .reading", "Rows 0 to 15")
+		b.use("#about a")
+		b.sees("#subject", site+", 2013-03-01 14:00:00 UTC")
+		b.sees("#traces figcaption", markup)
+		b.isSound()
+		b.use("#trail a")
+		b.sees("#banner", "4 incidents")
+	}
+	b.use("#incidents-card a.pill")
+	b.sees("#subject", "4 sites went into alarm together")
+	b.is("[performance.getEntriesByType('resource').length, document.querySelectorAll('[data-act]').length]", "0,0")
 }

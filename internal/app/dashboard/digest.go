@@ -151,7 +151,7 @@ func (d *digest) count() {
 // leadingCause is an alarm's cause without what differs from site to site.
 func leadingCause(a codec.Alert) string {
 	if a.Reason == codec.ReasonSilent {
-		return "fell silent"
+		return "the rows stopped"
 	}
 	if a.Withheld = false; len(a.Columns) > 0 {
 		a.Columns = []codec.Contribution{{Column: a.Columns[0].Column, Direction: a.Columns[0].Direction, Share: 1}}

@@ -6,6 +6,7 @@ import (
 	"iter"
 	"math"
 	"net/http/httptest"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -28,10 +29,10 @@ type script struct {
 	actions    chan codec.Action
 	rejections chan pipeline.Rejection
 	sites      []pipeline.Site
-	evidence   []codec.Evidence
+	evidence   sync.Map // by alarm
 	down       atomic.Bool
 
-	// The rest of the interface is left to the tests with a real pipeline.
+	// It takes no writes.
 	dashboard.Source
 }
 
@@ -91,10 +92,8 @@ func (s *script) Rejections(ctx context.Context, _ bool) iter.Seq2[pipeline.Reje
 func (s *script) Chart(context.Context, string) (codec.Chart, error) { return codec.Chart{}, nil }
 
 func (s *script) Evidence(_ context.Context, _, alarm string) (codec.Evidence, error) {
-	for _, e := range s.evidence {
-		if e.Alarm == alarm {
-			return e, nil
-		}
+	if e, ok := s.evidence.Load(alarm); ok {
+		return e.(codec.Evidence), nil
 	}
 	return codec.Evidence{}, pipeline.ErrNoEvidence
 }
@@ -144,4 +143,14 @@ func alertAt(site, state string, row int64) codec.Alert {
 		Format: codec.Format, Site: site, State: state, Time: time.Now().UTC(), FirstRow: row, LastRow: row + 15,
 		T2: 9, SPE: 40, T2Limit: 11, SPELimit: 2, Columns: []codec.Contribution{{Column: markup, Share: 0.9}},
 	}
+}
+
+// evidenceOf has a point for each of an alarm's rows.
+func evidenceOf(a codec.Alert) codec.Evidence {
+	e := codec.Evidence{Site: a.Site, Incident: a.ID(), Alarm: a.ID(), Chart: codec.Chart{Limit: 1}}
+	for row := a.FirstRow; row <= a.LastRow; row++ {
+		e.Rows, e.Scores = append(e.Rows, row), append(e.Scores, math.Sqrt(float64(row)))
+	}
+	e.Columns = []codec.Trace{{Column: markup, Observed: e.Scores, Expected: make(codec.Series, len(e.Rows))}}
+	return e
 }

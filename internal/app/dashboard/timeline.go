@@ -14,11 +14,16 @@ const (
 	timelineEvents = 60
 )
 
-// A timeline places the fleet's incidents by Unix milliseconds or, if any has no time, by row.
+// filePace is the rows a second above which rows without times are taken to be from a file.
+const filePace = 200
+
+// A timeline places the fleet's incidents by Unix milliseconds, or by row.
 type timeline struct {
-	ByRow bool  `json:"by_row"`
-	From  int64 `json:"from"`
-	To    int64 `json:"to"`
+	ByRow bool `json:"by_row"`
+	// ByArrival is true if some are placed by when they were raised, for want of the rows' times.
+	ByArrival bool  `json:"by_arrival"`
+	From      int64 `json:"from"`
+	To        int64 `json:"to"`
 	// Begun counts the incidents that began in each of equal steps between those.
 	Begun []int `json:"begun"`
 	// Lanes has the most urgent of the Sites that have had an incident.
@@ -47,11 +52,15 @@ func newTimeline(records []*record, events []incident.Event) *timeline {
 		return nil
 	}
 	t := &timeline{From: math.MaxInt64, To: math.MinInt64, Begun: make([]int, timelineBins)}
-	t.ByRow = slices.ContainsFunc(records, func(r *record) bool { return r.Began().IsZero() })
-	spans, lanes := make([]span, len(records)), map[string]*lane{}
+	t.ByRow = untimed(records)
+	t.ByArrival = !t.ByRow && slices.ContainsFunc(records, func(r *record) bool { return r.Alarms[0].FirstTime.IsZero() })
+	spans, lanes, starts := make([]span, len(records)), map[string]*lane{}, map[string]int64{}
 	for i, r := range records {
 		s := t.span(r)
 		spans[i], t.From, t.To = s, min(t.From, s.From), max(t.To, s.To)
+		if start, known := starts[r.Event]; !known || s.From < start {
+			starts[r.Event] = s.From
+		}
 		l, known := lanes[r.Site]
 		if !known && len(t.Lanes) < timelineLanes {
 			l = &lane{Site: r.Site}
@@ -70,11 +79,27 @@ func newTimeline(records []*record, events []incident.Event) *timeline {
 		t.Begun[min(int(float64(s.From-t.From)/float64(t.To-t.From+1)*timelineBins), timelineBins-1)]++
 	}
 	for _, e := range events[max(len(events)-timelineEvents, 0):] {
-		if at := e.Began.UnixMilli(); !t.ByRow {
+		if at, kept := starts[e.ID]; kept {
 			t.Events = append(t.Events, span{ID: e.ID, From: at, To: at, Open: e.Open > 0})
 		}
 	}
 	return t
+}
+
+// untimed reports whether only their rows can place the incidents: one has no time at all, or
+// most have only that at which a file was sent.
+func untimed(records []*record) bool {
+	fromFiles := 0
+	for _, r := range records {
+		alarm := r.Alarms[0]
+		if r.Began().IsZero() {
+			return true
+		}
+		if alarm.FirstTime.IsZero() && !r.Open() && float64(r.End.LastRow-alarm.LastRow) > filePace*r.End.Time.Sub(alarm.Time).Seconds() {
+			fromFiles++
+		}
+	}
+	return 2*fromFiles > len(records)
 }
 
 func (t *timeline) span(r *record) span {

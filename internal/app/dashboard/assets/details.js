@@ -83,52 +83,75 @@ export async function incidentPage({id, alarm: chosen}) {
   return () => {
     drawHead([siteLink(site)], incidentPill(incident), alarmSentence(alarm),
       html('p', {class: 'quiet'}, acknowledgement(incident.ack), silencing(incident.silence), alarmFacts(alarm),
-        end && ` ${sentence(`${incident.ending} at ${momentOr(end.last_time, end.last_row)}${lasted(incident) && `, after ${lasted(incident)}`}`)}`),
+        endFacts(incident), !report && `The pipeline raised the alarm at ${moment(alarm.time)}.`),
       incident.event && paragraph('It is part of a ', html('a', {href: address({event: incident.event})}, 'fleet-wide event'), '.'),
       !end && siteButtons(site, incident, incident.silence));
     showCards('control', 'traces', 'blame', alarms.length > 1 && 'alarms');
-    drawAlarm('Sensors', incident, alarm, evidence);
-    drawControl(evidence.absent ? undefined : evidence, [rowsOf(incident, alarm)], evidence.absent && 'the scores are part of the evidence, which is not here');
+    const shown = drawAlarm('Sensors', incident, alarm, evidence);
+    drawControl(evidence.absent ? undefined : shown, [rowsOf(incident, alarm)], evidence.absent && 'the scores are part of the evidence, which is not here');
     show(byId('alarms'), alarms.map(a => html('li', {},
       html('a', {'href': address({incident: id, alarm: a.id}), 'aria-current': a === alarm || undefined}, `${onset(a)}: `, phrase(a.cause)))));
   };
 }
 
 function alarmFacts(alarm) {
-  const raised = known(alarm.time) && !report ? `Raised at ${moment(alarm.time)}` : 'Raised';
-  const rows = `${raised} on rows ${count(alarm.first_row)}–${count(alarm.last_row)}`;
+  const rows = `Rows ${count(alarm.first_row)}–${count(alarm.last_row)}`;
   switch (alarm.reason) {
     case undefined:
-      return `${rows}: T² ${short(alarm.t2)} (limit ${short(alarm.t2_limit)}), SPE ${short(alarm.spe)} (limit ${short(alarm.spe_limit)}).`;
+      return `${rows}: T² ${short(alarm.t2)} (limit ${short(alarm.t2_limit)}), SPE ${short(alarm.spe)} (limit ${short(alarm.spe_limit)}). `;
     case 'deviation':
-      return `${rows}, which are unlike the site’s past: score ${short(alarm.score)} against a limit of ${short(alarm.limit)}.`;
+      return `${rows} are unlike the site’s past, with a score of ${short(alarm.score)} against a limit of ${short(alarm.limit)}. `;
     case 'silent':
-      return `${raised}: no rows for ${count(alarm.score)} s, where its pace allows ${count(alarm.limit)} s. Check the site’s power and connection.`;
+      return `No rows came for ${count(alarm.score)} s, where the site’s pace allows ${count(alarm.limit)} s. Check its power and connection. `;
     default:
-      return `${rows}. Check the sensor and its wiring.`;
+      return `${rows}. Check the sensor and its wiring. `;
   }
 }
 
+// nearOnset returns the part of some evidence that ends as long after the alarm as it began
+// before it, or nothing if that is most of the whole.
+function nearOnset(evidence, alarm) {
+  const {rows = []} = evidence, reach = alarm.last_row - rows[0];
+  if (!(reach > 0 && rows.at(-1) - rows[0] > 4 * reach)) return undefined;
+  const cut = list => list?.slice(0, rows.findIndex(row => row > alarm.last_row + reach) + 1);
+  return {
+    ...evidence, rows: cut(rows), times: cut(evidence.times), scores: cut(evidence.scores),
+    columns: evidence.columns.map(({column, observed, expected}) => ({column, observed: cut(observed), expected: cut(expected)})),
+  };
+}
+
+// drawAlarm returns the part of the evidence that it has drawn.
 function drawAlarm(title, incident, alarm, evidence) {
-  const columns = alarm.columns ?? [];
+  const columns = alarm.columns ?? [], near = nearOnset(evidence, alarm), shown = byId('zoom').checked && near || evidence;
   show(byId('traces-title'), title);
+  byId('zoom').parentNode.hidden = !near;
   byId('blame-card').hidden = columns.length === 0;
-  show(byId('blame'), columns.map(contribution));
-  const lack = evidence.withheld || evidence.absent && alarm.withheld
-    ? 'the values stay at the site, behind its leaf node. To see them here, start that site’s local-estimator with --share-values'
-    : alarm.reason === 'silent' && !evidence.columns?.length ? 'the site sent nothing, so no sensor is to blame'
-      : evidence.absent ?? (evidence.columns.length === 0 && 'this alarm names no sensor');
+  show(byId('blame'), columns.map(column => contribution(column, columns[0].share)));
+  const lack = lackOfTraces(alarm, evidence);
   if (lack) show(byId('traces'), nothing(advice(sentence(lack))));
-  else drawTraces(byId('traces'), evidence, [rowsOf(incident, alarm)], column => columns.find(c => c.column === column)?.direction);
+  else drawTraces(byId('traces'), shown, [rowsOf(incident, alarm)], column => columns.find(c => c.column === column)?.direction);
+  return shown;
+}
+
+function lackOfTraces(alarm, {withheld, absent, columns}) {
+  if (withheld) {
+    return 'the values stay at the site, behind its leaf node, where \'eigenfleet evidence SITE\' shows them. ' +
+      'To see those of later alarms here, start that site’s local-estimator with --share-values';
+  }
+  if (columns?.length) return undefined;
+  return alarm.reason === 'silent' ? 'the site sent nothing, so no sensor is to blame' : absent ?? 'this alarm names no sensor';
 }
 
 // contribution draws a share to the left of the middle if its sensor is low, and to the right if it is high.
-function contribution({column, share, direction}) {
-  const sign = direction === 'low' ? '−' : direction === 'high' ? '+' : '';
+function contribution({column, share, direction}, largest) {
+  const sign = direction === 'low' ? '−' : direction === 'high' ? '+' : '', size = share / largest || 0;
   return html('li', {}, name(column),
-    sign ? html('span', {class: 'signed'}, bar(sign === '−' ? share : 0, 'low'), bar(sign === '+' ? share : 0, 'high')) : bar(share, ''),
+    sign ? html('span', {class: 'signed'}, bar(sign === '−' ? size : 0, 'low'), bar(sign === '+' ? size : 0, 'high')) : bar(size, ''),
     html('span', {}, `${sign}${percent(share)}`, sign && html('span', {class: 'quiet'}, ` ${direction}`)));
 }
+
+const endFacts = incident => incident.end &&
+  `${sentence(`${incident.ending} at ${momentOr(incident.end.last_time, incident.end.last_row)}${lasted(incident) && `, after ${lasted(incident)}`}`)} `;
 
 export async function eventPage({id}) {
   const event = await ask('page/event', {id}).catch(orAbsent);

@@ -60,7 +60,7 @@ export const name = text => html('bdi', {title: text}, text);
 export const phrase = text => html('bdi', {dir: 'ltr'}, text);
 
 // advice sets the commands and flags in a text apart.
-export const advice = text => text.split(/('eigenfleet [^']*'|--[a-z][a-z-]*)/)
+export const advice = text => text.split(/('eigenfleet [^']*'|--[a-z][a-z-]*(?:=[^\s,;]+| use\b| hold\b)?)/)
   .map((part, i) => i % 2 ? html('code', {}, part.replaceAll("'", '')) : part);
 
 export const joined = (nodes, separator) => nodes.flatMap(node => [separator, node]).slice(1);

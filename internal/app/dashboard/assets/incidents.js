@@ -24,7 +24,7 @@ export const acknowledgement = ack => ack && ['Acknowledged', by(ack), ` at ${mo
 export const silencing = silence => silence && ['Silenced', by(silence), ` until ${moment(silence.until)}. `];
 
 export const eventSentence = event => [html('strong', {}, 'Fleet-wide event'),
-  `, ${moment(event.began)}: ${plural(event.sites, 'site')} went into alarm together. At ${count(event.causes[0].count)}, `, phrase(event.causes[0].text)];
+  `, ${moment(event.began)}: ${plural(event.sites, 'site')} went into alarm together. At ${count(Math.min(event.causes[0].count, event.sites))} of them `, phrase(event.causes[0].text)];
 
 // lasted returns how long an incident that has ended went on.
 export function lasted({alarms: [first], end}) {

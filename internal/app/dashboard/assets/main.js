@@ -15,7 +15,7 @@ let view = report?.view;
 let connected; // undefined until the first attempt has an outcome
 let problem = ''; // with the latest requests
 let parts = []; // functions that draw the answers to those
-let turn = 0, timer;
+let turn = 0, timer; // there is no timer while requests are under way
 
 const sites = new SiteTable(refresh), incidents = new IncidentTable(refresh);
 
@@ -38,7 +38,7 @@ const pages = {
 // with the time which that took. A part that cannot be had stays as it was.
 async function refresh() {
   const mine = ++turn, at = route(), start = performance.now();
-  clearTimeout(timer);
+  timer = clearTimeout(timer);
   if (report || !document.hidden) {
     const results = await Promise.allSettled([learnRights(), ...pages[at.page](at)]);
     if (mine !== turn) return;
@@ -48,12 +48,21 @@ async function refresh() {
     parts = results.map((result, i) => result.value ?? parts[i]);
   }
   if (!report) timer = setTimeout(refresh, Math.min(Math.max(1000, 4 * (performance.now() - start)), 5000));
-  draw();
+  drawStatus();
+  drawParts();
 }
 
 function draw() {
   drawView();
+  drawParts();
+}
+
+function drawParts() {
   for (const part of parts) part?.();
+  drawTitle();
+}
+
+function drawTitle() {
   const subject = route().page === 'overview' ? '' : `${byId('subject').textContent} · `, model = view?.model;
   document.title = report ? `${subject}eigenfleet · ${report.title}`
     : `${view?.in_alarm ? `(${view.in_alarm}) ` : ''}${subject}eigenfleet${model ? ` · ${model.pipeline}` : ''}`;
@@ -69,6 +78,7 @@ function drawView() {
   byId('waiting-alarms').hidden = page === 'overview' || view.unattended === 0;
   show(byId('waiting-alarms'), plural(view.unattended, 'unattended alarm'));
   if (page === 'overview') drawOverview(view);
+  drawTitle();
 }
 
 function drawStatus() {
@@ -93,6 +103,7 @@ async function enter(event) {
   incidents.draw([], 0);
   drawAbsent('Loading…');
   announce();
+  drawView();
   await refresh();
   if (!event || here !== location.hash) return;
   const place = page === 'overview' ? places.get(here) : undefined;
@@ -104,6 +115,7 @@ async function enter(event) {
 history.scrollRestoration = 'manual';
 window.addEventListener('hashchange', enter);
 window.addEventListener('resize', draw);
+byId('zoom').addEventListener('change', draw);
 if (report) {
   document.body.classList.add('report');
   byId('left-out').hidden = !report.left_out;
@@ -111,10 +123,11 @@ if (report) {
 } else {
   onAction(refresh);
   followViews(latest => {
-    const first = !view;
+    const first = !view, news = latest && view && ['in_alarm', 'unattended'].some(key => latest[key] !== view[key]);
     connected = Boolean(latest);
     view = latest ?? view;
     (first ? draw : drawView)();
+    if (news && timer && route().page !== 'overview') refresh();
   });
 }
 enter();

@@ -39,7 +39,7 @@ function plot(box, chart, spans, {label, v, rules, lines, reading}) {
     f.draw(`${label}. ${axis.range}.`,
       spans.filter(span => span.to >= chart.rows[0] && span.from <= chart.rows.at(-1)).map(span => {
         const x = f.x(axis.ofRow(span.from)), width = Math.max(f.x(axis.ofRow(span.to)) - x, 2).toFixed(1);
-        const shade = svg('rect', {class: 'shade', x, width, y: f.y(1), height: f.y(0) - f.y(1)});
+        const shade = svg('rect', {class: width < 6 ? 'shade narrow' : 'shade', x, width, y: f.y(1), height: f.y(0) - f.y(1)});
         return span.href ? svg('a', {href: span.href, tabindex: -1}, shade, svg('title', {}, span.title)) : shade;
       }),
       f.ticks(u, axis.ticks(f.room / 85)),

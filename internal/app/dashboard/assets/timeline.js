@@ -12,8 +12,8 @@ export function drawTimeline(timeline) {
   box.parentNode.hidden = !timeline;
   if (!timeline) return;
   const {by_row: byRow, lanes, begun} = timeline, events = timeline.events ?? [];
-  // Recent incidents are shown up to the present, and those of old files in their own time.
-  const end = !report && Date.now() - timeline.to < day ? Math.max(timeline.to, Date.now()) : timeline.to;
+  // A recent incident that is open reaches to the present, and one of an old file stays in its own time.
+  const end = !report && lanes[0].spans[0].open && Date.now() - timeline.to < day ? Math.max(timeline.to, Date.now()) : timeline.to;
   const pad = Math.max((end - timeline.from) / 50, byRow ? 1 : 1000), low = timeline.from - pad, high = end + pad;
   const left = Math.min(box.clientWidth / 4, 150), top = lanes.length > 1 ? 56 : 16;
   const f = frame(box, left, top + lanes.length * laneHeight + 22), u = scale(low, high), x = at => f.x(u(at));
@@ -43,6 +43,7 @@ export function drawTimeline(timeline) {
   byId('event-key').hidden = events.length === 0;
   const hidden = timeline.sites - lanes.length, earlier = lanes.some(lane => lane.earlier > 0);
   show(box.nextElementSibling, `${when(timeline.from).replace('row', 'Row')} to ${when(end)}.`,
+    timeline.by_arrival && ' Rows without times are placed by their arrival.',
     hidden > 0 && ` The incidents of ${plural(hidden, 'more site')} are only in the top line and the table.`,
     earlier && ' A site’s line has only its latest incidents.');
 }
