@@ -1,5 +1,6 @@
 # NATS with JetStream and MQTT, two estimators, the aggregator and a simulated
 # fleet. After `docker compose up`, the dashboard is at http://127.0.0.1:8080.
+# Its buttons need a login: set EIGENFLEET_HTTP_USER and EIGENFLEET_HTTP_PASSWORD.
 # docs/deployment.md lists the variables. Real devices get a pipeline of their own,
 # at http://127.0.0.1:8081, from `docker compose up http-gateway` or `mqtt-gateway`.
 
@@ -38,6 +39,9 @@ x-model: &model
   EIGENFLEET_HTTP_HOST: ${EIGENFLEET_HTTP_HOST:-localhost,aggregator,devices-aggregator}
   EIGENFLEET_HTTP_USER: ${EIGENFLEET_HTTP_USER:-}
   EIGENFLEET_HTTP_PASSWORD: ${EIGENFLEET_HTTP_PASSWORD:-}
+  EIGENFLEET_ALPHA: ${EIGENFLEET_ALPHA:-}
+  EIGENFLEET_WEBHOOK: ${EIGENFLEET_WEBHOOK:-}
+  EIGENFLEET_ALERTMANAGER: ${EIGENFLEET_ALERTMANAGER:-}
 
 # How the devices' messages are read.
 x-fields: &fields
@@ -62,6 +66,12 @@ x-ready: &ready
   timeout: 10s
   retries: 6
   start_period: 2m
+
+x-aggregator: &aggregator
+  <<: *client
+  command: [aggregator, --http, "0.0.0.0:8080"]
+  extra_hosts: ["host.docker.internal:host-gateway"] # for a receiver of notifications
+  healthcheck: *ready
 
 x-gateway: &gateway
   <<: *container
@@ -99,13 +109,12 @@ services:
     healthcheck: *ready
 
   aggregator:
-    <<: *client
-    command: [aggregator, --http, "0.0.0.0:8080"]
+    <<: *aggregator
     environment:
       <<: [*connection, *model]
+      EIGENFLEET_MISSING: ${EIGENFLEET_MISSING:-use} # a row with some of the simulated sensors counts
     ports:
       - 127.0.0.1:${DASHBOARD_PORT:-8080}:8080
-    healthcheck: *ready
 
   sites:
     <<: *client
@@ -125,15 +134,13 @@ services:
     healthcheck: *ready
 
   devices-aggregator:
-    <<: *client
+    <<: *aggregator
     profiles: [devices]
-    command: [aggregator, --http, "0.0.0.0:8080"]
     environment:
       <<: [*fields, *connection, *model]
       EIGENFLEET_RANK: ${EIGENFLEET_RANK:-} # devices may have fewer than three sensors
     ports:
       - 127.0.0.1:${DEVICES_DASHBOARD_PORT:-8081}:8080
-    healthcheck: *ready
 
   http-gateway:
     <<: *gateway

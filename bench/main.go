@@ -3,7 +3,7 @@
 //
 //	go run ./bench [flags] [names]
 //
-// docs/performance.md describes the method.
+// docs/contributing/benchmarks.md describes the method.
 package main
 
 import (

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"testing"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -86,11 +88,18 @@ func TestCheckpointsOfLaterFormatsStayReadable(t *testing.T) {
 	}
 }
 
-// writtenFields returns the fields, at any depth, of all the Arrow that codec writes.
-func writtenFields(t *testing.T) (fields []arrow.Field) {
+// pages names, for each sample that is Arrow, the page that describes it.
+var pages = map[string]string{
+	"shard.arrows": "docs/formats.md", "report.arrows": "docs/formats.md", "model.arrows": "docs/formats.md",
+	"checkpoint.bin": "docs/contributing/storage.md",
+}
+
+// writtenFields returns the fields, at any depth, of those samples.
+func writtenFields(t *testing.T, names ...string) (fields []arrow.Field) {
 	samples := samplePayloads(t)
-	for _, payload := range [][]byte{samples["shard.arrows"], samples["report.arrows"], samples["model.arrows"], samples["checkpoint.bin"][16:]} {
-		r, err := ipc.NewReader(bytes.NewReader(payload))
+	samples["checkpoint.bin"] = samples["checkpoint.bin"][16:]
+	for _, name := range names {
+		r, err := ipc.NewReader(bytes.NewReader(samples[name]))
 		testkit.Check(t, err)
 		fields = append(fields, r.Schema().Fields()...)
 	}
@@ -103,7 +112,7 @@ func writtenFields(t *testing.T) (fields []arrow.Field) {
 }
 
 func TestOnlyTypesOfArrow1AreWritten(t *testing.T) {
-	for _, field := range writtenFields(t) {
+	for _, field := range writtenFields(t, slices.Collect(maps.Keys(pages))...) {
 		switch field.Type.ID() {
 		case arrow.BOOL, arrow.INT64, arrow.UINT64, arrow.FLOAT64, arrow.STRING, arrow.BINARY, arrow.LIST, arrow.FIXED_SIZE_LIST, arrow.STRUCT:
 		default:
@@ -113,11 +122,12 @@ func TestOnlyTypesOfArrow1AreWritten(t *testing.T) {
 }
 
 func TestManualNamesEveryField(t *testing.T) {
-	page, err := os.ReadFile(filepath.Join(testkit.Root(t), "docs", "formats.md"))
-	testkit.Check(t, err)
-	for _, field := range writtenFields(t) {
-		if field.Name != "item" && !regexp.MustCompile("[`.]"+field.Name+"[`.]").Match(page) {
-			t.Errorf("docs/formats.md lacks the field %s", field.Name)
+	for sample, page := range pages {
+		text := testkit.Page(t, page)
+		for _, field := range writtenFields(t, sample) {
+			if field.Name != "item" && !regexp.MustCompile("[`.]"+field.Name+"[`.]").MatchString(text) {
+				t.Errorf("%s lacks the field %s, of %s", page, field.Name, sample)
+			}
 		}
 	}
 }

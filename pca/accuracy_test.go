@@ -19,7 +19,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
-// With -v, the tests in this file print the tables in docs/accuracy.md.
+// With -v, the tests in this file print the tables in docs/contributing/accuracy.md.
 
 // readColumns returns the given columns of each line of a file, if they are all
 // numbers. Nil stands for every column.

@@ -29,7 +29,7 @@ func tepNumbers(t *testing.T, name, header string) []float64 {
 }
 
 // TestTennesseeEastman compares missed-detection rates with those of Russell,
-// Chiang and Braatz (2000). With -v it prints the table in docs/scores.md.
+// Chiang and Braatz (2000). With -v it prints what docs/contributing/accuracy.md sums up.
 func TestTennesseeEastman(t *testing.T) {
 	const p, faults, onset = 52, 21, 160
 	training := mat.DenseCopyOf(mat.NewDense(p, 500, tepNumbers(t, "d00.dat", "")).T()).RawMatrix().Data

@@ -19,5 +19,5 @@
 //
 // [Monitor.Expect] says what a column should have been, for package evidence.
 //
-// docs/monitoring.md gives the method and what it achieves.
+// docs/contributing/internals.md gives the method, and docs/alarms.md what it achieves.
 package monitor

@@ -2,8 +2,6 @@ package commands
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -19,15 +17,10 @@ import (
 )
 
 // recipe returns the blocks of code under a heading of the manual's page on devices.
-func (s *shell) recipe(heading string) (blocks []string) {
-	page, err := os.ReadFile(filepath.Join(testkit.Root(s), "docs", "devices.md"))
-	testkit.Check(s, err)
-	_, section, _ := strings.Cut(string(page), "\n### "+heading+"\n")
+func (s *shell) recipe(heading string) []string {
+	_, section, _ := strings.Cut(testkit.Page(s, "docs/devices.md"), "\n### "+heading+"\n")
 	section, _, _ = strings.Cut(section, "\n##")
-	for _, match := range regexp.MustCompile("(?s)```\\w+\n(.*?)```").FindAllStringSubmatch(section, -1) {
-		blocks = append(blocks, strings.ReplaceAll(match[1], "\\\n", ""))
-	}
-	return blocks
+	return testkit.Blocks(section, `\w+`)
 }
 
 // cook starts a recipe's server, after replacing each old text with a new one.

@@ -52,8 +52,7 @@ var (
 
 func TestEveryCommandHasExamplesAndIsInTheManual(t *testing.T) {
 	s := newShell(t)
-	page, err := os.ReadFile(filepath.Join(testkit.Root(t), "docs", "commands.md"))
-	testkit.Check(t, err)
+	page := testkit.Page(t, "docs/commands.md")
 	var check func(command string)
 	check = func(command string) {
 		help := s.run(command + " --help")
@@ -64,7 +63,7 @@ func TestEveryCommandHasExamplesAndIsInTheManual(t *testing.T) {
 			mentions = append(mentions, match[1])
 		}
 		for _, mention := range mentions {
-			if !regexp.MustCompile("`" + mention + "[ `]").Match(page) {
+			if !regexp.MustCompile("`" + mention + "[ `]").MatchString(page) {
 				t.Errorf("docs/commands.md lacks %s, from %s --help", mention, command)
 			}
 		}

@@ -5,7 +5,6 @@
 package compose_test
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -28,28 +27,23 @@ import (
 func TestTheStack(t *testing.T) {
 	mosquitto := testkit.Tool(t, "mosquitto_pub")
 	s := newStack(t)
+	// An estimator takes no notifications, so these show as failing once there is an alarm.
+	s.env = append(s.env, "EIGENFLEET_WEBHOOK=http://estimator:8080/hook", "EIGENFLEET_ALERTMANAGER=http://estimator:8080")
 	s.up()
 	s.checkContainers()
-	model := s.readEvents()
+	s.readEvents()
+	s.followREADME()
+	s.silence(http.StatusForbidden, "", "")
 
-	row := map[string]float64{}
-	for j, column := range model.Columns {
-		row[column] = model.Mean[j]
-	}
-	payload, err := json.Marshal(row)
-	testkit.Check(t, err)
-	publish := []string{mosquitto, "-h", "127.0.0.1", "-p", s.mqtt, "-q", "1", "-t", "eigenfleet/default/shard/device", "-m", string(payload)}
-	s.run(publish...)
-	s.awaitDeviceRows(1)
-
-	if out := s.do("exec", "-T", "aggregator", "eigenfleet", "sites"); !strings.Contains(out, "device") {
+	if out := s.do("exec", "-T", "aggregator", "eigenfleet", "sites"); !strings.Contains(out, "east") {
 		t.Errorf("inside a container, the sites are:\n%s", out)
 	}
 	s.pipeWorkbook()
 	s.checkHost()
 	s.awaitPage(s.dashboard, "/", "<html")
-	s.awaitPage(s.dashboard, "/metrics", "eigenfleet_")
 	s.connectDevices(mosquitto)
+	s.awaitPage(s.dashboard, "/metrics", `eigenfleet_aggregator_receiver_failing{receiver="webhook"} 1`)
+	s.awaitPage(s.dashboard, "/metrics", `eigenfleet_aggregator_receiver_failing{receiver="alertmanager"} 1`)
 
 	s.do("stop", "--timeout", "60", "sites", "estimator", "aggregator", "http-gateway", "mqtt-gateway")
 	for _, c := range s.containers() {
@@ -61,13 +55,14 @@ func TestTheStack(t *testing.T) {
 	// New containers, now with a login, find the old rows on the volume.
 	const user, password = "fleet", `4 "horses" \ $HOME #1`
 	s.do("--profile", "devices", "down")
-	s.env = append(s.env, "EIGENFLEET_USER="+user, "EIGENFLEET_PASSWORD="+password)
+	s.env = append(s.env, "EIGENFLEET_USER="+user, "EIGENFLEET_PASSWORD="+password, "EIGENFLEET_HTTP_USER="+user, "EIGENFLEET_HTTP_PASSWORD="+password)
 	s.up("nats", "estimator", "aggregator")
 	if _, err := nats.Connect(s.url(), nats.Timeout(testkit.Patience)); !errors.Is(err, nats.ErrAuthorization) {
 		t.Errorf("connecting without the login: got %v", err)
 	}
-	s.run(append(publish, "-u", user, "-P", password)...)
-	s.awaitDeviceRows(2, nats.UserInfo(user, password))
+	s.enter("mosquitto_pub", "-p", s.mqtt, "-u", user, "-P", password)
+	s.awaitRows("east", 2, nats.UserInfo(user, password))
+	s.silence(http.StatusNoContent, user, password)
 	if strings.Contains(s.do("logs"), "horses") {
 		t.Error("the password is in a log")
 	}
@@ -130,7 +125,7 @@ func (s *stack) checkHost() {
 }
 
 // readEvents listens as a plain subscriber until the model has grown.
-func (s *stack) readEvents() *pca.Model {
+func (s *stack) readEvents() {
 	conn, err := nats.Connect(s.url(), nats.Timeout(testkit.Patience))
 	testkit.Check(s.t, err)
 	defer conn.Close()
@@ -147,18 +142,17 @@ func (s *stack) readEvents() *pca.Model {
 		}
 		return nil
 	})
-	return first
 }
 
-func (s *stack) awaitDeviceRows(want int64, login ...nats.Option) {
+func (s *stack) awaitRows(site string, want int64, login ...nats.Option) {
 	s.t.Helper()
 	client, err := pipeline.Connect(rig.Context(s.t), s.url(), pipeline.Options{Wait: true}, login...)
 	testkit.Check(s.t, err)
 	defer client.Close()
 	testkit.Eventually(s.t, func() error {
-		report, err := client.Report(rig.Context(s.t), "device")
+		report, err := client.Report(rig.Context(s.t), site)
 		if err == nil && (report.Stats == nil || report.Stats.Rows != want) {
-			return fmt.Errorf("the device's report is %+v, want %d rows", report.Stats, want)
+			return fmt.Errorf("the report of %s is %+v, want %d rows", site, report.Stats, want)
 		}
 		return err
 	})

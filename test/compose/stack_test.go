@@ -33,6 +33,7 @@ type stack struct {
 	env                   []string
 	nats, mqtt, dashboard string // ports
 	gateway, devices      string
+	home                  string    // the user's folder
 	stdin                 io.Reader // of the next command
 }
 
@@ -48,7 +49,7 @@ func newStack(t *testing.T) *stack {
 		compose = []string{testkit.Tool(t, "docker-compose")}
 	}
 	port := func() string { return strconv.Itoa(harness.Port(t)) }
-	s := &stack{t: t, nats: port(), mqtt: port(), dashboard: port(), gateway: port(), devices: port()}
+	s := &stack{t: t, nats: port(), mqtt: port(), dashboard: port(), gateway: port(), devices: port(), home: t.TempDir()}
 	noVariables := filepath.Join(t.TempDir(), "empty.env") // in place of the developer's .env
 	testkit.Check(t, os.WriteFile(noVariables, nil, 0o600))
 	s.compose = append(compose, "--file", "docker-compose.yml", "--env-file", noVariables,

@@ -22,7 +22,7 @@ func TestIncidentsAreCaught(t *testing.T) {
 	}
 }
 
-// The bounds are what has been reached, less a margin. docs/monitoring.md has the
+// The bounds are what has been reached, less a margin. docs/alarms.md has the
 // published figures.
 func TestThePublishedProtocols(t *testing.T) {
 	script := filepath.Join(testkit.Root(t), "test", "detection", "protocols.py")
