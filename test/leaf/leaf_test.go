@@ -89,6 +89,9 @@ func TestValuesStayAtALeafUnlessItSharesThem(t *testing.T) {
 		if e, err := atLeaf.Evidence(ctx, rig.Site(i), alarm.ID()); err != nil || !slices.Contains(e.Columns[0].Observed, value) {
 			t.Errorf("the site has the evidence %+v, %v", e, err)
 		}
+		if table := harness.Run(t, "eigenfleet", "evidence", rig.Site(i), "--nats", leaf.URL()); !strings.Contains(table, spelled) {
+			t.Errorf("the command at the site prints %s", table)
+		}
 		// The leaf's streams go on copying, even for an estimator that is not told of the hub.
 		if estimator.Stop(); i == 0 {
 			estimator = r.Estimator("--nats", leaf.URL())
