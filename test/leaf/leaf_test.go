@@ -92,6 +92,9 @@ func TestValuesStayAtALeafUnlessItSharesThem(t *testing.T) {
 		if table := harness.Run(t, "eigenfleet", "evidence", rig.Site(i), "--nats", leaf.URL()); !strings.Contains(table, spelled) {
 			t.Errorf("the command at the site prints %s", table)
 		}
+		if _, err := atLeaf.Acknowledge(ctx, rig.Site(i), ""); err == nil || !strings.Contains(err.Error(), "at the hub") {
+			t.Errorf("an acknowledgement that the hub would not see gives %v", err)
+		}
 		// The leaf's streams go on copying, even for an estimator that is not told of the hub.
 		if estimator.Stop(); i == 0 {
 			estimator = r.Estimator("--nats", leaf.URL())

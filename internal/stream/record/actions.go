@@ -2,6 +2,7 @@ package record
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/eigenfleet/eigenfleet/codec"
@@ -15,6 +16,9 @@ const stateAction = "action-"
 
 // SaveAction stores an action over the last of its kind about the same site or event.
 func SaveAction(ctx context.Context, st *store.Store, a codec.Action) error {
+	if _, settings, err := LoadSettings(ctx, st); err == nil && settings.Copied() {
+		return errors.New("this is a leaf node, and the hub, which notifies, would not learn of it: acknowledge and silence at the hub")
+	}
 	payload, err := codec.EncodeAction(a)
 	name := "event-" + a.Event
 	if err == nil && a.Event == "" {
