@@ -3,6 +3,8 @@
 package notify
 
 import (
+	"bufio"
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -70,6 +72,29 @@ func TestNothingIsLostToKillsAndFailoverWhileTheWebhookIsDown(t *testing.T) {
 	if strings.Join(got, ", ") != "north alarm, north recovered, south alarm" {
 		t.Errorf("got %q", got)
 	}
+}
+
+func TestTheDashboardTellsOfAFailingWebhookWhileItFails(t *testing.T) {
+	t.Parallel()
+	hook, address := newWebhook(t), harness.Address(t)
+	sendFault(t, serve(t, "--http", address, "--webhook", hook.url), "pump", 0)
+	request, err := http.NewRequestWithContext(rig.Context(t), http.MethodGet, "http://"+address+"/api/page", nil)
+	testkit.Check(t, err)
+	response, err := http.DefaultClient.Do(request)
+	testkit.Check(t, err)
+	defer response.Body.Close()
+	stream := bufio.NewReader(response.Body)
+	await := func(shown bool) {
+		for {
+			line, err := stream.ReadString('\n')
+			if testkit.Check(t, err); strings.HasPrefix(line, "data:") && strings.Contains(line, "webhook are waiting, because it answers 503") == shown {
+				return
+			}
+		}
+	}
+	await(true)
+	hook.accept()
+	await(false)
 }
 
 func TestABadAddressIsRefusedWithoutBeingShown(t *testing.T) {

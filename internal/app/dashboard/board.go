@@ -26,6 +26,7 @@ type snapshot struct {
 	modelJSON func() ([]byte, error) // encodes on first use
 	waiting   string                 // why there is no model
 	problem   string                 // why the model may be out of date
+	receivers []string               // why notifications are not arriving
 	drift     driftHistory
 	digest    *digest
 	alerts    []codec.Alert // oldest first

@@ -106,7 +106,7 @@ func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (d *Dashboard) Run(ctx context.Context) error {
 	defer close(d.stopped)
 	var followers sync.WaitGroup
-	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followLedger} {
+	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followLedger, d.checkReceivers} {
 		followers.Go(func() { repeat(ctx, follow) })
 	}
 	followers.Wait()

@@ -21,6 +21,8 @@ type view struct {
 	Drift   []driftPoint `json:"drift"`
 	// Raised holds the times of the latest alarms, to be marked on the drift.
 	Raised []time.Time `json:"raised"`
+	// Receivers says why notifications are not arriving.
+	Receivers []string `json:"receivers,omitempty"`
 	summary
 }
 
@@ -42,7 +44,7 @@ type modelView struct {
 }
 
 func newView(s snapshot) view {
-	v := view{Waiting: s.waiting, Problem: s.problem, Drift: s.drift.points, summary: s.digest.summary}
+	v := view{Waiting: s.waiting, Problem: s.problem, Drift: s.drift.points, Receivers: s.receivers, summary: s.digest.summary}
 	for _, a := range s.alerts[max(len(s.alerts)-shownAlerts, 0):] {
 		if a.State == "alarm" {
 			v.Raised = append(v.Raised, a.Time)

@@ -13,7 +13,7 @@ export function drawAttention(view) {
   }
   const [first, ...rest] = (view.attention ?? []).map(({incident, event}) => incident ? incidentItem(incident) : eventItem(event));
   show(byId('banner'), first ?? (view.model && html('p', {class: 'notice good'}, 'No site is in alarm.')));
-  show(byId('attention'), rest,
+  show(byId('attention'), (view.receivers ?? []).map(text => html('p', {class: 'notice bad'}, text)), rest,
     view.unlisted > 0 && html('p', {class: 'quiet'}, `${plural(view.unlisted, 'more site')} in alarm: the table of incidents lists them first.`),
     first && whyOff());
 }
