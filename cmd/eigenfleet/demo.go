@@ -137,9 +137,15 @@ func (s *story) followAlerts(ctx context.Context) error {
 		first := !s.alarmed
 		s.alarmed = true
 		s.mu.Unlock()
-		if first {
-			s.say("The fleet keeps running. The dashboard's banner leads to the sensor's trace. In another terminal, try 'eigenfleet alerts%s'.", s.reach)
+		if !first {
+			continue
 		}
+		// At the demo's pace, a steady fault would pass for the new normal within a minute.
+		if _, err := s.client.Pin(ctx, 0); err != nil {
+			return err
+		}
+		s.say("The baseline is now pinned, so the alarm stays open until you accept it. The dashboard's banner leads to the sensor's trace.")
+		s.say("The fleet keeps running. In another terminal, try 'eigenfleet alerts%s'.", s.reach)
 	}
 	return nil
 }

@@ -35,6 +35,7 @@ type fileSet struct {
 	columns []string
 	lenient bool
 	width   chan int // gets their number, once the first file is open
+	notices []string // what send has said of the files
 }
 
 func newFileSet(cmd *cobra.Command, paths []string, options table.Options, missing string) *fileSet {
@@ -87,6 +88,7 @@ func distinctSites(paths []string) []string {
 func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 	reading := files.NewReading(f.cmd, f.paths, f.options)
 	defer reading.Close()
+	defer func() { f.notices = reading.Notices() }()
 	producer := client.NewProducer(pipeline.ProducerOptions{})
 	if err := f.sendFile(ctx, producer, reading, 0); err != nil {
 		return err

@@ -4,10 +4,14 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/files"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/pca"
 )
 
 // createOutput makes the file that a flag such as "--report" names. It refuses to write over
@@ -41,6 +45,21 @@ func createReport(path string, others []string) (*os.File, error) {
 		return nil, cli.Usagef("--report would write over %s, which is not an HTML file: give it a name such as report.html", path)
 	}
 	return createOutput("--report", path, others)
+}
+
+// reportTitle leaves out the folders, since a report is made to be passed on.
+func reportTitle(set *fileSet) string { return filepath.Base(set.String()) }
+
+// unitsHint returns for a report the terminal's hint, if any, on a centred model in the data's units.
+func unitsHint(m *pca.Model) []string {
+	if m == nil || slices.Min(m.Scale) != 1 || slices.Max(m.Scale) != 1 || slices.Min(m.Mean) == 0 && slices.Max(m.Mean) == 0 {
+		return nil
+	}
+	var text strings.Builder
+	if render.UnitsHint(&text, m) != nil || text.Len() == 0 {
+		return nil
+	}
+	return []string{strings.Join(strings.Fields(text.String()), " ")}
 }
 
 func isPage(path string) bool {

@@ -108,7 +108,7 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 	for _, site := range slices.Sorted(maps.Keys(r.rows)) {
 		r.finish(site)
 	}
-	return r.report.write(r.files.String(), r.replay, append(warnings, reading.Notices()...))
+	return r.report.write(reportTitle(r.files), r.replay, append(warnings, reading.Notices()...))
 }
 
 // finish frees a site that has no more rows.

@@ -49,5 +49,6 @@ func (r *replayReport) write(title string, replay *pipeline.Replay, warnings []s
 	} else if err != nil {
 		return err
 	}
+	r.Warnings = append(r.Warnings, unitsHint(r.Model)...)
 	return dashboard.WriteReport(r.out, r.Report)
 }

@@ -75,7 +75,10 @@ func (f *fitting) run(cmd *cobra.Command, args []string) (err error) {
 		return f.fit(ctx, client, files)
 	})
 	if err == nil && report != nil {
-		err = dashboard.WriteReport(report, dashboard.Report{Title: files.String(), Model: f.model, Sites: f.sites})
+		err = dashboard.WriteReport(report, dashboard.Report{
+			Title: reportTitle(files), Model: f.model, Sites: f.sites,
+			Warnings: append(files.notices, unitsHint(f.model)...),
+		})
 	}
 	if err != nil {
 		return err

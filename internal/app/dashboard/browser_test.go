@@ -101,7 +101,7 @@ func TestFromTheDemosBannerToTheTraceAndAnAcknowledgement(t *testing.T) {
 	// The last point of the trace is above what was expected of it.
 	b.focus("#traces .series")
 	testkit.Eventually(t, func() error {
-		b.press(strings.Repeat(kb.ArrowRight, 5))
+		b.press(kb.ArrowRight)
 		var observed, expected float64
 		reading := b.eval(`document.querySelector('#traces .reading').textContent.split(': ').at(-1)`)
 		if _, err := fmt.Sscanf(reading, "observed %g, expected %g", &observed, &expected); err != nil || observed < expected+2 {
@@ -166,12 +166,12 @@ func TestTheLargestFleetOnAPhone(t *testing.T) {
 	b.isSound()
 
 	// A newer alarm takes the banner, and the focus stays with the one that it was on.
-	b.focus("#attention button")
+	b.focus("#banner button")
 	withheld := alertAt("plant-0003", "alarm", 0)
 	s.evidence.Store(withheld.ID(), evidenceOf(withheld).Withhold())
 	s.alerts <- withheld
 	b.sees("#banner", "plant-0003")
-	b.is("document.activeElement.parentNode.textContent.includes('WWW') && document.activeElement.localName", "button")
+	b.is("document.activeElement.parentNode.textContent.includes('onerror') && document.activeElement.localName", "button")
 	b.use("#banner a")
 	b.sees("#traces", "--share-values")
 	b.sees("#control .reading", "Rows 0 to 15")

@@ -170,7 +170,7 @@ func each[T any](ctx context.Context, log zerolog.Logger, what string, values it
 func (d *Dashboard) followLedger(ctx context.Context) {
 	for ctx.Err() == nil {
 		start := time.Now()
-		latest := d.ledger.digest(start)
+		latest := d.ledger.digest(start, pageLanes)
 		d.board.setDigest(latest)
 		select {
 		case <-time.After(restFactor * time.Since(start)):

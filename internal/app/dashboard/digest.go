@@ -98,7 +98,7 @@ type cause struct {
 }
 
 // newDigest takes the records in the order in which they were opened.
-func newDigest(records []record, events []incident.Event) *digest {
+func newDigest(records []record, events []incident.Event, lanes int) *digest {
 	d := &digest{records: make([]*record, len(records)), events: map[string]*eventView{}}
 	for i := range records {
 		d.records[len(records)-1-i] = &records[i]
@@ -107,14 +107,14 @@ func newDigest(records []record, events []incident.Event) *digest {
 		if order := b.urgency() - a.urgency(); order != 0 {
 			return order
 		}
-		return b.Began().Compare(a.Began())
+		return cmp.Or(b.Began().Compare(a.Began()), cmp.Compare(b.Alarms[0].FirstRow, a.Alarms[0].FirstRow))
 	})
 	for _, e := range events {
 		d.events[e.ID] = &eventView{Event: e}
 	}
 	d.count()
 	d.listAttention()
-	d.Timeline = newTimeline(d.records, events)
+	d.Timeline = newTimeline(d.records, events, lanes)
 	return d
 }
 
@@ -159,8 +159,14 @@ func leadingCause(a codec.Alert) string {
 	return incident.Cause(a)
 }
 
+// listAttention puts the fleet-wide events that need attention before any single site.
 func (d *digest) listAttention() {
 	listed := map[*eventView]bool{}
+	for _, r := range d.records[:d.Unattended] {
+		if event := d.events[r.Event]; event != nil && !listed[event] && len(d.Attention) < shownItems {
+			d.Attention, listed[event] = append(d.Attention, item{Event: event}), true
+		}
+	}
 	for _, r := range d.records[:d.InAlarm] {
 		switch event := d.events[r.Event]; {
 		case listed[event]:

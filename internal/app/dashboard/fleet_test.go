@@ -58,7 +58,7 @@ func TestAnswersStaySmallWhenTheLargestFleetIsInAlarm(t *testing.T) {
 	for i, site := range s.sites {
 		alarm := alertAt(site.Name, "alarm", 0)
 		if alarm.Time = at; i < 100 {
-			alarm.Time = at.Add(-time.Duration(i+1) * time.Hour)
+			alarm.Time = at.Add(time.Duration(i+1) * time.Hour) // newer than the event, which still leads
 		}
 		s.alerts <- alarm
 	}

@@ -110,7 +110,8 @@ func (l *ledger) states(sites []pipeline.Site, now time.Time) []site {
 	return list
 }
 
-func (l *ledger) digest(now time.Time) *digest {
+// digest gives at most so many sites a lane in the timeline.
+func (l *ledger) digest(now time.Time, lanes int) *digest {
 	l.mu.Lock()
 	all, events := l.book.All(), l.book.Events()
 	records := make([]record, len(all))
@@ -120,5 +121,5 @@ func (l *ledger) digest(now time.Time) *digest {
 		}
 	}
 	l.mu.Unlock()
-	return newDigest(records, events)
+	return newDigest(records, events, lanes)
 }

@@ -32,13 +32,15 @@ type problem struct {
 	MoreFields int      `json:"more_fields,omitempty"`
 	Sites      []string `json:"sites,omitempty"`
 	MoreSites  int      `json:"more_sites,omitempty"`
+	// AtLeast is true if there may be more sites than those.
+	AtLeast bool `json:"at_least,omitempty"`
 	// Count is how many cells or messages it concerns, and Time is that of the latest.
 	Count int64     `json:"count,omitempty"`
 	Time  time.Time `json:"time,omitzero"`
 }
 
-// A grouping gathers one kind of problem by its text.
-type grouping map[string]*group
+// A grouping gathers one kind of problem by its text, and by any field that it names already.
+type grouping map[[2]string]*group
 
 type group struct {
 	problem
@@ -48,10 +50,11 @@ type group struct {
 
 // add must be given all of one site's before any of the next.
 func (gs grouping) add(like problem, site, field string, count int64) {
-	g := gs[like.Text]
+	key := [2]string{like.Text, strings.Join(like.Fields, "")}
+	g := gs[key]
 	if g == nil {
 		g = &group{problem: like, fields: map[string]bool{}}
-		gs[like.Text] = g
+		gs[key] = g
 	}
 	if g.Count += count; field != "" {
 		g.fields[field] = true
@@ -74,7 +77,7 @@ func (gs grouping) problems() (list []problem) {
 		list = append(list, g.problem)
 	}
 	slices.SortFunc(list, func(a, b problem) int {
-		return cmp.Or(len(b.Sites)+b.MoreSites-len(a.Sites)-a.MoreSites, cmp.Compare(a.Text, b.Text))
+		return cmp.Or(len(b.Sites)+b.MoreSites-len(a.Sites)-a.MoreSites, cmp.Compare(a.Text, b.Text), slices.Compare(a.Fields, b.Fields))
 	})
 	return bounded(list, "'eigenfleet sites --json' lists each site's")
 }
@@ -98,17 +101,25 @@ func deadSensors(sites []site, open []*record) []problem {
 	absent := problem{Kind: "Dead sensor", Text: "has never had a value", Advice: "Check that the device sends it under this name. " +
 		"If the site has no such sensor, --missing use counts its other cells; 'eigenfleet columns drop NAME' takes a column out."}
 	found := grouping{}
+	add := func(like problem, site, column string) {
+		if len(sites) > 1 {
+			like.Fields = []string{column} // so that it is plain which sites lack which
+		}
+		found.add(like, site, column, 0)
+	}
 	for _, r := range open {
 		for _, a := range r.Alarms {
-			for i := 0; faults[a.Reason].Kind != "" && i < len(a.Columns); i++ {
-				found.add(faults[a.Reason], r.Site, a.Columns[i].Column, 0)
+			if like, dead := faults[a.Reason]; dead {
+				for _, c := range a.Columns {
+					add(like, r.Site, c.Column)
+				}
 			}
 		}
 	}
 	for _, s := range sites {
 		for column, count := range s.Missing {
 			if s.lacks(count) {
-				found.add(absent, s.Name, column, 0)
+				add(absent, s.Name, column)
 			}
 		}
 	}

@@ -82,8 +82,9 @@ func (rs *rejections) problems(site string) (list []problem) {
 		if found.count > 0 {
 			list = append(list, problem{
 				Kind: "Rejected", Text: names.Printable(found.reason), Count: found.count, Time: found.time,
-				Sites: first(sites, namedSites), MoreSites: max(len(sites)-namedSites, 0), Harmless: time.Since(found.time) > 24*time.Hour,
-				Advice: "These rows are not counted: correct the sender and send them again. 'eigenfleet rejected' has the messages.",
+				Sites: first(sites, namedSites), MoreSites: max(len(sites)-namedSites, 0), AtLeast: len(sites) == keptReasonSites,
+				Harmless: time.Since(found.time) > 24*time.Hour,
+				Advice:   "These rows are not counted: correct the sender and send them again. 'eigenfleet rejected' has the messages.",
 			})
 		}
 	}

@@ -78,7 +78,7 @@ func (r Report) contents() (c contents, err error) {
 	for _, a := range inOrderOfTime(r.Alerts) {
 		l.add(a)
 	}
-	d, sites := l.digest(time.Time{}), l.states(all, time.Time{})
+	d, sites := l.digest(time.Time{}, reportLanes), l.states(all, time.Time{})
 	c = contents{
 		Title: r.Title, Monitored: len(r.Alerts)+len(r.Charts) > 0, SiteCount: len(all), Events: d.events,
 		View: newView(snapshot{model: r.Model, digest: d}), Fleet: newFleetView(r.Model, sites, d, nil),

@@ -8,10 +8,10 @@ import (
 )
 
 const (
-	timelineBins   = 120
-	timelineLanes  = 12
-	timelineSpans  = 60 // in a lane
-	timelineEvents = 60
+	timelineBins           = 120
+	pageLanes, reportLanes = 12, 40
+	timelineSpans          = 60 // in a lane
+	timelineEvents         = 60
 )
 
 // filePace is the rows a second above which rows without times are taken to be from a file.
@@ -47,7 +47,7 @@ type span struct {
 }
 
 // newTimeline returns nil if there are no records. It takes them in the order of a digest.
-func newTimeline(records []*record, events []incident.Event) *timeline {
+func newTimeline(records []*record, events []incident.Event, mostLanes int) *timeline {
 	if len(records) == 0 {
 		return nil
 	}
@@ -62,7 +62,7 @@ func newTimeline(records []*record, events []incident.Event) *timeline {
 			starts[r.Event] = s.From
 		}
 		l, known := lanes[r.Site]
-		if !known && len(t.Lanes) < timelineLanes {
+		if !known && len(t.Lanes) < mostLanes {
 			l = &lane{Site: r.Site}
 			t.Lanes = append(t.Lanes, l)
 		}

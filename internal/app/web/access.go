@@ -50,7 +50,7 @@ func (a Access) URL(listener net.Listener) string {
 // ErrReadOnly is why a request may change nothing.
 var ErrReadOnly = errors.New("this dashboard listens beyond loopback and has no login, so it is read-only: " +
 	"start it with --http-user and --http-password (EIGENFLEET_HTTP_USER and EIGENFLEET_HTTP_PASSWORD under Compose), " +
-	"or use 'eigenfleet ack', 'silence' and 'accept'")
+	"or use 'eigenfleet ack', 'eigenfleet silence' and 'eigenfleet accept'")
 
 type operatorKey struct{}
 

@@ -7,13 +7,15 @@ import {address} from './route.js';
 import {report} from './source.js';
 
 export function drawAttention(view) {
+  // One update for both, so that the focus can follow an item from the banner to the list.
+  const draw = (banner, ...rest) => show(byId('urgent'), html('div', {id: 'banner', role: 'alert'}, banner), html('div', {id: 'attention'}, rest));
   if (report) {
-    show(byId('banner'), report.monitored && findings(view));
+    draw(report.monitored && findings(view));
     return;
   }
   const [first, ...rest] = (view.attention ?? []).map(({incident, event}) => incident ? incidentItem(incident) : eventItem(event));
-  show(byId('banner'), first ?? (view.model && html('p', {class: 'notice good'}, 'No site is in alarm.')));
-  show(byId('attention'), (view.receivers ?? []).map(text => html('p', {class: 'notice bad'}, text)), rest,
+  draw(first ?? (view.model && html('p', {class: 'notice good'}, 'No site is in alarm.')),
+    (view.receivers ?? []).map(text => html('p', {class: 'notice bad'}, text)), rest,
     view.unlisted > 0 && html('p', {class: 'quiet'}, `${plural(view.unlisted, 'more site')} in alarm: the table of incidents lists them first.`),
     first && whyOff());
 }

@@ -17,11 +17,27 @@ export function short(x, step = Infinity) {
   return (x || 0).toLocaleString('en-US', {maximumSignificantDigits: digits}).replace(/^-/, '−');
 }
 
+// abbreviator returns a function that fits a name into some characters. It first drops the
+// words that all of a fleet's names begin or end with, as those of files do.
+export function abbreviator(names, room) {
+  const words = name => name.split(/(?<=[\s_./-])|(?=[\s_./-])/), lists = names.map(words);
+  const shared = at => lists[0].findIndex((_, i) => lists.some(list => list.at(at(i)) !== lists[0].at(at(i))));
+  const [head, tail] = names.length > 1 && names.some(name => name.length > room) ? [shared(i => i), shared(i => -1 - i)] : [0, 0];
+  return name => {
+    const list = words(name), own = list.slice(Math.max(head, 0), list.length - Math.max(tail, 0)).join('') || name;
+    const letters = [...own], half = Math.floor((room - 1) / 2);
+    return letters.length <= room ? own : `${letters.slice(0, half).join('')}…${letters.slice(half + 1 - room).join('')}`;
+  };
+}
+
 export const stamp = time => new Date(time).toISOString().replace('T', ' ').slice(0, -5);
 
 export const clock = time => stamp(time).slice(-8);
 
 export const moment = time => `${stamp(time)} UTC`;
+
+// between names a stretch of time, with the date once if it is one day's.
+export const between = (from, to) => `${stamp(from)} to ${stamp(from).slice(0, -8) === stamp(to).slice(0, -8) ? clock(to) : stamp(to)} UTC`;
 
 // known returns a time from the server, unless it is the zero that stands for none.
 export const known = time => time?.startsWith('0001-') ? undefined : time;

@@ -17,7 +17,7 @@ let problem = ''; // with the latest requests
 let parts = []; // functions that draw the answers to those
 let turn = 0, timer; // there is no timer while requests are under way
 
-const sites = new SiteTable(refresh), incidents = new IncidentTable(refresh);
+const sites = new SiteTable(() => refresh(true)), incidents = new IncidentTable(() => refresh(true));
 
 async function fleet() {
   const {map, problems} = await ask('page/fleet');
@@ -28,7 +28,7 @@ async function fleet() {
 }
 
 const pages = {
-  overview: () => [fleet(), sites.fetch(), incidents.fetch({})],
+  overview: (_, onlyTables) => [onlyTables ? undefined : fleet(), sites.fetch(), incidents.fetch({})],
   site: at => [sitePage(at), incidents.fetch({site: at.id})],
   incident: at => [incidentPage(at)],
   event: at => [eventPage(at), incidents.fetch({event: at.id})],
@@ -36,11 +36,11 @@ const pages = {
 
 // refresh asks for all that the page shows beside the view, and again after a pause that grows
 // with the time which that took. A part that cannot be had stays as it was.
-async function refresh() {
+async function refresh(onlyTables) {
   const mine = ++turn, at = route(), start = performance.now();
   timer = clearTimeout(timer);
   if (report || !document.hidden) {
-    const results = await Promise.allSettled([learnRights(), ...pages[at.page](at)]);
+    const results = await Promise.allSettled([learnRights(), ...pages[at.page](at, onlyTables)]);
     if (mine !== turn) return;
     const failures = results.map(result => result.reason).filter(Boolean);
     failures.filter(error => !(error instanceof Refusal)).forEach(error => reportError(error));
@@ -95,8 +95,8 @@ function drawStatus() {
 const places = new Map();
 
 async function enter(event) {
-  const {page} = route(), here = location.hash;
-  if (event) places.set(new URL(event.oldURL).hash, {top: scrollY, link: document.activeElement.getAttribute('href')});
+  const {page} = route(), here = location.hash, from = document.activeElement;
+  if (event) places.set(new URL(event.oldURL).hash, {top: scrollY, link: from.getAttribute('href')});
   document.body.dataset.page = page;
   parts = [];
   incidents.reset();
@@ -105,7 +105,8 @@ async function enter(event) {
   announce();
   drawView();
   await refresh();
-  if (!event || here !== location.hash) return;
+  // The focus and the scroll are left alone if the user has moved on meanwhile.
+  if (!event || here !== location.hash || document.activeElement !== from && document.activeElement.tabIndex >= 0) return;
   const place = page === 'overview' ? places.get(here) : undefined;
   const link = [...document.querySelectorAll('a:not([tabindex])')].find(a => a.getAttribute('href') === place?.link && a.checkVisibility());
   (link ?? document.querySelector(page === 'overview' ? 'main' : '#subject')).focus({preventScroll: true});

@@ -1,6 +1,6 @@
 // The sites' means on the first two components. The sites table has the same links for a keyboard.
 import {byId, nothing, show, svg} from './dom.js';
-import {percent, plural} from './format.js';
+import {abbreviator, percent, plural} from './format.js';
 import {extent, frame, numberTicks, scale} from './plot.js';
 import {address} from './route.js';
 
@@ -31,9 +31,9 @@ export function drawMap(map, model) {
 
 // labels names the first points, where there is room.
 function labels(points, place, width) {
-  const taken = [], texts = new Map();
+  const taken = [], texts = new Map(), brief = abbreviator(points.map(point => point.name), 20);
   for (const point of points.slice(0, mostLabels)) {
-    const [cx, y] = place(point.at), text = point.name.length > 24 ? `…${point.name.slice(-23)}` : point.name, size = 6.4 * text.length;
+    const [cx, y] = place(point.at), text = brief(point.name), size = 6.4 * text.length;
     const free = x => x > 44 && x + size < width && !taken.some(t => Math.abs(t.y - y) < 12 && x < t.x + t.size && t.x < x + size);
     const x = [cx + 9, cx - 9 - size].find(free);
     if (x === undefined) continue;

@@ -3,7 +3,7 @@ import {advice, byId, html, joined, name, phrase, pill, show} from './dom.js';
 import {count, moment, plural} from './format.js';
 import {siteLink} from './route.js';
 
-const some = (nodes, more) => [joined(nodes, ', '), more > 0 && ` and ${count(more)} more`];
+const some = (nodes, more, atLeast) => [joined(nodes, ', '), more > 0 && ` and ${atLeast ? 'at least ' : ''}${count(more)} more`];
 
 export function drawProblems(problems, withSites) {
   const list = (problems ?? []).toSorted((a, b) => Boolean(a.harmless) - Boolean(b.harmless));
@@ -12,7 +12,7 @@ export function drawProblems(problems, withSites) {
   show(byId('problems'), list.map(problem => {
     const facts = [
       problem.count > 0 && plural(problem.count, problem.kind === 'Rejected' ? 'message' : problem.kind === 'Note' ? 'time' : 'cell'),
-      withSites && problem.sites?.length > 0 && ['at ', some(problem.sites.map(siteLink), problem.more_sites)],
+      withSites && problem.sites?.length > 0 && ['at ', some(problem.sites.map(siteLink), problem.more_sites, problem.at_least)],
       problem.time && `the latest at ${moment(problem.time)}`,
     ].filter(Boolean);
     return html('li', {}, html('span', {}, pill(problem.harmless ? '' : 'warn', problem.kind)), html('div', {},

@@ -1,6 +1,6 @@
 // The charts of a site's rows: its score against the limit, and its sensors' traces.
 import {html, name, show, svg} from './dom.js';
-import {count, moment, short} from './format.js';
+import {between, count, moment, short} from './format.js';
 import {extent, frame, numberTicks, rowTicks, scale, timeTicks} from './plot.js';
 
 // axisOf places a chart's points by their own times if most have one and those ascend, and else by row.
@@ -12,7 +12,7 @@ export function axisOf(chart) {
   const u = scale(places[0], places.at(-1));
   return {
     u, places,
-    range: timed ? `${moment(places[0]).slice(0, -4)} to ${moment(places.at(-1))}` : `Rows ${count(places[0])} to ${count(places.at(-1))}`,
+    range: timed ? between(places[0], places.at(-1)) : `Rows ${count(places[0])} to ${count(places.at(-1))}`,
     ticks: most => (timed ? timeTicks : rowTicks)(places[0], places.at(-1), most),
     label: i => `${chart.times?.[i] ? `${moment(chart.times[i])}, row` : 'Row'} ${count(chart.rows[i])}`,
     // ofRow interpolates, since a chart may leave rows out.
@@ -42,7 +42,7 @@ function plot(box, chart, spans, {label, v, rules, lines, reading}) {
         const shade = svg('rect', {class: width < 6 ? 'shade narrow' : 'shade', x, width, y: f.y(1), height: f.y(0) - f.y(1)});
         return span.href ? svg('a', {href: span.href, tabindex: -1}, shade, svg('title', {}, span.title)) : shade;
       }),
-      f.ticks(u, axis.ticks(f.room / 85)),
+      f.ticks(u, axis.ticks(f.room / 75)),
       rules.map(([value, text]) => f.rule(v(value), text)),
       lines.map(([values, series]) => f.line(values.map((value, i) => value === null ? null : [u(places[i]), v(value)]), series)),
       at >= 0 && f.upright(u(places[at]), 'cursor'));
@@ -79,16 +79,19 @@ export const figure = label => [
   html('p', {class: 'reading'}),
 ];
 
-// drawScores turns to a log scale once a peak would flatten all that is near the limit.
+// drawScores squeezes high scores once a peak would flatten all that is near the limit: the
+// scale is then about linear below the limit, and logarithmic above it.
 export function drawScores(box, chart, spans) {
-  const {limit, scores} = chart, peak = scores.reduce((a, b) => Math.max(a, b), limit) || 1, steep = limit > 0 && peak > 8 * limit;
-  const least = scores.reduce((a, b) => Math.min(a, b), 0), floor = limit / 10, decades = Math.log10(peak / floor), stride = Math.ceil(decades / 5);
+  const {limit, scores} = chart, peak = Math.max(...scores), low = Math.min(0, ...scores), high = Math.max(peak, limit) || 1;
+  const steep = limit > 0 && high > 8 * limit;
+  const squeezed = steep ? score => Math.asinh(2 * score / limit) : score => score, v = scale(squeezed(low), 1.04 * squeezed(high));
+  const decades = Math.log10(high / limit), stride = Math.ceil(decades / 3);
   plot(box, chart, spans, {
     label: `The score peaks at ${short(peak)} against a limit of ${short(limit)}`,
-    v: steep ? score => Math.log10(Math.max(score / floor, 1)) / decades : scale(least, 1.05 * peak),
+    v: score => v(squeezed(score)),
     rules: steep
-      ? Array.from({length: Math.floor(decades / stride) + 1}, (_, i) => floor * 10 ** (i * stride)).map(value => [value, short(value)])
-      : numberTicks(least, 1.05 * peak, 5),
+      ? [0, ...Array.from({length: Math.floor(decades / stride) + 1}, (_, i) => limit * 10 ** (i * stride))].map(value => [value, short(value)])
+      : numberTicks(low, high, 5),
     lines: [[scores.map(() => limit), 'limit'], [scores, 'thin']],
     reading: i => scores[i] === null ? 'not judged' : `score ${short(scores[i])}`,
   });

@@ -48,7 +48,7 @@ const has = (text, match = '') => text.toLowerCase().includes(match.toLowerCase(
 const part = (list, {offset = 0, limit = list.length}) => ({rows: list.slice(offset, offset + limit), total: list.length});
 
 const orders = {
-  state: (a, b) => b.alarm - a.alarm,
+  state: (a, b) => b.alarm - a.alarm || b.distance - a.distance,
   name: (a, b) => a.name < b.name ? -1 : 1,
   distance: (a, b) => b.distance - a.distance,
   rows: (a, b) => b.rows - a.rows,
