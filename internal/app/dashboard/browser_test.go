@@ -57,7 +57,7 @@ func TestThePageFollowsARealPipeline(t *testing.T) {
 
 	pinned, err := client.Pin(t.Context(), 0)
 	testkit.Check(t, err)
-	b.sees("#tiles", fmt.Sprintf("revision %d, pinned", pinned.Revision))
+	b.sees("#tiles", fmt.Sprintf("Pinnedat revision %d", pinned.Revision))
 	// The estimator hears of the model in its own time, so the fault goes on until it shows.
 	publishUntil := func(leak float64, state string) {
 		testkit.Eventually(t, func() error {

@@ -84,6 +84,7 @@ export async function incidentPage({id, alarm: chosen}) {
     drawHead([siteLink(site)], incidentPill(incident), alarmSentence(alarm),
       html('p', {class: 'quiet'}, acknowledgement(incident.ack), silencing(incident.silence), alarmFacts(alarm),
         endFacts(incident), !report && `The pipeline raised the alarm at ${moment(alarm.time)}.`),
+      alarms.length > 1 && paragraph(`This is alarm ${alarms.indexOf(alarm) + 1} of the ${alarms.length} that are listed below for this incident.`),
       incident.event && paragraph('It is part of a ', html('a', {href: address({event: incident.event})}, 'fleet-wide event'), '.'),
       !end && siteButtons(site, incident, incident.silence));
     showCards('control', 'traces', 'blame', alarms.length > 1 && 'alarms');
@@ -133,12 +134,12 @@ function drawAlarm(title, incident, alarm, evidence) {
   return shown;
 }
 
-function lackOfTraces(alarm, {withheld, absent, columns}) {
+function lackOfTraces(alarm, {withheld, absent, columns, rows}) {
   if (withheld) {
     return 'the values stay at the site, behind its leaf node, where \'eigenfleet evidence SITE\' shows them. ' +
       'To see those of later alarms here, start that site’s local-estimator with --share-values';
   }
-  if (columns?.length) return undefined;
+  if (columns?.length && rows.length) return undefined;
   return alarm.reason === 'silent' ? 'the site sent nothing, so no sensor is to blame' : absent ?? 'this alarm names no sensor';
 }
 

@@ -31,6 +31,6 @@ function drawTiles({model, in_alarm: inAlarm, unattended}) {
     tile('Sites', count(model.sites), `${plural(model.width, 'sensor')} each`),
     tile('Rows', model.rows < 1e9 ? count(model.rows) : model.rows.toLocaleString('en-US', {notation: 'compact', maximumFractionDigits: 2}),
       `${count(model.rows_skipped)} skipped${model.rows_left_out ? `, ${count(model.rows_left_out)} left out` : ''}`),
-    tile('Variance explained', percent(sum(model.shares), 1), [`${plural(model.shares.length, 'component')}, gap ${model.eigengap.toFixed(2)}`,
-      model.baseline > 0 && `; baseline: revision ${count(model.baseline)}, pinned`]));
+    tile('Variance explained', percent(sum(model.shares), 1), `${plural(model.shares.length, 'component')}, gap ${model.eigengap.toFixed(2)}`),
+    model.baseline > 0 && tile('Baseline', 'Pinned', `at revision ${count(model.baseline)}`));
 }

@@ -17,7 +17,7 @@ export function frame(box, left = 44, height = box.clientHeight) {
     upright: (u, kind, ...children) => svg('line', {class: kind, x1: x(u), x2: x(u), y1: y(0), y2: y(1)}, children),
     ticks: (u, marks) => marks.map(([value, text]) => [
       svg('line', {class: 'grid', x1: x(u(value)), x2: x(u(value)), y1: y(0), y2: y(1)}),
-      tick(u(value), text, x(u(value)) + 3.3 * text.length > width ? 'end' : 'middle'),
+      x(u(value)) + 3.2 * text.length <= width && tick(u(value), text),
     ]),
     // line leaves a gap at each null point. One between two gaps shows as a dot.
     line: (points, series) => svg('path', {
