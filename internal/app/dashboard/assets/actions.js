@@ -5,9 +5,11 @@ import {Refusal, ask, report, tell} from './source.js';
 
 let refusal; // why the buttons are off: '' if they are on, and undefined until the server has said
 
-export async function learnRights() {
+// learnRights asks the server once whether it takes writes, and then calls redraw.
+export async function learnRights(redraw) {
   if (report || refusal !== undefined) return;
   refusal = await ask('operator').then(() => '', error => error.status === 403 ? error.message : Promise.reject(error));
+  redraw();
 }
 
 const button = (text, path, order, more = {}) => html('button', {

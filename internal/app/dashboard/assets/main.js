@@ -40,7 +40,7 @@ async function refresh(onlyTables) {
   const mine = ++turn, at = route(), start = performance.now();
   timer = clearTimeout(timer);
   if (report || !document.hidden) {
-    const results = await Promise.allSettled([learnRights(), ...pages[at.page](at, onlyTables)]);
+    const results = await Promise.allSettled([learnRights(drawView), ...pages[at.page](at, onlyTables)]);
     if (mine !== turn) return;
     const failures = results.map(result => result.reason).filter(Boolean);
     failures.filter(error => !(error instanceof Refusal)).forEach(error => reportError(error));
