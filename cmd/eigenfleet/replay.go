@@ -79,7 +79,7 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		if bad != nil {
 			return bad
 		}
-		defer func() { err = errors.Join(err, file.Close()) }()
+		defer func() { err = file.finish(err) }()
 		r.report = newReplayReport(file)
 	}
 	if r.scoresPath != "" {
@@ -87,7 +87,7 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		if bad != nil {
 			return bad
 		}
-		defer func() { err = errors.Join(err, file.Close()) }()
+		defer func() { err = file.finish(err) }()
 		r.scoresFile = file
 	}
 	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options, r.settings.Missing), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())

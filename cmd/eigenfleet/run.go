@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -63,12 +62,12 @@ func (f *fitting) run(cmd *cobra.Command, args []string) (err error) {
 	if err != nil {
 		return err
 	}
-	var report *os.File
+	var report *output
 	if f.reportPath != "" {
 		if report, err = createReport(f.reportPath, paths); err != nil {
 			return err
 		}
-		defer func() { err = errors.Join(err, report.Close()) }()
+		defer func() { err = report.finish(err) }()
 	}
 	files := newFileSet(cmd, paths, options, f.settings.Missing)
 	err = withScratchPipeline(cmd, files.width, func(ctx context.Context, client *pipeline.Client) error {

@@ -104,6 +104,14 @@ func TestReplayWritesAReportAndPrintsTheSame(t *testing.T) {
 	}
 	s.refuse(2, replay+" --report old.csv", "would write over")
 	s.refuse(2, replay+" --report out.html --scores out.html", "would write over")
+	s.write("bad.csv", "a,b\n1,2\n")
+	for _, report := range []string{"out.html", "new.html"} {
+		s.refuse(1, replay+" bad.csv --report "+report, "bad.csv")
+	}
+	kept, err := os.ReadFile(filepath.Join(s.dir, "out.html"))
+	if _, made := os.Stat(filepath.Join(s.dir, "new.html")); err != nil || !slices.Equal(kept, page) || made == nil {
+		t.Errorf("a failed replay left %d bytes of a report of %d (%v), or an empty new one", len(kept), len(page), err)
+	}
 }
 
 func TestAcceptEndsAnAlarmAndSaysSo(t *testing.T) {

@@ -60,12 +60,5 @@ func (t *Term) endIfForgotten(ctx context.Context, site string, alarm codec.Aler
 	if err != nil || !record.IsTombstone(checkpoint) {
 		return err
 	}
-	payload, err := codec.EncodeAlert(codec.Alert{
-		Site: site, State: stateRecovered, Reason: codec.ReasonForgotten, Incident: alarm.Incident, Time: now,
-		FirstRow: alarm.LastRow, LastRow: alarm.LastRow, FirstTime: alarm.LastTime, LastTime: alarm.LastTime,
-	})
-	if err != nil {
-		return err
-	}
-	return record.PublishAlert(ctx, t.Store, token, payload)
+	return record.PublishForgotten(ctx, t.Store, token, alarm, now)
 }

@@ -3,8 +3,10 @@ package record
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -40,8 +42,13 @@ func endAlarm(ctx context.Context, st *store.Store, token string) error {
 	if err != nil {
 		return err
 	}
+	return PublishForgotten(ctx, st, token, last, info.Time)
+}
+
+// PublishForgotten ends the incident of a forgotten site's last alarm.
+func PublishForgotten(ctx context.Context, st *store.Store, token string, last codec.Alert, now time.Time) error {
 	payload, err := codec.EncodeAlert(codec.Alert{
-		Site: last.Site, State: "recovered", Reason: codec.ReasonForgotten, Incident: last.Incident, Time: info.Time,
+		Site: names.Site(token), State: "recovered", Reason: codec.ReasonForgotten, Incident: last.Incident, Time: now,
 		FirstRow: last.LastRow, LastRow: last.LastRow, FirstTime: last.LastTime, LastTime: last.LastTime,
 	})
 	if err != nil {
