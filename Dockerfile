@@ -9,10 +9,12 @@ RUN go mod download
 COPY . .
 ARG VERSION=dev
 # The tag spares each command a JSON library that Arrow links and eigenfleet never calls.
+# Under the name local-estimator, aggregator is that command.
 RUN mkdir -p /out/bin /out/data /out/tmp \
  && go build -buildvcs=false -tags arrow_json_stdlib -o /out/bin/ \
       -ldflags "-s -w -X github.com/eigenfleet/eigenfleet/internal/app/cli.version=${VERSION}" \
-      ./cmd/... github.com/nats-io/nats-server/v2
+      ./cmd/aggregator ./cmd/eigenfleet ./cmd/producer github.com/nats-io/nats-server/v2 \
+ && ln -s aggregator /out/bin/local-estimator
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/

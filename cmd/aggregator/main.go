@@ -3,6 +3,8 @@ package main
 
 import (
 	"cmp"
+	"os"
+	"path/filepath"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/spf13/cobra"
@@ -13,6 +15,15 @@ import (
 )
 
 func main() {
+	// The two services are mostly the same code, so the image holds one file under both names.
+	if filepath.Base(os.Args[0]) == "local-estimator" {
+		cli.Main(cli.EstimatorCommand())
+	} else {
+		cli.Main(command())
+	}
+}
+
+func command() *cobra.Command {
 	var flags cli.Aggregator
 	cmd := &cobra.Command{
 		Use: "aggregator",
@@ -42,5 +53,5 @@ The one that leads sends alarms to --webhook and --alertmanager.`,
 		},
 	}
 	flags.Bind(cmd.Flags())
-	cli.Main(cmd)
+	return cmd
 }

@@ -43,23 +43,6 @@ func (d *Daemon) Run(cmd *cobra.Command, start func(*pipeline.Client, prometheus
 	return err
 }
 
-// Estimator holds the flags of local-estimator.
-type Estimator struct {
-	Daemon
-	Options pipeline.EstimatorOptions
-}
-
-// Bind declares the flags.
-func (e *Estimator) Bind(flags *pflag.FlagSet) {
-	flags.StringSliceVar(&e.Options.Sites, "sites", nil, "`list` of the sites to serve (default all, shared with the other estimators)")
-	BindInterval(flags, &e.Options.Interval, "a site's reports")
-	BindMemory(flags, &e.Options.Memory)
-	flags.BoolVar(&e.Options.ShareValues, "share-values", false, "behind a leaf node, let the sensors' values in alerts and evidence go to the hub")
-	e.HTTP.Bind(flags)
-	e.Network.Bind(flags)
-	e.Network.BindStreams(flags)
-}
-
 // Aggregator holds the flags of aggregator.
 type Aggregator struct {
 	Daemon

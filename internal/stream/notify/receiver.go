@@ -96,13 +96,6 @@ func (e statusError) refusal() bool {
 	return e.code/100 == 4 && !busy && !e.wrongAddress()
 }
 
-// client follows no redirect: most turn a POST into a GET without its body, whose success would
-// pass for delivery, and the rest hand the address to another host as the referrer.
-var client = http.Client{
-	Timeout:       answerWithin,
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
-
 func post[T Notice | []postableAlert](ctx context.Context, u *url.URL, body T) error {
 	payload, err := json.Marshal(body)
 	if err != nil {
@@ -114,6 +107,9 @@ func post[T Notice | []postableAlert](ctx context.Context, u *url.URL, body T) e
 	}
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("User-Agent", "eigenfleet")
+	// No redirect is followed: most turn a POST into a GET without its body, whose success would
+	// pass for delivery, and the rest hand the address to another host as the referrer.
+	client := http.Client{Timeout: answerWithin, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	response, err := client.Do(request)
 	if err != nil {
 		return discreet(err)

@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// Estimator holds the flags of local-estimator.
+type Estimator struct {
+	Daemon
+	Options pipeline.EstimatorOptions
+}
+
+// Bind declares the flags.
+func (e *Estimator) Bind(flags *pflag.FlagSet) {
+	flags.StringSliceVar(&e.Options.Sites, "sites", nil, "`list` of the sites to serve (default all, shared with the other estimators)")
+	BindInterval(flags, &e.Options.Interval, "a site's reports")
+	BindMemory(flags, &e.Options.Memory)
+	flags.BoolVar(&e.Options.ShareValues, "share-values", false, "behind a leaf node, let the sensors' values in alerts and evidence go to the hub")
+	e.HTTP.Bind(flags)
+	e.Network.Bind(flags)
+	e.Network.BindStreams(flags)
+}
+
+// EstimatorCommand returns local-estimator.
+func EstimatorCommand() *cobra.Command {
+	var flags Estimator
+	cmd := &cobra.Command{
+		Use: "local-estimator",
+		Long: `Turn the rows of each site into a report of a few eigenpairs, and raise an
+alert when a site's rows are unlike its own past.
+
+One estimator serves many sites. Start more and they share the sites; stop one
+and its sites move. The model's settings come from the aggregator.`,
+		Example: `  local-estimator
+  local-estimator --nats nats://broker:4222 --http :9100
+  local-estimator --sites "Le Havre" --hub-domain hub`,
+		Args:        NoArgs,
+		Annotations: Service,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return flags.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work Work) {
+				flags.Options.Metrics = metrics
+				work.AddEstimator(client, flags.Options)
+				return work
+			})
+		},
+	}
+	flags.Bind(cmd.Flags())
+	return cmd
+}
