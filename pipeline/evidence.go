@@ -21,16 +21,26 @@ func (c *Client) Evidence(ctx context.Context, site, alarm string) (codec.Eviden
 	if !codec.IsID(alarm) {
 		return codec.Evidence{}, fmt.Errorf("%s is not the id of an alarm, which has 16 hexadecimal digits", names.Quote(alarm))
 	}
-	for _, in := range []store.Stream{store.Withheld, store.Evidence} {
-		m, err := c.store.Last(ctx, in, c.store.Subjects.Evidence(in, alarm, "*"))
-		if err != nil && !errors.Is(err, store.ErrNoStream) {
-			return codec.Evidence{}, err
-		}
-		if m.Seq != 0 && names.Site(m.Token()) == site {
-			return codec.DecodeEvidence(m.Data)
-		}
+	e, err := c.evidenceIn(ctx, store.Evidence, site, alarm)
+	if err != nil || !e.Withheld {
+		return e, err
 	}
-	return codec.Evidence{}, ErrNoEvidence
+	whole, err := c.evidenceIn(ctx, store.Withheld, site, alarm)
+	if errors.Is(err, ErrNoEvidence) || errors.Is(err, store.ErrDenied) {
+		return e, nil
+	}
+	return whole, err
+}
+
+func (c *Client) evidenceIn(ctx context.Context, in store.Stream, site, alarm string) (codec.Evidence, error) {
+	m, err := c.store.Last(ctx, in, c.store.Subjects.Evidence(in, alarm, "*"))
+	if err != nil && !errors.Is(err, store.ErrNoStream) {
+		return codec.Evidence{}, err
+	}
+	if m.Seq == 0 || names.Site(m.Token()) != site {
+		return codec.Evidence{}, ErrNoEvidence
+	}
+	return codec.DecodeEvidence(m.Data)
 }
 
 // Chart returns a site's scores over its latest rows, as of its last report. It is empty

@@ -9,12 +9,15 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/pipeline"
 	"github.com/eigenfleet/eigenfleet/test/harness"
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
@@ -65,6 +68,35 @@ func TestAPipelineWorksWithinLimits(t *testing.T) {
 			rig.Next(t, events)
 			aggregator.Ready()
 			estimator.Ready()
+		})
+	}
+}
+
+func TestAnAlarmIsRaisedWhereItsEvidenceCannotBeKept(t *testing.T) {
+	t.Parallel()
+	denying := func(subjects string) string {
+		return "jetstream {store_dir: STORE}\nno_auth_user: u\nauthorization {users: [{user: u, password: p, permissions: {publish: {deny: " + subjects + "}}}]}"
+	}
+	for name, config := range map[string]string{
+		"no room for the stream":        account("max_streams: 9"),
+		"no permission for the stream":  denying(`["$JS.API.STREAM.*.eigenfleet_default_evidence", "$JS.API.STREAM.MSG.GET.eigenfleet_default_evidence"]`),
+		"no permission for its subject": denying(`"eigenfleet.default.evidence.>"`),
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := rig.New(t, server(t, config).URL(), rig.Shape{Sites: 1, Columns: 2})
+			aggregator, estimator := r.Aggregator("--rank", "1"), r.Estimator()
+			r.Send(500)
+			ctx, client := rig.Context(t), rig.Client(t, r.URL)
+			producer := client.NewProducer(pipeline.ProducerOptions{})
+			shard := codec.Shard{Columns: []string{"sensor0", "sensor1"}, Values: slices.Repeat([]float64{1e4, 100}, 10)}
+			testkit.Check(t, errors.Join(producer.Publish(ctx, rig.Site(0), shard), producer.Flush(ctx)))
+			r.Reach(510)
+			if alarm, _, err := client.LastAlert(ctx, rig.Site(0)); err != nil || alarm.State != "alarm" {
+				t.Errorf("the last alert is %+v, %v", alarm, err)
+			}
+			estimator.Ready().WaitFor("evidence is lost")
+			aggregator.Ready()
 		})
 	}
 }
@@ -155,12 +187,14 @@ func TestTwoNodesAskForFewerReplicas(t *testing.T) {
 	r.Verify()
 	estimator.Ready()
 
-	// A store from before the relay gets one with as many copies as its events have.
+	// A store from before these streams gets them with as many copies as its others have.
 	js := rig.JetStream(t, url)
-	testkit.Check(t, js.DeleteStream(rig.Context(t), rig.StreamName("relay")))
-	testkit.Check(t, rig.Client(t, url).Ensure(rig.Context(t)))
-	if replicas := rig.Stream(t, js, "relay", nil).Config.Replicas; replicas != 2 {
-		t.Errorf("the relay has %d replicas", replicas)
+	for _, kind := range []string{"relay", "evidence"} {
+		testkit.Check(t, js.DeleteStream(rig.Context(t), rig.StreamName(kind)))
+		testkit.Check(t, rig.Client(t, url).Ensure(rig.Context(t)))
+		if replicas := rig.Stream(t, js, kind, nil).Config.Replicas; replicas != 2 {
+			t.Errorf("the stream %s has %d replicas", kind, replicas)
+		}
 	}
 }
 

@@ -45,7 +45,7 @@ func (t *Term) putEvidence(ctx context.Context, in store.Stream, s *loadedSite, 
 	}
 	if errors.Is(err, store.ErrNoStream) {
 		t.Store.Sparse.Warn().Str("site", names.Printable(s.name)).
-			Msgf("an alarm's evidence is lost, because there is no %s stream; make room for it, and restart the estimator", in)
+			Msgf("an alarm's evidence is lost, because there is no %s stream; allow it on the broker, and restart the estimator", in)
 	} else if err != nil {
 		t.Store.Sparse.Warn().Err(err).Str("site", names.Printable(s.name)).Msg("an alarm's evidence is lost")
 	}

@@ -17,6 +17,9 @@ import (
 // Last implements [store.Backend]. It asks the stream's leader: nats.go would ask any
 // replica of a stream that allows it, and a replica can be behind.
 func (c *Conn) Last(ctx context.Context, s store.Stream, subject string) (store.Message, error) {
+	if c.lacks(s) {
+		return store.Message{}, store.ErrNoStream
+	}
 	request, err := json.Marshal(map[string]string{"last_by_subj": subject})
 	if err != nil {
 		return store.Message{}, store.Final(err)
@@ -53,6 +56,9 @@ func (c *Conn) Last(ctx context.Context, s store.Stream, subject string) (store.
 
 // Put implements [store.Backend].
 func (c *Conn) Put(ctx context.Context, s store.Stream, m store.Message, f store.Fence) (seq uint64, err error) {
+	if c.lacks(s) {
+		return 0, store.ErrNoStream
+	}
 	if c.link.refuses(m.Subject) {
 		return 0, store.Final(store.ErrDenied)
 	}

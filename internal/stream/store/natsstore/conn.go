@@ -54,11 +54,12 @@ type Conn struct {
 
 	mu      sync.Mutex
 	handles map[store.Stream]jetstream.Stream
+	lacking map[store.Stream]bool // the streams that Ensure has gone without
 }
 
 // Connect reaches the broker at url, and then reconnects for as long as it is open.
 func Connect(ctx context.Context, url string, opts Options, natsOpts ...nats.Option) (*Conn, error) {
-	c := &Conn{opts: opts, link: newLink(opts.Logger), handles: map[store.Stream]jetstream.Stream{}}
+	c := &Conn{opts: opts, link: newLink(opts.Logger), handles: map[store.Stream]jetstream.Stream{}, lacking: map[store.Stream]bool{}}
 	c.Store = store.New(c, store.Options{Pipeline: opts.Pipeline, Clock: clock.System{}, Log: opts.Logger, Wait: opts.Wait})
 	var err error
 	if c.NATS, err = c.dial(ctx, url, append(c.link.options(), natsOpts...)); err != nil {

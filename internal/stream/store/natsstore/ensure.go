@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
@@ -42,17 +41,6 @@ func (c *Conn) Ensure(ctx context.Context) error {
 		if setup := (&streamSetup{sizer: sizer, stream: s}); err == nil {
 			err = setup.repeat(ctx, setup.ensureEvidence)
 		}
-	}
-	return err
-}
-
-// ensureEvidence goes without a stream for which a broker has no room, or no permission.
-func (s *streamSetup) ensureEvidence(ctx context.Context) error {
-	want := s.streamConfig(s.stream)
-	info, err := s.bringTo(ctx, want)
-	if info == nil && (hasCode(err, codeTooManyStreams, codeNoStorage, codeOverlap) || errors.Is(err, nats.ErrPermissionViolation)) {
-		s.opts.Logger.Warn().Err(advise(err)).Msg("without the stream " + want.Name + ", alarms are raised but their evidence is not kept")
-		return nil
 	}
 	return err
 }

@@ -3,7 +3,6 @@ package natsstore
 import (
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nuid"
@@ -17,22 +16,9 @@ const (
 	metadataIdentity = "eigenfleet.id"
 )
 
-// evidenceAge is how long evidence is kept after it was last extended.
-const evidenceAge = 30 * 24 * time.Hour
-
 // allStreams lacks the relay and those of evidence, which a pipeline can do without.
 var allStreams = []store.Stream{
 	store.Shards, store.Checkpoints, store.Reports, store.Events, store.Alerts, store.Rejected, store.Settings, store.State,
-}
-
-// AtLeaf reports whether the connection is to a leaf node whose streams a hub copies.
-func (c *Conn) AtLeaf() bool { return c.opts.HubDomain != "" }
-
-func (c *Conn) evidenceStreams() []store.Stream {
-	if c.AtLeaf() {
-		return []store.Stream{store.Evidence, store.Withheld}
-	}
-	return []store.Stream{store.Evidence}
 }
 
 // isHistory reports whether a stream drops its oldest messages when it is full. The others
