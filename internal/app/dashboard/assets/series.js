@@ -24,6 +24,13 @@ export function axisOf(chart) {
   };
 }
 
+// thinning says where rows are left out, since a line through fewer points looks calmer.
+function thinning({rows}) {
+  const full = rows.filter((row, i) => rows[i + 2] === row + 2);
+  if (rows.at(-1) - rows[0] < rows.length) return '';
+  return full.length ? `. Before row ${count(full[0])}${full.at(-1) + 2 < rows.at(-1) ? ` and after ${count(full.at(-1) + 2)}` : ''}, only some rows are drawn.` : '. Only some rows are drawn.';
+}
+
 // Every chart of a page has the same margin, so that they line up.
 const left = 58;
 
@@ -35,7 +42,7 @@ function plot(box, chart, spans, {label, v, rules, lines, reading}) {
   const f = frame(box, left), axis = axisOf(chart), {u, places} = axis;
   const redraw = () => {
     const at = chart.rows.indexOf(cursor);
-    show(box.nextElementSibling, at < 0 ? axis.range : `${axis.label(at)}: ${reading(at)}`);
+    show(box.nextElementSibling, at < 0 ? axis.range + thinning(chart) : `${axis.label(at)}: ${reading(at)}`);
     f.draw(`${label}. ${axis.range}.`,
       spans.filter(span => span.to >= chart.rows[0] && span.from <= chart.rows.at(-1)).map(span => {
         const x = f.x(axis.ofRow(span.from)), width = Math.max(f.x(axis.ofRow(span.to)) - x, 2).toFixed(1);
