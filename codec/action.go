@@ -47,15 +47,7 @@ func EncodeAction(a Action) ([]byte, error) {
 
 // DecodeAction is the inverse of [EncodeAction].
 func DecodeAction(payload []byte) (Action, error) {
-	a := Action{Format: Format}
-	err := decodeJSON(payload, &a)
-	if err == nil {
-		err = a.validate()
-	}
-	if err != nil {
-		return Action{}, classify("action", err)
-	}
-	return a, nil
+	return decodeValid("action", payload, Action{Format: Format})
 }
 
 func (a Action) validate() error {

@@ -133,15 +133,7 @@ func EncodeAlert(a Alert) ([]byte, error) {
 
 // DecodeAlert is the inverse of [EncodeAlert].
 func DecodeAlert(payload []byte) (Alert, error) {
-	a := Alert{Format: Format}
-	err := decodeJSON(payload, &a)
-	if err == nil {
-		err = a.validate()
-	}
-	if err != nil {
-		return Alert{}, classify("alert", err)
-	}
-	return a, nil
+	return decodeValid("alert", payload, Alert{Format: Format})
 }
 
 func (a Alert) validate() error {

@@ -97,15 +97,7 @@ func EncodeEvidence(e Evidence) ([]byte, error) {
 
 // DecodeEvidence is the inverse of [EncodeEvidence].
 func DecodeEvidence(payload []byte) (Evidence, error) {
-	e := Evidence{Format: Format}
-	err := decodeJSON(payload, &e)
-	if err == nil {
-		err = e.validate()
-	}
-	if err != nil {
-		return Evidence{}, classify("evidence", err)
-	}
-	return e, nil
+	return decodeValid("evidence", payload, Evidence{Format: Format})
 }
 
 func (e Evidence) validate() error {

@@ -101,6 +101,18 @@ func decodeJSON[T any](payload []byte, v *T) error {
 	return explainJSON(json.Unmarshal(payload, v))
 }
 
+// decodeValid reads JSON over the defaults in v, and checks the result.
+func decodeValid[T interface{ validate() error }](kind string, payload []byte, v T) (T, error) {
+	err := decodeJSON(payload, &v)
+	if err == nil {
+		err = v.validate()
+	}
+	if err != nil {
+		return *new(T), classify(kind, err)
+	}
+	return v, nil
+}
+
 // explainJSON rewords an error of encoding/json without Go's types.
 func explainJSON(err error) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {

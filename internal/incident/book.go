@@ -237,6 +237,9 @@ const (
 	Normal State = "normal"
 )
 
+// Unattended reports whether the site is in alarm, and neither acknowledged nor silenced.
+func (s State) Unattended() bool { return s == Alarm || s == Silent }
+
 // State returns that of a site at some time.
 func (b *Book) State(site string, now time.Time) State {
 	_, silenced := b.Silence(site, now)

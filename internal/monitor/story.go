@@ -3,7 +3,6 @@ package monitor
 import (
 	"cmp"
 	"slices"
-	"strconv"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -81,8 +80,5 @@ func leading(columns []string, blame []float64) []codec.Contribution {
 	return detect.Leading(all, 1)
 }
 
-// rounded keeps six digits, so that processors which round differently agree.
-func rounded(x float64) float64 {
-	short, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 6, 64), 64) // it is a number
-	return short
-}
+// rounded keeps the digits that an alert has.
+func rounded(x float64) float64 { return detect.Rounded(x, 6) }

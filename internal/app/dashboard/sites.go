@@ -60,7 +60,7 @@ func (d *Dashboard) rankedSites(ctx context.Context) ([]pipeline.Site, error) {
 // are silenced or are not in the model.
 func (s site) urgency() int {
 	switch {
-	case s.State == incident.Alarm || s.State == incident.Silent:
+	case s.State.Unattended():
 		return 3
 	case s.Alarm:
 		return 2

@@ -69,10 +69,7 @@ func Sites(w io.Writer, sites []Site, now time.Time) error {
 // Unattended writes the fleet-wide events and the latest alarms that are open and that nobody
 // is seeing to, after a blank line.
 func Unattended(w io.Writer, book *incident.Book, now time.Time) error {
-	open := slices.DeleteFunc(book.Open(), func(n incident.Incident) bool {
-		_, silenced := book.Silence(n.Site, now)
-		return silenced || n.Ack != nil
-	})
+	open := slices.DeleteFunc(book.Open(), func(n incident.Incident) bool { return !book.State(n.Site, now).Unattended() })
 	if len(open) == 0 {
 		return nil
 	}

@@ -126,11 +126,9 @@ type scored struct {
 
 func (r *scored) beyond(l pca.Limits) bool { return r.t2 > l.T2 || r.spe > l.SPE }
 
-func present(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
-
 // blank reports whether every cell is missing or infinite. Such a row is no evidence
 // either way.
-func (r *scored) blank() bool { return r.t2 == 0 && !slices.ContainsFunc(r.cells, present) }
+func (r *scored) blank() bool { return r.t2 == 0 && !slices.ContainsFunc(r.cells, Present) }
 
 // step takes one row, and reports whether the site changes state with it.
 func (d *Detector) step(s *State, r *scored) bool {

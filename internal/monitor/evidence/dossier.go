@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strconv"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 )
 
 const (
@@ -107,8 +107,8 @@ func (d *dossier) assess(a *codec.Alert, rows [][]float64, judge Judge) (points 
 		for _, p := range points {
 			p[at+1] += l.offset
 		}
-		if far := describe(c, latest, at, mean(excesses(latest, at))); far > 0 && present(far) && usual >= 0 {
-			c.Sigma = rounded(min(far/usual, mostSigma), 3)
+		if far := describe(c, latest, at, mean(excesses(latest, at))); far > 0 && detect.Present(far) && usual >= 0 {
+			c.Sigma = detect.Rounded(min(far/usual, mostSigma), 3)
 		}
 	}
 	return points, onset
@@ -141,7 +141,7 @@ func (d *dossier) measure(values, cells []float64, judge Judge) {
 // excesses lists how far a lead was above what was expected, where both are known.
 func excesses(points [][]float64, at int) (list []float64) {
 	for _, p := range points {
-		if x := p[at] - p[at+1]; present(x) {
+		if x := p[at] - p[at+1]; detect.Present(x) {
 			list = append(list, x)
 		}
 	}
@@ -180,10 +180,10 @@ func describe(c *codec.Contribution, points [][]float64, at int, excess float64)
 	}
 	sign := math.Copysign(1, excess)
 	p := slices.MaxFunc(points, func(p, q []float64) int { return cmp.Compare(sign*(p[at]-p[at+1]), sign*(q[at]-q[at+1])) })
-	if present(p[at]) {
+	if detect.Present(p[at]) {
 		c.Observed = new(p[at])
 	}
-	if expected := beside(p[at+1], p[at]); present(expected) {
+	if expected := beside(p[at+1], p[at]); detect.Present(expected) {
 		c.Expected = &expected
 	}
 	return sign * (p[at] - p[at+1])
@@ -204,7 +204,7 @@ func (d *dossier) evidence(site string, limit float64) codec.Evidence {
 		trace := codec.Trace{Column: l.name}
 		for p := range slices.Chunk(points, d.size()) {
 			observed, expected := p[headSize+2*k], p[headSize+2*k+1]
-			if !present(observed) {
+			if !detect.Present(observed) {
 				observed = math.NaN()
 			}
 			trace.Observed, trace.Expected = append(trace.Observed, observed), append(trace.Expected, beside(expected, observed))
@@ -221,13 +221,7 @@ func beside(expected, observed float64) float64 {
 	if ratio := math.Abs(expected / (observed - expected)); ratio > 100 {
 		digits = 3 + int(math.Ceil(math.Log10(min(ratio, 1e13))))
 	}
-	return rounded(expected, digits)
-}
-
-// rounded keeps some digits, which saves room and lets processors that round differently agree.
-func rounded(x float64, digits int) float64 {
-	short, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', digits, 64), 64) // it reads all that it writes
-	return short
+	return detect.Rounded(expected, digits)
 }
 
 // mean is 0 for no numbers, and so are median and spread.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -29,17 +30,15 @@ func milliseconds(nanoseconds int64) float64 {
 
 // chartOf returns the heads of some points of a size.
 func chartOf(points []float64, size int, limit float64) codec.Chart {
-	c := codec.Chart{Limit: rounded(limit, 4), Rows: []int64{}}
+	c := codec.Chart{Limit: detect.Rounded(limit, 4), Rows: []int64{}}
 	for p := range slices.Chunk(points, size) {
-		c.Rows, c.Times, c.Scores = append(c.Rows, int64(p[atRow])), append(c.Times, p[atTime]), append(c.Scores, rounded(p[atScore], 4))
+		c.Rows, c.Times, c.Scores = append(c.Rows, int64(p[atRow])), append(c.Times, p[atTime]), append(c.Scores, detect.Rounded(p[atScore], 4))
 	}
-	if !slices.ContainsFunc(c.Times, present) {
+	if !slices.ContainsFunc(c.Times, detect.Present) {
 		c.Times = nil
 	}
 	return c
 }
-
-func present(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
 // thinned keeps one point of every stride rows: that with the highest score, so that no peak
 // is lost.

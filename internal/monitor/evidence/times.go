@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
 )
 
 const (
@@ -76,5 +77,5 @@ func (t *times) step() float64 {
 			steps = append(steps, to.Sub(from).Seconds())
 		}
 	}
-	return rounded(median(steps), 4)
+	return detect.Rounded(median(steps), 4)
 }

@@ -85,7 +85,7 @@ func (m *Metrics) count(book *incident.Book, now time.Time) {
 		if !slices.Contains(reasons, l.reason) {
 			l.reason = codec.ReasonDeviation // the fleet monitor gives none
 		}
-		if !slices.Contains(handlings, l.handling) {
+		if l.handling.Unattended() {
 			l.handling = unhandled
 		}
 		if counts[l]++; l.reason == codec.ReasonSilent {

@@ -36,13 +36,16 @@ func (c *Conn) Ensure(ctx context.Context) error {
 		return err
 	}
 	setup := &streamSetup{sizer: sizer, stream: relay}
-	err := setup.repeat(ctx, setup.ensureRelay)
+	if err := setup.repeat(ctx, setup.ensureRelay); err != nil {
+		return err
+	}
 	for _, s := range c.evidenceStreams() {
-		if setup := (&streamSetup{sizer: sizer, stream: s}); err == nil {
-			err = setup.repeat(ctx, setup.ensureEvidence)
+		setup := &streamSetup{sizer: sizer, stream: s}
+		if err := setup.repeat(ctx, setup.ensureEvidence); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 // A streamSetup brings one stream to its configuration, over repeated tries.
