@@ -19,7 +19,7 @@ import (
 )
 
 // released is the commit whose names, flags, routes, fields and stores must keep working.
-const released = "a46d641"
+const released = "3b3ecef"
 
 var (
 	programs = []string{"eigenfleet", "producer", "local-estimator", "aggregator"}
