@@ -10,6 +10,12 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
+// The values of [Alert.State].
+const (
+	StateAlarm     = "alarm"
+	StateRecovered = "recovered"
+)
+
 // The values of [Alert.Reason]. An alert from the fleet monitor has none.
 const (
 	// ReasonDeviation is an alarm for rows that are unlike the site's normal ones.
@@ -43,7 +49,7 @@ type Alert struct {
 	// Format is set by [EncodeAlert].
 	Format int    `json:"format"`
 	Site   string `json:"site"`
-	// State is "alarm" or "recovered".
+	// State is StateAlarm or StateRecovered.
 	State string    `json:"state"`
 	Time  time.Time `json:"time"`
 	// Revision is that of the model which the rows were scored against, or 0 if
@@ -140,7 +146,7 @@ func (a Alert) validate() error {
 	if err := names.Check(a.Site); err != nil {
 		return fmt.Errorf("site %w", err)
 	}
-	if a.State != "alarm" && a.State != "recovered" {
+	if a.State != StateAlarm && a.State != StateRecovered {
 		return fmt.Errorf("state %s is neither alarm nor recovered", names.Quote(a.State))
 	}
 	if a.Incident != "" && !IsID(a.Incident) {

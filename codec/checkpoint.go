@@ -44,11 +44,11 @@ type Checkpoint struct {
 	// Last holds each column's last value, or NaN if it has had none. It may be
 	// empty.
 	Last []float64 `json:"last"`
-	// Alert is the state of the fleet monitor's alarm, which is stored but not read here.
+	// Alert is the state of the fleet monitor up to format 5. It is not read here.
 	Alert   json.RawMessage `json:"alert"`
 	Updated time.Time       `json:"updated"`
-	// Monitor and Screen are the states of the site monitor and of the search for
-	// wild cells, which are not read here either. Both may be empty.
+	// Monitor is the state of the site monitor up to format 5, and Screen that of the search
+	// for wild cells. They are not read here either, and both may be empty.
 	Monitor []byte `json:"monitor,omitempty"`
 	Screen  []byte `json:"screen,omitempty"`
 	// Outbox holds the encoded alerts that were to be published next.
@@ -69,6 +69,19 @@ type Checkpoint struct {
 	// Recorder holds the latest rows and scores, and the evidence of an open incident. It is
 	// not read here, and may be empty.
 	Recorder []byte `json:"recorder,omitempty"`
+	// Detectors holds the state of each detector that watches the site, Alarm what their alerts
+	// have said so far, and Clock what is known of the rows' times. None is read here.
+	Detectors []DetectorState `json:"detectors,omitempty"`
+	Alarm     []byte          `json:"alarm,omitempty"`
+	Clock     []byte          `json:"clock,omitempty"`
+}
+
+// DetectorState is all that one detector needs to carry on. Each has its own Version, so a new
+// or changed detector needs no new format.
+type DetectorState struct {
+	Name    string `json:"name"`
+	Version int64  `json:"version"`
+	State   []byte `json:"state"`
 }
 
 // A checkpoint is a magic number, a checksum of all that follows the checksum, a

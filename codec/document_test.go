@@ -42,6 +42,13 @@ func sampleNotes() (notes, ignored []codec.Note) {
 }
 
 func sampleCheckpoint() codec.Checkpoint {
+	c := fifthCheckpoint()
+	c.Alarm, c.Clock = []byte{1, 9}, []byte{1, 4}
+	c.Detectors = []codec.DetectorState{{Name: "sensor", Version: 1, State: []byte{0, 255}}, {Name: "baseline", Version: 3, State: []byte{7}}}
+	return c
+}
+
+func fifthCheckpoint() codec.Checkpoint {
 	c := fourthCheckpoint()
 	c.Recorder = []byte{1, 0, 7}
 	return c
@@ -343,8 +350,8 @@ func TestInconsistentCheckpointIsNotWritten(t *testing.T) {
 func errorOf[T any](_ T, err error) error { return err }
 
 func TestNewerCheckpointIsToldFromDamage(t *testing.T) {
-	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x06\x00\x00\x00anything")))
-	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 6") {
+	_, err := codec.DecodeCheckpoint(seal([]byte("EIGFCKPT....\x07\x00\x00\x00anything")))
+	if !errors.Is(err, codec.ErrNewerFormat) || errors.Is(err, codec.ErrDamaged) || !strings.Contains(err.Error(), "version 7") {
 		t.Error(err)
 	}
 }

@@ -17,7 +17,7 @@ const Format = 1
 
 // CheckpointFormat is the same for checkpoints. It rises with every new field, since
 // an estimator that passed over one would drop it from the next checkpoint.
-const CheckpointFormat = 5
+const CheckpointFormat = 6
 
 var (
 	// ErrNewerFormat marks a payload whose version is above this package's. It may

@@ -30,6 +30,7 @@ const (
 	keyLag     = "eigenfleet.lag"
 	keyFields  = "eigenfleet.fields"
 	keyNotes   = "eigenfleet.notes"
+	keyHistory = "eigenfleet.history"
 )
 
 const (
@@ -83,6 +84,10 @@ type Shard struct {
 	Raw, Chosen bool
 	// Notes become warnings of the model.
 	Notes []Note
+	// History says that the Source is a finished record, sent in the order in which its rows
+	// were taken. A time that goes back within it is then a change of clock and not a late row,
+	// and the pauses between its shards are not the site's pace.
+	History bool
 }
 
 // Rows returns the number of rows in s.
@@ -103,9 +108,12 @@ func AppendShard(dst []byte, s Shard) ([]byte, error) {
 	}
 	// What changes from shard to shard goes with the record batch, and so a
 	// decoder sees the same schema each time.
-	columns := columnsJSON(s.Columns)
+	columns, history := columnsJSON(s.Columns), ""
+	if s.History {
+		history = "true"
+	}
 	ofSchema := metadata(keyFormat, strconv.Itoa(Format), keyColumns, columns, keyMissing, s.Missing,
-		keyEvery, nanoseconds(s.Every), keyLag, nanoseconds(s.Lag), keyFields, s.fieldsText())
+		keyEvery, nanoseconds(s.Every), keyLag, nanoseconds(s.Lag), keyFields, s.fieldsText(), keyHistory, history)
 	offset, notes := "", s.notesJSON()
 	if s.Source != "" {
 		offset = strconv.FormatInt(s.Offset, 10)
@@ -158,7 +166,7 @@ func ShardRows(columns []string, source string, maxBytes int) int {
 
 // Fit is [ShardRows] for a shard like s, with its times and notes.
 func (s Shard) Fit(maxBytes int) int {
-	if s.Times == nil && s.Notes == nil && s.Every+s.Lag == 0 && !s.Raw {
+	if s.Times == nil && s.Notes == nil && s.Every+s.Lag == 0 && !s.Raw && !s.History {
 		return ShardRows(s.Columns, s.Source, maxBytes)
 	}
 	room := min(maxBytes, limits.ShardBytes) - shardFraming - extrasFraming - len(columnsJSON(s.Columns)) - len(s.Source) - len(s.notesJSON())

@@ -200,6 +200,9 @@ func (s *Shard) readMetadata(m arrow.Metadata) error {
 	if fields, ok := m.GetValue(keyFields); ok {
 		s.Raw, s.Chosen = true, fields == fieldsChosen
 	}
+	if history, ok := m.GetValue(keyHistory); ok {
+		s.History = history == "true"
+	}
 	if text, ok := m.GetValue(keyNotes); ok {
 		var notes []Note
 		if len(text) > 8*limits.Notes*(limits.NoteBytes+limits.NameBytes) || json.Unmarshal([]byte(text), &notes) != nil {

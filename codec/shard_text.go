@@ -3,7 +3,6 @@ package codec
 import (
 	"errors"
 
-	"github.com/eigenfleet/eigenfleet/internal/input/join"
 	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 )
 
@@ -12,19 +11,17 @@ func (d *ShardDecoder) decodeText(message []byte) (shards []Shard, _ error) {
 	if d.text == nil {
 		d.text = payload.NewReader(payload.Rules{})
 	}
-	blocks, err := d.text.Read(message, payload.Origin{Fixed: true})
+	batches, err := d.text.Read(message, payload.Origin{Fixed: true})
 	if version, stated := errors.AsType[payload.VersionError](err); stated && version > Format {
 		err = checkFormat(int64(version))
 	}
 	if err != nil {
 		return nil, err
 	}
-	for _, b := range blocks {
-		s := Shard{Columns: b.Columns, Width: b.Width, Values: b.Values, Times: b.Times, Source: b.Source, Offset: b.Offset, Ignored: b.Ignored, Raw: true}
-		if b.Joined {
-			s.Every = join.Exact
-		}
-		shards = append(shards, s)
+	for _, b := range batches {
+		shards = append(shards, Shard{
+			Columns: b.Columns, Width: b.Width, Values: b.Values, Times: b.Times, Source: b.Source, Offset: b.Offset, Ignored: b.Ignored, Every: b.Every, Raw: b.Raw,
+		})
 	}
 	return shards, nil
 }

@@ -81,7 +81,7 @@ func TestFormat1StaysReadable(t *testing.T) {
 }
 
 func TestCheckpointsOfLaterFormatsStayReadable(t *testing.T) {
-	for format, want := range map[string]codec.Checkpoint{"format2": secondCheckpoint(), "format3": thirdCheckpoint(), "format4": fourthCheckpoint()} {
+	for format, want := range map[string]codec.Checkpoint{"format2": secondCheckpoint(), "format3": thirdCheckpoint(), "format4": fourthCheckpoint(), "format5": fifthCheckpoint()} {
 		payload, err := os.ReadFile(filepath.Join("testdata", format, "checkpoint.bin"))
 		testkit.Check(t, err)
 		at.Equal(t, decoded(t, codec.DecodeCheckpoint, payload), want)

@@ -24,7 +24,7 @@ func (c *Client) Acknowledge(ctx context.Context, site, by string) (codec.Alert,
 	if err != nil {
 		return alarm, err
 	}
-	if alarm.State != "alarm" {
+	if alarm.State != codec.StateAlarm {
 		return alarm, ErrNoAlarm
 	}
 	return alarm, record.SaveAction(ctx, c.store, codec.Action{Kind: codec.ActionAck, Site: site, Alarm: alarm.ID(), By: by, Time: time.Now()})

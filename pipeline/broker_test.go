@@ -117,6 +117,7 @@ func TestSettingsThatWouldLoseDataAreRepairedAndOthersKept(t *testing.T) {
 }
 
 func TestAUsersStreamStoresEveryEventOnce(t *testing.T) {
+	t.Parallel()
 	for name, before := range map[string]func(*rig){
 		"of a new pipeline": func(*rig) {},
 		"of a pipeline from before the relay": func(r *rig) {

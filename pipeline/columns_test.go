@@ -50,6 +50,7 @@ func TestJoinedRowsDoNotWaitForASensorThatASiteLacks(t *testing.T) {
 }
 
 func TestColumnsAreAddedAndDroppedWhileItRuns(t *testing.T) {
+	t.Parallel()
 	for _, named := range [][]string{nil, {"flow", "temp", "rssi2"}} {
 		t.Run(fmt.Sprint(named), func(t *testing.T) {
 			r, settings := newRig(t), single

@@ -46,6 +46,7 @@ func (r *rig) wantRows(want string, warnings ...string) *pca.Model {
 }
 
 func TestOnlyReadingsBecomeColumns(t *testing.T) {
+	t.Parallel()
 	for name, want := range map[string]string{
 		"homegrown.json":       "[flow pressure temp]",
 		"unsynced-clock.json":  "[flow pressure temp]",

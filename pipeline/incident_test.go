@@ -12,6 +12,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -32,6 +33,7 @@ func failing(seed uint64, faulty int) codec.Shard {
 }
 
 func TestAnAlarmInOldRowsHasTheirTimeAndItsEvidence(t *testing.T) {
+	t.Parallel()
 	joined := standardized
 	joined.Every = time.Hour
 	for name, settings := range map[string]pipeline.Settings{"rows": standardized, "joined readings": joined} {
@@ -58,7 +60,7 @@ func TestAnAlarmInOldRowsHasTheirTimeAndItsEvidence(t *testing.T) {
 // wantExplained checks an alarm that the rows of failing have raised.
 func (r *rig) wantExplained(a codec.Alert) {
 	r.t.Helper()
-	if c := a.Columns[0]; c.Direction != codec.DirectionLow || math.Abs(*c.Observed-*c.Expected+25*noise) > 5*noise || strings.Contains(incident.Cause(a), ";") {
+	if c := a.Columns[0]; c.Direction != codec.DirectionLow || math.Abs(*c.Observed-*c.Expected+25*noise) > 5*noise || strings.Contains(monitor.Cause(a), ";") {
 		r.t.Errorf("the alarm reads %s", incident.Sentence(a))
 	}
 	e, err := r.Evidence(r.ctx, a.Site, a.ID())

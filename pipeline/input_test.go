@@ -114,6 +114,7 @@ func TestOtherColumnsAreRefusedUntilTheSitesAreForgotten(t *testing.T) {
 }
 
 func TestMissingCells(t *testing.T) {
+	t.Parallel()
 	nan := math.NaN()
 	sent := []float64{nan, 1, 1, 1, 1, 2, 3, 4, 2, math.Inf(1), 5, 7, 4, 3, 1, 9, 6, 8, nan, nan, 0, 5, 2, 2}
 	for policy, want := range map[string][]float64{

@@ -1,61 +1,62 @@
 package pipeline
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/aggregate"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
 // HistoryRows is how many rows a site needs before the site monitor judges it
 // without help from the fleet.
-const HistoryRows = monitor.ReadyRows
+const HistoryRows = baseline.ReadyRows
 
 // fleetColumns is the most for which a replay fits a model. It holds every site in memory.
 const fleetColumns = 512
 
-// A Replay runs the site monitor over history, with no broker. It raises the alerts
+// A Replay runs an estimator's engine over history, with no broker. It raises the alerts
 // that a pipeline would, given the same rows in the same order, except those for
 // silence. Their Time is zero. A Replay is not safe for concurrent use.
 type Replay struct {
 	// OnEvidence, unless it is nil, gets the evidence of each alarm once that is complete, or
 	// its site is finished.
 	OnEvidence func(codec.Evidence)
+	// OnWarning, unless it is nil, is told when a site's rows are first late, when its clock
+	// changes, and of a value that is too large.
+	OnWarning func(site, warning string)
 	// KeepFleet, set before the first row, keeps what [Replay.Fleet] needs.
 	KeepFleet bool
+	// History says of the next rows what [codec.Shard.History] does.
+	History bool
 
-	columns  []string
 	settings config.Settings
 	pinAfter int64
-	sites    map[string]*replayed
-	latest   *replayed
+	engine   *site.Engine
+	sites    map[string]*site.State
+	latest   *site.State
+	batch    [1]row.Batch
+	time     [1]int64
 
 	// What a new site borrows. It is renewed when the rows have doubled, so its cost
 	// is in proportion to theirs and depends on their order alone.
-	tallies       *site.Decoder
 	merge         *aggregate.Merge
-	typical       *monitor.Typical
+	model         *pca.Model
 	rows, modeled int64
 	reports       map[string]*record.Report // by token, under KeepFleet
-}
-
-type replayed struct {
-	rows     int64
-	monitor  *monitor.Monitor
-	recorder *evidence.Recorder
-	tally    *site.Tally // nil if there is no use for a model
 }
 
 // NewReplay returns a replay of rows with the given columns. Unless pinAfter is 0,
@@ -67,40 +68,79 @@ func NewReplay(columns []string, settings Settings, pinAfter int64) (*Replay, er
 	if !config.Settings(settings).MonitorsSites() {
 		return nil, ErrNoSiteMonitor
 	}
-	r := &Replay{columns: slices.Clone(columns), settings: config.Settings(settings), pinAfter: pinAfter, sites: map[string]*replayed{}, reports: map[string]*record.Report{}}
+	r := &Replay{settings: config.Settings(settings), pinAfter: pinAfter, sites: map[string]*site.State{}, reports: map[string]*record.Report{}}
+	r.engine = site.NewEngine(r.settings, names.Layout{First: slices.Clone(columns)})
+	r.engine.WholeCharts, r.engine.Options.FleetModel = true, func() *pca.Model { return r.model }
 	r.merge = aggregate.NewMerge(r.settings, names.Layout{}, nil)
-	r.tallies = site.NewDecoder(r.settings, names.Layout{First: r.columns})
-	return r, r.merge.Open(r.columns)
+	return r, r.merge.Open(r.engine.Columns())
 }
 
 // Observe takes a site's next row and returns the alerts due. A cell that is not
-// finite is missing.
-func (r *Replay) Observe(name string, row []float64) ([]codec.Alert, error) {
-	return r.ObserveAt(name, codec.NoTime, row)
+// finite is missing, and so is one that is too large for a pipeline to take.
+func (r *Replay) Observe(name string, cells []float64) ([]codec.Alert, error) {
+	return r.ObserveAt(name, codec.NoTime, cells)
 }
 
 // ObserveAt is Observe for a row with its own time, as in [codec.Shard.Times].
-func (r *Replay) ObserveAt(name string, at int64, row []float64) ([]codec.Alert, error) {
-	if len(row) != len(r.columns) {
-		return nil, fmt.Errorf("a row has %d values for %d columns", len(row), len(r.columns))
+func (r *Replay) ObserveAt(name string, at int64, cells []float64) ([]codec.Alert, error) {
+	if p := len(r.engine.Columns()); len(cells) != p {
+		return nil, fmt.Errorf("a row has %d values for %d columns", len(cells), p)
 	}
 	s, err := r.site(name)
 	if err != nil {
 		return nil, err
 	}
-	raised := site.Judge(s.monitor, s.recorder, s.rows, at, row, monitor.Options{Alpha: r.settings.Alpha, Frozen: r.pinAfter > 0 && s.rows >= r.pinAfter})
-	for i := range raised {
-		raised[i].Columns = append([]codec.Contribution{}, raised[i].Columns...)
+	b := &r.batch[0]
+	*b = row.Batch{Width: len(cells), Values: r.inRange(name, cells), History: r.History}
+	if at != codec.NoTime {
+		r.time[0], b.Times = at, r.time[:]
 	}
-	r.pass(s.recorder.Final())
-	if s.tally != nil && site.CheckRange(row, r.columns) == nil {
-		s.tally.TakeRow(row, r.settings.Missing)
+	r.engine.SetInterval(b)
+	if err := r.engine.Arrange(r.batch[:]); err != nil {
+		return nil, err
 	}
-	r.latest, r.rows, s.rows = s, r.rows+1, s.rows+1
-	return raised, nil
+	r.engine.Options.Frozen = r.pinAfter > 0 && s.Seen() >= r.pinAfter
+	// All rows arrive at one moment, so only their own times finish an interval.
+	taken, err := s.Take(r.batch[:], site.Arrival{Stored: time.Unix(0, 0)})
+	r.latest, r.rows = s, r.rows+1
+	return r.deliver(name, s, taken), err
 }
 
-func (r *Replay) site(name string) (*replayed, error) {
+// Flush returns the alerts of a site's last rows, which under Settings.Every wait for later ones.
+func (r *Replay) Flush(name string) []codec.Alert {
+	s := r.sites[name]
+	if s == nil {
+		return nil
+	}
+	return r.deliver(name, s, s.TakeDue(site.Arrival{Stored: time.Unix(0, math.MaxInt64)}))
+}
+
+func (r *Replay) deliver(name string, s *site.State, taken site.Taken) []codec.Alert {
+	r.warn(name, taken.Warning)
+	r.pass(s.Recorder().Final())
+	for i, a := range taken.Alerts {
+		taken.Alerts[i].Columns = append([]codec.Contribution{}, a.Columns...)
+	}
+	return taken.Alerts
+}
+
+func (r *Replay) warn(name, warning string) {
+	if warning != "" && r.OnWarning != nil {
+		r.OnWarning(name, warning)
+	}
+}
+
+// inRange returns a row without the values for which a pipeline would reject its shard.
+func (r *Replay) inRange(name string, cells []float64) []float64 {
+	for j := slices.IndexFunc(cells, site.IsTooLarge); j >= 0; j = slices.IndexFunc(cells, site.IsTooLarge) {
+		r.warn(name, fmt.Sprintf("%s has a value above %g, which counts as missing here; a pipeline rejects it, unless --na names it", names.Quote(r.engine.Columns()[j]), pca.MaxValue))
+		cells = slices.Clone(cells)
+		cells[j] = math.NaN()
+	}
+	return cells
+}
+
+func (r *Replay) site(name string) (*site.State, error) {
 	if s := r.sites[name]; s != nil {
 		return s, nil
 	}
@@ -110,37 +150,27 @@ func (r *Replay) site(name string) (*replayed, error) {
 	if len(r.sites) >= limits.Sites {
 		return nil, fmt.Errorf("there are more sites than the limit of %d", limits.Sites)
 	}
-	s := &replayed{recorder: evidence.New(name, r.columns, evidence.Whole, false)}
-	if monitor.CanBorrow(len(r.columns)) {
-		if err := r.renewTypical(); err != nil {
-			return nil, err
-		}
+	p := len(r.engine.Columns())
+	r.engine.NoModel = !baseline.CanBorrow(p) && (!r.KeepFleet || p > fleetColumns)
+	if baseline.CanBorrow(p) && r.rows >= max(2*r.modeled, HistoryRows) {
+		r.renewModel()
 	}
-	if monitor.CanBorrow(len(r.columns)) || r.KeepFleet && len(r.columns) <= fleetColumns {
-		s.tally = r.tallies.New(name)
-	}
-	s.monitor, r.sites[name] = monitor.New(r.columns, r.typical), s
-	return s, nil
+	r.sites[name] = r.engine.New(name)
+	return r.sites[name], nil
 }
 
-func (r *Replay) renewTypical() (err error) {
-	if r.rows < max(2*r.modeled, HistoryRows) {
-		return nil
-	}
+func (r *Replay) renewModel() {
 	for _, name := range slices.Sorted(maps.Keys(r.sites)) {
 		r.report(name)
 	}
-	r.modeled = r.rows
-	if model, _ := r.merge.Model(time.Time{}); model != nil {
-		r.typical, err = monitor.TypicalOf(model, r.columns)
-	}
-	return err
+	model, _ := r.merge.Model(time.Time{})
+	r.model, r.modeled = cmp.Or(model, r.model), r.rows
 }
 
 // report puts a site into the fleet. One that cannot be merged is only not borrowed from.
 func (r *Replay) report(name string) {
 	token, bad := names.Token(name)
-	report, err := r.sites[name].tally.Report(r.settings.Settings)
+	report, err := r.sites[name].Report()
 	stored := &record.Report{Report: report}
 	if err = errors.Join(bad, err); err == nil {
 		err = r.merge.Put(token, stored, time.Time{})
@@ -155,7 +185,7 @@ func (r *Replay) report(name string) {
 // Fleet returns the model of the sites that are finished, and those sites as [Client.Sites]
 // would. It needs KeepFleet. If there is no model the error is a *NoModelError.
 func (r *Replay) Fleet() (*pca.Model, []Site, error) {
-	if len(r.columns) > fleetColumns {
+	if len(r.engine.Columns()) > fleetColumns {
 		return nil, nil, &NoModelError{fmt.Sprintf("a replay fits none to more than %d columns", fleetColumns)}
 	}
 	model, reason := r.merge.Model(time.Time{})
@@ -172,7 +202,8 @@ func (r *Replay) Finish(name string) {
 	if s == nil {
 		return
 	}
-	if r.pass(s.recorder.Due(true)); s.tally != nil {
+	r.pass(s.Recorder().Due(true))
+	if !r.engine.NoModel {
 		r.report(name)
 	}
 	delete(r.sites, name)
@@ -187,15 +218,15 @@ func (r *Replay) pass(due []codec.Evidence) {
 // Chart returns the scores over all the rows of a site that is not yet finished.
 func (r *Replay) Chart(name string) codec.Chart {
 	if s := r.sites[name]; s != nil {
-		return s.recorder.Chart()
+		return s.Recorder().Chart()
 	}
 	return codec.Chart{}
 }
 
 // A Judgement is what the site monitor has made of one row.
 type Judgement struct {
-	// Scored is false while the site has too little history, and for a row without
-	// cells. Score and Column then mean nothing.
+	// Scored is false while the site has too little history, and for a row that is late or
+	// has no cells. Score and Column then mean nothing.
 	Scored bool
 	// Score is 0 at the site's usual peak, and raises an alarm above Limit.
 	Score, Limit float64
@@ -207,10 +238,10 @@ type Judgement struct {
 
 // Latest returns the judgement of the row that was observed last.
 func (r *Replay) Latest() Judgement {
-	j := Judgement{Limit: monitor.Options{Alpha: r.settings.Alpha}.Limit()}
+	j := Judgement{Limit: r.engine.Options.Limit()}
 	if r.latest != nil {
-		j.Score, j.Column, j.Scored = r.latest.monitor.Latest()
-		j.InAlarm = r.latest.monitor.InAlarm()
+		j.Score, j.Column, j.Scored = r.latest.Latest()
+		j.InAlarm = r.latest.InAlarm()
 	}
 	return j
 }

@@ -33,6 +33,8 @@ var (
 	check   = testkit.Check
 )
 
+func TestMain(m *testing.M) { testkit.Overlap(m, 6) }
+
 // A rig is a broker with a pipeline client, and a plain NATS client beside it.
 type rig struct {
 	*pipeline.Client

@@ -25,6 +25,7 @@ func widestAngle(a, b *pca.Model) float64 {
 }
 
 func TestWhatSpoilsTheModelIsNamedAndWithRobustLeftOut(t *testing.T) {
+	t.Parallel()
 	const sites, n = 6, 5000
 	cells := func(x float64, rows ...int) func([]float64) {
 		return func(values []float64) {

@@ -46,6 +46,9 @@ type Site struct {
 	Ignored []codec.Note `json:"ignored,omitempty"`
 }
 
+// Learning reports whether the site has sent too few rows to be judged in full.
+func (s Site) Learning() bool { return s.Rows+s.Skipped+s.WildRows <= HistoryRows }
+
 // Sites lists the sites that have reported, the farthest from the fleet first. The
 // client keeps the reports, so that a later call reads only those that are new.
 func (c *Client) Sites(ctx context.Context) ([]Site, error) {

@@ -14,6 +14,7 @@ import (
 const jsonRow = `{"temp": %d, "flow": %d, "pressure": 3, "level": 4}`
 
 func TestEveryByteInATokenIsCountedOrRejected(t *testing.T) {
+	t.Parallel()
 	for _, estimators := range []int{1, 2} {
 		t.Run(fmt.Sprint(estimators, " estimators"), func(t *testing.T) {
 			r := newRig(t)

@@ -18,6 +18,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -76,7 +77,7 @@ func readModel(path string, input io.Reader) (*pca.Model, error) {
 // read finds the wanted columns in a file by name, leaving out any others with
 // a notice. It passes use each batch of rows, with its columns in that order.
 // Before that it passes begin, unless that is nil, the names of the columns under --keep.
-func (a *application) read(path string, want []string, begin func(kept []string), use func(table.Batch) error) error {
+func (a *application) read(path string, want []string, begin func(kept []string), use func(row.Batch) error) error {
 	reading := files.NewReading(a.cmd, []string{path}, a.options)
 	defer reading.Close()
 	o := reading.Options(path)
@@ -124,7 +125,8 @@ func withTable(ctx context.Context, path string, o table.Options, use func(name 
 }
 
 // eachBatch passes on the rows of a table with only the columns at index, where -1 is a missing one.
-func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(table.Batch) error) error {
+// A nil index keeps them all.
+func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(row.Batch) error) error {
 	for ctx.Err() == nil {
 		batch, err := reader.Next()
 		if errors.Is(err, io.EOF) {
@@ -132,8 +134,8 @@ func eachBatch(ctx context.Context, reader *table.Reader, index []int, use func(
 		} else if err != nil {
 			return err
 		}
-		if !names.InOrder(index, len(reader.Columns())) {
-			batch.Values = names.PickRows(batch.Values, len(reader.Columns()), index)
+		if index != nil && !names.InOrder(index, len(reader.Columns())) {
+			batch.Values, batch.Width = names.PickRows(batch.Values, batch.Width, index), len(index)
 		}
 		if err := use(batch); err != nil {
 			return err

@@ -67,7 +67,7 @@ func latestAlarm(ctx context.Context, client *pipeline.Client, site string) (id 
 		return "", err
 	}
 	for _, a := range alerts {
-		if a.Site == site && a.State == "alarm" && (id == "" || a.Reason != codec.ReasonSilent) {
+		if a.Site == site && a.State == codec.StateAlarm && (id == "" || a.Reason != codec.ReasonSilent) {
 			id = a.ID()
 		}
 	}

@@ -111,7 +111,7 @@ func (f *fileSet) send(ctx context.Context, client *pipeline.Client) error {
 
 func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, i int) error {
 	accept := func(columns []string) error {
-		_, err := f.match(columns)
+		err := f.match(columns)
 		if i == 0 {
 			f.width <- len(f.columns)
 		}
@@ -121,20 +121,20 @@ func (f *fileSet) sendFile(ctx context.Context, producer *pipeline.Producer, rea
 	return err
 }
 
-// match returns where the columns are among those of a file, with -1 for one that it may lack.
-func (f *fileSet) match(columns []string) ([]int, error) {
+// match refuses a file whose columns do not fit the others'.
+func (f *fileSet) match(columns []string) error {
 	if f.columns == nil {
 		f.columns = columns
 	}
-	index, err := names.Match(f.columns, columns)
+	_, err := names.Match(f.columns, columns)
 	if mismatch, differ := errors.AsType[*names.MismatchError](err); differ && (!f.lenient || len(mismatch.Extra) > 0) {
 		advice := "choose with --columns or --exclude, by position if the names differ"
 		if !f.lenient {
 			advice += "; --missing use takes all columns of all files"
 		}
-		return nil, fmt.Errorf("compared with %s, %w; %s", f.paths[0], err, advice)
+		return fmt.Errorf("compared with %s, %w; %s", f.paths[0], err, advice)
 	}
-	return index, nil
+	return nil
 }
 
 // checkAccepted returns an error if the pipeline refused any rows, since the

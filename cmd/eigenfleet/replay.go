@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"math"
+	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -16,6 +17,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -30,6 +32,9 @@ type replaying struct {
 
 	files      *fileSet
 	replay     *pipeline.Replay
+	timeline   table.Timeline
+	indexes    [][]int // for each file, where the replay's columns are among its own; nil if they are the same
+	warnings   []string
 	rows       map[string]int64 // by site
 	incidents  *render.Incidents
 	scoresFile io.Writer
@@ -44,7 +49,8 @@ func replayCommand() *cobra.Command {
 		Short: "List the incidents that would have alarmed in past rows",
 		Long: `Run the site monitor over files, and list what would have alarmed. Each file is
 a site, unless --site-column names the site of each row; - is standard input.
-A site's rows must be in order of time, and count from 0.
+All sites advance together by their rows' times, in whatever order a file has
+them. Each site's rows are numbered from 0 in that order.
 
 The model's flags matter only to the map in a --report, and to a site's first
 rows, when it borrows from the sites before it.`,
@@ -57,7 +63,7 @@ rows, when it borrows from the sites before it.`,
 	flags := cmd.Flags()
 	r.settings.BindAlpha(flags)
 	flags.BoolVar(&r.asJSON, "json", false, "print each alert as one line of JSON")
-	flags.StringVar(&r.scoresPath, "scores", "", "write each row's site, score, limit, state and top column to this CSV `file`")
+	flags.StringVar(&r.scoresPath, "scores", "", "write each row's site, score, limit, state, top column and time to this CSV `file`")
 	flags.StringVar(&r.reportPath, "report", "", "also write the incidents, their traces and each site's chart to this HTML `file`")
 	cli.CountVar(flags, &r.pinAfter, "pin-after", "freeze each site's reference after this many `rows`", pipeline.HistoryRows, math.MaxInt64)
 	r.settings.Bind(flags)
@@ -90,15 +96,21 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		defer func() { err = file.finish(err) }()
 		r.scoresFile = file
 	}
-	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options, r.settings.Missing), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
+	options.Judged = true
+	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options, pipeline.MissingUse), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
 	reading := files.NewReading(cmd, paths, r.files.options)
+	defer r.timeline.Close()
 	for i := 0; i < len(paths) && err == nil; i++ {
 		err = r.readFile(cmd, reading, i)
 	}
-	if reading.Close(); err != nil {
+	reading.Close()
+	if err != nil {
 		return err
 	}
-	warnings := r.noteShortSites(cmd)
+	if err := r.drain(); err != nil {
+		return err
+	}
+	r.warnOfShortSites()
 	if !r.asJSON {
 		err = r.incidents.Close(r.rows)
 	}
@@ -108,7 +120,7 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 	for _, site := range slices.Sorted(maps.Keys(r.rows)) {
 		r.finish(site)
 	}
-	return r.report.write(reportTitle(r.files), r.replay, append(warnings, reading.Notices()...))
+	return r.report.write(reportTitle(r.files), r.replay, r.rows, append(r.warnings, reading.Notices()...))
 }
 
 // finish frees a site that has no more rows.
@@ -125,25 +137,65 @@ func (r *replaying) readFile(cmd *cobra.Command, reading *files.Reading, i int) 
 	if cli.IsTerminal(cmd.OutOrStdout()) {
 		o.Progress = nil // the incidents are on the screen
 	}
-	return withTable(cmd.Context(), path, o, func(name string, reader *table.Reader) error {
-		index, err := r.files.match(reader.Columns())
-		if err == nil && i == 0 {
-			err = r.begin()
+	// A pipe need never end, so the files before it cannot wait.
+	if info, err := os.Stat(path); path == files.Stdin || err == nil && !info.Mode().IsRegular() {
+		if err := r.drain(); err != nil {
+			return err
 		}
-		if err != nil {
+	}
+	return withTable(cmd.Context(), path, o, func(name string, reader *table.Reader) error {
+		if err := r.open(name, reader.Columns(), o.Notice); err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		defer r.finish(r.files.sites[i])
-		return eachBatch(cmd.Context(), reader, index, func(batch table.Batch) error {
-			return r.take(cmd.OutOrStdout(), r.files.sites[i], batch)
+		site := r.files.sites[i]
+		if reader.Sortable() {
+			return r.timeline.Add(cmd.Context(), reader, i, site)
+		}
+		defer r.finish(site)
+		r.replay.History = false
+		return eachBatch(cmd.Context(), reader, nil, func(batch row.Batch) (err error) {
+			batch.Site = site
+			for k := 0; k < batch.Rows() && err == nil; k++ {
+				err = r.take(i, batch.SiteOf(k), batch.Time(k), batch.Row(k))
+			}
+			return errors.Join(err, r.flushScores())
 		})
 	})
 }
 
-func (r *replaying) begin() (err error) {
+// open takes the columns of the next file. The replay has those of all the files.
+func (r *replaying) open(name string, columns []string, notice func(string)) error {
+	if r.replay == nil {
+		if err := r.begin(columns); err != nil {
+			return err
+		}
+	}
+	index, err := names.Match(r.files.columns, columns)
+	if mismatch, differ := errors.AsType[*names.MismatchError](err); differ {
+		if len(mismatch.Missing) > 0 {
+			notice(fmt.Sprintf("%s: it lacks %s, and is judged by its other columns", name, names.List(mismatch.Missing)))
+		}
+		if len(mismatch.Extra) > 0 {
+			r.warn(fmt.Sprintf("%s: %s is not judged, since a pipe's columns cannot be known in advance; pass files", name, names.List(mismatch.Extra)))
+		}
+	}
+	if names.InOrder(index, len(columns)) {
+		index = nil
+	}
+	r.indexes = append(r.indexes, index)
+	return nil
+}
+
+func (r *replaying) begin(first []string) (err error) {
+	if r.files.columns == nil {
+		r.files.columns = first
+	} else if !r.files.cmd.Flags().Changed("missing") {
+		r.settings.Missing = pipeline.MissingUse // the files differ, so no row may have every column
+	}
 	if r.replay, err = pipeline.NewReplay(r.files.columns, r.settings.Settings, r.pinAfter); err != nil {
 		return err
 	}
+	r.replay.OnWarning = func(site, warning string) { r.warn("site " + names.Quote(site) + ": " + warning) }
 	if r.scoresFile != nil {
 		r.scores = render.NewJudgements(r.scoresFile, r.files.columns)
 	}
@@ -153,28 +205,39 @@ func (r *replaying) begin() (err error) {
 	return nil
 }
 
-func (r *replaying) take(out io.Writer, site string, batch table.Batch) error {
-	p := len(r.files.columns)
-	for i := range len(batch.Values) / p {
-		if batch.Sites != nil {
-			site = batch.Sites[i]
-		}
-		at := codec.NoTime
-		if batch.Times != nil {
-			at = batch.Times[i]
-		}
-		raised, err := r.replay.ObserveAt(site, at, batch.Values[i*p:][:p])
-		for _, alert := range raised {
-			err = errors.Join(err, r.print(out, alert))
-		}
-		if err != nil {
-			return err
-		}
-		if r.scores != nil {
-			r.scores.Add(site, r.rows[site], r.replay.Latest())
-		}
-		r.rows[site]++
+// drain judges the rows that have been sorted by time.
+func (r *replaying) drain() error {
+	cmd := r.files.cmd
+	if !cli.IsTerminal(cmd.OutOrStdout()) { // or else the incidents are on the screen
+		defer files.ShowProgress(cmd, "judging", &r.timeline)()
 	}
+	err := r.timeline.Drain(cmd.Context(), func(s *table.Stream, at int64, cells []float64) error {
+		r.replay.History = true
+		err := r.take(s.File, s.Site, at, cells)
+		if s.Left == 0 {
+			r.finish(r.files.sites[s.File])
+		}
+		return err
+	})
+	return errors.Join(err, r.flushScores())
+}
+
+func (r *replaying) take(file int, site string, at int64, cells []float64) error {
+	if index := r.indexes[file]; index != nil {
+		cells = names.Pick(cells, index, math.NaN())
+	}
+	raised, err := r.replay.ObserveAt(site, at, cells)
+	for _, alert := range raised {
+		err = errors.Join(err, r.print(r.files.cmd.OutOrStdout(), alert))
+	}
+	if r.scores != nil && err == nil {
+		r.scores.Add(site, r.rows[site], at, r.replay.Latest())
+	}
+	r.rows[site]++
+	return err
+}
+
+func (r *replaying) flushScores() error {
 	if r.scores == nil {
 		return nil
 	}
@@ -191,19 +254,30 @@ func (r *replaying) print(out io.Writer, alert codec.Alert) error {
 	return r.incidents.Add(alert)
 }
 
-// noteShortSites keeps "no incidents" from passing for "healthy". It returns what it logs.
-func (r *replaying) noteShortSites(cmd *cobra.Command) []string {
+// warn logs a warning unless it has, and keeps it for the report.
+func (r *replaying) warn(warning string) {
+	const most = 100
+	if len(r.warnings) == most {
+		warning = "there are more warnings like these; replay fewer files at a time to see them"
+	}
+	if len(r.warnings) <= most && !slices.Contains(r.warnings, warning) {
+		r.warnings = append(r.warnings, warning)
+		log := cli.Logger(r.files.cmd)
+		log.Warn().Msg(warning)
+	}
+}
+
+// warnOfShortSites keeps "no incidents" from passing for "healthy".
+func (r *replaying) warnOfShortSites() {
 	var short []string
 	for site, rows := range r.rows {
 		if rows <= pipeline.HistoryRows {
 			short = append(short, site)
 		}
 	}
-	if slices.Sort(short); len(short) == 0 {
-		return nil
+	if len(short) > 0 {
+		slices.Sort(short)
+		r.warn(fmt.Sprintf("%s had too few rows to be judged in full (%s): a site needs more than %d",
+			render.Count(len(short), "site"), names.List(short), pipeline.HistoryRows))
 	}
-	log, warning := cli.Logger(cmd), fmt.Sprintf("%s had too few rows to be judged in full (%s): a site needs more than %d",
-		render.Count(len(short), "site"), names.List(short), pipeline.HistoryRows)
-	log.Warn().Msg(warning)
-	return []string{warning}
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
@@ -38,7 +40,7 @@ func (r *replayReport) keepChart(site string, chart codec.Chart) {
 }
 
 // write takes a replay whose sites are all finished.
-func (r *replayReport) write(title string, replay *pipeline.Replay, warnings []string) (err error) {
+func (r *replayReport) write(title string, replay *pipeline.Replay, rows map[string]int64, warnings []string) (err error) {
 	r.Title, r.Warnings = title, warnings
 	if r.dropped > 0 {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the traces of the first %d alarms are left out; replay fewer files at a time", r.dropped))
@@ -48,6 +50,11 @@ func (r *replayReport) write(title string, replay *pipeline.Replay, warnings []s
 		r.Warnings = append(r.Warnings, "there is no model, and so no map of the sites: "+none.Reason+"; see 'eigenfleet run --report'")
 	} else if err != nil {
 		return err
+	}
+	if r.Sites == nil {
+		for _, name := range slices.Sorted(maps.Keys(rows)) {
+			r.Sites = append(r.Sites, pipeline.Site{Name: name, Rows: rows[name]})
+		}
 	}
 	r.Warnings = append(r.Warnings, unitsHint(r.Model)...)
 	return dashboard.WriteReport(r.out, r.Report)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
@@ -126,7 +127,7 @@ watched for other faults.`,
 			return fmt.Errorf("%w: under --monitor fleet, 'eigenfleet baseline pin' sets what is normal", err)
 		case err != nil:
 			return explainSite(err, site)
-		case before.State != "alarm":
+		case before.State != codec.StateAlarm:
 			return render.Line(out, "%s has no open alarm.", site)
 		}
 		for deadline := time.Now().Add(acceptWait); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {

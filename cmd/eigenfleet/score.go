@@ -8,7 +8,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
-	"github.com/eigenfleet/eigenfleet/internal/input/table"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -65,7 +65,7 @@ func (s *scoring) run(cmd *cobra.Command, paths []string) error {
 	begin := func(kept []string) {
 		out = render.NewScores(cmd.OutOrStdout(), s.model.Columns, limits, s.contributions, kept...)
 	}
-	err = s.read(paths[0], s.model.Columns, begin, func(batch table.Batch) error {
+	err = s.read(paths[0], s.model.Columns, begin, func(batch row.Batch) error {
 		out.Keep(batch.Carried)
 		for row := range slices.Chunk(batch.Values, len(s.model.Columns)) {
 			out.Add(scorer.Score(row))
@@ -89,7 +89,7 @@ func (s *scoring) limits() (pca.Limits, error) {
 	if err != nil {
 		return pca.Limits{}, err
 	}
-	if err := s.read(s.calibrate, s.model.Columns, nil, func(batch table.Batch) error { return calibrator.Add(batch.Values) }); err != nil {
+	if err := s.read(s.calibrate, s.model.Columns, nil, func(batch row.Batch) error { return calibrator.Add(batch.Values) }); err != nil {
 		return pca.Limits{}, err
 	}
 	limits, err := calibrator.Limits()

@@ -7,7 +7,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
-	"github.com/eigenfleet/eigenfleet/internal/input/table"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // transformation holds the flags of the transform command.
@@ -49,7 +49,7 @@ func (t *transformation) run(cmd *cobra.Command, args []string) error {
 	}
 	var out *render.CSV
 	begin := func(kept []string) { out = render.NewCSV(cmd.OutOrStdout(), to, kept...) }
-	return t.read(path, from, begin, func(batch table.Batch) error {
+	return t.read(path, from, begin, func(batch row.Batch) error {
 		converted, err := convert(batch.Values)
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)

@@ -36,6 +36,7 @@ type sender struct {
 	Devices          devices.Flags
 	Insecure, DryRun bool
 
+	inStep  ingest.InStep
 	first   sync.Once
 	columns []string // of the first file
 }
@@ -56,7 +57,7 @@ func (p *sender) Bind(flags *pflag.FlagSet) {
 	p.Network.BindStreams(flags)
 }
 
-// Send publishes the files: one after another, or side by side if followed.
+// Send publishes the files: in step by their rows' times, else one after another, or side by side if followed.
 func (p *sender) Send(cmd *cobra.Command, args []string) error {
 	cli.CollectEarly()
 	paths := files.Expand(args)
@@ -75,6 +76,7 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 	}
 	reading := files.NewReading(cmd, paths, table.Align(paths, options))
 	defer reading.Close()
+	defer p.inStep.Close()
 	finished := false
 	err = p.Daemon.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) cli.Work {
 		var sends []cli.Task
@@ -100,8 +102,10 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 					return err
 				}
 			}
-			finished = true
-			return nil
+			defer files.ShowProgress(cmd, "sending", &p.inStep.Timeline)()
+			err := p.inStep.Flush(ctx)
+			finished = err == nil
+			return err
 		}}}
 	})
 	switch {
@@ -159,16 +163,18 @@ func (p *sender) check(paths []string) (table.Options, error) {
 func (p *sender) sendFile(ctx context.Context, producer *pipeline.Producer, reading *files.Reading, path string) error {
 	o := ingest.Options{Site: p.Site, Table: reading.Options(path), Follow: p.Follow, FlushEvery: p.Flush}
 	o.Accept = func(columns []string) error { return p.accept(ctx, producer, path, columns) }
+	o.Sent = func(summary ingest.Summary) {
+		zerolog.Ctx(ctx).Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
+			Int64("rows", summary.Sent).Int64("already_counted", summary.Already).Msg("sent")
+	}
+	o.Table.Judged = true
 	if p.Follow {
 		o.Table.Progress = nil
+	} else {
+		o.InStep = &p.inStep
 	}
-	summary, err := ingest.Send(ctx, producer, path, o)
-	if err != nil {
-		return err
-	}
-	zerolog.Ctx(ctx).Info().Str("file", path).Int("sites", summary.Sites).Int("columns", len(summary.Columns)).
-		Int64("rows", summary.Sent).Int64("already_counted", summary.Already).Msg("sent")
-	return nil
+	_, err := ingest.Send(ctx, producer, path, o)
+	return err
 }
 
 // accept refuses columns of which the estimator would skip every row, so that the error

@@ -23,7 +23,7 @@ const (
 	keptSeen = 120_000
 )
 
-// An Incident is a site's time in alarm. Its lists are never changed in place.
+// An Incident is a site's time in alarm. What its lists hold is never changed.
 type Incident struct {
 	ID   string `json:"id"`
 	Site string `json:"site"`
@@ -55,24 +55,28 @@ func When(a codec.Alert) time.Time { return cmp.Or(a.LastTime, a.Time) }
 
 type entry struct {
 	Incident
-	order int   // in which the incidents were opened
-	wave  *wave // nil if it has no time
-	// counts is whether it is its site's first in the wave.
+	order int    // in which the incidents were opened
+	group *group // nil if it has no time
+	// counts is whether it is its site's first in the group.
 	counts bool
 }
 
 // A Book holds the open incidents and the latest others. Given the same alerts in the same
 // order, any two agree. It is not safe for concurrent use.
 type Book struct {
-	sites    int
-	opened   int
-	entries  map[string]*entry
-	bySite   map[string][]*entry // oldest first; only the last can be open
-	open     map[string]*entry   // by site
-	ended    []*entry            // in the order in which they ended
-	waves    []*wave             // by start
-	waveByID map[string]*wave
-	actions  map[subject]codec.Action
+	// AllAlarms keeps every alarm of an incident, and not only the first and the latest.
+	AllAlarms bool
+
+	sites     int
+	opened    int
+	entries   map[string]*entry
+	bySite    map[string][]*entry // oldest first; only the last can be open
+	open      map[string]*entry   // by site
+	ended     []*entry            // in the order in which they ended
+	groups    []*group            // by start
+	groupByID map[string]*group
+	bursts    map[string]*Burst // the latest, by reason
+	actions   map[subject]codec.Action
 
 	seed      maphash.Seed
 	seen      map[uint64]bool
@@ -84,8 +88,8 @@ type subject struct{ kind, site, event string }
 // NewBook returns an empty book.
 func NewBook() *Book {
 	return &Book{
-		entries: map[string]*entry{}, bySite: map[string][]*entry{}, open: map[string]*entry{}, waveByID: map[string]*wave{},
-		actions: map[subject]codec.Action{}, seed: maphash.MakeSeed(), seen: map[uint64]bool{},
+		entries: map[string]*entry{}, bySite: map[string][]*entry{}, open: map[string]*entry{}, groupByID: map[string]*group{},
+		bursts: map[string]*Burst{}, actions: map[subject]codec.Action{}, seed: maphash.MakeSeed(), seen: map[uint64]bool{},
 	}
 }
 
@@ -97,14 +101,17 @@ func (b *Book) Add(a codec.Alert) (Incident, bool) {
 	}
 	e := b.open[a.Site]
 	switch {
-	case a.State != "alarm" && e == nil:
+	case a.State != codec.StateAlarm && e == nil:
 		return Incident{}, false
-	case a.State != "alarm":
+	case a.State != codec.StateAlarm:
 		b.end(e, a)
 	case e != nil && (a.Incident == "" || a.Incident == e.ID):
-		e.Alarms = slices.Concat(e.Alarms[:1], e.Alarms[max(len(e.Alarms)+2-keptAlarms, 1):], []codec.Alert{a})
+		e.Alarms = append(e.Alarms, a)
+		if len(e.Alarms) > keptAlarms && !b.AllAlarms {
+			e.Alarms = slices.Concat(e.Alarms[:1], e.Alarms[2:])
+		}
 	case e != nil: // the site's state was lost, and with it the recovery
-		b.end(e, codec.Alert{Format: codec.Format, Site: a.Site, State: "recovered", Reason: codec.ReasonReset, Incident: e.ID, Time: a.Time})
+		b.end(e, codec.Alert{Format: codec.Format, Site: a.Site, State: codec.StateRecovered, Reason: codec.ReasonReset, Incident: e.ID, Time: a.Time})
 		fallthrough
 	case len(b.open) < 2*limits.Sites:
 		e = b.begin(a)
@@ -123,7 +130,8 @@ func (b *Book) repeats(a codec.Alert) bool {
 	if b.seen[key] {
 		return true
 	}
-	if b.seen[key], b.seenOrder = true, append(b.seenOrder, key); len(b.seenOrder) > keptSeen {
+	b.seen[key], b.seenOrder = true, append(b.seenOrder, key)
+	if len(b.seenOrder) > keptSeen {
 		delete(b.seen, b.seenOrder[0])
 		b.seenOrder = b.seenOrder[1:]
 	}
@@ -145,8 +153,9 @@ func (b *Book) begin(a codec.Alert) *entry {
 func (b *Book) end(e *entry, a codec.Alert) {
 	e.End = &a
 	delete(b.open, e.Site)
-	e.wave.end(e)
-	if b.ended = append(b.ended, e); len(b.ended) > keptEnded {
+	e.group.end(e)
+	b.ended = append(b.ended, e)
+	if len(b.ended) > keptEnded {
 		b.drop(b.ended[0])
 		b.ended = b.ended[1:]
 	}
@@ -158,7 +167,8 @@ func (b *Book) drop(e *entry) {
 		return
 	}
 	delete(b.entries, e.ID)
-	if b.bySite[e.Site] = slices.DeleteFunc(b.bySite[e.Site], func(x *entry) bool { return x == e }); len(b.bySite[e.Site]) == 0 {
+	b.bySite[e.Site] = slices.DeleteFunc(b.bySite[e.Site], func(x *entry) bool { return x == e })
+	if len(b.bySite[e.Site]) == 0 {
 		delete(b.bySite, e.Site)
 	}
 	b.leave(e)
@@ -169,13 +179,13 @@ func (b *Book) Act(a codec.Action) { b.actions[subject{a.Kind, a.Site, a.Event}]
 
 func (b *Book) view(e *entry) Incident {
 	n := e.Incident
-	if b.isEvent(e.wave) {
-		n.Event = e.wave.id
+	if b.isEvent(e.group) {
+		n.Event = e.group.id
 	}
 	if ack, ok := b.actions[subject{codec.ActionAck, e.Site, ""}]; ok && ack.Alarm == n.Latest().ID() {
 		n.Ack = &ack
-	} else if e.wave != nil {
-		if ack := b.eventAck(e.wave); ack != nil && (len(n.Alarms) == 1 || n.Latest().Time.Before(ack.Time)) {
+	} else if e.group != nil {
+		if ack := b.eventAck(e.group); ack != nil && (len(n.Alarms) == 1 || n.Latest().Time.Before(ack.Time)) {
 			n.Ack = ack
 		}
 	}
@@ -220,38 +230,4 @@ func (b *Book) All() []Incident { return b.views(slices.Collect(maps.Values(b.en
 func (b *Book) Silence(site string, now time.Time) (codec.Action, bool) {
 	a := b.actions[subject{codec.ActionSilence, site, ""}]
 	return a, a.Until.After(now)
-}
-
-// A State says whether a site needs attention.
-type State string
-
-// The states. A site is in the first that applies.
-const (
-	// Silenced: whatever it does is not notified.
-	Silenced State = "silenced"
-	// Acknowledged: somebody is seeing to its latest alarm.
-	Acknowledged State = "acknowledged"
-	// Silent: its latest alarm is for sending nothing.
-	Silent State = "silent"
-	Alarm  State = "alarm"
-	Normal State = "normal"
-)
-
-// Unattended reports whether the site is in alarm, and neither acknowledged nor silenced.
-func (s State) Unattended() bool { return s == Alarm || s == Silent }
-
-// State returns that of a site at some time.
-func (b *Book) State(site string, now time.Time) State {
-	_, silenced := b.Silence(site, now)
-	switch n, open := b.OpenAt(site); {
-	case silenced:
-		return Silenced
-	case !open:
-		return Normal
-	case n.Ack != nil:
-		return Acknowledged
-	case n.Latest().Reason == codec.ReasonSilent:
-		return Silent
-	}
-	return Alarm
 }

@@ -7,13 +7,14 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
 const (
 	// Alarms are together if they are at most so many rows apart, or leastWindow.
 	windowRows, leastWindow = 10, time.Minute
-	// widestWave is the most windows that a wave spans, so that chance cannot prolong it for ever.
-	widestWave = 3
+	// widestGroup is the most windows that a group spans, so that chance cannot prolong it for ever.
+	widestGroup = 3
 	// EventPrefix begins the ID of an event. That of its first incident follows.
 	EventPrefix = "fleet-"
 )
@@ -44,9 +45,9 @@ type Event struct {
 	Ack       *codec.Action `json:"ack,omitempty"`
 }
 
-// A wave is incidents that began together, however few. The size of the fleet decides only
+// A group is incidents that began together, however few. The size of the fleet decides only
 // whether it is an event, so readers who differ on that still agree on its ID.
-type wave struct {
+type group struct {
 	id          string
 	start, last time.Time
 	incidents   []string
@@ -60,11 +61,11 @@ type wave struct {
 // SetSites says how many sites the fleet has. It has at least those with incidents.
 func (b *Book) SetSites(n int) { b.sites = n }
 
-func (b *Book) isEvent(w *wave) bool {
-	return w != nil && w.peak >= Quorum(max(b.sites, len(b.bySite)))
+func (b *Book) isEvent(g *group) bool {
+	return g != nil && g.peak >= Quorum(max(b.sites, len(b.bySite)))
 }
 
-// join puts a new incident into the wave beside it in time, or into a new one.
+// join puts a new incident into the group beside it in time, or into a new one.
 func (b *Book) join(e *entry) {
 	alarm := e.Alarms[0]
 	at := alarm.LastTime
@@ -75,76 +76,79 @@ func (b *Book) join(e *entry) {
 		return
 	}
 	window := max(leastWindow, time.Duration(min(windowRows*alarm.Step, 1e8)*float64(time.Second)))
-	i, _ := slices.BinarySearchFunc(b.waves, at, compareStart)
-	near := b.waves[max(i-1, 0):min(i+1, len(b.waves))]
-	if k := slices.IndexFunc(near, func(w *wave) bool { return w.admits(at, window) }); k >= 0 {
-		e.wave = near[k]
+	i, _ := slices.BinarySearchFunc(b.groups, at, compareStart)
+	near := b.groups[max(i-1, 0):min(i+1, len(b.groups))]
+	if k := slices.IndexFunc(near, func(g *group) bool { return g.admits(at, window) }); k >= 0 {
+		e.group = near[k]
 	} else {
-		e.wave = &wave{id: EventPrefix + e.ID, start: at, last: at}
-		b.waves, b.waveByID[e.wave.id] = slices.Insert(b.waves, i, e.wave), e.wave
+		e.group = &group{id: EventPrefix + e.ID, start: at, last: at}
+		b.groups, b.groupByID[e.group.id] = slices.Insert(b.groups, i, e.group), e.group
 	}
-	w, before := e.wave, b.bySite[e.Site]
-	if at.Before(w.start) {
-		w.start = at
-	} else if at.After(w.last) {
-		w.last = at
+	g, before := e.group, b.bySite[e.Site]
+	if at.Before(g.start) {
+		g.start = at
+	} else if at.After(g.last) {
+		g.last = at
 	}
-	w.incidents, w.kept, w.open = append(w.incidents, e.ID), w.kept+1, w.open+1
-	if e.counts = len(before) == 0 || before[len(before)-1].wave != w; e.counts {
-		w.sites, w.together = w.sites+1, w.together+1
-		w.peak = max(w.peak, w.together)
+	g.incidents, g.kept, g.open = append(g.incidents, e.ID), g.kept+1, g.open+1
+	e.counts = len(before) == 0 || before[len(before)-1].group != g
+	if e.counts {
+		g.sites, g.together = g.sites+1, g.together+1
+		g.peak = max(g.peak, g.together)
 	}
 }
 
 // byArrival reports whether an alarm is placed by when it was raised. A silence is noticed by
 // the clock, whatever the rows' times were.
-func byArrival(a codec.Alert) bool { return a.LastTime.IsZero() || a.Reason == codec.ReasonSilent }
+func byArrival(a codec.Alert) bool { return a.LastTime.IsZero() || monitor.ReasonOf(a).ByArrival }
 
-func compareStart(w *wave, at time.Time) int { return w.start.Compare(at) }
+func compareStart(g *group, at time.Time) int { return g.start.Compare(at) }
 
-func (w *wave) admits(at time.Time, window time.Duration) bool {
-	return w.start.Sub(at) <= window && at.Sub(w.last) <= window && max(at.Sub(w.start), w.last.Sub(at)) <= widestWave*window
+func (g *group) admits(at time.Time, window time.Duration) bool {
+	return g.start.Sub(at) <= window && at.Sub(g.last) <= window && max(at.Sub(g.start), g.last.Sub(at)) <= widestGroup*window
 }
 
-// end takes an incident of the wave, which may be nil, that has ended.
-func (w *wave) end(e *entry) {
-	if w == nil {
+// end takes an incident of the group, which may be nil, that has ended.
+func (g *group) end(e *entry) {
+	if g == nil {
 		return
 	}
-	if w.open--; e.counts && byArrival(e.Alarms[0]) {
-		w.together--
+	g.open--
+	if e.counts && byArrival(e.Alarms[0]) {
+		g.together--
 	}
 }
 
-// leave drops the wave of an incident that was its last to be kept.
+// leave drops the group of an incident that was its last to be kept.
 func (b *Book) leave(e *entry) {
-	w := e.wave
-	if w == nil {
+	g := e.group
+	if g == nil {
 		return
 	}
-	if w.kept--; w.kept == 0 {
-		i := slices.Index(b.waves, w)
-		b.waves = slices.Delete(b.waves, i, i+1)
-		delete(b.waveByID, w.id)
+	g.kept--
+	if g.kept == 0 {
+		i := slices.Index(b.groups, g)
+		b.groups = slices.Delete(b.groups, i, i+1)
+		delete(b.groupByID, g.id)
 	}
 }
 
-func (b *Book) eventAck(w *wave) *codec.Action {
-	if ack, ok := b.actions[subject{codec.ActionAck, "", w.id}]; ok {
+func (b *Book) eventAck(g *group) *codec.Action {
+	if ack, ok := b.actions[subject{codec.ActionAck, "", g.id}]; ok {
 		return &ack
 	}
 	return nil
 }
 
-func (b *Book) event(w *wave) Event {
-	return Event{ID: w.id, Began: w.start, Sites: w.sites, Open: w.open, Incidents: slices.Clip(w.incidents), Ack: b.eventAck(w)}
+func (b *Book) event(g *group) Event {
+	return Event{ID: g.id, Began: g.start, Sites: g.sites, Open: g.open, Incidents: slices.Clip(g.incidents), Ack: b.eventAck(g)}
 }
 
 // Events returns the fleet-wide events, the earliest first.
 func (b *Book) Events() (events []Event) {
-	for _, w := range b.waves {
-		if b.isEvent(w) {
-			events = append(events, b.event(w))
+	for _, g := range b.groups {
+		if b.isEvent(g) {
+			events = append(events, b.event(g))
 		}
 	}
 	return events
@@ -152,8 +156,8 @@ func (b *Book) Events() (events []Event) {
 
 // Event returns the one with an ID.
 func (b *Book) Event(id string) (Event, bool) {
-	if w := b.waveByID[id]; b.isEvent(w) {
-		return b.event(w), true
+	if g := b.groupByID[id]; b.isEvent(g) {
+		return b.event(g), true
 	}
 	return Event{}, false
 }

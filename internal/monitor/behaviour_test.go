@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 func TestAFaultIsToldPromptlyAndEndsOnlyWhenItDoes(t *testing.T) {
@@ -270,13 +270,13 @@ func TestTwoMillionHealthyRowsRaiseAtMostOneAlarmIn100000(t *testing.T) {
 func BenchmarkObserve(b *testing.B) {
 	for _, p := range []int{20, 64, 100, 1000} {
 		b.Run(numbered(p + 1)[p], func(b *testing.B) {
-			m, s, rows := monitor.New(numbered(p), nil), newPlant(1, p), make([][]float64, 4000)
+			m, s, rows := newMonitor(p), newPlant(1, p), make([][]float64, 4000)
 			clear(s.cycle)
 			for i := range rows {
 				rows[i] = s.next()
 			}
 			for i := 0; b.Loop(); i++ {
-				m.Observe(int64(i), rows[i%len(rows)], monitor.Options{})
+				m.Observe(&row.Batch{Width: p, Values: rows[i%len(rows)], Offset: int64(i)}, 0, &alone)
 			}
 		})
 	}

@@ -1,235 +1,232 @@
 package monitor
 
 import (
+	"fmt"
 	"math"
+	"slices"
 	"time"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
-// DefaultAlpha is the alpha at which a score's limit is 1.
-const DefaultAlpha = 0.01
-
-// Options may change from one row to the next.
-type Options struct {
-	// Alpha trades sensitivity against quiet; zero stands for DefaultAlpha.
-	Alpha float64
-	// Frozen stops a reference that is ready from learning, and a change from being
-	// accepted unless an operator asks for that.
-	Frozen bool
-}
-
-// Limit returns the score above which a row raises an alarm. Each tenfold step of
-// alpha moves it by a half.
-func (o Options) Limit() float64 {
-	if o.Alpha == 0 || o.Alpha == DefaultAlpha {
-		return 1
-	}
-	return math.Log(o.Alpha) / math.Log(DefaultAlpha)
-}
-
-// A Monitor watches one site. Its alerts lack the site's name and their time. It is
-// not safe for concurrent use.
+// A Monitor runs the detectors of one site. Its alerts lack the site's name and their times.
+// It is not safe for concurrent use.
 type Monitor struct {
-	columns []string
-	own     own
-	shape   shape // of the learner
-	sensors sensors
-	pace    pace
-	first   []float64 // the rows from which the learner will start
-	learner *learner
-	young   *young
-	story   story
-
-	// Of the latest row.
-	judged bool
-	latest verdict
-	cells  []float64
-	gaps   []int
+	columns   []string
+	kinds     []*Kind
+	detectors []Detector // one of each kind
+	scorer    Scorer     // the first among them, or nil
+	alarm     AlarmState
+	row       Row
 }
 
-// New returns the monitor of a site that has sent no row. If typical is not nil,
-// the site is judged with its help until it has a history.
-func New(columns []string, typical *Typical) *Monitor {
-	p := len(columns)
-	m := &Monitor{columns: columns, shape: shapeOf(p), sensors: newSensors(p)}
-	if typical != nil {
-		m.young = newYoung(p)
-		m.young.borrow(typical)
-	}
-	return m
-}
+// New returns a monitor without detectors.
+func New(columns []string) *Monitor { return &Monitor{columns: columns} }
 
-// Observe takes the site's next row, which has the given offset among all its
-// rows, and returns the alerts due. A cell that is not finite is missing.
-func (m *Monitor) Observe(offset int64, row []float64, o Options) (alerts []codec.Alert) {
-	if m.story.row = offset; m.story.open {
-		m.story.openRows++
+// Use makes the detectors those of the given kinds, in that order, before the row at offset.
+// If that leaves an alarm which nothing would end, it returns the alert that does.
+func (m *Monitor) Use(kinds []*Kind, offset int64) (alerts []codec.Alert) {
+	if slices.Equal(kinds, m.kinds) {
+		return nil
 	}
-	m.sensors.take(row)
-	for _, k := range kinds {
-		if f := m.sensors.fault(k, m.story.openRows); f != nil {
-			alerts = append(alerts, m.story.alarm(codec.Alert{
-				Reason: k.reason, FirstRow: max(offset-f.rows+1, 0), Score: float64(f.rows), Limit: float64(f.limit), Columns: leading(m.columns, f.blame),
-			}))
+	dropped := slices.ContainsFunc(m.kinds, func(k *Kind) bool { return !slices.Contains(kinds, k) })
+	detectors := make([]Detector, len(kinds))
+	for i, kind := range kinds {
+		if k := slices.Index(m.kinds, kind); k >= 0 {
+			detectors[i] = m.detectors[k]
+		} else {
+			detectors[i] = kind.New(m.columns)
 		}
 	}
-	m.gaps, m.judged = m.sensors.gaps(m.gaps[:0]), false
-	if len(m.gaps) < len(row) {
-		m.judge(row, o)
-	}
-	if m.judged {
-		m.story.follow(m.latest, o.Limit())
-		switch m.latest.change {
-		case raised:
-			alerts = append(alerts, m.story.alarm(m.story.deviation(m.latest, leading(m.columns, m.latest.blame), m.shape.rank, o)))
-		case settled:
-			m.story.accepted = m.story.accepted || m.story.deviated
-		}
-		m.story.deviated = m.deviates()
-	}
-	if m.story.open && !m.deviates() && !m.sensors.inAlarm() && !m.pace.silent {
-		alerts = append(alerts, m.story.recovery())
+	m.set(kinds, detectors)
+	if dropped && m.alarm.Open && !m.detecting() {
+		m.alarm = AlarmState{}
+		alerts = append(alerts, Finding{Reason: codec.ReasonReset, FirstRow: offset}.Alert(codec.StateRecovered, offset))
 	}
 	return alerts
 }
 
-// judge gives a row that has some cells to the young judge and to the learner.
-func (m *Monitor) judge(row []float64, o Options) {
-	if len(m.gaps) > 0 {
-		m.cells = append(m.cells[:0], row...)
-		for _, j := range m.gaps {
-			m.cells[j] = math.NaN()
-		}
-		row = m.cells
-	}
-	if y := m.young; y != nil {
-		if m.latest, m.judged = y.judge(row, o.Limit(), o.Frozen); m.judged && m.latest.change == settled {
-			m.restart()
-			return
-		}
-		if y.alarm {
-			return
-		}
-	}
-	if m.learner == nil {
-		if m.first = append(m.first, row...); len(m.first) == firstRows*len(row) {
-			m.start()
-		}
-		return
-	}
-	m.learn(row, o)
-}
-
-// learn gives a row to the learner, and to the columns that are new to it.
-func (m *Monitor) learn(row []float64, o Options) {
-	if m.sensors.rows%firstRows == 0 && m.learner.episode == nil {
-		if m.welcome(); m.learner == nil {
-			return
-		}
-	}
-	for i := range m.own.newcomers {
-		n := &m.own.newcomers[i]
-		n.take(row[n.column])
-	}
-	cells, gaps := m.own.narrow(row, m.gaps)
-	if len(gaps) == len(cells) {
-		return
-	}
-	if e := m.learner.episode; e != nil && m.sensors.lost(m.own.place(int(e.lead))) {
-		e.doubt = doubtRows
-	}
-	ready := m.learner.normal.ready()
-	m.learner.take(cells, gaps)
-	if v := m.learner.judge(o.Limit(), o.Frozen); ready {
-		v.blame = m.own.widen(v.blame, len(row))
-		m.latest, m.judged = v, true
-	} else if m.learner.normal.ready() {
-		m.young = nil
+func (m *Monitor) set(kinds []*Kind, detectors []Detector) {
+	m.kinds, m.detectors, m.scorer = kinds, detectors, nil
+	if scorers := among[Scorer](m); len(scorers) > 0 {
+		m.scorer = scorers[0]
 	}
 }
 
-// restart forgets the behaviour of a site.
-func (m *Monitor) restart() {
-	m.first, m.learner, m.young, m.own, m.shape = nil, nil, nil, own{}, shapeOf(len(m.columns))
-}
-
-// deviates reports whether there is an alarm about the site's behaviour.
-func (m *Monitor) deviates() bool {
-	if m.young != nil {
-		return m.young.alarm
+// among returns the detectors that are also a T.
+func among[T any](m *Monitor) (found []T) {
+	for _, d := range m.detectors {
+		if t, is := d.(T); is {
+			found = append(found, t)
+		}
 	}
-	return m.learner != nil && m.learner.episode != nil && !m.learner.episode.accepted
+	return found
 }
 
-// Frozen reports whether the reference was frozen for the last row.
-func (m *Monitor) Frozen() bool { return m.learner != nil && m.learner.frozen }
+// Observe shows row i of a batch to the detectors, and returns the alerts due. The batch's
+// Offset is its place among all the site's rows.
+func (m *Monitor) Observe(b *row.Batch, i int, o *Options) (alerts []codec.Alert) {
+	s, r := &m.alarm, &m.row
+	s.LastRow, s.Frozen = b.Offset+int64(i), o.Frozen
+	if s.Open {
+		s.OpenRows++
+	}
+	r.Options, r.Offset, r.Time, r.AlarmRows = o, s.LastRow, b.Time(i), s.OpenRows
+	r.Cells, r.Ahead, r.Gaps, r.Lost = b.Row(i), b.Values[i*b.Width:], r.Gaps[:0], r.Lost[:0]
+	for _, d := range m.detectors {
+		for _, f := range d.Observe(r) {
+			if f.Reason == codec.ReasonAccepted {
+				s.Accepted = true
+			} else {
+				alerts = append(alerts, s.raise(f))
+			}
+		}
+	}
+	if s.Open && !m.detecting() {
+		alerts = append(alerts, m.recover())
+	}
+	return alerts
+}
+
+func (m *Monitor) detecting() bool { return slices.ContainsFunc(m.detectors, Detector.InAlarm) }
+
+func (m *Monitor) recover() codec.Alert {
+	a := m.alarm.end()
+	for _, d := range among[RecoveryDescriber](m) {
+		d.DescribeRecovery(&a)
+	}
+	return a
+}
 
 // InAlarm reports whether the last alert was an alarm.
-func (m *Monitor) InAlarm() bool { return m.story.open }
+func (m *Monitor) InAlarm() bool { return m.alarm.Open }
 
-// Score returns that of the row just observed, or NaN if it was not judged.
-func (m *Monitor) Score() float64 {
-	if !m.judged {
-		return math.NaN()
+// Frozen reports whether the options were frozen for the last row.
+func (m *Monitor) Frozen() bool { return m.alarm.Frozen }
+
+// Score implements [Scorer], also if no detector does.
+func (m *Monitor) Score() (score, limit float64) {
+	if m.scorer == nil {
+		return math.NaN(), 1
 	}
-	return m.latest.score
+	return m.scorer.Score()
 }
 
-// Latest returns the score of the row just observed and the column most to blame
-// for it, or false if the row was not judged.
-func (m *Monitor) Latest() (score float64, column int, ok bool) {
-	if !m.judged {
-		return 0, 0, false
+// Expect implements [Scorer], also if no detector does.
+func (m *Monitor) Expect(cells []float64, hidden []int) []float64 {
+	if m.scorer == nil {
+		return slices.Repeat([]float64{math.NaN()}, len(hidden))
 	}
-	blame := m.latest.blame
-	if blame == nil {
-		blame = m.own.widen(m.learner.view.blame(&m.learner.row), len(m.columns))
+	return m.scorer.Expect(cells, hidden)
+}
+
+// MostToBlame returns the column that adds most to a score that is not NaN, or 0 if that is not known.
+func (m *Monitor) MostToBlame() int {
+	if s, can := m.scorer.(interface{ MostToBlame() int }); can {
+		return s.MostToBlame()
 	}
-	return rounded(m.latest.score), floats.MaxIdx(blame), true
+	return 0
 }
 
 // Accept takes whatever the site is doing now as normal, and returns the alert that
 // ends its alarm, if it has one.
 func (m *Monitor) Accept() []codec.Alert {
-	if !m.story.open {
+	if !m.alarm.Open {
 		return nil
 	}
-	m.sensors.accept()
-	if m.pace.silent {
-		m.pace = pace{}
+	for _, d := range m.detectors {
+		d.Accept()
 	}
-	if m.deviates() && m.young != nil {
-		m.restart()
-	} else if m.deviates() {
-		m.learner.episode.accepted = true
-	}
-	m.story.accepted, m.story.deviated, m.story.run = true, false, detect.Run{}
-	return []codec.Alert{m.story.recovery()}
+	m.alarm.Accepted = true
+	return []codec.Alert{m.recover()}
 }
 
-// Arrive records when the next rows came. Bulk says that they filled their shard,
-// as those of a file do.
-func (m *Monitor) Arrive(at time.Time, bulk bool) { m.pace.arrive(at, bulk) }
-
-// Patience returns when rows last came, and how long after that the site counts as
-// silent. That is 0 if it has no pace of its own, or is already known to be silent.
-func (m *Monitor) Patience() (time.Time, time.Duration) {
-	return time.Unix(0, m.pace.last), m.pace.patience()
+// Arrive comes before the rows of each shard.
+func (m *Monitor) Arrive(a Arrival) {
+	for _, d := range m.detectors {
+		if t, is := d.(Timer); is {
+			t.Arrive(a)
+		}
+	}
 }
 
-// Silence takes a time up to which no more rows have come, and returns the alarm
-// that is due, if any.
-func (m *Monitor) Silence(now time.Time) []codec.Alert {
-	last, patience := m.Patience()
-	if patience == 0 || now.Sub(last) < patience {
-		return nil
+// Deadline returns the earliest that any detector has.
+func (m *Monitor) Deadline() (first Deadline) {
+	for _, t := range among[Timer](m) {
+		if d := t.Deadline(); d.Patience > 0 && (first.Patience == 0 || d.At.Before(first.At)) {
+			first = d
+		}
 	}
-	m.pace.silent = true
-	return []codec.Alert{m.story.alarm(codec.Alert{
-		Reason: codec.ReasonSilent, FirstRow: m.story.row, Score: math.Round(now.Sub(last).Seconds()), Limit: math.Round(patience.Seconds()),
-	})}
+	return first
+}
+
+// Idle takes a time up to which no more rows have come, and returns the alarms due.
+func (m *Monitor) Idle(now time.Time) (alerts []codec.Alert) {
+	for _, t := range among[Timer](m) {
+		if d := t.Deadline(); d.Patience > 0 && !now.Before(d.At) {
+			f := t.Overdue(now)
+			f.FirstRow = m.alarm.LastRow
+			alerts = append(alerts, m.alarm.raise(f))
+		}
+	}
+	return alerts
+}
+
+// Reorder gives the monitor other columns; see [Detector].
+func (m *Monitor) Reorder(columns []string, index []int) {
+	m.alarm.reorder(m.columns, columns, index)
+	m.columns = columns
+	for _, d := range m.detectors {
+		relearns := d.Reorder(columns, index)
+		m.alarm.Accepted = m.alarm.Accepted || relearns && m.alarm.Open
+	}
+}
+
+// Bytes estimates the memory that the detectors hold.
+func (m *Monitor) Bytes() (bytes int64) {
+	for _, d := range m.detectors {
+		bytes += d.Bytes()
+	}
+	return bytes
+}
+
+// Save puts the monitor's state into a checkpoint, and frees its work space.
+func (m *Monitor) Save(c *codec.Checkpoint) {
+	c.Alarm, c.Detectors = m.alarm.Encode(), nil
+	for i, kind := range m.kinds {
+		c.Detectors = append(c.Detectors, kind.Save(m.detectors[i]))
+	}
+	m.row = Row{}
+	for _, d := range among[Rester](m) {
+		d.Rest()
+	}
+}
+
+// Save returns the state of a detector of this kind.
+func (k Kind) Save(d Detector) codec.DetectorState {
+	return codec.DetectorState{Name: k.Name, Version: int64(k.Version), State: pack.Write(k.Version, d.Bytes(), d.Fields)[1:]}
+}
+
+// Restore is the inverse of [Monitor.Save], given all the kinds that there are. A detector that
+// is not among them is a later release's, and its state must not be lost.
+func Restore(c codec.Checkpoint, known []*Kind) (*Monitor, error) {
+	m := New(c.Columns)
+	if err := pack.Read(c.Alarm, alarmVersion, m.alarm.fields); err != nil {
+		return nil, fmt.Errorf("its alarm: %w", err)
+	}
+	for _, state := range c.Detectors {
+		i := slices.IndexFunc(known, func(k *Kind) bool { return k.Name == state.Name })
+		if i < 0 {
+			return nil, fmt.Errorf("it has the unknown detector %s: %w", names.Quote(state.Name), pack.ErrNewer)
+		}
+		d := known[i].New(c.Columns)
+		if err := pack.ReadBody(state.State, state.Version, known[i].Version, d.Fields); err != nil {
+			return nil, fmt.Errorf("its %s detector: %w", state.Name, err)
+		}
+		m.set(append(m.kinds, known[i]), append(m.detectors, d))
+	}
+	return m, nil
 }

@@ -93,20 +93,20 @@ func TestASiteIsSilentByItsOwnPace(t *testing.T) {
 	for _, c := range cases {
 		t.Run(c.name, func(t *testing.T) {
 			w, now := newWatch(t, 1, 4), time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
-			w.Arrive(now, c.bulk)
+			w.arrive(now, c.bulk)
 			w.run(1)
 			for _, pause := range c.pauses {
 				now = now.Add(pause)
-				w.Arrive(now, c.bulk)
+				w.arrive(now, c.bulk)
 			}
 			if c.want == never {
-				w.want(w.Silence(now.AddDate(1, 0, 0)))
+				w.want(w.Idle(now.AddDate(1, 0, 0)))
 				return
 			}
-			w.want(w.Silence(now.Add(c.want * 9 / 10)))
-			w.want(w.Silence(now.Add(c.want)), "silent")
-			w.want(w.Silence(now.Add(2 * c.want)))
-			w.Arrive(now.Add(3*c.want), false)
+			w.want(w.Idle(now.Add(c.want * 9 / 10)))
+			w.want(w.Idle(now.Add(c.want)), "silent")
+			w.want(w.Idle(now.Add(2 * c.want)))
+			w.arrive(now.Add(3*c.want), false)
 			w.want(w.run(1), "normal")
 		})
 	}
@@ -117,7 +117,7 @@ func TestIrregularArrivalsAreNotSilence(t *testing.T) {
 	w, rng, now := newWatch(t, 1, 4), rand.New(rand.NewPCG(1, 1)), time.Unix(1e9, 0)
 	for range 100_000 {
 		now = now.Add(time.Duration(rng.ExpFloat64() * float64(time.Minute)))
-		w.want(w.Silence(now))
-		w.Arrive(now, false)
+		w.want(w.Idle(now))
+		w.arrive(now, false)
 	}
 }

@@ -6,9 +6,16 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/sensor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/silence"
+	"github.com/eigenfleet/eigenfleet/internal/row"
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/pca"
 )
 
 // widths has a small site, one of the widest that are modelled in full, and a wide one.
@@ -85,7 +92,39 @@ type watch struct {
 }
 
 func newWatch(t *testing.T, seed uint64, p int) *watch {
-	return &watch{Monitor: monitor.New(numbered(p), nil), t: t, plant: newPlant(seed, p)}
+	return &watch{Monitor: newMonitor(p), t: t, plant: newPlant(seed, p), options: alone}
+}
+
+// siteKinds are the detectors of the site monitor, and alone the options of a site without a fleet.
+var (
+	siteKinds = []*monitor.Kind{new(sensor.Kind()), new(silence.Kind()), new(baseline.Kind())}
+	alone     = monitor.Options{FleetModel: func() *pca.Model { return nil }}
+)
+
+func newMonitor(p int) *monitor.Monitor {
+	m := monitor.New(numbered(p))
+	m.Use(siteKinds, 0)
+	return m
+}
+
+func (w *watch) observe(cells []float64) []codec.Alert {
+	w.rows++
+	return w.Observe(&row.Batch{Width: len(cells), Values: cells, Offset: w.rows - 1}, 0, &w.options)
+}
+
+func (w *watch) arrive(at time.Time, bulk bool) { w.Arrive(monitor.Arrival{At: at, Bulk: bulk}) }
+
+func (w *watch) saved(columns []string) codec.Checkpoint {
+	c := codec.Checkpoint{Columns: columns}
+	w.Save(&c)
+	return c
+}
+
+// restart carries on from a checkpoint.
+func (w *watch) restart(columns []string) {
+	var err error
+	w.Monitor, err = monitor.Restore(w.saved(columns), siteKinds)
+	testkit.Check(w.t, err)
 }
 
 // eachWidth runs a scenario on sites that have had two quiet days.
@@ -106,8 +145,7 @@ func (w *watch) run(rows int, faults ...fault) (alerts []codec.Alert) {
 		for _, f := range faults {
 			f(row)
 		}
-		alerts = append(alerts, w.Observe(w.rows, row, w.options)...)
-		w.rows++
+		alerts = append(alerts, w.observe(row)...)
 	}
 	return alerts
 }

@@ -16,7 +16,11 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/fleetmodel"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/legacy"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
@@ -27,7 +31,7 @@ var update = flag.Bool("update", false, "write the stored states, for a new vers
 func eventful(w *watch, between func()) (alerts []codec.Alert) {
 	run := func(rows int, faults ...fault) {
 		for range rows {
-			w.Arrive(time.Unix(1e9+w.rows, 0), false)
+			w.arrive(time.Unix(1e9+w.rows, 0), false)
 			alerts = append(alerts, w.run(1, faults...)...)
 			between()
 		}
@@ -43,7 +47,7 @@ func eventful(w *watch, between func()) (alerts []codec.Alert) {
 	run(200, bias(3, 25), bias(5, 30), set(4, 1))
 	w.options.Frozen = true
 	run(300)
-	alerts = append(alerts, w.Silence(time.Unix(2e9, 0))...)
+	alerts = append(alerts, w.Idle(time.Unix(2e9, 0))...)
 	w.options.Frozen = false
 	run(1300)
 	return alerts
@@ -57,11 +61,9 @@ func TestRestartsChangeNoAlertAndNoBit(t *testing.T) {
 		got := eventful(shaken, func() {
 			switch rng.IntN(10) {
 			case 0:
-				shaken.Rest()
+				shaken.saved(numbered(p)) // which frees the work space
 			case 1, 2:
-				var err error
-				shaken.Monitor, err = monitor.Decode(numbered(p), shaken.Encode())
-				testkit.Check(t, err)
+				shaken.restart(numbered(p))
 			}
 		})
 		if diff := cmp.Diff(want, got); diff != "" {
@@ -72,15 +74,16 @@ func TestRestartsChangeNoAlertAndNoBit(t *testing.T) {
 				t.Errorf("%d columns: no alert has the reason %s", p, reason)
 			}
 		}
-		if !bytes.Equal(steady.Encode(), shaken.Encode()) {
+		if !cmp.Equal(steady.saved(numbered(p)), shaken.saved(numbered(p))) {
 			t.Errorf("%d columns: the states differ", p)
 		}
 	}
 }
 
+// Versions 1 and 2 are of the field that held the whole monitor, and 3 is a checkpoint.
 func TestStoredStatesCarryOn(t *testing.T) {
 	t.Parallel()
-	for _, c := range [][2]int{{1, 8}, {1, 70}, {2, 8}} {
+	for _, c := range [][2]int{{1, 8}, {1, 70}, {2, 8}, {3, 8}} {
 		version, p := c[0], c[1]
 		w, path := newWatch(t, 1, p), fmt.Sprintf("testdata/version%d-%d.bin", version, p)
 		if version > 1 {
@@ -89,15 +92,38 @@ func TestStoredStatesCarryOn(t *testing.T) {
 		} else {
 			w.run(1500)
 		}
-		if w.run(150, bias(3, 25)); *update && w.Encode()[0] == byte(version) {
-			testkit.Check(t, os.WriteFile(path, w.Encode(), 0o600))
+		w.run(150, bias(3, 25))
+		if *update && version == int(baseline.Kind().Version) {
+			payload, err := codec.EncodeCheckpoint(w.saved(numbered(p)))
+			testkit.Check(t, errors.Join(err, os.WriteFile(path, payload, 0o600)))
 		}
 		stored, err := os.ReadFile(path)
 		testkit.Check(t, err)
-		w.Monitor, err = monitor.Decode(numbered(p), stored)
+		checkpoint := codec.Checkpoint{Columns: numbered(p), Monitor: stored}
+		if version < 3 {
+			err = legacy.Migrate(&checkpoint)
+		} else {
+			checkpoint, err = codec.DecodeCheckpoint(stored)
+		}
+		testkit.Check(t, err)
+		w.Monitor, err = monitor.Restore(checkpoint, siteKinds)
 		testkit.Check(t, err)
 		w.want(w.run(100, bias(3, 25)))
-		w.want(w.run(100), "normal")
+		recovery := w.run(100)
+		if w.want(recovery, "normal"); recovery[0].Columns[0].Column != "x3" {
+			t.Errorf("version %d: the recovery is %+v", version, recovery[0])
+		}
+		w.want(w.run(30, bias(5, 25)), "deviation x5")
+	}
+}
+
+func TestTheFleetMonitorsAlarmSurvivesMigration(t *testing.T) {
+	c := codec.Checkpoint{Columns: numbered(2), Alert: []byte(`{"alarm":true,"level":64}`)}
+	testkit.Check(t, legacy.Migrate(&c))
+	m, err := monitor.Restore(c, []*monitor.Kind{new(fleetmodel.Kind())})
+	testkit.Check(t, err)
+	if alerts := m.Observe(&row.Batch{Width: 2, Values: []float64{1, 2}}, 0, &alone); !m.InAlarm() || len(alerts) > 0 {
+		t.Errorf("it is not in alarm, or has the alerts %+v", alerts)
 	}
 }
 
@@ -106,24 +132,32 @@ func TestDamagedStateIsRefusedOrHarmless(t *testing.T) {
 	w := newWatch(t, 1, 4)
 	w.run(400)
 	w.run(100, bias(3, 50))
-	state, rng := w.Encode(), rand.New(rand.NewPCG(1, 1))
-	for _, length := range []int{0, 1, len(state) / 2, len(state) - 1} {
-		if _, err := monitor.Decode(numbered(4), state[:length]); err == nil {
-			t.Errorf("the first %d bytes pass", length)
+	saved, rng := w.saved(numbered(4)), rand.New(rand.NewPCG(1, 1))
+	restore := func(k int, change func(*codec.DetectorState)) (*monitor.Monitor, error) {
+		c := saved
+		c.Detectors = slices.Clone(c.Detectors)
+		c.Detectors[k].State = bytes.Clone(c.Detectors[k].State)
+		change(&c.Detectors[k])
+		return monitor.Restore(c, siteKinds)
+	}
+	for k, d := range saved.Detectors {
+		for _, length := range []int{0, 1, len(d.State) / 2, len(d.State) - 1} {
+			if _, err := restore(k, func(d *codec.DetectorState) { d.State = d.State[:length] }); err == nil {
+				t.Errorf("the first %d bytes of %s pass", length, d.Name)
+			}
+		}
+		if _, err := restore(k, func(d *codec.DetectorState) { d.Version++ }); !errors.Is(err, pack.ErrNewer) {
+			t.Errorf("a later version of %s gives %v", d.Name, err)
+		}
+		for range 100 + 100*k {
+			if m, err := restore(k, func(d *codec.DetectorState) { d.State[rng.IntN(len(d.State))] = byte(rng.Uint32()) }); err == nil {
+				w.Monitor = m
+				w.run(150) // must not panic
+			}
 		}
 	}
-	if _, err := monitor.Decode(numbered(5), state); err == nil {
+	saved.Columns = numbered(5)
+	if _, err := monitor.Restore(saved, siteKinds); err == nil {
 		t.Error("the state of other columns passes")
-	}
-	if _, err := monitor.Decode(numbered(4), append([]byte{3}, state[1:]...)); !errors.Is(err, pack.ErrNewer) {
-		t.Errorf("a later version gives %v", err)
-	}
-	for range 300 {
-		damaged := bytes.Clone(state)
-		damaged[rng.IntN(len(damaged))] = byte(rng.Uint32())
-		if m, err := monitor.Decode(numbered(4), damaged); err == nil {
-			w.Monitor = m
-			w.run(150) // must not panic
-		}
 	}
 }

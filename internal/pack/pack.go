@@ -35,13 +35,21 @@ func Write(version byte, size int64, fields func(*Coder)) []byte {
 
 // Read is the inverse of [Write].
 func Read(data []byte, version byte, fields func(*Coder)) error {
-	switch {
-	case len(data) == 0 || data[0] == 0:
-		return errors.New("it has no version")
-	case data[0] > version:
-		return fmt.Errorf("it has version %d: %w", data[0], ErrNewer)
+	if len(data) == 0 {
+		return errors.New("it is empty")
 	}
-	c := &Coder{data: data[1:], version: data[0], reading: true}
+	return ReadBody(data[1:], int64(data[0]), version, fields)
+}
+
+// ReadBody is [Read] for data whose version is kept apart from it.
+func ReadBody(data []byte, version int64, newest byte, fields func(*Coder)) error {
+	switch {
+	case version < 1:
+		return errors.New("it has no version")
+	case version > int64(newest):
+		return fmt.Errorf("it has version %d: %w", version, ErrNewer)
+	}
+	c := &Coder{data: data, version: byte(version), reading: true}
 	fields(c)
 	c.Require(len(c.data) == 0, "bytes follow its end")
 	return c.err
@@ -136,6 +144,13 @@ func (c *Coder) Bytes(values *[]byte) {
 	} else if c.Require(n <= int64(len(c.data)), "it is cut short"); c.err == nil {
 		*values, c.data = bytes.Clone(c.data[:n]), c.data[n:]
 	}
+}
+
+// Text codes a string.
+func (c *Coder) Text(s *string) {
+	text := []byte(*s)
+	c.Bytes(&text)
+	*s = string(text)
 }
 
 // Optional codes whether *v is there, and reports that. When reading, it gets an

@@ -4,10 +4,12 @@ package testkit
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"testing"
 	"time"
@@ -123,4 +125,13 @@ func Check(t testing.TB, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// Overlap runs a package's tests so many at a time, unless -parallel says otherwise.
+// They mostly wait for timeouts, so the number of processors is no guide.
+func Overlap(m *testing.M, tests int) {
+	if err := flag.Set("test.parallel", strconv.Itoa(tests)); err != nil {
+		panic(err)
+	}
+	m.Run()
 }

@@ -22,7 +22,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
-func TestMain(m *testing.M) { rig.Overlap(m, 6) }
+func TestMain(m *testing.M) { testkit.Overlap(m, 6) }
 
 var shape = rig.Shape{Sites: 4, Columns: 6}
 

@@ -12,11 +12,12 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/test/harness"
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
-func TestMain(m *testing.M) { rig.Overlap(m, 4) }
+func TestMain(m *testing.M) { testkit.Overlap(m, 4) }
 
 const size = 3
 

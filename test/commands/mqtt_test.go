@@ -60,6 +60,7 @@ func messages(rows [][]float64) (lines string) {
 }
 
 func TestAGatewayLogsInAndMissesNothingWhileItIsAway(t *testing.T) {
+	t.Parallel()
 	for _, version := range []string{"3.1.1", "5"} {
 		t.Run(version, func(t *testing.T) {
 			s, authority := newShell(t), certs.NewAuthority(t)

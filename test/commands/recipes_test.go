@@ -97,6 +97,7 @@ func TestTheRecipeForPrometheus(t *testing.T) {
 }
 
 func TestTheRecipesForMQTT(t *testing.T) {
+	t.Parallel()
 	for heading, c := range map[string]struct{ topic, payload, want string }{
 		"Tasmota": {
 			"tele/plug.1/SENSOR", "tasmota-sensor.json",

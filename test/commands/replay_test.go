@@ -39,7 +39,7 @@ func TestReplayListsIncidentsAndScoresEachRow(t *testing.T) {
 	testkit.Check(t, err)
 	lines, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
 	testkit.Check(t, err)
-	if len(lines) != 7601 || strings.Join(lines[0], ",") != "site,row,score,limit,state,top_column" || strings.Join(lines[1], ",") != "north,0,,,unscored," {
+	if len(lines) != 7601 || strings.Join(lines[0], ",") != "site,row,score,limit,state,top_column,time" || strings.Join(lines[1], ",") != "north,0,,,unscored,," {
 		t.Fatalf("%d lines, beginning %q", len(lines), lines[:2])
 	}
 	calm, alarm := lines[1+900], lines[1+1100]
@@ -54,8 +54,6 @@ func TestReplayListsIncidentsAndScoresEachRow(t *testing.T) {
 	s.contains(s.run("eigenfleet replay new.csv"), "No incidents in 100 rows from 1 site.")
 	s.refuse(2, "eigenfleet replay --scores north.csv north.csv", "would write over")
 	s.refuse(2, "eigenfleet replay --pin-after 10 north.csv", "256 or more")
-	s.write("other.csv", "a,b\n1,2\n")
-	s.refuse(1, "eigenfleet replay new.csv other.csv", "other.csv", "compared with new.csv")
 }
 
 func TestReplayGivesTheSameAlertsForFilesAndForAPipeOfInterleavedSites(t *testing.T) {
@@ -104,7 +102,7 @@ func TestReplayWritesAReportAndPrintsTheSame(t *testing.T) {
 	}
 	s.refuse(2, replay+" --report old.csv", "would write over")
 	s.refuse(2, replay+" --report out.html --scores out.html", "would write over")
-	s.write("bad.csv", "a,b\n1,2\n")
+	s.write("bad.csv", "a,b\n1,2\n") // it has no site column
 	for _, report := range []string{"out.html", "new.html"} {
 		s.refuse(1, replay+" bad.csv --report "+report, "bad.csv")
 	}

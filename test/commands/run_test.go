@@ -63,6 +63,7 @@ func TestManySitesOfOneRow(t *testing.T) {
 }
 
 func TestAwkwardNumbersGiveThePooledModel(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		n, p         int
 		unit, offset float64

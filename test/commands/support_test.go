@@ -24,6 +24,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/harness"
 )
 
+func TestMain(m *testing.M) { testkit.Overlap(m, 4) }
+
 // shell is a user's folder and environment.
 type shell struct {
 	*testing.T

@@ -38,3 +38,7 @@ func TestThePublishedProtocols(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestRowsOutOfOrderGiveTheRightAlarms(t *testing.T) {
+	harness.Python(t, testkit.Shared(t, "tools", "situations.py"), harness.Binary(t, "eigenfleet"), "order")
+}

@@ -16,7 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
-func TestMain(m *testing.M) { rig.Overlap(m, 3) }
+func TestMain(m *testing.M) { testkit.Overlap(m, 3) }
 
 var seed = flag.Uint64("seed", 1, "chooses the start order, the victims and the moments of the kills")
 

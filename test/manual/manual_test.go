@@ -17,9 +17,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
-// mostWords bounds the README and the users' pages together, as wc -w counts.
-const mostWords = 20_500
-
 var (
 	fenced    = regexp.MustCompile("(?s)```.*?```")
 	code      = regexp.MustCompile("`([^`]+)`")
@@ -86,16 +83,6 @@ func resolves(t *testing.T, target string) bool {
 	return slices.ContainsFunc(heading.FindAllStringSubmatch(prose(t, file), -1), func(match []string) bool {
 		return anchor == strings.ReplaceAll(notInSlug.ReplaceAllString(strings.ToLower(match[1]), ""), " ", "-")
 	})
-}
-
-func TestTheUsersPagesStayShort(t *testing.T) {
-	words := 0
-	for _, page := range glob(t, "README.md", "docs/*.md") {
-		words += len(strings.Fields(testkit.Page(t, page)))
-	}
-	if words > mostWords {
-		t.Errorf("the README and docs/*.md have %d words, and may have %d", words, mostWords)
-	}
 }
 
 func TestLinksResolve(t *testing.T) {

@@ -21,10 +21,9 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/test/harness"
-	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
-func TestMain(m *testing.M) { rig.Overlap(m, 8) }
+func TestMain(m *testing.M) { testkit.Overlap(m, 8) }
 
 const (
 	secret = "T0KEN"

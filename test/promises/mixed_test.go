@@ -4,8 +4,16 @@ package promises
 
 import (
 	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
@@ -70,4 +78,60 @@ func TestTheReleasedEstimatorRefusesANewerCheckpoint(t *testing.T) {
 	}
 	estimator.Start()
 	r.Verify()
+}
+
+// The release counts the first part of a history, in which two alarms are left open.
+func TestAnUpgradeKeepsWhatEachSiteHasLearnedAndItsOpenAlarms(t *testing.T) {
+	t.Parallel()
+	old, dir := release(t), t.TempDir()
+	const upgradeAt, rows = 1300, 1800
+	random, parts := rand.New(rand.NewPCG(1, 2)), map[string]string{}
+	for i := range rows {
+		for _, site := range []string{"biased", "stuck", "later"} {
+			load := 3 * random.NormFloat64()
+			a, b, c := load+random.NormFloat64(), 2*load+random.NormFloat64(), load+random.NormFloat64()
+			switch {
+			case site == "biased" && i >= 1000 && i < 1400, site == "later" && i >= upgradeAt+5:
+				a += 30
+			case site == "stuck" && i >= 1250 && i < 1500:
+				c = 0.5
+			}
+			line := fmt.Sprintf("%s,%s,%g,%g,%g\n", site, time.Unix(1e9+60*int64(i), 0).UTC().Format(time.RFC3339), a, b, c)
+			parts["all"] += line
+			parts[fmt.Sprint(i < upgradeAt)] += line
+		}
+	}
+	file := func(part string) string {
+		path := filepath.Join(dir, part+".csv")
+		testkit.Check(t, os.WriteFile(path, []byte("site,time,a,b,c\n"+parts[part]), 0o600))
+		return path
+	}
+
+	r, _ := rig.Single(t, rig.Shape{}, nil)
+	client, ctx := rig.Client(t, r.URL), rig.Context(t)
+	for _, step := range []struct {
+		version
+		part string
+	}{{old, "true"}, {current(t), "false"}} {
+		r.Unwatched(func() {
+			aggregator := step.start("aggregator", "--nats", r.URL, "--http", "off", "--method", "pooled", "--rank", "2")
+			estimator := step.start("local-estimator", "--nats", r.URL)
+			step.run("producer", "--nats", r.URL, "--site-column", "site", file(step.part))
+			testkit.Check(t, client.Settle(ctx))
+			estimator.Stop()
+			aggregator.Stop()
+		})
+	}
+	got, err := client.StoredAlerts(ctx)
+	testkit.Check(t, err)
+	var want []codec.Alert
+	for line := range strings.Lines(old.run("eigenfleet", "replay", "--json", "--site-column", "site", file("all"))) {
+		alert, err := codec.DecodeAlert([]byte(line))
+		testkit.Check(t, err)
+		want = append(want, alert)
+	}
+	byID := cmpopts.SortSlices(func(a, b codec.Alert) bool { return a.ID() < b.ID() })
+	if diff := cmp.Diff(want, got, byID, cmpopts.IgnoreFields(codec.Alert{}, "Time")); diff != "" || len(want) < 5 {
+		t.Errorf("the release would have raised %d alerts:\n%s", len(want), diff)
+	}
 }

@@ -21,6 +21,9 @@ import (
 // released is the commit whose names, flags, routes, fields and stores must keep working.
 const released = "3b3ecef"
 
+// releasedFormat is the format of that release's checkpoints.
+const releasedFormat = 5
+
 var (
 	programs = []string{"eigenfleet", "producer", "local-estimator", "aggregator"}
 	packages = []string{"codec", "manifold", "pca", "pipeline"}

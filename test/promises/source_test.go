@@ -3,6 +3,7 @@
 package promises
 
 import (
+	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/test/harness"
 )
@@ -26,7 +28,9 @@ func TestTheExportedAPIIsCompatible(t *testing.T) {
 	for _, name := range packages {
 		path, exported := "github.com/eigenfleet/eigenfleet/"+name, filepath.Join(t.TempDir(), name)
 		apidiff(release(t), "-w", exported, path)
-		if changes := apidiff(current(t), "-incompatible", exported, path); changes != "" {
+		// This constant is documented to rise. test/upgrade opens a store of each lower value.
+		risen := fmt.Sprintf("- CheckpointFormat: value changed from %d to %d\n", releasedFormat, codec.CheckpointFormat)
+		if changes := strings.Replace(apidiff(current(t), "-incompatible", exported, path), risen, "", 1); changes != "" {
 			t.Errorf("%s:\n%s", name, changes)
 		}
 	}

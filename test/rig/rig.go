@@ -4,9 +4,7 @@ package rig
 
 import (
 	"context"
-	"flag"
 	"slices"
-	"strconv"
 	"testing"
 
 	"github.com/nats-io/nats.go"
@@ -141,13 +139,4 @@ func Drain(t testing.TB, conn *nats.Conn, sub *nats.Subscription) (messages []*n
 		messages = append(messages, Next(t, sub))
 	}
 	return messages
-}
-
-// Overlap runs a package's tests so many at a time, unless -parallel says otherwise.
-// They mostly wait for timeouts, so the number of processors is no guide.
-func Overlap(m *testing.M, tests int) {
-	if err := flag.Set("test.parallel", strconv.Itoa(tests)); err != nil {
-		panic(err)
-	}
-	m.Run()
 }

@@ -108,7 +108,7 @@ func statusOf(err error) int {
 
 // checkAlarm keeps an operator from answering for an alarm that they have not seen.
 func (d *Dashboard) checkAlarm(o order) error {
-	switch n, open := d.ledger.openAt(o.Site); {
+	switch n, open := d.book.openAt(o.Site); {
 	case o.Alarm == "":
 	case !open:
 		return pipeline.ErrNoAlarm

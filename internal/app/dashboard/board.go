@@ -87,11 +87,11 @@ func (b *board) setDigest(d *digest) {
 }
 
 // addAlert lists an alert unless it has been listed: history is replayed after an outage.
-// The ledger's verdict settles that, but for a recovery whose alarm the broker has dropped.
+// The book's verdict settles that, but for a recovery whose alarm the broker has dropped.
 func (b *board) addAlert(a codec.Alert, fresh bool) {
 	b.update(func(s *snapshot) bool {
 		same := func(x codec.Alert) bool { return x.Time.Equal(a.Time) && x.ID() == a.ID() }
-		if !fresh && (a.State == "alarm" || len(s.alerts) == keptAlerts && a.Time.Before(s.alerts[0].Time) || slices.ContainsFunc(s.alerts, same)) {
+		if !fresh && (a.State == codec.StateAlarm || len(s.alerts) == keptAlerts && a.Time.Before(s.alerts[0].Time) || slices.ContainsFunc(s.alerts, same)) {
 			return false
 		}
 		s.alerts = append(s.alerts[max(len(s.alerts)+1-keptAlerts, 0):], a)

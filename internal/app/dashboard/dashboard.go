@@ -57,7 +57,7 @@ type Dashboard struct {
 	log        zerolog.Logger
 	mux        *http.ServeMux
 	board      *board
-	ledger     *ledger
+	book       *sharedBook
 	rejections rejections
 	sites      siteCache
 	streams    chan struct{} // holds a token for each open event stream
@@ -67,7 +67,7 @@ type Dashboard struct {
 // New returns a dashboard, which is empty until [Dashboard.Run] is called.
 func New(source Source, log zerolog.Logger) *Dashboard {
 	d := &Dashboard{
-		source: source, log: log, mux: http.NewServeMux(), board: newBoard(), ledger: newLedger(),
+		source: source, log: log, mux: http.NewServeMux(), board: newBoard(), book: newSharedBook(),
 		streams: make(chan struct{}, maxStreams), stopped: make(chan struct{}),
 	}
 	d.mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
@@ -106,7 +106,7 @@ func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (d *Dashboard) Run(ctx context.Context) error {
 	defer close(d.stopped)
 	var followers sync.WaitGroup
-	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followLedger, d.checkReceivers} {
+	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followBook, d.checkReceivers} {
 		followers.Go(func() { repeat(ctx, follow) })
 	}
 	followers.Wait()
@@ -129,7 +129,7 @@ func (d *Dashboard) followModels(ctx context.Context) {
 		var none *pipeline.NoModelError
 		switch {
 		case err == nil:
-			d.ledger.setSites(model.Sites)
+			d.book.setSites(model.Sites)
 			d.board.setModel(model)
 		case errors.As(err, &none):
 			d.board.setWaiting(none.Reason)
@@ -141,11 +141,11 @@ func (d *Dashboard) followModels(ctx context.Context) {
 }
 
 func (d *Dashboard) followAlerts(ctx context.Context) {
-	each(ctx, d.log, "an alert", d.source.Alerts(ctx, true), func(a codec.Alert) { d.board.addAlert(a, d.ledger.add(a)) })
+	each(ctx, d.log, "an alert", d.source.Alerts(ctx, true), func(a codec.Alert) { d.board.addAlert(a, d.book.add(a)) })
 }
 
 func (d *Dashboard) followActions(ctx context.Context) {
-	each(ctx, d.log, "the acknowledgements and silences", d.source.Actions(ctx), d.ledger.act)
+	each(ctx, d.log, "the acknowledgements and silences", d.source.Actions(ctx), d.book.act)
 }
 
 func (d *Dashboard) followRejections(ctx context.Context) {
@@ -166,11 +166,11 @@ func each[T any](ctx context.Context, log zerolog.Logger, what string, values it
 	}
 }
 
-// followLedger keeps the board's digest up to date.
-func (d *Dashboard) followLedger(ctx context.Context) {
+// followBook keeps the board's digest up to date.
+func (d *Dashboard) followBook(ctx context.Context) {
 	for ctx.Err() == nil {
 		start := time.Now()
-		latest := d.ledger.digest(start, pageLanes)
+		latest := d.book.digest(start, pageLanes)
 		d.board.setDigest(latest)
 		select {
 		case <-time.After(restFactor * time.Since(start)):
@@ -181,7 +181,7 @@ func (d *Dashboard) followLedger(ctx context.Context) {
 			expired = time.After(time.Until(latest.expires))
 		}
 		select {
-		case <-d.ledger.changed:
+		case <-d.book.changed:
 		case <-expired:
 		case <-ctx.Done():
 		}

@@ -54,7 +54,7 @@ func (d *Dashboard) serveFleet(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	now := d.board.snapshot()
-	respondWith(w, newFleetView(now.model, d.ledger.states(ranked, time.Now()), now.digest, d.rejections.problems("")))
+	respondWith(w, newFleetView(now.model, d.book.states(ranked, time.Now()), now.digest, d.rejections.problems("")))
 }
 
 func (d *Dashboard) serveSite(w http.ResponseWriter, r *http.Request) {
@@ -75,8 +75,8 @@ func (d *Dashboard) serveSite(w http.ResponseWriter, r *http.Request) {
 		found = ranked[i : i+1]
 	}
 	latest := d.board.snapshot().digest
-	v := newSiteView(d.ledger.states(found, now)[0], latest.records[:latest.InAlarm], rejected)
-	v.Silence = d.ledger.silence(name, now)
+	v := newSiteView(d.book.states(found, now)[0], latest.records[:latest.InAlarm], rejected)
+	v.Silence = d.book.silence(name, now)
 	ctx, cancel := context.WithTimeout(r.Context(), brokerTimeout)
 	defer cancel()
 	if chart, err := d.source.Chart(ctx, name); err == nil || i < 0 {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -77,10 +78,10 @@ type alarmView struct {
 func (r *record) view() *incidentView {
 	v := &incidentView{record: r}
 	for _, a := range r.Alarms {
-		v.Alarms = append(v.Alarms, alarmView{a, a.ID(), names.Printable(incident.Cause(a))})
+		v.Alarms = append(v.Alarms, alarmView{a, a.ID(), names.Printable(monitor.Cause(a))})
 	}
 	if r.End != nil {
-		v.Ending = incident.Ending(*r.End)
+		v.Ending = monitor.Cause(*r.End)
 	}
 	return v
 }
@@ -132,7 +133,7 @@ func (d *digest) count() {
 		}
 		event := d.events[r.Event]
 		if event != nil {
-			causes[event][leadingCause(r.Alarms[0])]++
+			causes[event][incident.CommonCause(r.Alarms[0])]++
 		}
 		if r.unattended() {
 			if d.Unattended++; event != nil {
@@ -146,17 +147,6 @@ func (d *digest) count() {
 			event.Causes = append(event.Causes, cause{names.Printable(text), counts[text]})
 		}
 	}
-}
-
-// leadingCause is an alarm's cause without what differs from site to site.
-func leadingCause(a codec.Alert) string {
-	if a.Reason == codec.ReasonSilent {
-		return "the rows stopped"
-	}
-	if a.Withheld = false; len(a.Columns) > 0 {
-		a.Columns = []codec.Contribution{{Column: a.Columns[0].Column, Direction: a.Columns[0].Direction, Share: 1}}
-	}
-	return incident.Cause(a)
 }
 
 // listAttention puts the fleet-wide events that need attention before any single site.

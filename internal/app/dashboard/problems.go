@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -94,10 +94,6 @@ func bounded(list []problem, advice string) []problem {
 // a site has never sent a value, which raise no alarm.
 func deadSensors(sites []site, open []*record) []problem {
 	const repair = "Check the sensor and its wiring; the alarm ends once it reads again. If it was taken out, accept the alarm."
-	faults := map[string]problem{
-		codec.ReasonStuck:   {Kind: "Dead sensor", Text: "stuck at one value", Advice: repair},
-		codec.ReasonMissing: {Kind: "Dead sensor", Text: "stopped reporting", Advice: repair},
-	}
 	absent := problem{Kind: "Dead sensor", Text: "has never had a value", Advice: "Check that the device sends it under this name. " +
 		"If the site has no such sensor, --missing use counts its other cells; 'eigenfleet columns drop NAME' takes a column out."}
 	found := grouping{}
@@ -109,9 +105,9 @@ func deadSensors(sites []site, open []*record) []problem {
 	}
 	for _, r := range open {
 		for _, a := range r.Alarms {
-			if like, dead := faults[a.Reason]; dead {
+			if fault := monitor.ReasonOf(a).SensorFault; fault != "" {
 				for _, c := range a.Columns {
-					add(like, r.Site, c.Column)
+					add(problem{Kind: "Dead sensor", Text: fault, Advice: repair}, r.Site, c.Column)
 				}
 			}
 		}

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -33,7 +32,7 @@ type Report struct {
 	Model *pca.Model
 	// Sites has the farthest first. One that only has alerts or a chart need not be in it.
 	Sites []pipeline.Site
-	// Alerts has each site's in the order in which they were raised.
+	// Alerts are in the order in which they were raised.
 	Alerts []codec.Alert
 	// Evidence is matched to the alerts by [codec.Evidence.Alarm].
 	Evidence []codec.Evidence
@@ -72,10 +71,9 @@ func WriteReport(w io.Writer, r Report) error {
 }
 
 func (r Report) contents() (c contents, err error) {
-	all, l := r.allSites(), newLedger()
+	all, l := r.allSites(), newSharedBook()
 	l.setSites(len(all))
-	// In the order of time, files that were read one after another form the events that they would have live.
-	for _, a := range inOrderOfTime(r.Alerts) {
+	for _, a := range r.Alerts {
 		l.add(a)
 	}
 	d, sites := l.digest(time.Time{}, reportLanes), l.states(all, time.Time{})
@@ -116,23 +114,6 @@ func within[T any](c *contents, room int, what string, values []T, encode func(T
 		list = append(list, data)
 	}
 	return list, nil
-}
-
-// inOrderOfTime keeps each site's alerts in their own order, even where its clock went back.
-func inOrderOfTime(alerts []codec.Alert) []codec.Alert {
-	order, times, latest := make([]int, len(alerts)), make([]time.Time, len(alerts)), map[string]time.Time{}
-	for i, a := range alerts {
-		if at := incident.When(a); at.After(latest[a.Site]) {
-			latest[a.Site] = at
-		}
-		order[i], times[i] = i, latest[a.Site]
-	}
-	slices.SortStableFunc(order, func(i, j int) int { return times[i].Compare(times[j]) })
-	sorted := make([]codec.Alert, len(alerts))
-	for i, j := range order {
-		sorted[i] = alerts[j]
-	}
-	return sorted
 }
 
 func (r Report) allSites() []pipeline.Site {

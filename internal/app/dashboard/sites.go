@@ -24,8 +24,8 @@ const sitesFresh = time.Second
 // site is a row of the sites table.
 type site struct {
 	*pipeline.Site
-	Alarm bool           `json:"alarm"`
-	State incident.State `json:"state"`
+	Alarm bool `json:"alarm"`
+	incident.Status
 }
 
 type siteCache struct {
@@ -51,7 +51,7 @@ func (d *Dashboard) rankedSites(ctx context.Context) ([]pipeline.Site, error) {
 		c.err, c.expires = fmt.Errorf("cannot list the sites: %w", c.err), time.Now().Add(sitesFresh)
 		return nil, c.err
 	}
-	d.ledger.endUnlisted(c.sites, start)
+	d.book.endUnlisted(c.sites, start)
 	c.expires = time.Now().Add(max(sitesFresh, restFactor*time.Since(start)))
 	return c.sites, nil
 }
@@ -60,7 +60,7 @@ func (d *Dashboard) rankedSites(ctx context.Context) ([]pipeline.Site, error) {
 // are silenced or are not in the model.
 func (s site) urgency() int {
 	switch {
-	case s.State.Unattended():
+	case s.Alarm && s.State.Unattended():
 		return 3
 	case s.Alarm:
 		return 2
@@ -109,7 +109,7 @@ func (d *Dashboard) chooseSites(w http.ResponseWriter, r *http.Request) (sites [
 		fail(w, http.StatusServiceUnavailable, err.Error())
 		return nil, false
 	}
-	sites = slices.DeleteFunc(d.ledger.states(ranked, time.Now()), func(s site) bool { return !strings.Contains(strings.ToLower(s.Name), q.match) })
+	sites = slices.DeleteFunc(d.book.states(ranked, time.Now()), func(s site) bool { return !strings.Contains(strings.ToLower(s.Name), q.match) })
 	if q.order != nil {
 		slices.SortStableFunc(sites, q.order)
 	}

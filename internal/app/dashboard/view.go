@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -46,7 +47,7 @@ type modelView struct {
 func newView(s snapshot) view {
 	v := view{Waiting: s.waiting, Problem: s.problem, Drift: s.drift.points, Receivers: s.receivers, summary: s.digest.summary}
 	for _, a := range s.alerts[max(len(s.alerts)-shownAlerts, 0):] {
-		if a.State == "alarm" {
+		if a.State == codec.StateAlarm {
 			v.Raised = append(v.Raised, a.Time)
 		}
 	}

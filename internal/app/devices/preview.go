@@ -20,7 +20,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/internal/row"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 )
 
 const (
@@ -125,17 +126,11 @@ func PreviewFile(ctx context.Context, w io.Writer, path, site string, o table.Op
 	defer r.Close()
 	p.columns = r.Columns()
 	for err == nil {
-		var b table.Batch
+		var b row.Batch
 		b, err = r.Next()
-		for i, width := 0, len(p.columns); i*width < len(b.Values); i++ {
-			at := codec.NoTime
-			if b.Sites != nil {
-				site = b.Sites[i]
-			}
-			if b.Times != nil {
-				at = b.Times[i]
-			}
-			p.add(site, p.columns, b.Values[i*width:][:width], at)
+		b.Site = site
+		for i := range b.Rows() {
+			p.add(b.SiteOf(i), p.columns, b.Row(i), b.Time(i))
 		}
 	}
 	if errors.Is(err, io.EOF) || ctx.Err() != nil {
@@ -169,17 +164,13 @@ func previewOf(m gateway.Message, o gateway.Options) *preview {
 	p := newPreview(m.From, o.Rules.Times)
 	var survey site.Survey
 	left := map[string][]string{"by --columns or --exclude": m.Left}
-	for _, b := range m.Blocks {
+	for _, b := range m.Batches {
 		field.NewAbsent(o.NA).In(b.Columns).Apply(b.Values)
-		shard := codec.Shard{Columns: b.Columns, Width: b.Width, Values: b.Values, Raw: true, Chosen: len(o.Rules.Columns) > 0}
-		survey.Add(b.Site, []codec.Shard{shard}, time.Time{}, time.Time{})
+		b.Every, b.Chosen = 0, b.Chosen || len(o.Rules.Columns) > 0
+		survey.Add(b.Site, []row.Batch{b}, time.Time{}, time.Time{})
 		left["text, or the row's site, time or number"] = append(left["text, or the row's site, time or number"], b.Ignored...)
 		for i := range b.Rows() {
-			at := codec.NoTime
-			if b.Times != nil {
-				at = b.Times[i]
-			}
-			p.add(b.Site, b.Columns, b.Values[i*b.Width:][:b.Width], at)
+			p.add(b.Site, b.Columns, b.Row(i), b.Time(i))
 		}
 		for j, column := range b.Columns {
 			if _, ok := p.first[column]; !ok && math.IsNaN(b.Values[j]) {
@@ -205,7 +196,7 @@ func previewOf(m gateway.Message, o gateway.Options) *preview {
 	}
 	if p.columns = columns; m.Err != nil {
 		p.remarks = append(p.remarks, "Refused: "+m.Err.Error())
-	} else if err != nil && len(m.Blocks) > 0 {
+	} else if err != nil && len(m.Batches) > 0 {
 		p.remarks = append(p.remarks, "Refused: "+err.Error())
 	}
 	return p

@@ -29,13 +29,13 @@ type Reading struct {
 
 // NewReading prepares to read paths.
 func NewReading(cmd *cobra.Command, paths []string, options table.Options) *Reading {
-	return &Reading{log: cli.Logger(cmd), options: options, progress: newProgress(cmd, paths), first: map[string]string{}, files: map[string]int{}}
+	return &Reading{log: cli.Logger(cmd), options: options, progress: newProgress(cmd, "reading", "bytes", totalSize(paths)), first: map[string]string{}, files: map[string]int{}}
 }
 
 // Options returns the options for one of the files.
 func (r *Reading) Options(path string) table.Options {
 	o := r.options
-	o.Progress = r.progress.file()
+	o.Progress = r.progress.part()
 	o.Notice = func(text string) {
 		notice := strings.TrimPrefix(text, names.Printable(path)+": ")
 		r.mu.Lock()

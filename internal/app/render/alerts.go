@@ -1,9 +1,9 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,6 +11,8 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -18,13 +20,13 @@ import (
 // when the alert was raised.
 func Alert(w io.Writer, a codec.Alert) error {
 	var details []string
-	if a.Reason == codec.ReasonSilent && a.State == "alarm" {
+	if a.Reason == codec.ReasonSilent && a.State == codec.StateAlarm {
 		details = append(details, "see 'eigenfleet rejected' if it is sending")
 	}
-	if a.LastTime.IsZero() || a.Reason == codec.ReasonSilent {
+	if a.LastTime.IsZero() || monitor.ReasonOf(a).ByArrival {
 		details = append(details, "raised "+incident.Moment(a.Time, a.LastRow))
 	}
-	if a.State == "alarm" {
+	if a.State == codec.StateAlarm {
 		details = append(details, "id "+a.ID())
 	}
 	if details == nil {
@@ -35,7 +37,7 @@ func Alert(w io.Writer, a codec.Alert) error {
 
 // AlertText is an alert's sentence, marked if it is an alarm.
 func AlertText(a codec.Alert) string {
-	if a.State == "alarm" {
+	if a.State == codec.StateAlarm {
 		return "ALARM at " + incident.Sentence(a)
 	}
 	return incident.Sentence(a)
@@ -44,27 +46,28 @@ func AlertText(a codec.Alert) string {
 // Incidents lists alarms from their beginning to their end, each as it ends.
 type Incidents struct {
 	w           io.Writer
-	open        map[string][]codec.Alert // by site
+	book        *incident.Book
 	count, rows int64
 }
 
 // NewIncidents returns an empty list.
-func NewIncidents(w io.Writer) *Incidents { return &Incidents{w: w, open: map[string][]codec.Alert{}} }
+func NewIncidents(w io.Writer) *Incidents {
+	book := incident.NewBook()
+	book.AllAlarms = true
+	return &Incidents{w: w, book: book}
+}
 
 // Add takes the next alert.
 func (n *Incidents) Add(a codec.Alert) error {
-	if a.State == "alarm" {
-		n.open[a.Site] = append(n.open[a.Site], a)
-		return nil
+	if ended, known := n.book.Add(a); known && !ended.Open() {
+		return n.write(ended, a.LastRow, a.LastTime, monitor.Cause(a))
 	}
-	return n.write(a.Site, a.LastRow, a.LastTime, incident.Ending(a))
+	return nil
 }
 
-// write takes the last row of a site's incident, with its time if that is known.
-func (n *Incidents) write(site string, lastRow int64, lastTime time.Time, end string) error {
-	alarms := n.open[site]
-	first := alarms[0]
-	delete(n.open, site)
+// write takes the last row of an incident, with its time if that is known.
+func (n *Incidents) write(of incident.Incident, lastRow int64, lastTime time.Time, end string) error {
+	site, alarms, first := of.Site, of.Alarms, of.Alarms[0]
 	n.count, n.rows = n.count+1, n.rows+lastRow-first.LastRow+1
 	span := fmt.Sprintf("rows %d-%d", first.FirstRow, lastRow)
 	switch from := incident.Moment(first.FirstTime, first.FirstRow); {
@@ -74,17 +77,17 @@ func (n *Incidents) write(site string, lastRow int64, lastTime time.Time, end st
 	default:
 		span = fmt.Sprintf("%s to %s (%s)", strings.TrimSuffix(from, " UTC"), incident.Moment(lastTime, lastRow), span)
 	}
-	err := Line(n.w, "%s, %s: %s; %s", site, span, incident.Cause(first), end)
+	err := Line(n.w, "%s, %s: %s; %s", site, span, monitor.Cause(first), end)
 	for i := 1; i < len(alarms) && err == nil; i++ {
-		err = Line(n.w, "    and from %s: %s", incident.Moment(alarms[i].FirstTime, alarms[i].FirstRow), incident.Cause(alarms[i]))
+		err = Line(n.w, "    and from %s: %s", incident.Moment(alarms[i].FirstTime, alarms[i].FirstRow), monitor.Cause(alarms[i]))
 	}
 	return err
 }
 
 // Close lists the alarms that are still open, and sums up. It takes each site's rows.
 func (n *Incidents) Close(rows map[string]int64) error {
-	for _, site := range slices.Sorted(maps.Keys(n.open)) {
-		if err := n.write(site, rows[site]-1, time.Time{}, "still in alarm at the end"); err != nil {
+	for _, open := range slices.SortedFunc(slices.Values(n.book.Open()), func(a, b incident.Incident) int { return cmp.Compare(a.Site, b.Site) }) {
+		if err := n.write(open, rows[open.Site]-1, time.Time{}, "still in alarm at the end"); err != nil {
 			return err
 		}
 	}
@@ -108,15 +111,15 @@ type Judgements struct {
 
 // NewJudgements writes the header.
 func NewJudgements(w io.Writer, columns []string) *Judgements {
-	j := &Judgements{CSV: NewCSV(w, []string{"site", "row", "score", "limit", "state", "top_column"})}
+	j := &Judgements{CSV: NewCSV(w, []string{"site", "row", "score", "limit", "state", "top_column", "time"})}
 	for _, column := range columns {
 		j.cells = append(j.cells, cell(column))
 	}
 	return j
 }
 
-// Add writes a row.
-func (j *Judgements) Add(site string, row int64, made pipeline.Judgement) {
+// Add writes a row, whose time may be codec.NoTime.
+func (j *Judgements) Add(site string, row, at int64, made pipeline.Judgement) {
 	j.line = append(strconv.AppendInt(append(append(j.line, cell(site)...), ','), row, 10), ',')
 	state, column := "unscored", ""
 	if made.Scored {
@@ -128,6 +131,10 @@ func (j *Judgements) Add(site string, row int64, made pipeline.Judgement) {
 	if made.InAlarm {
 		state = "alarm"
 	}
-	j.line = append(j.line, state+","+column+","...)
+	when := ""
+	if at != codec.NoTime {
+		when = field.Times{}.Format(at)
+	}
+	j.line = append(j.line, state+","+column+","+when+","...)
 	j.endLine()
 }

@@ -12,11 +12,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
-// learning is the state of a site without an alarm that has too few rows to be judged in full.
-const learning incident.State = "learning"
-
 // byUrgency lists the states, those that need attention first.
-var byUrgency = []incident.State{incident.Alarm, incident.Silent, incident.Acknowledged, incident.Silenced, learning, incident.Normal}
+var byUrgency = []incident.State{incident.Alarm, incident.Silent, incident.Acknowledged, incident.Silenced, incident.Learning, incident.Normal}
 
 // toldAlarms is the most open alarms that are spelt out under the table of sites.
 const toldAlarms = 10
@@ -24,27 +21,14 @@ const toldAlarms = 10
 // A Site is one of the fleet with how it stands.
 type Site struct {
 	pipeline.Site
-	State incident.State `json:"state"`
-	// Incident is the id of its open incident, if it has one.
-	Incident      string    `json:"incident,omitempty"`
-	SilencedUntil time.Time `json:"silenced_until,omitzero"`
+	incident.Status
 }
 
 // WithStates returns the sites, in the same order, as they stand at now.
 func WithStates(sites []pipeline.Site, book *incident.Book, now time.Time) []Site {
 	list := make([]Site, len(sites))
 	for i, site := range sites {
-		open, _ := book.OpenAt(site.Name)
-		s := Site{Site: site, State: book.State(site.Name, now), Incident: open.ID}
-		if silence, ok := book.Silence(site.Name, now); ok {
-			s.SilencedUntil = silence.Until
-		}
-		if s.State == incident.Normal && site.Silent {
-			s.State = incident.Silent
-		} else if s.State == incident.Normal && site.Rows <= pipeline.HistoryRows {
-			s.State = learning
-		}
-		list[i] = s
+		list[i] = Site{site, book.Status(site.Name, site.Learning(), site.Silent, now)}
 	}
 	return list
 }

@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
+	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
 func TestThreeComponentsExplainTheFleetAndExposeTheFault(t *testing.T) {
@@ -43,12 +43,16 @@ func TestThreeComponentsExplainTheFleetAndExposeTheFault(t *testing.T) {
 // The demo's fault begins at a row that depends on timing.
 func TestTheFaultIsCaughtWheneverItBeginsAndNothingElseIs(t *testing.T) {
 	watch := func(index int, onset, rows int64) (alarms []codec.Alert) {
-		site, m := NewSite(index, 1), monitor.New(Columns(), nil)
+		site := NewSite(index, 1)
+		replay, err := pipeline.NewReplay(Columns(), pipeline.Settings{}, 0)
+		testkit.Check(t, err)
 		for row := range rows {
 			if row == onset {
 				site.Fail()
 			}
-			alarms = append(alarms, m.Observe(row, site.AppendRows(nil, 1), monitor.Options{})...)
+			raised, err := replay.Observe("site", site.AppendRows(nil, 1))
+			testkit.Check(t, err)
+			alarms = append(alarms, raised...)
 		}
 		return alarms
 	}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
-	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -56,7 +55,7 @@ func (f *filter) keeps(m *Message, name string, value float64) bool {
 	return keep
 }
 
-// apply takes the fields that are not wanted out of a message's blocks.
+// apply takes the fields that are not wanted out of a message's batches.
 func (f *filter) apply(m *Message) error {
 	if f == nil {
 		return nil
@@ -64,8 +63,8 @@ func (f *filter) apply(m *Message) error {
 	if f.first.IsZero() {
 		f.first = m.arrived
 	}
-	blocks, partial := m.Blocks[:0], false
-	for _, b := range m.Blocks {
+	batches, partial := m.Batches[:0], false
+	for _, b := range m.Batches {
 		var index []int
 		for j, name := range b.Columns {
 			if f.keeps(m, name, b.Values[j]) {
@@ -74,31 +73,18 @@ func (f *filter) apply(m *Message) error {
 				m.Left = append(m.Left, name)
 			}
 		}
-		if partial = partial || b.Joined || m.every > 0; len(index) == len(b.Columns) {
-			blocks = append(blocks, b)
+		if partial = partial || b.Every > 0 || m.every > 0; len(index) == len(b.Columns) {
+			batches = append(batches, b)
 		} else if len(index) > 0 {
-			blocks = append(blocks, pick(b, index))
+			b.Columns, b.Values, b.Width = names.Pick(b.Columns, index, ""), names.PickRows(b.Values, b.Width, index), len(index)
+			batches = append(batches, b)
 		}
 	}
-	if len(blocks) == 0 && len(m.Blocks) > 0 && !partial {
+	if len(batches) == 0 && len(m.Batches) > 0 && !partial {
 		return fmt.Errorf("--columns and --exclude leave none of its fields, %s", names.List(m.Left))
 	}
-	m.Blocks = blocks
+	m.Batches = batches
 	return nil
-}
-
-func pick(b payload.Block, index []int) payload.Block {
-	all := b
-	b.Columns, b.Width, b.Values = nil, len(index), make([]float64, 0, all.Rows()*len(index))
-	for _, j := range index {
-		b.Columns = append(b.Columns, all.Columns[j])
-	}
-	for row := range slices.Chunk(all.Values, all.Width) {
-		for _, j := range index {
-			b.Values = append(b.Values, row[j])
-		}
-	}
-	return b
 }
 
 // idle words a warning about the entries that have had no effect, if it is time for one.

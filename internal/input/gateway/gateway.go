@@ -23,6 +23,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 const (
@@ -64,12 +65,12 @@ type Options struct {
 // A Message is what a gateway has made of one request or MQTT message.
 type Message struct {
 	// From is its topic or path.
-	From   string
-	Blocks []payload.Block
+	From    string
+	Batches []row.Batch
 	// Left names the fields that Options.Filter has left out.
 	Left    []string
 	Notices []string
-	// Err says why the message, or the part that is not in Blocks, is refused.
+	// Err says why the message, or the part that is not in Batches, is refused.
 	Err error
 
 	site    string
@@ -176,17 +177,17 @@ func (g *Gateway) learnColumns(ctx context.Context) {
 }
 
 // take reads a message with parse, which runs alone, and queues what that gives.
-func (g *Gateway) take(m *Message, parse func() ([]byte, []payload.Block, error)) {
+func (g *Gateway) take(m *Message, parse func() ([]byte, []row.Batch, error)) {
 	m.arrived, m.stored = time.Now(), make(chan struct{})
 	g.reading.Lock()
 	defer g.reading.Unlock() // so that messages are queued in the order in which rates were taken
 	g.reader.Notices = nil
-	m.body, m.Blocks, m.Err = parse()
+	m.body, m.Batches, m.Err = parse()
 	m.Notices = g.reader.Notices
-	if err := cmp.Or(g.filter.apply(m), g.admitSites(m.Blocks)); err != nil {
-		m.Blocks, m.Err = nil, err
+	if err := cmp.Or(g.filter.apply(m), g.admitSites(m.Batches)); err != nil {
+		m.Batches, m.Err = nil, err
 	}
-	if m.partial = len(m.Blocks) > 0; m.Err == nil {
+	if m.partial = len(m.Batches) > 0; m.Err == nil {
 		m.body = nil
 	}
 	if g.Preview != nil {
@@ -198,8 +199,8 @@ func (g *Gateway) take(m *Message, parse func() ([]byte, []payload.Block, error)
 	g.enqueue(m)
 }
 
-func (g *Gateway) admitSites(blocks []payload.Block) error {
-	for _, b := range blocks {
+func (g *Gateway) admitSites(batches []row.Batch) error {
+	for _, b := range batches {
 		if !g.sites[b.Site] && len(g.sites) == limits.Sites {
 			return fmt.Errorf("the site %s is over the limit of %d; check --site-column and --topic", names.Quote(b.Site), limits.Sites)
 		}

@@ -22,6 +22,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 const (
@@ -77,7 +78,7 @@ func (h *handler) writeText(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	m := &Message{site: names.Tidy(cmp.Or(r.PathValue("site"), query.Get("site")))}
-	h.write(w, r, m, r.Header.Get("Content-Encoding"), func(body []byte) ([]payload.Block, error) {
+	h.write(w, r, m, r.Header.Get("Content-Encoding"), func(body []byte) ([]row.Batch, error) {
 		return h.read(body, payload.Origin{Site: m.site, Precision: precision})
 	})
 }
@@ -88,10 +89,10 @@ func (h *handler) writeRemote(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	m := &Message{site: names.Tidy(r.URL.Query().Get("site")), lag: remoteLag}
-	h.write(w, r, m, cmp.Or(r.Header.Get("Content-Encoding"), "snappy"), func(body []byte) ([]payload.Block, error) { return h.readRemote(m, body, m.site) })
+	h.write(w, r, m, cmp.Or(r.Header.Get("Content-Encoding"), "snappy"), func(body []byte) ([]row.Batch, error) { return h.readRemote(m, body, m.site) })
 }
 
-func (h *handler) write(w http.ResponseWriter, r *http.Request, m *Message, encoding string, read func([]byte) ([]payload.Block, error)) {
+func (h *handler) write(w http.ResponseWriter, r *http.Request, m *Message, encoding string, read func([]byte) ([]row.Batch, error)) {
 	ctx, cancel := context.WithTimeout(r.Context(), answerWithin)
 	defer cancel()
 	m.From = r.URL.Path
@@ -125,7 +126,7 @@ func (h *handler) write(w http.ResponseWriter, r *http.Request, m *Message, enco
 }
 
 // accept queues a request, and returns its message or that of its first try.
-func (h *handler) accept(ctx context.Context, w http.ResponseWriter, r *http.Request, m *Message, encoding string, read func([]byte) ([]payload.Block, error)) (id xxh3.Uint128, _ *Message, status int, _ error) {
+func (h *handler) accept(ctx context.Context, w http.ResponseWriter, r *http.Request, m *Message, encoding string, read func([]byte) ([]row.Batch, error)) (id xxh3.Uint128, _ *Message, status int, _ error) {
 	unpack, known := unpackers[strings.ToLower(encoding)]
 	size := r.ContentLength
 	switch {
@@ -156,13 +157,13 @@ func (h *handler) accept(ctx context.Context, w http.ResponseWriter, r *http.Req
 	if bytes, waited := h.backlog(); bytes > queueBytes || waited > answerWithin {
 		return id, nil, http.StatusServiceUnavailable, fmt.Errorf("nothing is stored; try again: %w", h.delay())
 	}
-	h.take(m, func() ([]byte, []payload.Block, error) {
+	h.take(m, func() ([]byte, []row.Batch, error) {
 		plain, err := unpack(body)
 		if err != nil {
 			return body, nil, err
 		}
-		blocks, err := read(plain)
-		return plain[:min(len(plain), limits.BodyBytes)], blocks, err
+		batches, err := read(plain)
+		return plain[:min(len(plain), limits.BodyBytes)], batches, err
 	})
 	return id, m, 0, nil
 }

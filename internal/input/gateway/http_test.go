@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"net/http"
 	"slices"
@@ -16,6 +17,7 @@ import (
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/broker/brokertest"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/gateway"
@@ -200,4 +202,18 @@ func TestAFullBacklogIsAnsweredWith503AndItsRetryCountsOnce(t *testing.T) {
 	r.want(204, "", "/json", batch(sent))
 	r.want(204, "", "/json", batch(sent+1))
 	r.wantModel(fmt.Sprint((sent+2)*rows, " 1 [a b] [2 5]"))
+}
+
+func TestAnArrowShardKeepsItsPolicies(t *testing.T) {
+	r, nan := newRig(t, "", gateway.Options{}, 0), math.NaN()
+	for site, shard := range map[string]codec.Shard{
+		"gaps":   {Values: []float64{1, 2, 3, nan}, Missing: pipeline.MissingUse},
+		"joined": {Values: []float64{4, nan, 6, nan, nan, 8}, Times: []int64{60e9, 60e9 + 1, 60e9 + 2}, Every: 100 * time.Millisecond},
+	} {
+		shard.Columns = []string{"a", "b"}
+		body, err := codec.AppendShard(nil, shard)
+		testkit.Check(t, err)
+		r.want(204, "", "/json/"+site, string(body))
+	}
+	r.wantModel("3 2 [a b] [3 5]")
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // The values of MQTT.Version.
@@ -205,7 +206,7 @@ func (m *MQTT) receive(ctx context.Context, g *Gateway, d delivery) {
 	if ctx.Err() != nil {
 		return
 	}
-	g.take(message, func() ([]byte, []payload.Block, error) {
+	g.take(message, func() ([]byte, []row.Batch, error) {
 		switch {
 		case !matched:
 			return d.body, nil, errors.New("it fits no --topic, and comes of an earlier subscription under this --mqtt-client-id; choose another")
@@ -215,7 +216,7 @@ func (m *MQTT) receive(ctx context.Context, g *Gateway, d delivery) {
 			g.reader.Notices = []string{"empty messages, and retained ones that the broker repeats at each subscription, are passed over"}
 			return nil, nil, nil
 		}
-		blocks, err := g.read(d.body, origin)
-		return d.body, blocks, err
+		batches, err := g.read(d.body, origin)
+		return d.body, batches, err
 	})
 }

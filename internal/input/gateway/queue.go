@@ -35,7 +35,7 @@ func newMetrics(r prometheus.Registerer) metrics {
 func (g *Gateway) enqueue(m *Message) {
 	const overhead = 256
 	m.bytes = overhead + len(m.body)
-	for _, b := range m.Blocks {
+	for _, b := range m.Batches {
 		m.bytes += overhead + 8*(len(b.Values)+len(b.Times))
 	}
 	g.mu.Lock()
@@ -99,7 +99,7 @@ func (g *Gateway) store(ctx context.Context) error {
 		g.since = time.Time{}
 		g.mu.Unlock()
 		for _, m := range batch {
-			if m.Blocks, m.body = nil, nil; m.ack != nil {
+			if m.Batches, m.body = nil, nil; m.ack != nil {
 				m.ack()
 			}
 			close(m.stored)
@@ -109,31 +109,32 @@ func (g *Gateway) store(ctx context.Context) error {
 }
 
 func (g *Gateway) storeBatch(ctx context.Context, batch []*Message) error {
-	var book book
+	var gathered batcher
 	for _, m := range batch {
-		for i := range m.Blocks {
-			book.add(&m.Blocks[i], cmp.Or(g.Every, m.every), m.lag, m.arrived)
+		for _, b := range m.Batches {
+			gathered.add(&b, cmp.Or(g.Every, m.every), m.lag, m.arrived)
 		}
 		if m.Err != nil {
 			g.reject(ctx, m.site, m.From, m.body, m.Err)
 		}
 	}
 	na := field.NewAbsent(g.NA)
-	for _, s := range book.sheets {
+	for _, s := range gathered.builders {
 		shard := s.shard()
-		if shard.Chosen = g.Filter && len(g.Rules.Columns) > 0; g.Filter {
+		if g.Filter {
 			na.In(shard.Columns).Apply(shard.Values)
-			shard.Notes = notes.Exclusions(g.Rules.Exclude)
+			shard.Chosen = shard.Chosen || len(g.Rules.Columns) > 0
+			shard.Notes = notes.Add(shard.Notes, notes.Exclusions(g.Rules.Exclude)...)
 		}
 		if lost := g.dropped.Swap(0); lost > 0 {
 			shard.Notes = notes.Add(shard.Notes, codec.Note{Text: droppedNote, Count: lost})
 		}
-		if err := g.sink.Publish(ctx, s.site, shard); err == nil {
+		if err := g.sink.Publish(ctx, s.Site, shard); err == nil {
 			g.metrics.rows.Add(float64(shard.Rows()))
 		} else if stuck := g.sink.Flush(ctx); stuck != nil || ctx.Err() != nil {
 			return cmp.Or(stuck, err)
 		} else {
-			g.reject(ctx, s.site, "a batch", nil, err) // the fault is in this shard alone
+			g.reject(ctx, s.Site, "a batch", nil, err) // the fault is in this shard alone
 		}
 	}
 	return cmp.Or(g.sink.Flush(ctx), ctx.Err())

@@ -13,9 +13,10 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
-	"github.com/eigenfleet/eigenfleet/internal/input/payload"
+	"github.com/eigenfleet/eigenfleet/internal/input/join"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 const (
@@ -100,8 +101,8 @@ func readSeries(message []byte) (s series, err error) {
 	return s, err
 }
 
-// readRemote returns a block for each series of a request. A counter's holds its rate.
-func (g *Gateway) readRemote(m *Message, body []byte, site string) (blocks []payload.Block, _ error) {
+// readRemote returns a batch for each series of a request. A counter's holds its rate.
+func (g *Gateway) readRemote(m *Message, body []byte, site string) (batches []row.Batch, _ error) {
 	var first error
 	owners, count := map[[2]string]xxh3.Uint128{}, 0
 	var counters []int
@@ -119,7 +120,7 @@ func (g *Gateway) readRemote(m *Message, body []byte, site string) (blocks []pay
 		if err != nil || len(s.values) == 0 {
 			return err
 		}
-		b, counter, err := g.blockOf(s, site)
+		b, counter, err := g.batchOf(s, site)
 		if err != nil {
 			if b.Columns == nil || g.Rules.Claim(b.Columns[0]) != field.Refused {
 				first = cmp.Or(first, err)
@@ -134,8 +135,8 @@ func (g *Gateway) readRemote(m *Message, body []byte, site string) (blocks []pay
 			}
 			return nil
 		}
-		if owners[key], blocks = s.identity(), append(blocks, b); counter {
-			counters = append(counters, len(blocks)-1)
+		if owners[key], batches = s.identity(), append(batches, b); counter {
+			counters = append(counters, len(batches)-1)
 		}
 		return nil
 	})
@@ -143,10 +144,10 @@ func (g *Gateway) readRemote(m *Message, body []byte, site string) (blocks []pay
 		return nil, err
 	}
 	for _, i := range counters {
-		b := &blocks[i]
+		b := &batches[i]
 		first = cmp.Or(first, g.rates.take(owners[[2]string{b.Site, b.Columns[0]}], b, m.arrived))
 	}
-	return blocks, first
+	return batches, first
 }
 
 func (s series) identity() xxh3.Uint128 {
@@ -157,8 +158,8 @@ func (s series) identity() xxh3.Uint128 {
 	return xxh3.Hash128(text)
 }
 
-// blockOf names a series: metric.label=value..., and .rate for a counter.
-func (g *Gateway) blockOf(s series, site string) (b payload.Block, counter bool, _ error) {
+// batchOf names a series: metric.label=value..., and .rate for a counter.
+func (g *Gateway) batchOf(s series, site string) (b row.Batch, counter bool, _ error) {
 	value := func(name string) string {
 		if i := slices.IndexFunc(s.labels, func(l label) bool { return l.name == name }); i >= 0 {
 			return s.labels[i].value
@@ -183,7 +184,7 @@ func (g *Gateway) blockOf(s series, site string) (b payload.Block, counter bool,
 	if site = names.Tidy(site); site == "" {
 		return b, false, fmt.Errorf("no label names the site of %s: pass --site-column for the one that does, or --site", names.Quote(column))
 	}
-	b = payload.Block{Site: site, Columns: []string{column}, Width: 1, Values: s.values, Times: s.times, Joined: true}
+	b = row.Batch{Site: site, Columns: []string{column}, Width: 1, Values: s.values, Times: s.times, Every: join.Exact, Raw: true}
 	if err := cmp.Or(names.Check(site), names.Check(column)); err != nil {
 		return b, false, fmt.Errorf("a series is left out, since its %w; --name-column picks the labels that make up a name", err)
 	}
@@ -201,10 +202,10 @@ type sample struct {
 	time, arrived int64
 }
 
-// take turns a block of a counter's samples into their rises per second. A counter that falls
+// take turns a batch of a counter's samples into their rises per second. A counter that falls
 // has started again from 0. The first sample gives an infinity: a missing cell that, unlike
 // a NaN, tells a new pipeline of the column.
-func (r *rates) take(id xxh3.Uint128, b *payload.Block, now time.Time) error {
+func (r *rates) take(id xxh3.Uint128, b *row.Batch, now time.Time) error {
 	last, known := r.last[id]
 	if !known && !r.makeRoom(now) {
 		b.Values = pad(b.Values[:0], len(b.Values))

@@ -76,13 +76,13 @@ func FuzzRemoteWrite(f *testing.F) {
 		if err != nil && names.Printable(err.Error()) != err.Error() {
 			t.Fatalf("the error %q is not fit for a terminal", err)
 		}
-		var b book
+		var b batcher
 		for i := range blocks {
 			b.add(&blocks[i], 0, remoteLag, (&Message{}).arrived)
 		}
-		for _, s := range b.sheets {
-			if shard := s.shard(); names.Check(s.site) != nil || len(shard.Values) != len(shard.Times)*len(shard.Columns) {
-				t.Fatalf("an unsound shard of %q: %+v", s.site, shard)
+		for _, s := range b.builders {
+			if shard := s.shard(); names.Check(s.Site) != nil || len(shard.Values) != len(shard.Times)*len(shard.Columns) {
+				t.Fatalf("an unsound shard of %q: %+v", s.Site, shard)
 			}
 		}
 	})

@@ -12,7 +12,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
-	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // canFollow reports whether path is a regular file, or could become one.
@@ -29,12 +29,11 @@ func canFollow(path string) bool {
 // when its file is replaced or truncated.
 type follower struct {
 	*job
-	name  string
 	turns map[string]int // the next, by logStart.id
 }
 
 func (j *job) follow(ctx context.Context, path string) error {
-	f := &follower{job: j, name: names.Printable(path), turns: map[string]int{}}
+	f := &follower{job: j, turns: map[string]int{}}
 	f.Table.Tolerant = true
 	ctx, cancel := context.WithCancel(ctx)
 	w := watch(ctx, path, f.missed(ctx, path))
@@ -76,7 +75,7 @@ func (f *follower) sendLog(ctx context.Context, t *tail) (err error) {
 		return err
 	}
 	defer r.Close()
-	if err := f.accept(f.name, r); err != nil {
+	if err := f.accept(r.Columns()); err != nil {
 		return err
 	}
 	l, err := f.start(t.file, r)
@@ -96,7 +95,7 @@ func (f *follower) sendLog(ctx context.Context, t *tail) (err error) {
 type logStart struct {
 	id    string
 	site  string
-	first table.Batch
+	first row.Batch
 }
 
 func (l logStart) source(turn int) string { return l.id + "-" + strconv.Itoa(turn) }

@@ -1,32 +1,37 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"math"
-	"slices"
+	"io"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/input/sorter"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/row"
+	"github.com/eigenfleet/eigenfleet/internal/row/shard"
 	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 )
 
 const (
 	groupMemory = 64 << 20
+	mostSpills  = 64            // so the temporary file holds at most so many times groupMemory
 	shardBytes  = 1<<20 - 4<<10 // a broker's default payload, less room for headers
 	lookups     = 32            // calls of Counted at a time
 	unknown     = -1
 )
 
-// group is the rows of one site in one source.
+// group is the rows of one site in one source that are yet to be published, after any that are
+// spilled. Its Offset is that of the first of them all.
 type group struct {
-	site    string
-	rows    []float64 // that follow any in the spill
-	offset  int64     // of the first row that is not yet published
-	counted int64     // leading rows that need not be, or unknown
+	row.Batch
+	of      *grouper
+	counted int64 // leading rows that need not be published, or unknown
 	spilled bool
 }
 
@@ -34,91 +39,61 @@ type group struct {
 // the sites are too many for its memory, it spills their rows to disk.
 type grouper struct {
 	*job
-	source  string
-	resumes bool // the source may have been sent before
-	columns []string
-	reader  *table.Reader
-	// A row is held as its cells, and then the bits of its time if the table has times.
-	width, shardSize int // in values
-	timed, cells     []float64
-	times            []int64
-	groups           []*group
-	bySite           map[string]*group
-	held             int // bytes
-	spill            spill
+	like      row.Batch // what all its shards have in common
+	resumes   bool      // the source may have been sent before
+	notes     func() []codec.Note
+	shardRows int
+	timed     bool
+
+	groups []*group
+	bySite map[string]*group
+	held   int // bytes
+	spill  sorter.Sorter
+	spills int
 }
 
 func (j *job) newGrouper(r *table.Reader, source string, resumes bool) *grouper {
-	columns := r.Columns()
-	j.summary.Columns = columns
-	return &grouper{job: j, source: source, resumes: resumes, columns: columns, reader: r, width: len(columns), bySite: map[string]*group{}}
+	j.summary.Columns = r.Columns()
+	like := row.Batch{Columns: r.Columns(), Width: len(r.Columns()), Source: source}
+	return &grouper{job: j, like: like, resumes: resumes, notes: r.Notes, bySite: map[string]*group{}}
 }
 
-// hold returns the rows of a batch as they are held.
-func (g *grouper) hold(b table.Batch) []float64 {
-	if g.shardSize == 0 {
-		if b.Times != nil {
-			g.width++
+func (g *grouper) add(ctx context.Context, b row.Batch) error {
+	b.Site = g.Site
+	for from, to := 0, 0; from < b.Rows(); from = to {
+		for to < b.Rows() && b.SiteOf(to) == b.SiteOf(from) {
+			to++
 		}
-		g.shardSize = g.width * pieces.Rows(codec.Shard{Columns: g.columns, Source: g.source, Times: b.Times}, shardBytes)
-	}
-	if b.Times == nil {
-		return b.Values
-	}
-	g.timed = g.timed[:0]
-	for i, at := range b.Times {
-		g.timed = append(append(g.timed, b.Values[i*len(g.columns):][:len(g.columns)]...), math.Float64frombits(uint64(at)))
-	}
-	return g.timed
-}
-
-// shard is the inverse of hold.
-func (g *grouper) shard(rows []float64) codec.Shard {
-	p := len(g.columns)
-	if g.width == p {
-		return codec.Shard{Columns: g.columns, Values: rows}
-	}
-	g.cells, g.times = g.cells[:0], g.times[:0]
-	for row := range slices.Chunk(rows, g.width) {
-		g.cells, g.times = append(g.cells, row[:p]...), append(g.times, int64(math.Float64bits(row[p])))
-	}
-	return codec.Shard{Columns: g.columns, Values: g.cells, Times: g.times}
-}
-
-func (g *grouper) add(ctx context.Context, b table.Batch) error {
-	if len(b.Values) == 0 {
-		return nil
-	}
-	rows := g.hold(b)
-	p, n := g.width, len(rows)/g.width
-	g.summary.Rows += int64(n)
-	for from := 0; from < n; {
-		site, to := g.Site, n
-		if b.Sites != nil {
-			site = b.Sites[from]
-			for to = from + 1; to < n && b.Sites[to] == site; {
-				to++
-			}
-		}
-		s, err := g.find(site)
+		s, err := g.find(b.SiteOf(from))
 		if err == nil {
-			err = g.append(ctx, s, rows[from*p:to*p])
+			err = g.append(ctx, s, b.Slice(from, to))
 		}
 		if err != nil {
 			return err
 		}
-		from = to
 	}
 	if g.held <= g.memory {
 		return nil
 	}
-	if err := g.spill.write(g.groups); err != nil {
-		return fmt.Errorf("grouping rows by site: %w", err)
+	if err := g.spillAll(); err != nil || g.spills < mostSpills {
+		return err
 	}
-	if g.held = 0; g.spill.full() {
-		return g.drain(ctx)
+	return g.drain(ctx)
+}
+
+// spillAll moves every group's rows to disk, where they are sorted by group.
+func (g *grouper) spillAll() error {
+	for k, s := range g.groups {
+		for i := range s.Rows() {
+			s.spilled = true
+			if err := g.spill.Add(sorter.Record{Key: int64(k), Time: s.Time(i), Values: s.Row(i)}); err != nil {
+				return err
+			}
+		}
+		s.Values, s.Times = nil, nil
 	}
-	return nil
+	g.held, g.spills = 0, g.spills+1
+	return g.spill.EndRun()
 }
 
 func (g *grouper) find(site string) (*group, error) {
@@ -129,7 +104,8 @@ func (g *grouper) find(site string) (*group, error) {
 		return nil, fmt.Errorf("--site-column names more sites than the limit of %d", limits.Sites)
 	}
 	g.summary.Sites = len(g.sites)
-	s := &group{site: site}
+	s := &group{Batch: g.like, of: g}
+	s.Site = site
 	if g.resumes {
 		s.counted = unknown
 	}
@@ -139,27 +115,40 @@ func (g *grouper) find(site string) (*group, error) {
 
 // append adds rows to a group and publishes each shard that they overfill, unless earlier rows of
 // the group are on disk. So the last rows wait for the notes that come at a table's end.
-func (g *grouper) append(ctx context.Context, s *group, rows []float64) error {
-	for len(rows) > 0 {
-		if !s.spilled && len(s.rows) == g.shardSize {
+func (g *grouper) append(ctx context.Context, s *group, rows row.Batch) error {
+	if g.shardRows == 0 {
+		g.timed = rows.Times != nil
+		g.shardRows = pieces.Rows(codec.Shard{Columns: s.Columns, Source: s.Source, Times: rows.Times}, shardBytes)
+	}
+	for rows.Rows() > 0 {
+		if !s.spilled && s.Rows() == g.shardRows {
 			if err := g.publish(ctx, s); err != nil {
 				return err
 			}
 		}
-		n := len(rows)
+		n := rows.Rows()
 		if !s.spilled {
-			n = min(n, g.shardSize-len(s.rows))
+			n = min(n, g.shardRows-s.Rows())
 		}
-		g.held -= 8 * cap(s.rows)
-		s.rows, rows = append(s.rows, rows[:n]...), rows[n:]
-		g.held += 8 * cap(s.rows)
+		g.held -= 8 * (cap(s.Values) + cap(s.Times))
+		s.Values = append(s.Values, rows.Values[:n*s.Width]...)
+		if g.timed {
+			s.Times = append(s.Times, rows.Times[:n]...)
+		}
+		g.held += 8 * (cap(s.Values) + cap(s.Times))
+		rows = rows.Slice(n, rows.Rows())
 	}
 	return nil
 }
 
-func (g *grouper) lookUp(ctx context.Context, s *group) (err error) {
+// appendRow is append for one row.
+func (g *grouper) appendRow(ctx context.Context, s *group, at int64, cells []float64) error {
+	return g.append(ctx, s, row.Batch{Width: len(cells), Values: cells, Times: []int64{at}})
+}
+
+func (j *job) lookUp(ctx context.Context, s *group) (err error) {
 	if s.counted == unknown {
-		s.counted, err = g.producer.Counted(ctx, s.site, g.source)
+		s.counted, err = j.producer.Counted(ctx, s.Site, s.Source)
 	}
 	return err
 }
@@ -168,53 +157,64 @@ func (g *grouper) publish(ctx context.Context, s *group) error {
 	if err := g.lookUp(ctx, s); err != nil {
 		return err
 	}
-	p := int64(g.width)
-	n := int64(len(s.rows)) / p
-	skip := min(max(s.counted-s.offset, 0), n)
+	n := int64(s.Rows())
+	skip := min(max(s.counted-s.Offset, 0), n)
 	if skip < n {
-		shard := g.shard(s.rows[skip*p:])
-		shard.Source, shard.Offset, shard.Notes = g.source, s.offset+skip, g.reader.Notes()
-		if err := g.producer.Publish(ctx, s.site, shard); err != nil {
+		rest := shard.Of(s.Slice(int(skip), int(n)))
+		rest.Notes = g.notes()
+		if err := g.producer.Publish(ctx, s.Site, rest); err != nil {
 			return err
 		}
 	}
+	g.summary.Rows += n
 	g.summary.Already += skip
 	g.summary.Sent += n - skip
-	s.rows, s.offset = s.rows[:0], s.offset+n
+	s.Values, s.Times, s.Offset = s.Values[:0], s.Times[:0], s.Offset+n
 	return nil
+}
+
+// release publishes a group's rows and frees their memory.
+func (g *grouper) release(ctx context.Context, s *group) error {
+	err := g.publish(ctx, s)
+	s.Values, s.Times = nil, nil
+	return err
 }
 
 // drain publishes every row in hand, site by site.
 func (g *grouper) drain(ctx context.Context) error {
-	if err := g.lookUpAll(ctx); err != nil {
+	defer g.close()
+	err := g.lookUpAll(ctx, g.groups)
+	if err == nil && g.spills > 0 {
+		err = g.spillAll()
+	}
+	next, errSorted := g.spill.Sorted()
+	if err = cmp.Or(err, errSorted); err != nil {
 		return err
 	}
-	var shard []float64
-	for i, s := range g.groups {
-		recent := s.rows
-		s.rows, s.spilled = shard[:0], false
-		err := g.spill.read(i, g.width, func(rows []float64) error { return g.append(ctx, s, rows) })
-		if err == nil {
-			err = g.append(ctx, s, recent)
+	r, end := next()
+	for k, s := range g.groups {
+		for s.spilled = false; end == nil && r.Key == int64(k); r, end = next() {
+			if err := g.appendRow(ctx, s, r.Time, r.Values); err != nil {
+				return err
+			}
 		}
-		if err == nil {
-			err = g.publish(ctx, s)
+		if end != nil && !errors.Is(end, io.EOF) {
+			return end
 		}
-		if err != nil {
+		if err := g.release(ctx, s); err != nil {
 			return err
 		}
-		shard, s.rows = s.rows, nil
 	}
-	g.held = 0
-	return g.spill.reset()
+	return nil
 }
 
-func (g *grouper) lookUpAll(ctx context.Context) error {
+// lookUpAll asks what has been counted of many groups at once.
+func (j *job) lookUpAll(ctx context.Context, groups []*group) error {
 	pool, ctx := errgroup.WithContext(ctx)
 	pool.SetLimit(lookups)
-	for _, s := range g.groups {
+	for _, s := range groups {
 		if s.counted == unknown {
-			pool.Go(func() error { return g.lookUp(ctx, s) })
+			pool.Go(func() error { return j.lookUp(ctx, s) })
 		}
 	}
 	return pool.Wait()
@@ -228,4 +228,8 @@ func (g *grouper) flush(ctx context.Context) error {
 	return g.producer.Flush(ctx)
 }
 
-func (g *grouper) close() { _ = g.spill.reset() } // its rows are sent, or an error is on its way
+// close empties the spill. Its rows are sent, or an error is on its way.
+func (g *grouper) close() {
+	_ = g.spill.Close()
+	g.spill, g.spills, g.held = sorter.Sorter{}, 0, 0
+}

@@ -19,6 +19,8 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -43,6 +45,11 @@ type Options struct {
 	Fresh bool
 	// Accept, if not nil, may refuse a table's columns before any row is sent.
 	Accept func(columns []string) error
+	// InStep, if not nil, is given a file whose rows have times, in place of the broker. It is
+	// flushed before a pipe is read, since that need never end.
+	InStep *InStep
+	// Sent, if not nil, is called once the broker has stored the rows.
+	Sent func(Summary)
 }
 
 // Summary tells what Send has done.
@@ -64,16 +71,28 @@ func Send(ctx context.Context, p *pipeline.Producer, path string, o Options) (Su
 		o.Table.Keep = slices.Concat(o.Table.Keep, p.Columns(ctx))
 	}
 	j := &job{producer: p, Options: o, memory: groupMemory, sites: map[string]bool{}}
+	j.name = names.Printable(path)
 	err := j.run(ctx, path)
 	if o.Follow && ctx.Err() != nil && errors.Is(err, ctx.Err()) {
 		err = nil
 	}
+	if err == nil && !j.held {
+		j.done()
+	}
 	return j.summary, err
+}
+
+func (j *job) done() {
+	if j.Sent != nil {
+		j.Sent(j.summary)
+	}
 }
 
 // job is one call of Send.
 type job struct {
 	Options
+	name     string // of the file in messages
+	held     bool   // by InStep
 	producer *pipeline.Producer
 	memory   int // bytes of rows that may wait for their shards to fill
 	summary  Summary
@@ -89,18 +108,27 @@ func (j *job) run(ctx context.Context, path string) error {
 		return err
 	}
 	defer in.Close()
+	j.name = in.Name
+	file, regular := in.Reader.(*io.SectionReader)
+	if !regular && j.InStep != nil {
+		if err := j.InStep.Flush(ctx); err != nil {
+			return err
+		}
+	}
 	r, err := table.NewReader(ctx, in.Name, in.Reader, j.Table)
 	if err != nil {
 		return err
 	}
 	defer r.Close()
-	if err := j.accept(in.Name, r); err != nil {
-		return err
+	j.held = j.InStep != nil && regular && !j.Fresh && r.Sortable()
+	if !j.held {
+		if err := j.accept(r.Columns()); err != nil {
+			return err
+		}
 	}
-	file, regular := in.Reader.(*io.SectionReader)
 	switch {
 	case !regular:
-		return j.sendLive(ctx, r, j.newGrouper(r, rand.Text(), false), table.Batch{})
+		return j.sendLive(ctx, r, j.newGrouper(r, rand.Text(), false), row.Batch{})
 	case j.Fresh:
 		return j.sendAll(ctx, r, j.newGrouper(r, rand.Text(), false))
 	}
@@ -110,6 +138,9 @@ func (j *job) run(ctx context.Context, path string) error {
 	}
 	// The options count by what they make of the file, not by their spelling.
 	source := sourceID(content, slices.Concat(slices.Sorted(slices.Values(r.Columns())), r.Fingerprint())...)
+	if j.held {
+		return j.InStep.hold(ctx, r, j.newGrouper(r, source, true))
+	}
 	err = j.sendAll(ctx, r, j.newGrouper(r, source, true))
 	if err != nil && j.summary.Sent+j.summary.Already > 0 {
 		err = fmt.Errorf("%w (some rows were sent: sending this file again adds only the rest, but an edited copy counts in full)", err)
@@ -117,10 +148,10 @@ func (j *job) run(ctx context.Context, path string) error {
 	return err
 }
 
-func (j *job) accept(name string, r *table.Reader) error {
+func (j *job) accept(columns []string) error {
 	if j.Accept != nil {
-		if err := j.Accept(r.Columns()); err != nil {
-			return fmt.Errorf("%s: %w", name, err)
+		if err := j.Accept(columns); err != nil {
+			return fmt.Errorf("%s: %w", j.name, err)
 		}
 	}
 	return nil
@@ -157,7 +188,7 @@ func finish(ctx context.Context, g *grouper, end error) error {
 
 // sendLive sends first and then the rest of a table, flushing on time as well.
 // The reader must stop with ctx. The rows in hand are then still sent.
-func (j *job) sendLive(ctx context.Context, r *table.Reader, g *grouper, first table.Batch) error {
+func (j *job) sendLive(ctx context.Context, r *table.Reader, g *grouper, first row.Batch) error {
 	defer g.close()
 	work, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer cancel(nil)
@@ -173,7 +204,7 @@ var errUnsent = errors.New("stopped before the broker had stored the last rows")
 
 func (j *job) relay(ctx context.Context, r *table.Reader, g *grouper) error {
 	type result struct {
-		batch table.Batch
+		batch row.Batch
 		err   error
 	}
 	results := make(chan result, 1)

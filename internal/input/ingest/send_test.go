@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -119,10 +121,10 @@ func TestFullSpillIsDrainedAndOffsetsContinue(t *testing.T) {
 	j := &job{producer: r.NewProducer(pipeline.ProducerOptions{}), sites: map[string]bool{}}
 	g := j.newGrouper(reader, "source", true)
 	defer g.close()
-	g.shardSize = 2 * 7
-	const batches = 2*maxRuns + 5
+	g.shardRows = 7
+	const batches = 2*mostSpills + 5
 	for i := 0.0; i < 2*batches; i += 2 {
-		check(t, g.add(r.ctx, table.Batch{Values: []float64{i + 1, 0, i + 2, i}, Sites: []string{"x", "y"}}))
+		check(t, g.add(r.ctx, row.Batch{Width: 2, Values: []float64{i + 1, 0, i + 2, i}, Sites: []string{"x", "y"}}))
 	}
 	check(t, g.flush(r.ctx))
 	r.awaitFirst(2 * batches)
@@ -139,7 +141,7 @@ func (r *rig) pipeInto(flushEvery time.Duration, read chan<- struct{}) (*io.Pipe
 			return err
 		}
 		defer reader.Close()
-		if err := j.sendLive(ctx, reader, j.newGrouper(reader, "pipe", false), table.Batch{}); ctx.Err() == nil {
+		if err := j.sendLive(ctx, reader, j.newGrouper(reader, "pipe", false), row.Batch{}); ctx.Err() == nil {
 			return err
 		}
 		return nil
@@ -165,4 +167,64 @@ func TestRowsInHandAreSentAtAStop(t *testing.T) {
 	<-read
 	stop()
 	r.awaitFirst(5)
+}
+
+func TestFilesWithTimesAreSentInStepAndOnce(t *testing.T) {
+	r := newRig(t).serve()
+	conn, err := nats.Connect(r.url, nats.Timeout(testkit.Patience))
+	check(t, err)
+	defer conn.Close()
+	shards, err := conn.SubscribeSync("eigenfleet.default.shard.*")
+	check(t, err)
+	check(t, conn.FlushWithContext(r.ctx))
+
+	// The site south has two files, and the later one is newest first.
+	const each = 1000
+	files := []struct {
+		site        string
+		first, step int
+	}{{"south", 2 * each, -1}, {"north", 1, 2}, {"south", 1, 1}}
+	sendAll := func() (already int64) {
+		var step InStep
+		defer step.Close()
+		producer := r.NewProducer(pipeline.ProducerOptions{})
+		for _, f := range files {
+			text := "time," + header
+			for i := range each {
+				n := f.first + i*f.step
+				text += time.Unix(1e9+60*int64(n), 0).UTC().Format(time.RFC3339) + "," + rows(n, n)
+			}
+			r.write(text)
+			o := Options{Site: f.site, Table: table.Options{Columns: []string{"a,b"}}, InStep: &step, Sent: func(s Summary) { already += s.Already }}
+			_, err := Send(r.ctx, producer, r.path, o)
+			check(t, err)
+		}
+		check(t, step.Flush(r.ctx))
+		return already
+	}
+	sendAll()
+	reached := map[string]float64{}
+	for rows := 0; rows < len(files)*each; {
+		msg, err := shards.NextMsgWithContext(r.ctx)
+		check(t, err)
+		got, err := new(codec.ShardDecoder).Decode(msg.Data)
+		check(t, err)
+		values, site := got[0].Values, msg.Subject[strings.LastIndexByte(msg.Subject, '.')+1:]
+		if values[0] <= reached[site] || !got[0].History {
+			t.Fatalf("%s goes on from minute %v to %v", site, reached[site], values[0])
+		}
+		reached[site], rows = values[len(values)-2], rows+got[0].Rows()
+		if math.Abs(reached["north"]-reached["south"]) > stepRows+2 {
+			t.Fatalf("the sites have reached the minutes %v", reached)
+		}
+	}
+	const sum = each*(2*each+1) + each*each
+	r.await(3*each, sum)
+	testkit.Eventually(t, func() error {
+		if already := sendAll(); already != 3*each {
+			return fmt.Errorf("%d rows are known to be counted", already)
+		}
+		return nil
+	})
+	r.await(3*each, sum)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // Unknown is the text of the note on a field of numbers that is not a column, and that
@@ -42,6 +43,14 @@ func Add(list []codec.Note, more ...codec.Note) []codec.Note {
 		}
 	}
 	return list
+}
+
+// As converts between the notes of a batch and those of a shard or report.
+func As[To, From codec.Note | row.Note](list []From) (converted []To) {
+	for _, n := range list {
+		converted = append(converted, To(n))
+	}
+	return converted
 }
 
 func clip(text string, bytes int) string {

@@ -90,7 +90,7 @@ func (j *JSON) suggestion() string {
 			case n.nested() && j.nodes[i].kind == '[':
 				all += visit(m, path, key, outer)
 			case n.nested() && len(path)+len(n.key) < longestPath:
-				all += visit(m, join(path, string(n.key)), "", outer)
+				all += visit(m, dotted(path, string(n.key)), "", outer)
 			case isNumber(n.text):
 				score, all = min(score+1, 99), all+1
 			}

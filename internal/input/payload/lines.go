@@ -14,14 +14,16 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/join"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // A point is one line of line protocol. Its columns are named measurement.field, followed by
 // .tag=value for each tag that the rules name.
 type point struct {
-	Block
+	row.Batch
 	at   int64
 	tags uint64 // a hash of them all
 }
@@ -59,7 +61,7 @@ func (r *Reader) readLines(text []byte) error {
 	}
 	clashes := r.dropClashes(points)
 	if err := r.addPoints(points); err != nil {
-		r.builder.blocks = nil
+		r.builder.batches = nil
 		return err
 	}
 	if first == nil && len(points) == 0 {
@@ -140,8 +142,11 @@ func (r *Reader) readPoint(line []byte) (p point, err error) {
 	if p.at, err = r.readTime(d); err != nil {
 		return p, err
 	}
-	p.Block = Block{Site: site, Width: len(row.Values), Values: slices.Clone(row.Values), Joined: p.at != field.NoTime}
-	if err := r.builder.adopt(&Block{Columns: row.Columns[:p.Width:p.Width], Ignored: row.Ignored}); p.Width > 0 && err != nil {
+	p.Site, p.Width, p.Values = site, len(row.Values), slices.Clone(row.Values)
+	if p.at != field.NoTime {
+		p.Every = join.Exact // other lines may hold more of what the site measured at that time
+	}
+	if err := r.builder.adopt(row); p.Width > 0 && err != nil {
 		return p, err
 	}
 	p.Columns, p.Ignored = r.builder.columns, r.builder.ignored
@@ -237,12 +242,12 @@ func (r *Reader) dropClashes(points []point) error {
 func (r *Reader) addPoints(points []point) error {
 	for i := 0; i < len(points); {
 		p := points[i]
-		for i++; !p.Joined && i < len(points) && extends(p, points[i]); i++ {
+		for i++; p.Every == 0 && i < len(points) && extends(p, points[i]); i++ {
 			p.Columns, p.Ignored = slices.Concat(p.Columns, points[i].Columns), nil
 			p.Values, p.Width = append(p.Values, points[i].Values...), p.Width+points[i].Width
 		}
 		if p.Width > 0 {
-			if err := r.builder.add(&p.Block, p.at); err != nil {
+			if err := r.builder.add(&p.Batch, p.at); err != nil {
 				return err
 			}
 		}
@@ -252,6 +257,6 @@ func (r *Reader) addPoints(points []point) error {
 
 func extends(row, next point) bool {
 	const widest = 256 // which keeps the search for a recurring column cheap
-	return !next.Joined && next.Site == row.Site && row.Width+next.Width <= widest &&
+	return next.Every == 0 && next.Site == row.Site && row.Width+next.Width <= widest &&
 		!slices.ContainsFunc(next.Columns, func(column string) bool { return slices.Contains(row.Columns, column) })
 }

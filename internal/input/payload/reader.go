@@ -14,6 +14,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // The keys that have a meaning of their own.
@@ -50,7 +51,7 @@ type Reader struct {
 	builder builder
 	origin  Origin
 	named   string // the site that the first row names, under Origin.Fixed
-	row     Block
+	row     row.Batch
 	name    []byte
 }
 
@@ -62,11 +63,11 @@ func NewReader(r Rules) *Reader {
 
 // Read returns a message's rows. With an error it returns none, except that the sound lines
 // of line protocol are returned beside the error about the others.
-func (r *Reader) Read(message []byte, o Origin) ([]Block, error) {
+func (r *Reader) Read(message []byte, o Origin) ([]row.Batch, error) {
 	r.tidy()
 	r.builder.begin()
 	r.origin, r.named, r.Notices = o, "", nil
-	defer func() { r.builder.blocks, r.json.data, r.json.nodes = nil, nil, reusable(r.json.nodes) }()
+	defer func() { r.builder.batches, r.json.data, r.json.nodes = nil, nil, reusable(r.json.nodes) }()
 	text := bytes.TrimSpace(bytes.TrimPrefix(message, []byte("\uFEFF")))
 	var err error
 	switch {
@@ -76,7 +77,7 @@ func (r *Reader) Read(message []byte, o Origin) ([]Block, error) {
 		err = r.readJSON(message)
 	case bytes.ContainsRune(text, '=') && bytes.ContainsRune(text, ' '):
 		err = r.readLines(text)
-		return r.builder.blocks, err
+		return r.builder.batches, err
 	case o.Column != "":
 		err = r.readRow([]Leaf{{Key: r.find(nil), Text: bytes.Trim(text, `"`), Quoted: true}})
 	case isNumber(text):
@@ -87,7 +88,7 @@ func (r *Reader) Read(message []byte, o Origin) ([]Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r.builder.blocks, nil
+	return r.builder.batches, nil
 }
 
 // reusable lets go of a tree's message, and of the tree itself if it has grown large.
@@ -242,8 +243,8 @@ func (r *Reader) site(key *Key, text []byte, tag bool) (site string, used bool, 
 }
 
 // begin empties the row in hand.
-func (r *Reader) begin(site string) *Block {
-	r.row = Block{Site: site, Columns: r.row.Columns[:0], Values: r.row.Values[:0], Ignored: r.row.Ignored[:0]}
+func (r *Reader) begin(site string) *row.Batch {
+	r.row = row.Batch{Site: site, Columns: r.row.Columns[:0], Values: r.row.Values[:0], Ignored: r.row.Ignored[:0]}
 	return &r.row
 }
 

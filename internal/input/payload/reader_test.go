@@ -8,11 +8,12 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
 // show words rows as "site@seconds a=1 b=2 | ...". The seconds count from the time of the cases.
-func show(blocks []Block) string {
+func show(blocks []row.Batch) string {
 	const epoch = 1797725400 * int64(time.Second)
 	var rows []string
 	for _, b := range blocks {

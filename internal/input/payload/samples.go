@@ -54,7 +54,7 @@ func (j *JSON) keepsKey(key []byte) bool {
 func (j *JSON) readSamples(i int) error {
 	if key := j.nodes[i+1].key; j.nodes[i].kind == '{' && isNumber(key) && j.TimeColumn != anyKey {
 		return fmt.Errorf("the key %s may be a time or an id: pass --time-column '%s' if such keys are times, or --readings '%s' if they name sites",
-			names.Quote(string(key)), anyKey, names.Printable(join(string(j.path), SitePart)))
+			names.Quote(string(key)), anyKey, names.Printable(dotted(string(j.path), SitePart)))
 	}
 	j.Paired = true
 	parent := len(j.path)
@@ -76,7 +76,7 @@ func (j *JSON) readSamples(i int) error {
 	return nil
 }
 
-func join(path, key string) string {
+func dotted(path, key string) string {
 	if path == "" {
 		return key
 	}

@@ -2,13 +2,18 @@ package table
 
 import (
 	"os"
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
+
+// mostSurveys bounds how many files are surveyed at once, and so the memory used.
+const mostSurveys = 4
 
 // fleet is what Align has learned from all the files.
 type fleet struct {
@@ -31,24 +36,37 @@ func Align(paths []string, o Options) Options {
 	quiet.fleet.excluded = slices.Concat(o.Exclude, newFinder(nil).entries(o.Exclude))
 	o.fleet = fleet{roles: map[string]field.Verdict{}, units: map[string]string{}}
 	var variables []string
-	grew := false
-	for _, path := range paths {
-		if info, err := os.Stat(path); path == "-" || err != nil || !info.Mode().IsRegular() {
-			continue
-		}
-		if r, err := Open(path, quiet); err == nil {
+	differ := false
+	for some := range slices.Chunk(paths, min(runtime.GOMAXPROCS(0), mostSurveys)) {
+		for _, r := range surveyAll(some, quiet) {
 			known := len(variables)
 			variables = o.learn(r, variables)
-			grew = grew || known > 0 && len(variables) > known
-			_ = r.Close() // nothing was written
+			differ = differ || known > 0 && (len(variables) > known || len(r.columns) < known)
 		}
 	}
 	// A counter stays out although it rests in one file, or that is too short to tell.
 	variables = slices.DeleteFunc(variables, func(name string) bool { return o.fleet.roles[names.Key(name)].Sure })
-	if o.Keep = slices.Concat(o.Keep, variables); grew && o.fleet.columns == nil {
+	if o.Keep = slices.Concat(o.Keep, variables); differ && o.fleet.columns == nil {
 		o.Union = variables
 	}
 	return o
+}
+
+// surveyAll opens files side by side, and returns the closed readers of those that can be read.
+func surveyAll(paths []string, o Options) []*Reader {
+	readers := make([]*Reader, len(paths))
+	var surveys sync.WaitGroup
+	for i, path := range paths {
+		if info, err := os.Stat(path); path != "-" && err == nil && info.Mode().IsRegular() {
+			surveys.Go(func() {
+				if readers[i], err = Open(path, o); err == nil {
+					_ = readers[i].Close() // nothing was written
+				}
+			})
+		}
+	}
+	surveys.Wait()
+	return slices.DeleteFunc(readers, func(r *Reader) bool { return r == nil })
 }
 
 func (o *Options) learn(r *Reader, variables []string) []string {

@@ -74,7 +74,7 @@ func findCarried(o Options, columns []string, from origin, c *clock) (list []car
 	return list, taken, nil
 }
 
-// Carried returns the names of the columns in [Batch.Carried].
+// Carried returns the names of the columns in [row.Batch.Carried].
 func (r *Reader) Carried() (list []string) {
 	for _, c := range r.carried {
 		list = append(list, c.name)
@@ -82,8 +82,8 @@ func (r *Reader) Carried() (list []string) {
 	return list
 }
 
-// carry returns the cells of [Batch.Carried].
-func (r *Reader) carry(b Batch) (cells []string) {
+// carry returns the cells of [row.Batch.Carried].
+func (r *Reader) carry(b parsed) (cells []string) {
 	width, site := len(r.columns), SiteName(r.name)
 	rows := len(b.Values) / width
 	for i := range rows {

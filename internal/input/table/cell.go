@@ -39,6 +39,9 @@ func (a absent) classify(cell []byte) (class, field.Number) {
 	if len(cell) == 0 {
 		return isBlank, field.Number{}
 	}
+	if startsISODate(cell) && !a.Spells(cell) {
+		return isStamp, field.Number{} // the usual case, which the patterns are slow to find
+	}
 	n, ok := field.ReadNumber(cell)
 	switch {
 	case ok && !a.Has(n.Value):
@@ -49,6 +52,16 @@ func (a absent) classify(cell []byte) (class, field.Number) {
 		return isStamp, field.Number{}
 	}
 	return isWord, field.Number{}
+}
+
+// startsISODate reports whether a cell begins like 2024-03-01.
+func startsISODate(cell []byte) bool {
+	for i, want := range []byte("0000-00-00") {
+		if i == len(cell) || want == '-' && cell[i] != '-' || want == '0' && cell[i]-'0' > 9 {
+			return false
+		}
+	}
+	return true
 }
 
 // isSummary reports whether a cell labels a row that sums up the others. In a

@@ -183,7 +183,7 @@ type labeller struct {
 
 // add appends to a batch what a row's captured cells make. If there is something to say of
 // them, it returns the end of a notice.
-func (l *labeller) add(b *Batch, d *decision, cells [][]byte) (about topic, problem string) {
+func (l *labeller) add(b *parsed, d *decision, cells [][]byte) (about topic, problem string) {
 	for _, j := range d.copied[len(l.places):] {
 		l.places = append(l.places, slices.Index(d.captured(), j))
 	}

@@ -121,6 +121,6 @@ func TestWhatIsNoDateGivesNoTime(t *testing.T) {
 func TestATimeOfDayInPartsDoesNotChangeWhatIsJoined(t *testing.T) {
 	run(t, []scenario{
 		{name: "unasked", content: "date,hour,a\n2024-03-14,1,1\n2024-03-14,2,3\n", options: Options{Every: time.Hour}, want: "a: 2", notice: `joined by "date" alone`},
-		{name: "asked", content: "date,hour,a\n2024-03-14,1,1\n2024-03-14,2,3\n", options: Options{Every: time.Hour, TimeColumn: "date,hour"}, want: "a: 1 | 3", notice: "left out"},
+		{name: "asked", content: "date,hour,a\n2024-03-14,1,1\n2024-03-14,2,3\n", options: Options{Every: time.Hour, TimeColumn: "date,hour"}, want: "a: 1 | 3", notice: `using "date", "hour" as each row's time`},
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/table/columnar"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // columnarOpener starts one pass over an Arrow or Parquet file.
@@ -209,14 +210,14 @@ type typedRows struct {
 	file     *columnar.Reader
 	say      *notices
 	row      int64
-	batch    Batch
+	batch    parsed
 	labeller labeller
 }
 
-func (t *typedRows) next() (Batch, error) {
+func (t *typedRows) next() (parsed, error) {
 	values, sites, err := t.file.Next()
 	if err != nil {
-		return Batch{}, err
+		return parsed{}, err
 	}
 	for i, value := range values {
 		if math.IsInf(value, 0) {
@@ -224,7 +225,7 @@ func (t *typedRows) next() (Batch, error) {
 		}
 	}
 	b, width, cells := &t.batch, len(t.kept), make([][]byte, len(t.captured()))
-	*b = Batch{Values: values[:0], Sites: sites[:0], Times: b.Times[:0], names: b.names[:0], copies: b.copies[:0]}
+	*b = parsed{Batch: row.Batch{Values: values[:0], Sites: sites[:0], Times: b.Times[:0]}, names: b.names[:0], copies: b.copies[:0]}
 	for i := range len(values) / width {
 		if t.row++; sites != nil {
 			site, _ := siteLabel(trim([]byte(sites[i])))
@@ -233,7 +234,7 @@ func (t *typedRows) next() (Batch, error) {
 				continue
 			}
 			if err := names.Check(site); err != nil {
-				return Batch{}, fmt.Errorf("row %d: site %w", t.row, err)
+				return parsed{}, fmt.Errorf("row %d: site %w", t.row, err)
 			}
 			b.Sites = append(b.Sites, site)
 		}

@@ -2,6 +2,7 @@ package table
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -12,7 +13,7 @@ type decision struct {
 	kept    []int // the variables; of a long table, the one field of values
 	naming  []int // the fields that name each reading of a long table
 	clock   *clock
-	apart   string // the heading of text beside a long table's readings that may tell them apart
+	apart   string // the heading of text beside the readings that may tell apart those of one time
 	carried []carried
 	copied  []int // the fields that those are copied from
 }
@@ -50,8 +51,32 @@ func (s survey) decide(sel selection, kind func(j int) verdict, o Options, say *
 			roles[j] = field.Verdict{Role: field.Clock, Sure: true}
 		}
 	}
+	d.apart = s.likeliestSite(sel, kind, roles)
+	if d.clock != nil && !d.clock.private {
+		sel.clock = d.clock.columns
+	}
 	if d.kept, err = sel.settle(kind, roles, o, say); err == nil && o.Every == 0 {
 		d.carried, d.copied, err = findCarried(o, sel.names, fromField, d.clock)
 	}
 	return d, err
+}
+
+// likeliestSite returns the heading of the text or id that best fits a row's site, unless there
+// is a site column.
+func (s survey) likeliestSite(sel selection, kind func(j int) verdict, roles []field.Verdict) (heading string) {
+	best := 0
+	for j := 0; j < len(sel.names) && sel.site < 0; j++ {
+		score := 1
+		if field.NamesSites(sel.names[j]) {
+			score += 2
+		}
+		if s.columns[j].varies {
+			score++
+		}
+		isText := kind(j) == textual || strings.Contains(string(kind(j)), "utf8") || kind(j) == "dictionary" // the last two are Arrow's
+		if score > best && (isText || roles[j].Role == field.ID) {
+			heading, best = sel.names[j], score
+		}
+	}
+	return heading
 }

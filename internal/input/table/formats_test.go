@@ -118,7 +118,7 @@ func TestWorkbooks(t *testing.T) {
 	long := func(name string) [][]any { return [][]any{{name}, {name}, {1}, {2}, {3}, {4}, {6}} }
 	run(t, []scenario{
 		{name: "dates, flags, title and total", content: workbookOf(t, notes, data), want: clean, notice: "row 7 sums up"},
-		{name: "compressed", content: gzipped(t, workbookOf(t, data)), want: clean, notice: `"when" (time)`},
+		{name: "compressed", content: gzipped(t, workbookOf(t, data)), want: clean, notice: `using "when" as each row's time`},
 		{name: "two tables", content: workbookOf(t, long("x"), long("y")), fails: "pick one with --sheet"},
 		{name: "sheet named", content: workbookOf(t, long("x"), long("y")), options: Options{Sheet: "Y"}, want: "y: 1 | 2 | 3 | 4 | 6"},
 		{name: "sheet unknown", content: workbookOf(t, data), options: Options{Sheet: "z"}, fails: `no sheet "z"`},
@@ -155,7 +155,7 @@ func arrowOf(t *testing.T, file bool) string {
 
 func TestArrowFollowsTheRulesOfText(t *testing.T) {
 	run(t, []scenario{
-		{name: "stream", content: arrowOf(t, false), want: "a: 1.5 | 2 | NaN", notice: `"ts" (time)`},
+		{name: "stream", content: arrowOf(t, false), want: "a: 1.5 | 2 | NaN", notice: `using "ts" as each row's time`},
 		{name: "compressed file", content: zstdPacked(t, arrowOf(t, true)), want: "a: 1.5 | 2 | NaN", notice: `"dead" (no values)`},
 		{name: "sites", content: arrowOf(t, true), options: Options{SiteColumn: "site", Keep: []string{"dead"}}, want: "a dead: x=1.5 NaN | y=NaN NaN", notice: "row 2 has no site"},
 	})

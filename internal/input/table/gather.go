@@ -12,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/join"
+	"github.com/eigenfleet/eigenfleet/internal/input/sorter"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
@@ -22,7 +23,7 @@ const trickleBytes = 256 << 10
 
 // A gatherer takes the readings out of a table's batches, and learns their sites and names.
 type gatherer struct {
-	inner   func() (Batch, error)
+	inner   func() (parsed, error)
 	pending chan fetched // of a call of inner that is under way
 	every   time.Duration
 	say     *notices
@@ -35,7 +36,7 @@ type gatherer struct {
 }
 
 type fetched struct {
-	Batch
+	parsed
 	err error
 }
 
@@ -69,7 +70,7 @@ func (g *gatherer) read(timeout <-chan time.Time) (_ fetched, ok bool) {
 
 // gather sorts the whole table, or what a live pipe has sent once that shows its names. It
 // returns the error that ended the table, which is nil if the pipe goes on.
-func (g *gatherer) gather(r *Reader, s *sorter) (end, _ error) {
+func (g *gatherer) gather(r *Reader, s *sorter.Sorter) (end, _ error) {
 	var tick <-chan time.Time
 	if _, piped := r.source.(*pipe); piped {
 		ticker := time.NewTicker(cmp.Or(r.options.patience, patience))
@@ -90,7 +91,7 @@ func (g *gatherer) gather(r *Reader, s *sorter) (end, _ error) {
 			return nil, next.err
 		default:
 			if r.report(); next.Values != nil {
-				if err := g.each(next.Batch, s.width, s.add); err != nil {
+				if err := g.each(next.parsed, len(r.columns), s.Add); err != nil {
 					return nil, err
 				}
 			}
@@ -99,21 +100,21 @@ func (g *gatherer) gather(r *Reader, s *sorter) (end, _ error) {
 }
 
 // each yields the readings of a batch that have a time.
-func (g *gatherer) each(b Batch, width int, yield func(reading) error) error {
+func (g *gatherer) each(b parsed, width int, yield func(sorter.Record) error) error {
 	untimed := int64(0)
 	for i, at := range b.Times {
-		r := reading{time: min(max(at, math.MinInt64/2), math.MaxInt64/2), values: b.Values[i*width:][:width]}
+		r := sorter.Record{Key: min(max(at, math.MinInt64/2), math.MaxInt64/2), Values: b.Values[i*width:][:width]}
 		if at == field.NoTime || b.names != nil && b.names[i] == "" {
 			untimed++
 			continue
 		}
 		if b.Sites != nil {
-			if r.site = intern(&g.sites, g.siteIndex, b.Sites[i]); len(g.sites) > limits.Sites {
+			if r.Site = intern(&g.sites, g.siteIndex, b.Sites[i]); len(g.sites) > limits.Sites {
 				return fmt.Errorf("--site-column names more sites than the limit of %d", limits.Sites)
 			}
 		}
 		if b.names != nil {
-			if r.column = intern(&g.names, g.nameIndex, b.names[i]); int(r.column) == len(g.series) && at != g.named {
+			if r.Column = intern(&g.names, g.nameIndex, b.names[i]); int(r.Column) == len(g.series) && at != g.named {
 				g.named, g.namings = at, g.namings+1
 			}
 			// The many names of wide rows come together. Those of a wrong column trickle in.
@@ -121,7 +122,7 @@ func (g *gatherer) each(b Batch, width int, yield func(reading) error) error {
 				return fmt.Errorf("its readings have more names than the limit of %d; check --name-column", len(g.names)-1)
 			}
 		}
-		if g.follow(r); b.names == nil || !math.IsNaN(r.values[0]) {
+		if g.follow(r); b.names == nil || !math.IsNaN(r.Values[0]) {
 			if err := yield(r); err != nil {
 				return err
 			}
@@ -141,22 +142,22 @@ func intern(list *[]string, index map[string]int32, name string) int32 {
 	return i
 }
 
-func (g *gatherer) follow(r reading) {
-	if int(r.column) == len(g.series) {
-		g.series = append(g.series, series{site: r.site})
+func (g *gatherer) follow(r sorter.Record) {
+	if int(r.Column) == len(g.series) {
+		g.series = append(g.series, series{site: r.Site})
 	}
-	s := &g.series[r.column]
+	s := &g.series[r.Column]
 	if s.count++; s.trend.Count == 0 {
-		s.site = r.site
+		s.site = r.Site
 	}
-	if s.site != r.site {
+	if s.site != r.Site {
 		return
 	}
-	if start := join.Start(r.time, g.every); s.rounds == 0 || start != s.start {
+	if start := join.Start(r.Key, g.every); s.rounds == 0 || start != s.start {
 		s.start, s.rounds = start, s.rounds+1
 		g.rounds = max(g.rounds, s.rounds)
 	}
-	s.trend.Add(r.values[0])
+	s.trend.Add(r.Values[0])
 }
 
 // choose applies to a long table's names the rules for a wide one's headings. It returns the

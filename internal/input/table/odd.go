@@ -24,7 +24,8 @@ func (l *layout) repeats(cells [][]byte) bool {
 // isRemark recognises a comment, or a title or footer among the rows: a line
 // without numbers that is too short, or has words in its first cell alone.
 func (l *layout) isRemark(cells [][]byte, na absent) bool {
-	if l.origin == formatJSON {
+	usual := len(cells) == len(l.names) && len(filled(cells)) > 1 && !startsComment(cells[0])
+	if usual || l.origin == formatJSON {
 		return false
 	}
 	first, _ := na.classify(cells[0])

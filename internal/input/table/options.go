@@ -70,20 +70,23 @@ type Options struct {
 	Every time.Duration
 	// Readings (--readings) is the path to the readings within each record of JSON.
 	Readings string
-	// Carry (--keep) lists the columns for [Batch.Carried], as Columns does. "time" is the row's
+	// Carry (--keep) lists the columns for [row.Batch.Carried], as Columns does. "time" is the row's
 	// own in UTC and "site" its site, unless the rows have none and a column has that name.
 	Carry []string
 
 	// Keep names columns that are variables elsewhere in the fleet or in a
 	// model. They are kept even if this file has no number in them. See Align.
 	Keep []string
-	// Union is set by Align to the variables of all the files, if some has one that the first lacks.
+	// Union is set by Align to the variables of all the files, if they differ.
 	Union []string
 	// Names stands in for the header of a file that has none and is as wide.
 	Names []string
 	// Tolerant (--skip-bad-lines) turns a line that cannot be read into a row of
 	// missing values and a notice.
 	Tolerant bool
+
+	// Judged says that the rows are for alarms, so that their order matters.
+	Judged bool
 
 	// Notice receives a sentence, naming the file, for everything that is left
 	// out or guessed. It is called from within Open and Next.

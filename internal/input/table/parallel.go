@@ -52,17 +52,17 @@ func (s *parallel) feed(c *cutter) {
 
 // next returns a block's rows, which may be none. An error follows the rows
 // that precede it.
-func (s *parallel) next() (Batch, error) {
+func (s *parallel) next() (parsed, error) {
 	if s.current != nil {
 		if s.current.err != nil {
-			return Batch{}, s.current.err
+			return parsed{}, s.current.err
 		}
 		s.free <- s.current
 	}
 	select {
 	case s.current = <-s.ordered:
 	case <-s.ctx.Done():
-		return Batch{}, s.ctx.Err()
+		return parsed{}, s.ctx.Err()
 	}
 	<-s.current.done
 	s.say.merge(s.current.notes.list)

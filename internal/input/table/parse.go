@@ -16,7 +16,7 @@ const internedSites = 4096
 type parser struct {
 	*plan
 	block block
-	batch Batch
+	batch parsed
 	notes noteList
 	err   error // what ended the block early, or came instead of it
 

@@ -12,7 +12,9 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/join"
+	"github.com/eigenfleet/eigenfleet/internal/input/sorter"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 const (
@@ -28,9 +30,9 @@ const (
 // A pivot makes rows of the readings of a long table, or under Options.Every of any table.
 type pivot struct {
 	*gatherer
-	sorted func() (reading, error) // nil once they are used up
-	end    error                   // what ended the table, if anything has
-	width  int                     // of a reading
+	sorted func() (sorter.Record, error) // nil once they are used up
+	end    error                         // what ended the table, if anything has
+	width  int                           // of a reading
 
 	long    bool
 	apart   string // as in its decision
@@ -38,7 +40,7 @@ type pivot struct {
 	slots   []int // of each name among the columns, or -1
 	screen  *screen
 	joins   []*joining // by site
-	out     Batch
+	out     parsed
 
 	readings, clashes int64
 	rows, gappy       int64 // and those of them that are incomplete
@@ -54,9 +56,9 @@ type joining struct {
 func (r *Reader) startPivot(d decision) error {
 	long := d.naming != nil
 	g := &gatherer{inner: r.next, every: cmp.Or(r.options.Every, join.Exact), say: r.say, siteIndex: map[string]int32{}, nameIndex: map[string]int32{}}
-	s := &sorter{width: len(r.columns), memory: cmp.Or(r.options.sortMemory, sortMemory)}
-	r.closers = append(r.closers, &s.spool)
-	p := &pivot{gatherer: g, width: s.width, long: long, apart: d.apart, columns: r.columns, screen: r.screen}
+	s := &sorter.Sorter{Spool: sorter.Spool{Limit: copyBytes}, Memory: r.options.sortMemory}
+	r.closers = append(r.closers, s)
+	p := &pivot{gatherer: g, width: len(r.columns), long: long, apart: d.apart, columns: r.columns, screen: r.screen}
 	var err error
 	if p.end, err = g.gather(r, s); err != nil {
 		return err
@@ -72,20 +74,20 @@ func (r *Reader) startPivot(d decision) error {
 			p.screen.codes.Expect(slot, g.series[j].trend)
 		}
 	}
-	p.sorted, err = s.sorted()
+	p.sorted, err = s.Sorted()
 	r.columns, r.screen, r.next, r.joined = p.columns, p.screen, p.next, true
 	r.marks = append(r.marks, g.every.String())
 	return err
 }
 
-func (p *pivot) next() (Batch, error) {
-	p.out = Batch{Values: p.out.Values[:0], Sites: p.out.Sites[:0], Times: p.out.Times[:0]}
+func (p *pivot) next() (parsed, error) {
+	p.out.Batch = row.Batch{Values: p.out.Values[:0], Sites: p.out.Sites[:0], Times: p.out.Times[:0]}
 	for p.sorted != nil && len(p.out.Values) < blockCells {
 		r, err := p.sorted()
 		if errors.Is(err, io.EOF) {
 			p.sorted = nil
 		} else if err = cmp.Or(err, p.take(r, 1)); err != nil {
-			return Batch{}, err
+			return parsed{}, err
 		}
 	}
 	switch {
@@ -93,7 +95,7 @@ func (p *pivot) next() (Batch, error) {
 	case p.end == nil:
 		next, _ := p.read(nil)
 		if p.end = next.err; p.end == nil {
-			err := p.each(next.Batch, p.width, func(r reading) error { return p.take(r, min(liveRoom, join.Room(len(p.columns)))) })
+			err := p.each(next.parsed, p.width, func(r sorter.Record) error { return p.take(r, min(liveRoom, join.Room(len(p.columns)))) })
 			return p.out, err
 		}
 	default:
@@ -104,9 +106,9 @@ func (p *pivot) next() (Batch, error) {
 
 // finish yields the rows that are open when the table ends. Those of a reader that was
 // stopped may yet be completed by the next.
-func (p *pivot) finish() (Batch, error) {
+func (p *pivot) finish() (parsed, error) {
 	if p.readings > 0 && p.clashes*clashShare > p.readings {
-		return Batch{}, p.clashError()
+		return parsed{}, p.clashError()
 	}
 	for site := 0; site < len(p.joins) && !errors.Is(p.end, context.Canceled); site++ {
 		p.emit(int32(site), 0)
@@ -115,14 +117,14 @@ func (p *pivot) finish() (Batch, error) {
 		p.tellGaps()
 		return p.out, nil
 	}
-	return Batch{}, p.end
+	return parsed{}, p.end
 }
 
-func (p *pivot) take(r reading, room int) error {
-	if (int(r.site)+1)*len(p.columns)*room > joinCells {
+func (p *pivot) take(r sorter.Record, room int) error {
+	if (int(r.Site)+1)*len(p.columns)*room > joinCells {
 		return errors.New("it has too many sites and columns to join; split it by site")
 	}
-	for len(p.joins) <= int(r.site) {
+	for len(p.joins) <= int(r.Site) {
 		p.joins = append(p.joins, &joining{Site: join.New(len(p.columns))})
 	}
 	first := 0
@@ -134,38 +136,38 @@ func (p *pivot) take(r reading, room int) error {
 			return err
 		}
 	}
-	p.screen.takeCells(first, r.values)
-	if interval := p.joins[r.site].At(r.time, p.every, 0); interval == nil {
+	p.screen.takeCells(first, r.Values)
+	if interval := p.joins[r.Site].At(r.Key, p.every, 0); interval == nil {
 		p.say.warn(codec.Note{Text: "readings came after their row was finished, and are left out; a file that is not followed may be in any order", Count: 1})
 	} else {
-		for j, v := range r.values {
+		for j, v := range r.Values {
 			interval.Add(first+j, v)
 		}
 	}
-	p.emit(r.site, room)
+	p.emit(r.Site, room)
 	return nil
 }
 
-func (p *pivot) slot(r reading) int {
-	if int(r.column) < len(p.slots) {
-		return p.slots[r.column]
+func (p *pivot) slot(r sorter.Record) int {
+	if int(r.Column) < len(p.slots) {
+		return p.slots[r.Column]
 	}
-	p.say.warn(codec.Note{Field: p.names[r.column], Text: "left out, since the first readings of a pipe lacked it; start the producer again if it is a sensor", Count: 1})
+	p.say.warn(codec.Note{Field: p.names[r.Column], Text: "left out, since the first readings of a pipe lacked it; start the producer again if it is a sensor", Count: 1})
 	return -1
 }
 
 // repeats reports whether a reading has the time of its column's last one, which stands.
-func (p *pivot) repeats(r reading, slot int) (bool, error) {
-	j := p.joins[r.site]
+func (p *pivot) repeats(r sorter.Record, slot int) (bool, error) {
+	j := p.joins[r.Site]
 	if j.times == nil {
 		j.times, j.values = slices.Repeat([]int64{field.NoTime}, len(p.columns)), make([]float64, len(p.columns))
 	}
 	p.readings++
 	switch {
-	case j.times[slot] != r.time:
-		j.times[slot], j.values[slot] = r.time, r.values[0]
+	case j.times[slot] != r.Key:
+		j.times[slot], j.values[slot] = r.Key, r.Values[0]
 		return false, nil
-	case j.values[slot] == r.values[0]:
+	case j.values[slot] == r.Values[0]:
 		p.say.sayf("readings that are repeated exactly count once")
 		return true, nil
 	}

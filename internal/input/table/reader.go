@@ -14,25 +14,19 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
 	"github.com/eigenfleet/eigenfleet/internal/input/payload"
+	"github.com/eigenfleet/eigenfleet/internal/input/sorter"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
 // ErrNoRows is wrapped by the error for a table that is empty or only a header.
 var ErrNoRows = errors.New("holds no rows of data")
 
-// Batch is a run of rows. It is valid until the next call of Next.
-type Batch struct {
-	// Values is row-major, with NaN for a missing or non-finite cell.
-	Values []float64
-	// Sites holds each row's site, or is nil without Options.SiteColumn.
-	Sites []string
-	// Times holds each row's time, or is nil if the table has none. See [codec.Shard].
-	Times []int64
-	// Carried is row-major, and holds as text the cells that Options.Carry asks for.
-	Carried []string
-
+// parsed is rows on their way out of a Reader, with the text that is yet to be dealt with.
+type parsed struct {
+	row.Batch
 	names  []string // of each reading of a long table
-	copies []string // row-major, of the fields that are carried
+	copies []string // row after row, of the fields that are carried
 }
 
 // Reader streams the numeric columns of one table. Its errors name the file.
@@ -45,14 +39,17 @@ type Reader struct {
 	header  []string
 	marks   []string
 	units   map[string]string // of the columns whose cells have one
-	next    func() (Batch, error)
+	next    func() (parsed, error)
 	screen  *screen
 	clock   *clock
 	carried []carried
 	joined  bool // the rows come from a pivot, which has screened them
-	err     error
-	cancel  context.CancelFunc
-	closers []io.Closer
+	// unsorted says that a time has gone back, and newest holds each site's last in a pipe until then.
+	unsorted bool
+	newest   map[string]int64
+	err      error
+	cancel   context.CancelFunc
+	closers  []io.Closer
 }
 
 // Open reads the start of a file, or of standard input if path is "-".
@@ -195,6 +192,9 @@ func (r *Reader) begin(d decision, trends []field.Trend) (err error) {
 		for j, trend := range trends {
 			r.screen.codes.Expect(j, trend)
 		}
+		if d.apart != "" && d.clock != nil {
+			r.next = watchRepeats(r.next, d.apart, r.say)
+		}
 	}
 	if r.carried = d.carried; d.naming != nil || r.options.Every > 0 {
 		if err := r.startPivot(d); err != nil {
@@ -216,10 +216,10 @@ func (r *Reader) randomAccess(p packing) (*io.SectionReader, error) {
 	if err != nil {
 		return nil, err
 	}
-	copied := &spool{}
+	copied := &sorter.Spool{Limit: copyBytes}
 	r.closers = append(r.closers, copied)
 	_, err = io.Copy(copied, unpacked)
-	file := copied.section()
+	file := copied.Section()
 	r.source = &stored{file: file}
 	return file, err
 }
@@ -253,9 +253,9 @@ func (r *Reader) Header() []string { return r.header }
 func (r *Reader) Fingerprint() []string { return r.marks }
 
 // Next returns at least one row, or io.EOF after the last. All rows that precede
-// an error are returned before it.
-func (r *Reader) Next() (Batch, error) {
-	var b Batch
+// an error are returned before it. A batch is valid until the next call.
+func (r *Reader) Next() (row.Batch, error) {
+	var b parsed
 	for r.err == nil && len(b.Values) == 0 {
 		if b, r.err = r.next(); r.err == nil && !r.joined {
 			r.screen.take(b.Values)
@@ -264,24 +264,26 @@ func (r *Reader) Next() (Batch, error) {
 		if _, piped := r.source.(*pipe); piped || r.err != nil {
 			r.screen.tellSuspects()
 		}
+		if r.clock == nil || r.clock.private {
+			b.Times = nil
+		}
 		if r.err != nil {
 			r.say.sumUp()
+		} else if r.options.Judged && !r.unsorted && !r.Sortable() {
+			r.watchPipe(&b.Batch)
 		}
 		r.report()
 	}
-	if r.clock == nil || r.clock.private {
-		b.Times = nil
-	}
 	switch {
-	case r.err == nil && r.carried != nil:
-		b.Carried = r.carry(b)
-		return b, nil
-	case r.err == nil:
-		return b, nil
 	case errors.Is(r.err, io.EOF):
-		return Batch{}, io.EOF
+		return row.Batch{}, io.EOF
+	case r.err != nil:
+		return row.Batch{}, r.named(r.err)
+	case r.carried != nil:
+		b.Carried = r.carry(b)
 	}
-	return Batch{}, r.named(r.err)
+	b.Columns, b.Width = r.columns, len(r.columns)
+	return b.Batch, nil
 }
 
 // Notes returns what the model's warnings should say of the rows so far, less what it has
@@ -295,7 +297,13 @@ func (r *Reader) report() {
 	}
 }
 
-func (r *Reader) named(err error) error { return fileError{r.name, err} }
+// named gives an error, unless it is nil, the file's name.
+func (r *Reader) named(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fileError{r.name, err}
+}
 
 // fileError is safe to print even if a decoder has quoted the file's bytes.
 type fileError struct {

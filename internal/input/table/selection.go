@@ -19,6 +19,7 @@ import (
 type selection struct {
 	names      []string
 	site       int   // -1 if there is no site column
+	clock      []int // the columns that give each row its time, once that is decided
 	candidates []int // the columns that may become variables, in order
 	claims     []field.Claim
 	shared     []bool // in Options.Keep
@@ -212,6 +213,7 @@ func (s selection) settle(kind func(j int) verdict, roles []field.Verdict, o Opt
 	}
 	left := map[verdict][]string{}
 	var doubts []codec.Note
+	var timing []string
 	for _, j := range s.candidates {
 		v, role := kind(j), roles[j]
 		if elsewhere := o.fleet.roles[names.Key(s.names[j])]; elsewhere.Sure {
@@ -229,6 +231,8 @@ func (s selection) settle(kind func(j int) verdict, roles []field.Verdict, o Opt
 		switch {
 		case v != variable && s.claims[j] == field.Named:
 			return nil, fmt.Errorf("--columns: column %s holds no numbers (%s)", names.Quote(s.names[j]), v)
+		case v != variable && slices.Contains(s.clock, j):
+			timing = append(timing, s.names[j])
 		case v != variable:
 			left[v] = append(left[v], s.names[j])
 		case len(s.names[j]) > limits.NameBytes:
@@ -236,6 +240,9 @@ func (s selection) settle(kind func(j int) verdict, roles []field.Verdict, o Opt
 		default:
 			kept = append(kept, j)
 		}
+	}
+	if timing != nil {
+		say.sayf("using %s as each row's time", names.List(timing))
 	}
 	for _, v := range slices.Sorted(maps.Keys(left)) {
 		if v != padding {

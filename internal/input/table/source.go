@@ -1,22 +1,20 @@
 package table
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"sync/atomic"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/sorter"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
 const (
 	patience    = 500 * time.Millisecond // the longest that a survey waits for a pipe, in all
 	pipeBytes   = 64 << 10               // what a pipe holds
-	spoolMemory = 4 << 20                // beyond this a spool moves to disk
 	surveyBytes = 128 << 20              // the most of a pipe that a survey reads
 	copyBytes   = 4 * limits.BlockBytes  // the largest temporary copy of a file
 )
@@ -76,11 +74,11 @@ type pipe struct {
 	ended    bool
 	patience time.Duration
 	wait     time.Duration // what is left of it
-	spool    spool
+	spool    sorter.Spool
 }
 
 func newPipe(ctx context.Context, r io.Reader, wait time.Duration) *pipe {
-	p := &pipe{ctx: ctx, chunks: make(chan []byte), patience: wait, wait: wait}
+	p := &pipe{ctx: ctx, chunks: make(chan []byte), patience: wait, wait: wait, spool: sorter.Spool{Limit: copyBytes}}
 	go p.pump(r)
 	return p
 }
@@ -121,7 +119,7 @@ func (p *pipe) receive(timeout <-chan time.Time) ([]byte, error) {
 
 // extend adds one chunk to the spool.
 func (p *pipe) extend(timeout <-chan time.Time) error {
-	if p.spool.size >= surveyBytes {
+	if p.spool.Size() >= surveyBytes {
 		return errSurveyed
 	}
 	chunk, err := p.receive(timeout)
@@ -162,19 +160,19 @@ func (p *pipe) await() error {
 func (p *pipe) survey() io.Reader {
 	var offset int64
 	return readerFunc(func(b []byte) (int, error) {
-		if offset == p.spool.size {
+		if offset == p.spool.Size() {
 			if err := p.extendPatiently(); err != nil {
 				return 0, err
 			}
 		}
-		n, err := p.spool.section().ReadAt(b[:min(int64(len(b)), p.spool.size-offset)], offset)
+		n, err := p.spool.Section().ReadAt(b[:min(int64(len(b)), p.spool.Size()-offset)], offset)
 		offset += int64(n)
 		return n, err
 	})
 }
 
 func (p *pipe) stream() io.Reader {
-	p.r = io.MultiReader(p.spool.section(), &pieces{next: func() ([]byte, error) { return p.receive(nil) }})
+	p.r = io.MultiReader(p.spool.Section(), &pieces{next: func() ([]byte, error) { return p.receive(nil) }})
 	return &p.meter
 }
 
@@ -199,48 +197,4 @@ func (r *pieces) Read(p []byte) (int, error) {
 	n := copy(p, r.rest)
 	r.rest = r.rest[n:]
 	return n, nil
-}
-
-// spool keeps bytes in memory at first, then in a temporary file.
-type spool struct {
-	memory []byte
-	file   *os.File
-	size   int64
-}
-
-func (s *spool) Write(p []byte) (n int, err error) {
-	s.size += int64(len(p))
-	switch {
-	case s.size <= spoolMemory:
-		s.memory = append(s.memory, p...)
-		return len(p), nil
-	case s.size > copyBytes:
-		return 0, fmt.Errorf("needs a temporary copy over the limit of %d GiB; pass it as an uncompressed file", copyBytes>>30)
-	case s.file == nil:
-		if s.file, err = os.CreateTemp("", "eigenfleet-"); err != nil {
-			return 0, err
-		}
-		// Where an open file can be unlinked, not even a kill leaves rows behind.
-		_ = os.Remove(s.file.Name())
-		if _, err = s.file.Write(s.memory); err != nil {
-			return 0, err
-		}
-		s.memory = nil
-	}
-	return s.file.Write(p)
-}
-
-func (s *spool) section() *io.SectionReader {
-	if s.file != nil {
-		return io.NewSectionReader(s.file, 0, s.size)
-	}
-	return io.NewSectionReader(bytes.NewReader(s.memory), 0, s.size)
-}
-
-func (s *spool) Close() error {
-	if s.file == nil {
-		return nil
-	}
-	defer os.Remove(s.file.Name())
-	return s.file.Close()
 }

@@ -14,6 +14,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/input/sorter"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
@@ -54,7 +55,7 @@ func TestColumnThatStartsWithoutNumbersIsKept(t *testing.T) {
 
 func TestLongPipeWithAnEmptyColumnIsReplayedFromDisk(t *testing.T) {
 	row := "1.5,," + strings.Repeat(" ", 500) + "2\n"
-	rows := spoolMemory/len(row) + 100
+	rows := sorter.SpoolMemory/len(row) + 100
 	got := readFrom(t, strings.NewReader("a,x,b\n"+strings.Repeat(row, rows)), Options{})
 	if got.err != nil || !slices.Equal(got.values, slices.Repeat([]float64{1.5, 2}, rows)) {
 		t.Errorf("%d values in %q, %v", len(got.values), got.columns, got.err)

@@ -14,8 +14,12 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/sensor"
+	"github.com/eigenfleet/eigenfleet/internal/row"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/pca"
 )
 
 // A site has columns that one cause drives, each with noise of spread 1, and a first that
@@ -35,7 +39,8 @@ func newSite(seed uint64, p int) *site {
 	for j := range p {
 		s.columns = append(s.columns, "x"+strconv.Itoa(j))
 	}
-	s.monitor, s.Recorder = monitor.New(s.columns, nil), evidence.New("a", s.columns, evidence.Live, false)
+	s.monitor, s.Recorder = monitor.New(s.columns), evidence.New("a", s.columns, evidence.Live, false)
+	s.monitor.Use([]*monitor.Kind{new(sensor.Kind()), new(baseline.Kind())}, 0)
 	return s
 }
 
@@ -54,11 +59,17 @@ func (s *site) run(rows int, fault func(row []float64)) (alerts []codec.Alert) {
 			at = s.times[offset-1] + int64(s.pause())
 		}
 		s.times = append(s.times, at)
-		raised := s.monitor.Observe(offset, row, monitor.Options{Frozen: offset > 3000})
-		s.Take(evidence.Row{Offset: offset, Time: at, Cells: row, Score: s.monitor.Score(), Limit: 1}, raised, s.monitor)
+		options := monitor.Options{Frozen: offset > 3000, FleetModel: func() *pca.Model { return nil }}
+		raised := s.monitor.Observe(batchOf(offset, row), 0, &options)
+		score, _ := s.monitor.Score()
+		s.Take(evidence.Row{Offset: offset, Time: at, Cells: row, Score: score, Limit: 1}, raised, s.monitor)
 		alerts = append(alerts, raised...)
 	}
 	return alerts
+}
+
+func batchOf(offset int64, cells []float64) *row.Batch {
+	return &row.Batch{Width: len(cells), Values: cells, Offset: offset}
 }
 
 func bias(j int, size float64) func([]float64) { return func(row []float64) { row[j] += size } }
@@ -119,16 +130,16 @@ func TestAnAlertHasTheTimesOfItsRows(t *testing.T) {
 		s.run(5000, nil)
 		for back := range exact {
 			alerts := []codec.Alert{{State: "recovered", FirstRow: 4999 - back, LastRow: 4999}}
-			if s.Tell(alerts, nil); alerts[0].FirstTime.UnixNano() != s.times[4999-back] || alerts[0].LastTime.UnixNano() != s.times[4999] {
+			if s.Complete(alerts, nil); alerts[0].FirstTime.UnixNano() != s.times[4999-back] || alerts[0].LastTime.UnixNano() != s.times[4999] {
 				t.Fatalf("%d rows back the time is %v, want %v", back, alerts[0].FirstTime, time.Unix(0, s.times[4999-back]))
 			}
 		}
 	}
-	r, alerts := evidence.New("a", []string{"x"}, evidence.Live, false), []codec.Alert{{State: "alarm", FirstRow: 2, LastRow: 9}}
+	r, alerts := evidence.New("a", []string{"x"}, evidence.Live, false), []codec.Alert{{State: codec.StateAlarm, FirstRow: 2, LastRow: 9}}
 	for row := range int64(10) {
 		r.Take(evidence.Row{Offset: row, Time: codec.NoTime, Cells: []float64{1}}, nil, nil)
 	}
-	if r.Tell(alerts, nil); !alerts[0].FirstTime.IsZero() || !alerts[0].LastTime.IsZero() || alerts[0].Step != 0 || r.Chart().Times != nil {
+	if r.Complete(alerts, nil); !alerts[0].FirstTime.IsZero() || !alerts[0].LastTime.IsZero() || alerts[0].Step != 0 || r.Chart().Times != nil {
 		t.Errorf("rows without times give %+v", alerts[0])
 	}
 }
@@ -211,8 +222,8 @@ func TestEvidenceFollowsItsColumnThroughAChangeOfColumns(t *testing.T) {
 
 func TestAnAlarmOfAnOlderReleaseGetsNoSecondIncident(t *testing.T) {
 	r := evidence.New("a", []string{"x"}, evidence.Live, true)
-	alerts := []codec.Alert{{State: "alarm", LastRow: 1}, {State: "recovered", LastRow: 2}, {State: "alarm", LastRow: 3}}
-	if r.Tell(alerts, nil); alerts[0].Incident+alerts[1].Incident != "" || alerts[2].Incident != alerts[2].ID() {
+	alerts := []codec.Alert{{State: codec.StateAlarm, LastRow: 1}, {State: "recovered", LastRow: 2}, {State: codec.StateAlarm, LastRow: 3}}
+	if r.Complete(alerts, nil); alerts[0].Incident+alerts[1].Incident != "" || alerts[2].Incident != alerts[2].ID() {
 		t.Errorf("the alerts are %+v", alerts)
 	}
 }
@@ -228,7 +239,7 @@ func TestStoredStateStaysReadable(t *testing.T) {
 	r, err := evidence.Decode("a", []string{"x0", "x1", "x2"}, stored(t))
 	testkit.Check(t, err)
 	alerts := []codec.Alert{{State: "recovered", FirstRow: 10, LastRow: 649}}
-	r.Tell(alerts, nil)
+	r.Complete(alerts, nil)
 	e := r.Final()[0]
 	last := len(e.Rows) - 1
 	if c := e.Columns[0]; alerts[0].Incident != e.Incident || alerts[0].Step != 60 || e.Rows[last] != 649 || math.Abs(c.Observed[last]-c.Expected[last]-50) > 25 {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -30,11 +30,11 @@ func milliseconds(nanoseconds int64) float64 {
 
 // chartOf returns the heads of some points of a size.
 func chartOf(points []float64, size int, limit float64) codec.Chart {
-	c := codec.Chart{Limit: detect.Rounded(limit, 4), Rows: []int64{}}
+	c := codec.Chart{Limit: monitor.Rounded(limit, 4), Rows: []int64{}}
 	for p := range slices.Chunk(points, size) {
-		c.Rows, c.Times, c.Scores = append(c.Rows, int64(p[atRow])), append(c.Times, p[atTime]), append(c.Scores, detect.Rounded(p[atScore], 4))
+		c.Rows, c.Times, c.Scores = append(c.Rows, int64(p[atRow])), append(c.Times, p[atTime]), append(c.Scores, monitor.Rounded(p[atScore], 4))
 	}
-	if !slices.ContainsFunc(c.Times, detect.Present) {
+	if !slices.ContainsFunc(c.Times, monitor.IsFinite) {
 		c.Times = nil
 	}
 	return c

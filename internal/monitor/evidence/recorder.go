@@ -45,7 +45,7 @@ type Recorder struct {
 	// incident is the open one's ID. That is unknown if an older release raised the alarm.
 	incident string
 	inAlarm  bool
-	open     []*dossier
+	open     []*alarmTrace
 	closed   []codec.Evidence // until Due hands them out
 }
 
@@ -74,18 +74,18 @@ func (r *Recorder) Take(row Row, raised []codec.Alert, judge Judge) {
 	for _, d := range r.open {
 		d.follow(at, row.Cells, judge)
 	}
-	r.Tell(raised, judge)
+	r.Complete(raised, judge)
 }
 
-// Tell completes alerts that no new row has raised.
-func (r *Recorder) Tell(raised []codec.Alert, judge Judge) {
+// Complete gives alerts their site, incident, times and values.
+func (r *Recorder) Complete(raised []codec.Alert, judge Judge) {
 	for i := range raised {
 		a := &raised[i]
 		a.Site, a.FirstTime, a.LastTime, a.Step = r.site, r.times.of(a.FirstRow), r.times.of(a.LastRow), r.times.step()
-		if a.State == "alarm" && !r.inAlarm {
+		if a.State == codec.StateAlarm && !r.inAlarm {
 			r.incident = a.ID()
 		}
-		a.Incident, r.inAlarm = r.incident, a.State == "alarm"
+		a.Incident, r.inAlarm = r.incident, a.State == codec.StateAlarm
 		if r.inAlarm {
 			r.open = append(r.open, r.explain(a, judge))
 			r.close(len(r.open) - followed)
@@ -108,8 +108,8 @@ func (r *Recorder) close(n int) {
 func (r *Recorder) Due(all bool) []codec.Evidence {
 	due := r.Final()
 	for _, d := range r.open {
-		if rows := d.rows + 1; rows > d.told && (all || 8*rows >= 9*d.told) {
-			due, d.told = append(due, d.evidence(r.site, r.limit)), rows
+		if rows := d.rows + 1; rows > d.handedOut && (all || 8*rows >= 9*d.handedOut) {
+			due, d.handedOut = append(due, d.evidence(r.site, r.limit)), rows
 		}
 	}
 	return due
@@ -120,6 +120,14 @@ func (r *Recorder) Final() []codec.Evidence {
 	final := r.closed
 	r.closed = nil
 	return final
+}
+
+// LastTime returns that of the latest row, or codec.NoTime.
+func (r *Recorder) LastTime() int64 {
+	if n := len(r.times.knots); n > 0 {
+		return r.times.knots[n-1].time
+	}
+	return codec.NoTime
 }
 
 // Chart returns the scores over the recorder's span.

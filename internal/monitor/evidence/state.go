@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
 
@@ -41,12 +41,12 @@ func (r *Recorder) fields(c *pack.Coder) {
 	})
 	r.chart.fields(c, headSize, r.span)
 	c.Floats(&r.limit)
-	text(c, &r.incident)
+	c.Text(&r.incident)
 	c.Require(r.incident == "" || codec.IsID(r.incident), "its incident has no id")
 	c.Bools(&r.inAlarm)
-	pack.List(c, &r.open, followed, func(d **dossier) {
+	pack.List(c, &r.open, followed, func(d **alarmTrace) {
 		if *d == nil {
-			*d = new(dossier)
+			*d = new(alarmTrace)
 		}
 		(*d).fields(c, len(r.columns))
 	})
@@ -58,12 +58,12 @@ func (t *thinned) fields(c *pack.Coder, size int, span Span) {
 	c.Rows(&t.points, size, int(span.Points))
 }
 
-func (d *dossier) fields(c *pack.Coder, columns int) {
-	text(c, &d.incident)
-	text(c, &d.alarm)
-	c.Ints(&d.rows, &d.told)
-	pack.List(c, &d.leads, detect.Named, func(l *lead) {
-		text(c, &l.name)
+func (d *alarmTrace) fields(c *pack.Coder, columns int) {
+	c.Text(&d.incident)
+	c.Text(&d.alarm)
+	c.Ints(&d.rows, &d.handedOut)
+	pack.List(c, &d.leads, monitor.Named, func(l *lead) {
+		c.Text(&l.name)
 		next := int64(l.column + 1)
 		c.Ints(&next)
 		c.Require(next <= int64(columns), "it follows a column that there is not")
@@ -73,10 +73,4 @@ func (d *dossier) fields(c *pack.Coder, columns int) {
 	})
 	c.Rows(&d.before, d.size(), math.MaxInt32)
 	d.after.fields(c, d.size(), afterwards)
-}
-
-func text(c *pack.Coder, s *string) {
-	bytes := []byte(*s)
-	c.Bytes(&bytes)
-	*s = string(bytes)
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/detect"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
 const (
@@ -77,5 +77,5 @@ func (t *times) step() float64 {
 			steps = append(steps, to.Sub(from).Seconds())
 		}
 	}
-	return detect.Rounded(median(steps), 4)
+	return monitor.Rounded(median(steps), 4)
 }

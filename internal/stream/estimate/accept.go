@@ -51,7 +51,7 @@ func (t *Term) accept(s *loadedSite, by time.Time) {
 		return
 	}
 	delete(t.accepts, s.token)
-	if raised, done := s.tally.Accept(at); done {
+	if raised, done := s.state.Accept(at); done {
 		t.change(s, raised)
 	}
 }

@@ -7,10 +7,11 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -20,22 +21,22 @@ import (
 
 func (t *Term) setColumns(first []string) {
 	t.layout.First = first
-	t.decoder = site.NewDecoder(t.settings, t.layout)
+	t.engine.Decoder = site.NewDecoder(t.settings, t.layout)
 }
 
-// check returns an error if a new pipeline could not begin with these columns and shards.
-func (t *Term) check(first []string, shards []codec.Shard) error {
+// check returns an error if a new pipeline could not begin with these columns and rows.
+func (t *Term) check(first []string, batches []row.Batch) error {
 	l := t.layout
 	l.First = first
 	if err := config.CheckColumns(l.Columns()); err != nil {
 		return err
 	}
-	return site.NewDecoder(t.settings, l).Check(shards)
+	return site.NewDecoder(t.settings, l).Check(batches)
 }
 
 // refreshColumns looks again for columns that were not fixed when the term began.
 func (t *Term) refreshColumns(ctx context.Context) error {
-	if t.decoder.Columns() != nil {
+	if t.engine.Columns() != nil {
 		return nil
 	}
 	columns, err := record.FirstColumns(ctx, t.Store)
@@ -48,22 +49,22 @@ func (t *Term) refreshColumns(ctx context.Context) error {
 // fixColumns takes a message that has come before the columns are known. Afterwards they
 // are, unless it has no rows or a survey has begun.
 func (t *Term) fixColumns(ctx context.Context, m store.Message, now time.Time) error {
-	if err := t.refreshColumns(ctx); err != nil || t.decoder.Columns() != nil {
+	if err := t.refreshColumns(ctx); err != nil || t.engine.Columns() != nil {
 		return err
 	}
 	if pieces.Is(m.Data) {
 		t.surveying = new(site.Survey)
 		return t.surveyShard(ctx, m, now)
 	}
-	shards, _, err := t.decoder.Decode(m.Data)
+	batches, _, err := t.engine.Decode(m.Data)
 	if err != nil {
 		return badShard{err}
 	}
-	if len(shards) == 0 {
+	if len(batches) == 0 {
 		return nil
 	}
 	survey := new(site.Survey)
-	survey.Add(m.Token(), shards, m.Time, now)
+	survey.Add(m.Token(), batches, m.Time, now)
 	columns, _, err := survey.Columns(t.settings.Choice())
 	if !survey.Ready(now) {
 		t.surveying = survey
@@ -71,7 +72,7 @@ func (t *Term) fixColumns(ctx context.Context, m store.Message, now time.Time) e
 		return nil
 	}
 	if err == nil {
-		err = t.check(columns, shards)
+		err = t.check(columns, batches)
 	}
 	if err != nil {
 		return badShard{err}
@@ -83,7 +84,7 @@ func (t *Term) claim(ctx context.Context, columns []string) error {
 	columns, err := record.ClaimColumns(ctx, t.Store, columns)
 	if err == nil {
 		t.setColumns(columns)
-		columns = t.decoder.Columns()
+		columns = t.engine.Columns()
 		t.Store.Log.Info().Int("columns", len(columns)).Msg("the pipeline's columns are " + names.List(columns))
 	}
 	return err
@@ -94,8 +95,8 @@ func (t *Term) surveyShard(ctx context.Context, m store.Message, now time.Time) 
 	if pieces.Is(m.Data) {
 		m.Data = t.surveying.Join(m.Token(), m.Data, m.Time)
 	}
-	if shards, _, err := t.decoder.Decode(m.Data); err == nil && len(shards) > 0 {
-		if t.surveying.Add(m.Token(), shards, m.Time, now); t.surveying.Whole() {
+	if batches, _, err := t.engine.Decode(m.Data); err == nil && len(batches) > 0 {
+		if t.surveying.Add(m.Token(), batches, m.Time, now); t.surveying.Whole() {
 			return t.attendSurvey(ctx)
 		}
 	}
@@ -113,7 +114,7 @@ func (t *Term) attendSurvey(ctx context.Context) error {
 	}
 	if err == nil {
 		err = t.claim(ctx, columns)
-	} else if err = t.refreshColumns(ctx); err == nil && t.decoder.Columns() == nil {
+	} else if err = t.refreshColumns(ctx); err == nil && t.engine.Columns() == nil {
 		t.Store.Sparse.Warn().Msg("no reading so far is a variable, and the shards are kept until one is; check --columns and --exclude")
 		return nil
 	}
@@ -124,7 +125,7 @@ func (t *Term) attendSurvey(ctx context.Context) error {
 }
 
 // tell logs what is left out or guessed, once for each matter.
-func (t *Term) tell(s *loadedSite, notices []string, runs []site.Run) {
+func (t *Term) tell(s *loadedSite, notices []string, batches []row.Batch) {
 	for _, notice := range notices {
 		if t.isNews(codec.Note{Text: notice}) {
 			t.Store.Log.Info().Str("site", names.Printable(s.name)).Msg(notice)
@@ -132,9 +133,9 @@ func (t *Term) tell(s *loadedSite, notices []string, runs []site.Run) {
 	}
 	left := map[string][]string{}
 	var reasons []string
-	for _, r := range runs {
-		for _, n := range r.Ignored {
-			if n.Count = 0; t.isNews(n) {
+	for _, b := range batches {
+		for _, n := range b.LeftOut {
+			if t.isNews(codec.Note{Field: n.Field, Text: n.Text}) {
 				if left[n.Text] = append(left[n.Text], n.Field); len(left[n.Text]) == 1 {
 					reasons = append(reasons, n.Text)
 				}

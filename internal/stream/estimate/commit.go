@@ -18,12 +18,12 @@ import (
 // retain keeps a site in memory and charges it to the budget.
 func (t *Term) retain(s *loadedSite) {
 	t.loaded[s.token] = s
-	t.expect(s.token, s.tally.Deadline())
-	if t.due[s.token] = s.tally.Due(); t.due[s.token].IsZero() {
+	t.expect(s.token, s.state.Deadline())
+	if t.due[s.token] = s.state.Due(); t.due[s.token].IsZero() {
 		delete(t.due, s.token)
 	}
-	if s.tally != nil {
-		bytes := s.tally.Bytes()
+	if s.state != nil {
+		bytes := s.state.Bytes()
 		t.heldBytes, s.bytes = t.heldBytes+bytes-s.bytes, bytes
 	}
 	t.Metrics.sites.Set(float64(len(t.loaded)))
@@ -48,7 +48,7 @@ func (t *Term) markDirty(s *loadedSite) {
 // parallelism is how many sites are loaded or saved at a time: many small ones, to
 // hide the broker's latency, and few large ones, to bound the memory.
 func (t *Term) parallelism() int {
-	p := len(t.decoder.Columns())
+	p := len(t.engine.Columns())
 	sites := (16 << 20) / (8*p*p + 1)
 	if p > limits.ExactColumns {
 		sites = 40_000 / p // sketches, which take long to store part by part
@@ -141,7 +141,7 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 		return err
 	}
 	s.changed, s.stale, s.dirty = false, false, false
-	report, err := s.tally.Report(t.settings.Settings)
+	report, err := s.state.Report()
 	var payload []byte
 	if err == nil {
 		payload, err = codec.EncodeReport(report)
@@ -155,7 +155,7 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 	if t.layout.Edition > 0 {
 		header[store.HeaderEdition] = store.Number(t.layout.Edition)
 	}
-	if chart := s.tally.Chart(); len(chart.Rows) > 0 {
+	if chart := s.state.Recorder().Chart(); len(chart.Rows) > 0 {
 		if text := record.ChartHeader(chart); len(text) <= t.Store.MaxPayload()/2 {
 			header[store.HeaderChart] = []string{text}
 		}
@@ -167,11 +167,8 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 }
 
 func (t *Term) saveCheckpoint(ctx context.Context, s *loadedSite) error {
-	checkpoint, err := s.tally.Checkpoint()
-	var payload []byte
-	if err == nil {
-		payload, err = codec.EncodeCheckpoint(checkpoint)
-	}
+	checkpoint := s.state.Checkpoint()
+	payload, err := codec.EncodeCheckpoint(checkpoint)
 	if err != nil {
 		return fmt.Errorf("the checkpoint of site %s: %w", names.Quote(s.name), err)
 	}
@@ -180,10 +177,10 @@ func (t *Term) saveCheckpoint(ctx context.Context, s *loadedSite) error {
 		store.HeaderShards:  {t.shardStream.Identity},
 		store.HeaderCounted: record.CountedHeader(checkpoint.Sources),
 	}
-	if d := s.tally.Deadline(); d.Patience > 0 {
+	if d := s.state.Deadline(); d.Patience > 0 {
 		header[store.HeaderDeadline], header[store.HeaderPatience] = store.Number(uint64(d.At.UnixNano())), store.Number(uint64(d.Patience))
 	}
-	if !s.tally.Due().IsZero() {
+	if !s.state.Due().IsZero() {
 		header[store.HeaderOpen] = []string{"true"}
 	}
 	s.checkpoint, err = t.Store.Replace(ctx, t.Store.Subjects.Checkpoint(s.token), header, payload, s.checkpoint)

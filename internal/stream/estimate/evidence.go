@@ -15,7 +15,7 @@ import (
 
 // saveEvidence stores what is due of a site's evidence.
 func (t *Term) saveEvidence(ctx context.Context, s *loadedSite) error {
-	for _, e := range s.tally.Evidence() {
+	for _, e := range s.state.Recorder().Due(false) {
 		if t.withholds {
 			if err := t.putEvidence(ctx, store.Withheld, s, e); err != nil {
 				return err

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -34,11 +34,11 @@ func (t *Term) attendIntervals(ctx context.Context) error {
 		if s == nil {
 			continue
 		}
-		if at := s.tally.Due(); at.IsZero() {
+		if at := s.state.Due(); at.IsZero() {
 			delete(t.due, token)
 		} else if !info.Time.Before(at) {
-			t.prepareMonitors(ctx, s.tally)
-			t.took(s, s.tally.TakeDue(site.Arrival{Stored: info.Time, Read: now}, t.monitors))
+			t.lendModel(ctx)
+			t.took(s, s.state.TakeDue(site.Arrival{Stored: info.Time, Read: now}))
 		}
 	}
 	return nil

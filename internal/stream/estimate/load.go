@@ -8,22 +8,23 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
-// A loadedSite is a tally with what its estimator knows of the stored copies.
+// A loadedSite is a state with what its estimator knows of the stored copies.
 type loadedSite struct {
 	token, name string
-	tally       *site.Tally // nil until it has a shard
+	state       *site.State // nil until it has a shard
 	forgotten   uint64      // shards up to this sequence were forgotten
 	checkpoint  store.Version
 	report      store.Version
 
 	// unread is the deadline of a site whose large checkpoint a sweep has not read.
-	unread *site.Deadline
+	unread *monitor.Deadline
 
 	changed bool  // since the checkpoint
 	stale   bool  // the report is not of this checkpoint, or not under these settings
@@ -33,10 +34,10 @@ type loadedSite struct {
 
 // covered returns the sequence up to which the site's shards need no counting.
 func (s *loadedSite) covered() uint64 {
-	if s.tally == nil {
+	if s.state == nil {
 		return s.forgotten
 	}
-	return s.tally.Sequence
+	return s.state.Sequence
 }
 
 // site returns a site, loading it if need be, or nil if it is parked.
@@ -99,7 +100,7 @@ func (t *Term) admit(token string, s *loadedSite, err error) error {
 	case s.stale:
 		t.markDirty(s)
 	default:
-		if s.tally == nil && s.checkpoint.Seq != 0 {
+		if s.state == nil && s.checkpoint.Seq != 0 {
 			t.tombstones[token] = true
 		}
 		t.retain(s)
@@ -144,28 +145,28 @@ func (t *Term) load(ctx context.Context, token string, sweeping bool) (*loadedSi
 	// Only writing the checkpoint again shows that it is newer than the tombstone.
 	s.changed = record.IsTombstone(report)
 	if sweeping && !s.stale && s.checkpoint.Split && head.Header.Get(store.HeaderOpen) == "" {
-		s.unread = &site.Deadline{
+		s.unread = &monitor.Deadline{
 			At:       time.Unix(0, int64(head.Header.Number(store.HeaderDeadline))),
 			Patience: time.Duration(head.Header.Number(store.HeaderPatience)),
 		}
 		return s, nil
 	}
-	if s.tally, err = t.restore(ctx, s, head); err != nil {
+	if s.state, err = t.restore(ctx, s, head); err != nil {
 		return s, err
 	}
 	if reportedFrom == head.Seq {
-		s.tally.Outbox = nil
+		s.state.Outbox = nil
 	}
-	if s.tally.Outbox, err = t.owedAlerts(ctx, token, s.tally.Outbox); err != nil {
+	if s.state.Outbox, err = t.owedAlerts(ctx, token, s.state.Outbox); err != nil {
 		return nil, err
 	}
 	if !sameStream {
-		s.tally.Sequence = 0
+		s.state.Sequence = 0
 	}
-	return s, t.checkSequence(ctx, s.tally.Sequence)
+	return s, t.checkSequence(ctx, s.state.Sequence)
 }
 
-func (t *Term) restore(ctx context.Context, s *loadedSite, head store.Message) (*site.Tally, error) {
+func (t *Term) restore(ctx context.Context, s *loadedSite, head store.Message) (*site.State, error) {
 	payload, _, err := t.Store.Join(ctx, t.Store.Subjects.Checkpoint(s.token), head)
 	if errors.Is(err, store.ErrReplaced) {
 		return nil, store.ErrConflict
@@ -182,7 +183,7 @@ func (t *Term) restore(ctx context.Context, s *loadedSite, head store.Message) (
 			return nil, cmp.Or(err, store.ErrConflict)
 		}
 	}
-	return t.decoder.Restore(s.name, checkpoint)
+	return t.engine.Restore(s.name, checkpoint)
 }
 
 // checkSequence refuses a checkpoint from the future of the shard stream, as after

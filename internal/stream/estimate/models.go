@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -32,20 +31,27 @@ func (t *Term) surveyModels(ctx context.Context) error {
 
 func (t *Term) repin(ctx context.Context) error {
 	baseline, at, err := record.LoadBaseline(ctx, t.Store)
-	t.monitors.Pin(baseline, at)
+	t.baseline, t.engine.Options.Frozen, t.engine.Repinned = baseline, baseline != nil, at
 	return err
 }
 
-// prepareMonitors gives the monitors the model that a site's next rows call for.
-func (t *Term) prepareMonitors(ctx context.Context, tally *site.Tally) {
-	var unread error
-	unusable := t.monitors.Prepare(tally, func() *pca.Model {
+// lendModel lets the detectors ask for the fleet's model during one call of the term.
+func (t *Term) lendModel(ctx context.Context) {
+	t.engine.Options.FleetModel = func() *pca.Model {
+		if t.baseline != nil {
+			return t.baseline
+		}
 		if head := t.offered.Swap(nil); head != nil {
-			t.model, _, unread = record.ReadEvent(ctx, t.Store, *head)
+			var err error
+			t.model, _, err = record.ReadEvent(ctx, t.Store, *head)
+			if err != nil && !errors.Is(err, store.ErrReplaced) && ctx.Err() == nil {
+				t.warnOfModel(err)
+			}
 		}
 		return t.model
-	})
-	if err := errors.Join(unread, unusable); err != nil && !errors.Is(err, store.ErrReplaced) && ctx.Err() == nil {
-		t.Store.Sparse.Warn().Err(err).Msg("the fleet's model cannot be used for alerts")
 	}
+}
+
+func (t *Term) warnOfModel(err error) {
+	t.Store.Sparse.Warn().Err(err).Msg("the fleet's model cannot be used for alerts")
 }

@@ -25,19 +25,19 @@ func (t *Term) queue(s *loadedSite, raised []codec.Alert) {
 			t.Store.Sparse.Error().Err(err).Str("site", names.Printable(s.name)).Msg("an alert cannot be encoded")
 			continue
 		}
-		s.tally.Outbox = append(s.tally.Outbox, string(payload))
+		s.state.Outbox = append(s.state.Outbox, string(payload))
 	}
 }
 
 // publishAlerts empties the outbox of a site whose checkpoint is stored.
 func (t *Term) publishAlerts(ctx context.Context, s *loadedSite) error {
-	for _, alert := range s.tally.Outbox {
+	for _, alert := range s.state.Outbox {
 		if err := record.PublishAlert(ctx, t.Store, s.token, []byte(alert)); err != nil {
 			return err
 		}
 		t.Metrics.alerts.Inc()
 	}
-	s.tally.Outbox = nil
+	s.state.Outbox = nil
 	return nil
 }
 

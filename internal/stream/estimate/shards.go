@@ -8,9 +8,10 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/row"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -70,60 +71,63 @@ func (t *Term) discard(ctx context.Context, m store.Message) error {
 // count adds a shard's new rows to its site and queues the alerts that they raise. The last
 // of a shard's pieces gets the whole shard as its data.
 func (t *Term) count(ctx context.Context, s *loadedSite, m *store.Message, now time.Time) error {
-	if s.tally == nil && t.full(s.token) {
+	if s.state == nil && t.full(s.token) {
 		return badShard{fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)}
 	}
-	if t.decoder.Columns() == nil {
-		if err := t.fixColumns(ctx, *m, now); err != nil || t.decoder.Columns() == nil {
+	if t.engine.Columns() == nil {
+		if err := t.fixColumns(ctx, *m, now); err != nil || t.engine.Columns() == nil {
 			return err
 		}
 	}
 	arrival := site.Arrival{Sequence: m.Seq, Stored: m.Time, Read: now, Bulk: len(m.Data) > t.Store.MaxPayload()/2}
 	if pieces.Is(m.Data) {
-		tally := t.tallyOf(s)
-		whole, err := tally.TakePiece(m.Data, arrival)
+		state := t.stateOf(s)
+		whole, err := state.TakePiece(m.Data, arrival)
 		if err != nil {
 			return badShard{err}
 		}
-		if t.adopt(s, tally, site.Taken{}); whole == nil {
+		if t.adopt(s, state, site.Taken{}); whole == nil {
 			return nil
 		}
 		m.Data, arrival.Bulk = whole, len(whole) > pieces.Bulk/2
 	}
-	runs, err := t.runs(s, m.Data)
-	if err != nil || len(runs) == 0 {
+	batches, err := t.decode(s, m.Data)
+	if err != nil || len(batches) == 0 {
 		return err
 	}
 	t.accept(s, m.Time)
-	tally := t.tallyOf(s)
-	t.prepareMonitors(ctx, tally)
-	taken, err := tally.Take(runs, arrival, t.monitors)
+	state := t.stateOf(s)
+	t.lendModel(ctx)
+	taken, err := state.Take(batches, arrival)
 	if err != nil {
 		return badShard{err}
 	}
 	// Even a shard with no new row calls for a checkpoint: only writing one shows
 	// that the site has not been forgotten since it was loaded.
-	t.adopt(s, tally, taken)
+	t.adopt(s, state, taken)
 	t.Metrics.shards.Inc()
 	return nil
 }
 
-func (t *Term) tallyOf(s *loadedSite) *site.Tally {
-	if s.tally == nil {
-		return t.decoder.New(s.name)
+func (t *Term) stateOf(s *loadedSite) *site.State {
+	if s.state == nil {
+		return t.engine.New(s.name)
 	}
-	return s.tally
+	return s.state
 }
 
-// adopt gives a site the tally that has taken a message of it.
-func (t *Term) adopt(s *loadedSite, tally *site.Tally, taken site.Taken) {
-	s.tally = tally
+// adopt gives a site the state that has taken a message of it.
+func (t *Term) adopt(s *loadedSite, state *site.State, taken site.Taken) {
+	s.state = state
 	t.stored[s.token] = true
 	delete(t.tombstones, s.token)
 	t.took(s, taken)
 }
 
 func (t *Term) took(s *loadedSite, taken site.Taken) {
+	if taken.Warning != "" {
+		t.Store.Sparse.Warn().Str("site", names.Printable(s.name)).Msg(taken.Warning)
+	}
 	t.change(s, taken.Alerts)
 	t.Metrics.rows.Add(float64(taken.Rows))
 	t.Metrics.skipped.Add(float64(taken.Skipped))
@@ -134,16 +138,15 @@ func (t *Term) full(token string) bool {
 	return (!t.stored[token] || t.tombstones[token]) && len(t.stored)-len(t.tombstones) >= limits.Sites
 }
 
-// runs decodes a message into rows in the pipeline's column order.
-func (t *Term) runs(s *loadedSite, message []byte) ([]site.Run, error) {
-	shards, notices, err := t.decoder.Decode(message)
+// decode turns a message into rows in the pipeline's column order.
+func (t *Term) decode(s *loadedSite, message []byte) ([]row.Batch, error) {
+	batches, notices, err := t.engine.Decode(message)
+	if err == nil {
+		err = t.engine.Arrange(batches)
+	}
 	if err != nil {
 		return nil, badShard{err}
 	}
-	runs, err := t.decoder.Runs(shards)
-	if err != nil {
-		return nil, badShard{err}
-	}
-	t.tell(s, notices, runs)
-	return runs, nil
+	t.tell(s, notices, batches)
+	return batches, nil
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
@@ -18,7 +18,7 @@ const (
 )
 
 // expect records a site's deadline, which outlives its place in memory.
-func (t *Term) expect(token string, d site.Deadline) {
+func (t *Term) expect(token string, d monitor.Deadline) {
 	if delete(t.deadlines, token); d.Patience > 0 && t.settings.MonitorsSites() {
 		t.deadlines[token] = d
 	}
@@ -54,10 +54,10 @@ func (t *Term) attendSilence(ctx context.Context) error {
 		if s == nil {
 			continue
 		}
-		if raised := s.tally.Silence(info.Time); len(raised) > 0 {
+		if raised := s.state.Idle(info.Time); len(raised) > 0 {
 			t.change(s, raised)
 		}
-		t.expect(token, s.tally.Deadline())
+		t.expect(token, s.state.Deadline())
 	}
 	return nil
 }

@@ -10,12 +10,13 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/member"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/internal/stream/term"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -49,15 +50,14 @@ type Term struct {
 	settingsSeq uint64
 	layout      names.Layout
 	key         string              // of all that shapes a report
-	decoder     *site.Decoder       // without columns until they are fixed
+	engine      *site.Engine        // without columns until they are fixed
 	surveying   *site.Survey        // while they are being chosen from several messages
 	told        map[codec.Note]bool // what has been logged of fields
-	monitors    *site.Monitors
 	pace        *term.Pace
 	withholds   bool
 
-	offered atomic.Pointer[store.Message] // head of the newest event, until it is decoded
-	model   *pca.Model
+	offered         atomic.Pointer[store.Message] // head of the newest event, until it is decoded
+	model, baseline *pca.Model
 
 	shardStream store.Info // as the term began
 	newestShard uint64     // the highest sequence that it is known to have held
@@ -71,7 +71,7 @@ type Term struct {
 	parked     map[string]parking
 	due        map[string]time.Time // when a site's oldest open interval has waited long enough
 	accepts    map[string]time.Time // when each open request to accept was stored
-	deadlines  map[string]site.Deadline
+	deadlines  map[string]monitor.Deadline
 
 	unswept   []string      // assigned sites with a checkpoint that this term has not checked
 	dirty     []*loadedSite // to be saved by the next commit
@@ -95,10 +95,10 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		return nil, ErrNoSettings
 	}
 	t := &Term{
-		Config: c, settings: settings, settingsSeq: stored.Seq, monitors: site.NewMonitors(settings, c.Store.Sparse),
+		Config: c, settings: settings, settingsSeq: stored.Seq,
 		pace: term.NewPace(c.Interval), evictions: rand.New(rand.NewPCG(1, 2)),
 		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[codec.Note]bool{},
-		accepts: map[string]time.Time{}, deadlines: map[string]site.Deadline{}, due: map[string]time.Time{},
+		accepts: map[string]time.Time{}, deadlines: map[string]monitor.Deadline{}, due: map[string]time.Time{},
 	}
 	if t.withholds = (c.AtLeaf || stored.Copied()) && !c.ShareValues; t.withholds {
 		c.Store.Log.Info().Msgf("the values in alerts and evidence stay at this site, in the stream eigenfleet_%s_%s, which the leaf node must "+
@@ -121,7 +121,8 @@ func (t *Term) survey(ctx context.Context) error {
 		return err
 	}
 	t.layout, t.key = layout, record.ReportKey(t.settings, layout)
-	t.setColumns(layout.First)
+	t.engine = site.NewEngine(t.settings, layout)
+	t.engine.Options.Unusable = t.warnOfModel
 	if t.shardStream, err = st.Info(ctx, store.Shards, ""); err != nil {
 		return err
 	}

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
 )
 
 const (
@@ -46,7 +48,7 @@ func (m *alertmanager) send(ctx context.Context, notices []Notice, now time.Time
 			since = now
 		}
 		alerts[i] = postableAlert{Labels: labels(n), Annotations: annotations(n), StartsAt: since}
-		if n.State == stateRecovered || n.Further {
+		if n.State == codec.StateRecovered || n.Further {
 			alerts[i].EndsAt, since = later(now, since.Add(leastFiring)), time.Time{}
 		}
 		changes[n.Incident] = since

@@ -23,7 +23,7 @@ const (
 type courier struct {
 	*Term
 	receiver Receiver
-	ledger
+	receiverState
 	version store.Version
 	queue   []*item // released, and not yet passed
 
@@ -47,11 +47,11 @@ func (d Delivery) Send(ctx context.Context) Delivery {
 	return d
 }
 
-// newCourier goes on from the receiver's ledger. The term holds every alert of the stream.
+// newCourier goes on from the receiver's state. The term holds every alert of the stream.
 func (t *Term) newCourier(ctx context.Context, r Receiver, alerts store.Info) (*courier, error) {
 	c := &courier{Term: t, receiver: r, unsaved: true}
 	var err error
-	if c.ledger, c.version, err = loadLedger(ctx, t.Store, r.kind); errors.Is(err, codec.ErrDamaged) {
+	if c.receiverState, c.version, err = loadLedger(ctx, t.Store, r.kind); errors.Is(err, codec.ErrDamaged) {
 		t.Store.Log.Warn().Err(err).Str("receiver", r.kind).Msg("the record of what was notified cannot be read; notifying the open alarms again")
 	} else if err != nil {
 		return nil, err
@@ -135,13 +135,13 @@ func (c *courier) decide(now time.Time) {
 	c.unsaved = c.unsaved || len(c.Outbox) > renewals
 }
 
-// save stores the ledger if it has changed. A large one is stored less often.
+// save stores the receiverState if it has changed. A large one is stored less often.
 func (c *courier) save(ctx context.Context) (err error) {
 	if !c.unsaved {
 		return nil
 	}
 	began := c.Clock.Now()
-	c.version, err = saveLedger(ctx, c.Store, c.receiver.kind, &c.ledger, c.version)
+	c.version, err = saveLedger(ctx, c.Store, c.receiver.kind, &c.receiverState, c.version)
 	c.unsaved, c.saveAt = err != nil, c.rested(began)
 	return err
 }

@@ -8,33 +8,18 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 )
 
-const (
-	// An alarm is held until no other has come for holdFor, but for no more than holdAtMost.
-	holdFor, holdAtMost = 5 * time.Second, 20 * time.Second
-	// burstSpan is the longest that further faults count as coming together.
-	burstSpan = time.Minute
-)
+// An alarm is held until no other has come for holdFor, but for no more than holdAtMost.
+const holdFor, holdAtMost = 5 * time.Second, 20 * time.Second
 
 // An item is an alert on its way to the receivers.
 type item struct {
 	codec.Alert
 	seq     uint64
 	arrived time.Time
-	// opens is set for the first alarm of an incident, and again if its site has been in the
-	// same event before.
-	opens, again bool
-	// burst is set for a further fault, which the second kind of alarm is too.
-	burst *burst
+	opens   bool            // it is the first alarm of its incident
+	burst   *incident.Burst // the further faults that it came with, if it is one
 	// fleet tells of the many sites that it came with, if it did. It is set on release.
 	fleet *Notice
-}
-
-// A burst is the further faults of one reason that came together. The book puts only first
-// alarms into events, and a power cut silences the sites that are in alarm as well.
-type burst struct {
-	began  time.Time
-	sites  map[string]bool
-	alarms []codec.Alert // the first few
 }
 
 // A hold keeps alerts in order until it is plain whether many sites have alarmed together.
@@ -42,39 +27,20 @@ type hold struct {
 	book      *incident.Book
 	items     []*item
 	lastAlarm time.Time
-	bursts    map[string]*burst // the latest, by reason
 }
 
 func (h *hold) add(a codec.Alert, seq uint64, arrived time.Time) {
 	n, fresh := h.book.Add(a)
 	it := &item{Alert: a, seq: seq, arrived: arrived}
-	if a.State == stateAlarm {
+	if a.State == codec.StateAlarm {
 		if !fresh {
 			return
 		}
 		it.Incident, it.opens, h.lastAlarm = n.ID, len(n.Alarms) == 1, arrived
-		if it.opens && n.Event != "" {
-			all := h.book.OfSite(a.Site)
-			it.again = len(all) > 1 && all[len(all)-2].Event == n.Event
-		}
-		if !it.opens || it.again {
-			it.burst = h.joinBurst(it)
-		}
+		it.burst = h.book.JoinBurst(n, arrived)
 	}
 	// A recovery that the book has no alarm for may end one that a receiver has been told of.
 	h.items = append(h.items, it)
-}
-
-func (h *hold) joinBurst(it *item) *burst {
-	b := h.bursts[it.Reason]
-	if b == nil || it.arrived.Sub(b.began) > burstSpan {
-		b = &burst{began: it.arrived, sites: map[string]bool{}}
-		h.bursts[it.Reason] = b
-	}
-	if b.sites[it.Site] = true; len(b.alarms) < listedSites {
-		b.alarms = append(b.alarms, it.Alert)
-	}
-	return b
 }
 
 // release returns the items that have waited long enough, in a fleet of so many sites.
@@ -82,15 +48,15 @@ func (h *hold) release(now time.Time, sites int) []*item {
 	h.book.SetSites(sites)
 	ripe := len(h.items)
 	if now.Sub(h.lastAlarm) < holdFor {
-		if i := slices.IndexFunc(h.items, func(it *item) bool { return it.State == stateAlarm && now.Sub(it.arrived) < holdAtMost }); i >= 0 {
+		if i := slices.IndexFunc(h.items, func(it *item) bool { return it.State == codec.StateAlarm && now.Sub(it.arrived) < holdAtMost }); i >= 0 {
 			ripe = i
 		}
 	}
 	released, made := h.items[:ripe], map[string]*Notice{}
 	for _, it := range released {
-		many := it.burst != nil && len(it.burst.sites) >= incident.Quorum(sites)
+		many := it.burst != nil && len(it.burst.Sites) >= incident.Quorum(sites)
 		switch {
-		case it.opens && (many || !it.again):
+		case it.opens && (many || it.burst == nil):
 			it.fleet = h.eventNotice(it, now, made)
 		case many:
 			it.fleet = h.burstNotice(it.burst, made)
@@ -113,9 +79,9 @@ func (h *hold) eventNotice(it *item, now time.Time, made map[string]*Notice) *No
 		return nil
 	}
 	alarms := []codec.Alert{it.Alert}
-	for _, id := range event.Incidents[:min(len(event.Incidents), listedSites)] {
+	for _, id := range event.Incidents[:min(len(event.Incidents), incident.ListedSites)] {
 		member, ok := h.book.Incident(id)
-		if _, silenced := h.book.Silence(member.Site, now); ok && !silenced && id != it.Incident && len(alarms) < listedSites {
+		if _, silenced := h.book.Silence(member.Site, now); ok && !silenced && id != it.Incident && len(alarms) < incident.ListedSites {
 			alarms = append(alarms, member.Alarms[0])
 		}
 	}
@@ -124,10 +90,10 @@ func (h *hold) eventNotice(it *item, now time.Time, made map[string]*Notice) *No
 	return &notice
 }
 
-func (h *hold) burstNotice(b *burst, made map[string]*Notice) *Notice {
-	id := incident.EventPrefix + b.alarms[0].ID()
+func (h *hold) burstNotice(b *incident.Burst, made map[string]*Notice) *Notice {
+	id := incident.EventPrefix + b.Alarms[0].ID()
 	if made[id] == nil {
-		notice := fleetNotice(id, len(b.sites), "that were in alarm have a further fault", b.alarms)
+		notice := fleetNotice(id, len(b.Sites), "that were in alarm have a further fault", b.Alarms)
 		notice.ID, notice.Further = id, true
 		made[id] = &notice
 	}

@@ -2,7 +2,6 @@ package notify
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -10,6 +9,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/stream/term"
 )
 
@@ -19,7 +19,6 @@ const droppedShownFor = time.Hour
 // The values of the labels. No alert can add to them.
 var (
 	kinds     = []string{Webhook, Alertmanager}
-	reasons   = []string{codec.ReasonDeviation, codec.ReasonStuck, codec.ReasonMissing, codec.ReasonSilent}
 	handlings = []incident.State{unhandled, incident.Acknowledged, incident.Silenced}
 )
 
@@ -81,10 +80,7 @@ func (m *Metrics) count(book *incident.Book, now time.Time) {
 	counts := map[labels]float64{}
 	var silent, events float64
 	for _, n := range book.Open() {
-		l := labels{n.Latest().Reason, book.State(n.Site, now)}
-		if !slices.Contains(reasons, l.reason) {
-			l.reason = codec.ReasonDeviation // the fleet monitor gives none
-		}
+		l := labels{monitor.ReasonOf(n.Latest()).Name, book.State(n.Site, now)}
 		if l.handling.Unattended() {
 			l.handling = unhandled
 		}
@@ -95,9 +91,9 @@ func (m *Metrics) count(book *incident.Book, now time.Time) {
 	for _, event := range book.Events() {
 		events += float64(min(event.Open, 1))
 	}
-	for _, reason := range reasons {
+	for _, reason := range monitor.AlarmReasons {
 		for _, handling := range handlings {
-			m.open.WithLabelValues(reason, string(handling)).Set(counts[labels{reason, handling}])
+			m.open.WithLabelValues(reason.Name, string(handling)).Set(counts[labels{reason.Name, handling}])
 		}
 	}
 	m.silent.Set(silent)

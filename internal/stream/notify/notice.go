@@ -11,14 +11,11 @@ import (
 )
 
 const (
-	stateAlarm     = "alarm"
-	stateRecovered = "recovered"
-
 	// reasonLost ends an alarm whose recovery may have left the broker unread.
 	reasonLost = "lost"
 
-	// A fleet-wide notice lists so many of its sites, and its text tells of so many.
-	listedSites, toldSites = 20, 3
+	// toldSites is how many of its sites the text of a fleet-wide notice tells of.
+	toldSites = 3
 	// textRunes is below what any of the usual chat services refuses.
 	textRunes = 1900
 )
@@ -54,7 +51,7 @@ func siteNotice(a codec.Alert) Notice {
 
 // lostNotice ends an incident of which the broker holds no more alerts.
 func lostNotice(site, id string, now time.Time) Notice {
-	n := siteNotice(codec.Alert{Format: codec.Format, Site: site, State: stateRecovered, Reason: reasonLost, Incident: id, Time: now.UTC()})
+	n := siteNotice(codec.Alert{Format: codec.Format, Site: site, State: codec.StateRecovered, Reason: reasonLost, Incident: id, Time: now.UTC()})
 	n.ID, n.Text = id+"-"+reasonLost, chatText(site)+": its later alerts left the broker before they were sent, so it may or may not have recovered"
 	return n
 }
@@ -63,7 +60,7 @@ func lostNotice(site, id string, now time.Time) Notice {
 func fleetNotice(id string, sites int, what string, alarms []codec.Alert) Notice {
 	first := alarms[0]
 	n := Notice{Sites: sites, Alert: codec.Alert{
-		Format: codec.Format, State: stateAlarm, Incident: id, Time: first.Time, FirstTime: first.FirstTime, Reason: first.Reason,
+		Format: codec.Format, State: codec.StateAlarm, Incident: id, Time: first.Time, FirstTime: first.FirstTime, Reason: first.Reason,
 		Columns: []codec.Contribution{},
 	}}
 	var told []string
@@ -86,7 +83,7 @@ func fleetNotice(id string, sites int, what string, alarms []codec.Alert) Notice
 func fleetEnd(event *openEvent, now time.Time) Notice {
 	start := event.Told
 	n := start
-	n.ID, n.State, n.Reason, n.Time, n.Sites, n.Alarm = start.ID+"-end", stateRecovered, codec.ReasonNormal, now.UTC(), event.Sites, &start
+	n.ID, n.State, n.Reason, n.Time, n.Sites, n.Alarm = start.ID+"-end", codec.StateRecovered, codec.ReasonNormal, now.UTC(), event.Sites, &start
 	n.Text = fmt.Sprintf("Fleet-wide: the event of %d sites from %s is over", n.Sites, incident.Moment(incident.Onset(start.Alert), 0))
 	if event.Open > 0 {
 		n.Text += fmt.Sprintf(", but for %d still in alarm", event.Open)

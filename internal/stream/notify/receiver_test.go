@@ -113,7 +113,7 @@ func TestNamesStayTextInChat(t *testing.T) {
 			t.Errorf("%q became %q, want %q", name, got, want)
 		}
 	}
-	n := siteNotice(codec.Alert{Site: "@all", State: stateAlarm, Columns: []codec.Contribution{{Column: "<!here>", Share: 1}}})
+	n := siteNotice(codec.Alert{Site: "@all", State: codec.StateAlarm, Columns: []codec.Contribution{{Column: "<!here>", Share: 1}}})
 	if strings.ContainsAny(n.Text, "@<") || n.Site != "@all" || n.Columns[0].Column != "<!here>" {
 		t.Errorf("got %+v", n)
 	}

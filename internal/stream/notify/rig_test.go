@@ -112,7 +112,7 @@ func (r *rig) publish(state, reason string, sites ...string) {
 		if r.open[site] == "" {
 			r.open[site] = a.ID()
 		}
-		if a.Incident = r.open[site]; state == stateRecovered {
+		if a.Incident = r.open[site]; state == codec.StateRecovered {
 			delete(r.open, site)
 		}
 		payload, err := codec.EncodeAlert(a)
@@ -122,8 +122,8 @@ func (r *rig) publish(state, reason string, sites ...string) {
 	}
 }
 
-func (r *rig) alarm(sites ...string)   { r.publish(stateAlarm, codec.ReasonDeviation, sites...) }
-func (r *rig) recover(sites ...string) { r.publish(stateRecovered, codec.ReasonNormal, sites...) }
+func (r *rig) alarm(sites ...string)   { r.publish(codec.StateAlarm, codec.ReasonDeviation, sites...) }
+func (r *rig) recover(sites ...string) { r.publish(codec.StateRecovered, codec.ReasonNormal, sites...) }
 
 func (r *rig) act(a codec.Action) {
 	a.Time = r.clock.now

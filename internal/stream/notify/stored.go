@@ -14,19 +14,19 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
-// A ledger is stored as compressed JSON under its receiver's kind, so that a corrected or
+// A receiverState is stored as compressed JSON under its receiver's kind, so that a corrected or
 // rotated address goes on from where the old one was.
-func ledgerPlace(st *store.Store, kind string) store.Place {
+func statePlace(st *store.Store, kind string) store.Place {
 	return st.Subjects.State("notify-" + kind)
 }
 
-// loadLedger returns a new ledger if none is stored or, with codec.ErrDamaged, if it cannot be read.
-func loadLedger(ctx context.Context, st *store.Store, kind string) (ledger, store.Version, error) {
-	m, err := st.Read(ctx, ledgerPlace(st, kind))
+// loadLedger returns a new receiverState if none is stored or, with codec.ErrDamaged, if it cannot be read.
+func loadLedger(ctx context.Context, st *store.Store, kind string) (receiverState, store.Version, error) {
+	m, err := st.Read(ctx, statePlace(st, kind))
 	if err != nil || m.Seq == 0 {
-		return newLedger(), m.Version(), err
+		return newReceiverState(), m.Version(), err
 	}
-	l := newLedger()
+	l := newReceiverState()
 	text, err := gzip.NewReader(bytes.NewReader(m.Data))
 	if err == nil {
 		err = json.NewDecoder(io.LimitReader(text, limits.MessageBytes)).Decode(&l)
@@ -35,7 +35,7 @@ func loadLedger(ctx context.Context, st *store.Store, kind string) (ledger, stor
 		err = errors.New("a part is null")
 	}
 	if err != nil {
-		return newLedger(), m.Version(), fmt.Errorf("%w: %w", codec.ErrDamaged, err)
+		return newReceiverState(), m.Version(), fmt.Errorf("%w: %w", codec.ErrDamaged, err)
 	}
 	return l, m.Version(), nil
 }
@@ -50,11 +50,11 @@ func hasNil[T any](m map[string]*T) bool {
 }
 
 // saveLedger fails with store.ErrConflict if another aggregator has written since old.
-func saveLedger(ctx context.Context, st *store.Store, kind string, l *ledger, old store.Version) (store.Version, error) {
+func saveLedger(ctx context.Context, st *store.Store, kind string, l *receiverState, old store.Version) (store.Version, error) {
 	var payload bytes.Buffer
 	text, _ := gzip.NewWriterLevel(&payload, gzip.BestSpeed) // the level is valid
 	if err := errors.Join(json.NewEncoder(text).Encode(l), text.Close()); err != nil {
 		return old, err
 	}
-	return st.Replace(ctx, ledgerPlace(st, kind), nil, payload.Bytes(), old)
+	return st.Replace(ctx, statePlace(st, kind), nil, payload.Bytes(), old)
 }

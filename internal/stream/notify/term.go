@@ -1,7 +1,7 @@
 // Package notify makes the decisions of a leading aggregator about who hears of which alert, and
 // counts the open alarms.
 //
-// Alerts wait in a hold, which finds those that came together. Then each receiver's ledger turns
+// Alerts wait in a hold, which finds those that came together. Then each receiver's state turns
 // them into notices, and its courier stores and delivers these. Only [Delivery.Send] touches a
 // receiver; the rest reaches the world through a store and a clock.
 package notify
@@ -50,11 +50,11 @@ type Term struct {
 	countAt, sweepAt time.Time
 }
 
-// Begin reads the stored actions, alerts and ledgers.
+// Begin reads the stored actions, alerts and receivers' states.
 func Begin(ctx context.Context, c Config) (*Term, error) {
 	st, book := c.Store, incident.NewBook()
 	t := &Term{
-		Config: c, book: book, hold: hold{book: book, bursts: map[string]*burst{}},
+		Config: c, book: book, hold: hold{book: book},
 		Alerts:  store.Selection{Stream: store.Alerts, Subjects: []string{st.Subjects.Alert("*")}},
 		Actions: store.Selection{Stream: store.State, Subjects: []string{st.Subjects.State("*").Subject}},
 	}

@@ -26,7 +26,7 @@ func TestAnIncidentIsToldOnceAndInOrderAcrossRestarts(t *testing.T) {
 	r.after(holdFor - time.Second)
 	first := r.after(time.Second, "s0 alarm")[0]
 	r.restart().after(minute)
-	r.publish(stateAlarm, codec.ReasonStuck, "s0")
+	r.publish(codec.StateAlarm, codec.ReasonStuck, "s0")
 	r.recover("s0")
 	for _, n := range r.restart().after(minute, "s0 alarm", "s0 recovered") {
 		if n.Incident != first.Incident || n.ID == first.ID {
@@ -131,7 +131,7 @@ func TestSitesThatAlarmTogetherAreOneEvent(t *testing.T) {
 	start := r.after(holdFor, "4 alarm")[0]
 	r.alarm("s4")
 	r.after(minute)
-	r.publish(stateAlarm, codec.ReasonStuck, "s1")
+	r.publish(codec.StateAlarm, codec.ReasonStuck, "s1")
 	if further := r.restart().after(minute, "s1 alarm")[0]; further.Event != start.Incident {
 		t.Errorf("%+v is not of the event %s", further, start.Incident)
 	}
@@ -166,7 +166,7 @@ func TestAFurtherFaultOfManySitesIsOneNotice(t *testing.T) {
 	r := newRig(t, 6)
 	r.alarm("s0", "s1", "s2", "s3")
 	r.after(minute, "4 alarm")
-	r.publish(stateAlarm, codec.ReasonSilent, "s0", "s1", "s2")
+	r.publish(codec.StateAlarm, codec.ReasonSilent, "s0", "s1", "s2")
 	if n := r.after(minute, "3 alarm")[0]; !n.Further || n.Reason != codec.ReasonSilent {
 		t.Errorf("got %+v", n)
 	}
@@ -206,7 +206,7 @@ func TestADamagedLedgerTellsTheOpenAlarmsAgain(t *testing.T) {
 	r := newRig(t, 12)
 	r.alarm("s0")
 	r.after(minute, "s0 alarm")
-	testkit.Check(t, r.Store.Overwrite(r.ctx, ledgerPlace(r.Store, Webhook), []byte("\x1f\x8b cut short")))
+	testkit.Check(t, r.Store.Overwrite(r.ctx, statePlace(r.Store, Webhook), []byte("\x1f\x8b cut short")))
 	r.restart().after(minute, "s0 alarm")
 }
 
@@ -233,15 +233,15 @@ func TestAWholeFleetGoingSilentIsTwoNotices(t *testing.T) {
 			r.term.hold.add(a, r.term.Alerts.After, r.clock.now)
 		}
 	}
-	each(stateAlarm, codec.ReasonSilent)
+	each(codec.StateAlarm, codec.ReasonSilent)
 	r.clock.now = r.clock.now.Add(holdFor)
 	r.after(time.Second, fmt.Sprint(sites, " alarm"))
-	stored, err := r.Store.Read(r.ctx, ledgerPlace(r.Store, Webhook))
-	// The smallest state stream has 8 MiB, and holds two ledgers twice while they are replaced.
+	stored, err := r.Store.Read(r.ctx, statePlace(r.Store, Webhook))
+	// The smallest state stream has 8 MiB, and holds two receivers' states twice while they are replaced.
 	if testkit.Check(t, err); len(stored.Data) > 2<<20 {
-		t.Errorf("the ledger takes %d bytes", len(stored.Data))
+		t.Errorf("the receiverState takes %d bytes", len(stored.Data))
 	}
-	each(stateRecovered, codec.ReasonNormal)
+	each(codec.StateRecovered, codec.ReasonNormal)
 	r.after(minute, fmt.Sprint(sites, " recovered"))
 }
 
@@ -250,8 +250,8 @@ func TestOpenAlarmsAreCountedWithoutAReceiver(t *testing.T) {
 	r.Metrics = NewMetrics(registry)
 	r.sendTo("").restart()
 	r.alarm("s0", "s1", "s2", "s3")
-	r.publish(stateAlarm, codec.ReasonSilent, "s4")
-	r.publish(stateAlarm, "of a later release", "s5")
+	r.publish(codec.StateAlarm, codec.ReasonSilent, "s4")
+	r.publish(codec.StateAlarm, "of a later release", "s5")
 	r.recover("s0")
 	r.act(codec.Action{Kind: codec.ActionAck, Site: "s1", Alarm: r.open["s1"]})
 	r.silence("s2", time.Hour)

@@ -35,7 +35,7 @@ func endAlarm(ctx context.Context, st *store.Store, token string) error {
 		return err
 	}
 	last, _ := ReadAlert(st, m)
-	if last.State != "alarm" {
+	if last.State != codec.StateAlarm {
 		return nil
 	}
 	info, err := st.Info(ctx, store.Alerts, "")
@@ -48,7 +48,7 @@ func endAlarm(ctx context.Context, st *store.Store, token string) error {
 // PublishForgotten ends the incident of a forgotten site's last alarm.
 func PublishForgotten(ctx context.Context, st *store.Store, token string, last codec.Alert, now time.Time) error {
 	payload, err := codec.EncodeAlert(codec.Alert{
-		Site: names.Site(token), State: "recovered", Reason: codec.ReasonForgotten, Incident: last.Incident, Time: now,
+		Site: names.Site(token), State: codec.StateRecovered, Reason: codec.ReasonForgotten, Incident: last.Incident, Time: now,
 		FirstRow: last.LastRow, LastRow: last.LastRow, FirstTime: last.LastTime, LastTime: last.LastTime,
 	})
 	if err != nil {

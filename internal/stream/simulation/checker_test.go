@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"maps"
@@ -80,6 +81,11 @@ func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
 			delete(c.unreported, name)
 		}
 	case subjects.Alert(name):
+		// The manual allows an estimator that wakes after over two minutes to repeat an alert.
+		if by := w.serviceOf(w.running); by != nil && by.overslept && slices.Contains(c.published[name], string(m.Data)) {
+			w.count("repeats after a long pause")
+			return nil
+		}
 		c.published[name] = slices.Clip(append(c.published[name], string(m.Data)))
 		if n := len(c.published[name]); n > len(c.raised[name]) || c.raised[name][n-1] != string(m.Data) {
 			return fmt.Errorf("alert %d of site %s is not the next that a checkpoint holds: %s", n, name, m.Data)
@@ -156,6 +162,9 @@ func (c *checker) conclude(w *world) error {
 		}
 	}
 	rejected := w.broker.Messages(store.Rejected)
+	if !w.wakesAt.IsZero() { // after a long pause, the broker no longer knows a repeat
+		rejected = slices.CompactFunc(slices.Clone(rejected), func(a, b store.Message) bool { return bytes.Equal(a.Data, b.Data) })
+	}
 	if len(rejected) != 1 || string(rejected[0].Data) != nonsense {
 		return fmt.Errorf("%d messages were rejected, want the one bad shard", len(rejected))
 	}

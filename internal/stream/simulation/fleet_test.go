@@ -11,10 +11,10 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	naming "github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
-	"github.com/eigenfleet/eigenfleet/internal/stream/site"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store/memstore"
 )
@@ -130,8 +130,8 @@ var errNotNow = errors.New("the columns are not as the operator has seen them")
 
 func newSender(seed uint64, name string, numbered bool, history int) *sender {
 	s, random := &sender{name: name, numbered: numbered}, rand.New(rand.NewPCG(seed, 0))
-	order := site.NewDecoder(config.Settings{}, naming.Layout{First: columns})
-	tally := order.New(name)
+	engine := site.NewEngine(config.Settings{}, naming.Layout{First: columns})
+	state := engine.New(name)
 	var behind codec.Shard
 	for i := range history + laterShards {
 		rows, list := historyRows, &s.history
@@ -158,8 +158,8 @@ func newSender(seed uint64, name string, numbered bool, history int) *sender {
 			sent, behind = apart(shard, behind, i == laterShards-1)
 		}
 		*list, s.rows = append(*list, must(codec.AppendShard(nil, sent))), s.rows+int64(rows)
-		runs := must(order.Runs([]codec.Shard{shard}))
-		for _, alert := range must(tally.Take(runs, site.Arrival{}, new(site.Monitors))).Alerts {
+		batches, _, err := engine.Decode(must(codec.AppendShard(nil, shard)))
+		for _, alert := range must(state.Take(must(batches, errors.Join(err, engine.Arrange(batches))), site.Arrival{})).Alerts {
 			s.alerts = append(s.alerts, describe(alert))
 		}
 	}

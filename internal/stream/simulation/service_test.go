@@ -37,6 +37,7 @@ type service struct {
 	lookAt      time.Time // when its view may have changed
 	named       bool
 	stopping    bool
+	overslept   bool  // its term has lasted through a long pause
 	leastRows   int64 // that were reported when its term began
 }
 
@@ -104,6 +105,7 @@ type input struct {
 
 func (s *service) serve(ctx context.Context, assignment member.Assignment) error {
 	w, st := s.world, s.store
+	s.overslept = false
 	changes, err := record.SettingChanges(ctx, st)
 	if err != nil {
 		return err

@@ -18,7 +18,7 @@ import (
 )
 
 var (
-	schedules = flag.Int("schedules", 300, "how many seeds to try; 10,000 with the tag slow")
+	schedules = flag.Int("schedules", 300, "how many seeds to try")
 	only      = flag.Uint64("seed", 0, "try only this seed, and log what happens")
 )
 
@@ -40,12 +40,16 @@ func TestSchedules(t *testing.T) {
 		}
 		return
 	}
+	trySchedules(t, *schedules)
+}
+
+func trySchedules(t *testing.T, seeds int) {
 	var mu sync.Mutex
 	var workers sync.WaitGroup
 	counts, failures, n := map[string]int{}, 0, runtime.GOMAXPROCS(0)
 	for worker := range n {
 		workers.Go(func() {
-			for seed := 1 + worker; seed <= *schedules; seed += n {
+			for seed := 1 + worker; seed <= seeds; seed += n {
 				w := draw(uint64(seed))
 				err := w.run()
 				mu.Lock()
@@ -62,8 +66,8 @@ func TestSchedules(t *testing.T) {
 		})
 	}
 	workers.Wait()
-	t.Logf("%d of %d schedules failed: %v", failures, *schedules, counts)
-	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites", "changes of columns"}) {
+	t.Logf("%d of %d schedules failed: %v", failures, seeds, counts)
+	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites", "changes of columns", "long pauses"}) {
 		if counts[what] == 0 {
 			t.Errorf("no schedule had any %s", what)
 		}

@@ -2,4 +2,6 @@
 
 package simulation
 
-func init() { *schedules = 10_000 }
+import "testing"
+
+func TestTenThousandSchedules(t *testing.T) { trySchedules(t, 10_000) }

@@ -17,6 +17,9 @@ import (
 // stuckAfter is how long the services may take to finish once nothing goes wrong any more.
 const stuckAfter = 2 * time.Minute
 
+// longPause outlasts the two minutes for which the broker remembers a message's ID.
+const longPause = 130 * time.Second
+
 // A plan says what a schedule is like. Rates are chances at each opportunity.
 type plan struct {
 	warm       bool // whether the history has been counted, or still waits
@@ -29,6 +32,7 @@ type plan struct {
 	spares     int     // services of each role beyond the first
 	turmoil    time.Duration
 	lull       time.Duration // the part of that for which one site sends nothing
+	longPauses bool          // whether a pause may be one
 	faults     map[memstore.Fault]float64
 	mishaps    map[mishap]float64
 
@@ -60,6 +64,7 @@ type world struct {
 
 	calmAt     time.Time // from when nothing goes wrong
 	fullUntil  time.Time
+	wakesAt    time.Time // when the long pause ends, if there is one
 	services   []*service
 	started    int
 	senders    []*process
@@ -83,6 +88,7 @@ func draw(seed uint64) *world {
 		w.plan.lull = 20 * time.Second
 		w.plan.turmoil += w.plan.lull
 	}
+	w.plan.longPauses = s.chance(0.1)
 	for _, f := range memstore.Faults {
 		w.plan.faults[f] = pick(s, 0, 0, 0.02, 0.1)
 	}
@@ -194,6 +200,7 @@ func (w *world) run() (err error) {
 	if !slices.ContainsFunc(w.services, func(s *service) bool { return !s.aggregator && !s.named }) {
 		w.startService(false)
 	}
+	w.until(func() bool { return w.now.After(w.wakesAt.Add(2 * time.Second)) })
 	if w.until(w.settled); w.failure == nil {
 		w.failure = w.checker.conclude(w)
 	}
@@ -219,7 +226,7 @@ func (w *world) arrive() bool {
 }
 
 func (w *world) until(done func() bool) {
-	for deadline := w.now.Add(stuckAfter); w.failure == nil && !done(); {
+	for deadline := w.now.Add(stuckAfter + longPause); w.failure == nil && !done(); {
 		if w.now.After(deadline) {
 			w.failf("it is stuck, with %d shards waiting and the last event headed %v", len(w.broker.Messages(store.Shards)), w.checker.event)
 		}
@@ -251,6 +258,9 @@ func (w *world) disturb(s *service) {
 	switch {
 	case w.counts["steps"] == w.plan.crashAt || strikes(crash):
 		w.crash(s.process)
+	case w.plan.longPauses && w.wakesAt.IsZero() && w.strikes("long pauses", 0.01):
+		w.wakesAt = w.now.Add(longPause)
+		s.pausedUntil, s.overslept = w.wakesAt, true
 	case strikes(pause):
 		s.pausedUntil = w.now.Add(w.upTo(pick(&w.scheduler, time.Second, 20*time.Second)))
 	case strikes(stop):

@@ -104,8 +104,11 @@ function alarmFacts(alarm) {
       return `${rows} are unlike the site’s past, with a score of ${short(alarm.score)} against a limit of ${short(alarm.limit)}. `;
     case 'silent':
       return `No rows came for ${count(alarm.score)} s, where the site’s pace allows ${count(alarm.limit)} s. Check its power and connection. `;
-    default:
+    case 'stuck':
+    case 'missing':
       return `${rows}. Check the sensor and its wiring. `;
+    default:
+      return `${rows}. `;
   }
 }
 

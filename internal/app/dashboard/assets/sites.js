@@ -25,11 +25,12 @@ const states = new Map([
 ]);
 
 export function sitePill(site) {
+  if (site.state === 'silent' && !site.alarm) return pill('warn', 'Silent');
   if (states.has(site.state)) return pill(...states.get(site.state));
   if (site.left_out) return pill('warn', 'Left out');
-  if (site.silent) return pill('warn', 'Silent');
   if (!report && site.rows === 0) return pill('warn', 'No rows');
-  return report && !report.monitored ? pill('', 'In the model') : pill('good', 'Normal');
+  if (report && !report.monitored) return pill('', 'In the model');
+  return site.state === 'learning' ? pill('', 'Learning') : pill('good', 'Normal');
 }
 
 export const distance = site => site.distance < 100 ? site.distance.toFixed(2) : short(site.distance);

@@ -1,0 +1,125 @@
+package dashboard
+
+import (
+	"sync"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
+	"github.com/eigenfleet/eigenfleet/pipeline"
+)
+
+// sharedBook is a book of incidents that is safe for concurrent use.
+type sharedBook struct {
+	mu      sync.Mutex
+	book    *incident.Book
+	sites   int
+	changed chan struct{} // holds a token if the latest digest is out of date
+}
+
+func newSharedBook() *sharedBook {
+	return &sharedBook{book: incident.NewBook(), changed: make(chan struct{}, 1)}
+}
+
+// update returns what change does: whether it changed the book.
+func (b *sharedBook) update(change func() bool) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !change() {
+		return false
+	}
+	select {
+	case b.changed <- struct{}{}:
+	default:
+	}
+	return true
+}
+
+// add reports whether the alert changed an incident.
+func (b *sharedBook) add(a codec.Alert) bool {
+	return b.update(func() bool {
+		_, fresh := b.book.Add(a)
+		return fresh
+	})
+}
+
+func (b *sharedBook) act(a codec.Action) {
+	b.update(func() bool {
+		b.book.Act(a)
+		return true
+	})
+}
+
+func (b *sharedBook) setSites(n int) {
+	b.update(func() bool {
+		changed := incident.Quorum(n) != incident.Quorum(b.sites)
+		b.sites = n
+		b.book.SetSites(n)
+		return changed
+	})
+}
+
+// endUnlisted ends the alarms of sites that were forgotten by a release which stored no alert
+// for that. A new site's alert can precede its first report, so recent alarms are left alone.
+func (b *sharedBook) endUnlisted(sites []pipeline.Site, now time.Time) {
+	listed := make(map[string]bool, len(sites))
+	for i := range sites {
+		listed[sites[i].Name] = true
+	}
+	b.update(func() (changed bool) {
+		for _, n := range b.book.Open() {
+			if !listed[n.Site] && now.Sub(n.Latest().Time) > time.Minute {
+				b.book.Add(codec.Alert{Format: codec.Format, Site: n.Site, State: codec.StateRecovered, Reason: codec.ReasonForgotten, Incident: n.ID, Time: now})
+				changed = true
+			}
+		}
+		return changed
+	})
+}
+
+func (b *sharedBook) openAt(site string) (incident.Incident, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.book.OpenAt(site)
+}
+
+// silence returns nil unless the site is silenced.
+func (b *sharedBook) silence(site string, now time.Time) *codec.Action {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return silenceIn(b.book, site, now)
+}
+
+func silenceIn(book *incident.Book, site string, now time.Time) *codec.Action {
+	if a, silenced := book.Silence(site, now); silenced {
+		return new(a)
+	}
+	return nil
+}
+
+// states returns the sites, each with its state.
+func (b *sharedBook) states(sites []pipeline.Site, now time.Time) []site {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	list := make([]site, len(sites))
+	for i := range sites {
+		s := &sites[i]
+		status := b.book.Status(s.Name, s.Learning(), s.Silent, now)
+		list[i] = site{Site: s, Alarm: status.Incident != "", Status: status}
+	}
+	return list
+}
+
+// digest gives at most so many sites a lane in the timeline.
+func (b *sharedBook) digest(now time.Time, lanes int) *digest {
+	b.mu.Lock()
+	all, events := b.book.All(), b.book.Events()
+	records := make([]record, len(all))
+	for i, n := range all {
+		if records[i].Incident = n; n.Open() {
+			records[i].Silence = silenceIn(b.book, n.Site, now)
+		}
+	}
+	b.mu.Unlock()
+	return newDigest(records, events, lanes)
+}

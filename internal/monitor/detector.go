@@ -1,0 +1,143 @@
+// Package monitor says whether a site is behaving as it should, and which column is not.
+//
+// Each way of going wrong has a [Detector], in a folder of its own. A site's [Monitor] shows
+// its rows to them, and joins their findings into one incident. To add a detector, implement
+// the interface and add a line to internal/site/detectors.go.
+//
+// Detectors read no clock and draw no random number. They take one row at a time and store
+// every bit of their state, so neither shard boundaries nor a restart change an alert.
+package monitor
+
+import (
+	"math"
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// A Kind is a detector as it is registered.
+type Kind struct {
+	// Name is that of its state in a checkpoint, and must never change.
+	Name string
+	// Version is that of the layout which its Fields writes. Fields must read all earlier ones.
+	Version byte
+	New     func(columns []string) Detector
+}
+
+// A Detector watches one site for one kind of fault. It may also be a [Scorer], a [Timer], a
+// [RecoveryDescriber] or a [Rester].
+type Detector interface {
+	// Observe takes the site's next row, and returns the faults that begin with it.
+	Observe(*Row) []Finding
+	// InAlarm reports whether a fault that it has found still lasts.
+	InAlarm() bool
+	// Accept ends its faults, because an operator says that the site is as it should be.
+	Accept()
+	// Reorder gives it other columns: column i is what column index[i] was, or a new one if
+	// that is -1. It reports whether it has had to give up what it had learned.
+	Reorder(columns []string, index []int) (relearns bool)
+	// Fields writes or reads all that it needs to carry on.
+	Fields(*pack.Coder)
+	// Bytes estimates the memory that it holds.
+	Bytes() int64
+}
+
+// A Scorer is a detector with a model of a site's rows. The first gives the site's chart, and
+// the expected values in its alarms.
+type Scorer interface {
+	// Score returns that of the row just observed, or NaN, and the limit for an alarm.
+	Score() (score, limit float64)
+	// Expect returns what the other cells of a row imply for some columns, or NaN.
+	Expect(row []float64, hidden []int) []float64
+}
+
+// A Timer is a detector that can find a fault while no rows come. Its times are the broker's.
+type Timer interface {
+	// Arrive comes before the rows of each shard.
+	Arrive(Arrival)
+	Deadline() Deadline
+	// Overdue is called once the deadline has passed with no arrival.
+	Overdue(now time.Time) Finding
+}
+
+// A RecoveryDescriber is a detector that is shown the alert which ends an incident, and may add to it.
+type RecoveryDescriber interface{ DescribeRecovery(*codec.Alert) }
+
+// A Rester is a detector with work space that it can free while its site is idle.
+type Rester interface{ Rest() }
+
+// A Row is one of a site's rows. Rows come in order of time, but for a change of the site's
+// clock. A detector must neither change nor keep the cells.
+type Row struct {
+	*Options
+	Offset int64     // among all the site's rows, late ones included
+	Time   int64     // its own, in Unix nanoseconds, or codec.NoTime
+	Cells  []float64 // one that is not finite is missing
+	// Ahead holds Cells and then the rows that have come with it.
+	Ahead []float64
+	// AlarmRows is for how many rows the site has been in alarm.
+	AlarmRows int64
+	// Gaps lists, in order, the columns that earlier detectors have found to have no usable
+	// value. Lost lists those of them that have raised an alarm.
+	Gaps, Lost []int
+}
+
+// A Finding is a fault, described as in a [codec.Alert]. With codec.ReasonAccepted it says
+// instead that the detector has ended its alarm by taking a lasting change as normal.
+type Finding struct {
+	Reason       string
+	FirstRow     int64
+	Score, Limit float64
+	Columns      []codec.Contribution
+
+	Revision                   uint64
+	T2, SPE, T2Limit, SPELimit float64
+}
+
+// Alert returns the finding as an alert about the rows up to lastRow.
+func (f Finding) Alert(state string, lastRow int64) codec.Alert {
+	return codec.Alert{
+		Format: codec.Format, State: state, Reason: f.Reason, FirstRow: f.FirstRow, LastRow: lastRow, Score: f.Score, Limit: f.Limit,
+		Columns: f.Columns, Revision: f.Revision, T2: f.T2, SPE: f.SPE, T2Limit: f.T2Limit, SPELimit: f.SPELimit,
+	}
+}
+
+// An Arrival says when a shard was stored.
+type Arrival struct {
+	At time.Time
+	// Bulk says that it is full, so that more of the same file may follow. Continues says that
+	// it follows others of the same file.
+	Bulk, Continues bool
+}
+
+// A Deadline is when a site must have sent again. The zero value is none.
+type Deadline struct {
+	At       time.Time
+	Patience time.Duration // how long that is after its last rows
+}
+
+// DefaultAlpha is the alpha at which a score's limit is 1.
+const DefaultAlpha = 0.01
+
+// Options are what a pipeline tells its detectors. They may change from one row to the next.
+type Options struct {
+	// Alpha trades sensitivity against quiet; zero stands for DefaultAlpha.
+	Alpha float64
+	// Frozen stops a detector that is ready from learning, and from accepting a change unasked.
+	Frozen bool
+	// FleetModel returns the pinned model, or else the newest, or nil. It may be slow.
+	FleetModel func() *pca.Model
+	// Unusable is told why a detector cannot use that model.
+	Unusable func(error)
+}
+
+// Limit returns the score above which a row raises an alarm. Each tenfold step of
+// alpha moves it by a half.
+func (o *Options) Limit() float64 {
+	if o.Alpha == 0 || o.Alpha == DefaultAlpha {
+		return 1
+	}
+	return math.Log(o.Alpha) / math.Log(DefaultAlpha)
+}

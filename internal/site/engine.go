@@ -1,0 +1,48 @@
+// Package site holds all that is known of one site: rows go in, and alerts, reports and
+// checkpoints come out. It touches no network, disk or clock, and is the same for an estimator
+// and for a replay.
+//
+// An [Engine] decodes a message into batches of rows and arranges them in the pipeline's columns.
+// A site's [State] drops those that it has had, and joins readings that come apart. It then adds
+// each row to its moments, and shows those that are not late to its detectors.
+package site
+
+import (
+	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/pca"
+)
+
+// An Engine holds what the sites of a pipeline share. One goroutine gives them their rows.
+type Engine struct {
+	*Decoder
+	// Options are the detectors'. The caller may set them between any two calls.
+	Options monitor.Options
+	// Repinned is when Options.Frozen last changed, by the broker's clock. Rows that were stored
+	// before then are judged as their site's earlier rows were.
+	Repinned time.Time
+	// WholeCharts makes a new site's chart cover all its rows, and not only the latest.
+	WholeCharts bool
+	// NoModel saves the work of counting rows. Sites then have no report and no checkpoint.
+	NoModel bool
+
+	known, running []*monitor.Kind
+}
+
+// NewEngine returns an engine for a pipeline's columns, which need not be fixed yet. It knows no
+// model of the fleet.
+func NewEngine(s config.Settings, l names.Layout) *Engine {
+	e := &Engine{Decoder: NewDecoder(s, l)}
+	e.Options = monitor.Options{Alpha: s.Alpha, FleetModel: func() *pca.Model { return nil }, Unusable: func(error) {}}
+	for _, d := range detectors {
+		kind := new(d.kind())
+		e.known = append(e.known, kind)
+		if d.runs(s) {
+			e.running = append(e.running, kind)
+		}
+	}
+	return e
+}
