@@ -37,6 +37,7 @@ var benchmarks = []benchmark{
 	{"shards", shards},
 	{"gaps", gaps},
 	{"csv", csvFile},
+	{"replay", replay},
 	{"json", jsonRows},
 	{"gateway", gateway},
 	{"aggregator", aggregator},
@@ -53,6 +54,7 @@ type session struct {
 	rounds int
 	scale  float64
 	python string
+	fleet  string // the folder of a real fleet's files
 	dir    string // for programs, data and the brokers' stores
 	log    io.Writer
 
@@ -70,6 +72,7 @@ func main() {
 	flag.IntVar(&s.rounds, "rounds", 3, "timed rounds, after one to warm up")
 	flag.Float64Var(&s.scale, "scale", 1, "share of the full amount of work")
 	flag.StringVar(&s.python, "python", "/usr/bin/python3", "interpreter that has scikit-learn and pandas")
+	flag.StringVar(&s.fleet, "fleet", "../shared/data/fleets/wind", "folder of the .csv.gz files to replay, one for each site")
 	flag.StringVar(&s.dir, "dir", os.TempDir(), "where to keep files; it should be on a real disk")
 	flag.Usage = usage
 	flag.Parse()

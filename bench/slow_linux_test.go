@@ -23,3 +23,12 @@ func TestEveryBenchmarkRuns(t *testing.T) {
 		t.Errorf("incomplete results:\n%s", &out)
 	}
 }
+
+func TestReplayRunsOnARealFleet(t *testing.T) {
+	s := &session{rounds: 1, scale: 0.1, fleet: testkit.Shared(t, "data", "fleets", "wind"), dir: t.TempDir(), log: t.Output()}
+	var out strings.Builder
+	testkit.Check(t, s.runAll(t.Context(), []benchmark{{"replay", replay}}, &out))
+	if !strings.Contains(out.String(), "46,976 rows of 2 sites") {
+		t.Errorf("incomplete results:\n%s", &out)
+	}
+}
