@@ -20,6 +20,8 @@ const (
 const (
 	// ReasonDeviation is an alarm for rows that are unlike the site's normal ones.
 	ReasonDeviation = "deviation"
+	// ReasonPeers is an alarm for columns that are unlike those of the site's group at the same time.
+	ReasonPeers = "peers"
 	// ReasonStuck is an alarm for columns that repeat one value.
 	ReasonStuck = "stuck"
 	// ReasonMissing is an alarm for columns that have stopped reporting.
@@ -82,6 +84,14 @@ type Alert struct {
 	Step      float64   `json:"step,omitempty"`
 	// Withheld says that the columns' values have been kept at the site.
 	Withheld bool `json:"withheld,omitempty"`
+
+	// Group is the site's, or empty if it has none.
+	Group string `json:"group,omitempty"`
+	// Peers counts the sites that it was compared with, in an alarm for ReasonPeers. Each
+	// column's Expected is then what they did, allowing for the site's own offset and gain.
+	Peers int64 `json:"peers,omitempty"`
+	// Shared marks an alarm for a deviation that the site's peers show too.
+	Shared bool `json:"shared,omitempty"`
 }
 
 // ID names an alert by what it says of which rows, so a replay of those gives the same.
@@ -152,5 +162,5 @@ func (a Alert) validate() error {
 	if a.Incident != "" && !IsID(a.Incident) {
 		return fmt.Errorf("incident %s is not 16 hexadecimal digits", names.Quote(a.Incident))
 	}
-	return nil
+	return checkGroup(a.Group)
 }

@@ -78,6 +78,9 @@ type Trace struct {
 	Column   string `json:"column"`
 	Observed Series `json:"observed"`
 	Expected Series `json:"expected"`
+	// Band is how far from Expected the site's peers lead one to expect it, either way. It is
+	// empty unless the alarm is for ReasonPeers.
+	Band Series `json:"band,omitempty"`
 }
 
 // Withhold returns the evidence without its columns.
@@ -110,7 +113,7 @@ func (e Evidence) validate() error {
 	n := len(e.Rows)
 	aligned := len(e.Scores) == n && (len(e.Times) == 0 || len(e.Times) == n)
 	for _, c := range e.Columns {
-		aligned = aligned && len(c.Observed) == n && len(c.Expected) == n
+		aligned = aligned && len(c.Observed) == n && len(c.Expected) == n && (len(c.Band) == 0 || len(c.Band) == n)
 	}
 	if !aligned {
 		return fmt.Errorf("not every list has an entry for each of its %d rows", n)

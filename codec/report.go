@@ -34,6 +34,13 @@ type Report struct {
 	// Notes become warnings of the model. Ignored lists the fields that the site sends and
 	// that are not columns, each with the reason. Both may be empty.
 	Notes, Ignored []Note
+	// Group is the site's, or empty if it has none.
+	Group string
+	// Comparison is the zero value if the site's estimator does not say.
+	Comparison Comparison
+	// Summaries is what an estimator tells the aggregator of the site's latest intervals. Its
+	// layout is private, and it may be empty.
+	Summaries []byte
 }
 
 // reportDocument is a report as it is sent. It is flat, to be easy to write in
@@ -54,6 +61,10 @@ type reportDocument struct {
 
 	Notes   []Note `json:"notes,omitempty"`
 	Ignored []Note `json:"ignored,omitempty"`
+
+	Group      string     `json:"group,omitempty"`
+	Comparison Comparison `json:"comparison,omitzero"`
+	Summaries  []byte     `json:"summaries,omitempty"`
 }
 
 // EncodeReport returns r as an Arrow IPC stream.
@@ -66,6 +77,7 @@ func EncodeReport(r Report) ([]byte, error) {
 		Site:      r.Site, Time: r.Time, Columns: r.Columns,
 		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
 		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut, Notes: r.Notes, Ignored: r.Ignored,
+		Group: r.Group, Comparison: r.Comparison, Summaries: r.Summaries,
 	}
 	if r.Stats != nil {
 		document.Report = *r.Stats
@@ -83,6 +95,7 @@ func DecodeReport(payload []byte) (Report, error) {
 	r := Report{
 		Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing,
 		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut, Notes: d.Notes, Ignored: d.Ignored,
+		Group: d.Group, Comparison: d.Comparison, Summaries: d.Summaries,
 	}
 	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
 		r.Stats = &d.Report
@@ -101,7 +114,7 @@ func (r Report) validate() error {
 		checkSite(r.Site, r.Columns, r.Missing, append([]int64{r.Skipped, r.Held, r.LeftOut}, r.Wild...)...),
 		checkOptional("wild", len(r.Wild), len(r.Columns)),
 		checkOptional("wild_squares", len(r.WildSquares), len(r.Columns)),
-		checkNotes(r.Notes, r.Ignored),
+		checkNotes(r.Notes, r.Ignored), checkGroup(r.Group), r.Comparison.validate(),
 	)
 	if err != nil || r.Stats == nil {
 		return err

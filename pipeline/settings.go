@@ -66,6 +66,10 @@ type Settings struct {
 	TimeColumn string `json:"time_column,omitempty"`
 	TimeZone   string `json:"time_zone,omitempty"`
 	DateOrder  string `json:"date_order,omitempty"`
+
+	// Peers is "auto", the default, to compare each site with the others of its group where
+	// that is possible, or "off".
+	Peers string `json:"peers,omitempty"`
 }
 
 // Validate reports the first setting that is out of range.

@@ -17,6 +17,8 @@ type Batch struct {
 	// each row of a table.
 	Site  string
 	Sites []string
+	// Group is that of the site, if its rows say so.
+	Group string
 
 	Columns []string // nil if the values go by position
 	Width   int

@@ -25,6 +25,7 @@ type State struct {
 
 	engine  *Engine
 	name    string
+	group   string
 	columns []string
 	updated time.Time
 
@@ -204,7 +205,7 @@ func (s *State) Bytes() int64 {
 // Report returns what the aggregator needs.
 func (s *State) Report() (r codec.Report, err error) {
 	s.flush()
-	r = codec.Report{Site: s.name, Columns: s.columns, Time: s.updated, Skipped: s.skipped, Missing: s.missing, Held: s.held, LeftOut: s.screen.LeftOut()}
+	r = codec.Report{Site: s.name, Columns: s.columns, Time: s.updated, Skipped: s.skipped, Missing: s.missing, Held: s.held, Group: s.group, LeftOut: s.screen.LeftOut()}
 	r.Wild, r.WildSquares = s.screen.Wild(s.screening())
 	r.Notes, r.Ignored = notes.Add(s.intake.report(s.columns), s.clock.notes()...), slices.Clone(s.intake.ignored)
 	if s.moments.Rows() > 0 {

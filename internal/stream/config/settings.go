@@ -14,13 +14,15 @@ import (
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
-// The values of Settings.Missing and Settings.Monitor.
+// The values of Settings.Missing, Settings.Monitor and Settings.Peers.
 const (
 	MissingSkip  = "skip"
 	MissingHold  = "hold"
 	MissingUse   = "use"
 	MonitorSite  = "site"
 	MonitorFleet = "fleet"
+	PeersAuto    = "auto"
+	PeersOff     = "off"
 )
 
 // Settings has the fields of pipeline.Settings, which describes them.
@@ -43,6 +45,8 @@ type Settings struct {
 	TimeColumn  string        `json:"time_column,omitempty"`
 	TimeZone    string        `json:"time_zone,omitempty"`
 	DateOrder   string        `json:"date_order,omitempty"`
+
+	Peers string `json:"peers,omitempty"`
 }
 
 // Choice returns --columns and --exclude.
@@ -69,6 +73,9 @@ func (s Settings) MonitorsSites() bool { return !s.NoAlerts && s.Monitor != Moni
 // MonitorsFleet reports whether alerts judge each site against the fleet's model.
 func (s Settings) MonitorsFleet() bool { return !s.NoAlerts && s.Monitor == MonitorFleet }
 
+// ComparesPeers reports whether alerts also judge each site against the others of its group.
+func (s Settings) ComparesPeers() bool { return s.MonitorsSites() && s.Peers != PeersOff }
+
 // Validate reports the first setting that is out of range.
 func (s Settings) Validate() error {
 	switch {
@@ -76,6 +83,8 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("alpha %v is not between 0 and 1", s.Alpha)
 	case s.Monitor != "" && s.Monitor != MonitorSite && s.Monitor != MonitorFleet:
 		return fmt.Errorf("the monitor is %q or %q, not %q", MonitorSite, MonitorFleet, s.Monitor)
+	case s.Peers != "" && s.Peers != PeersAuto && s.Peers != PeersOff:
+		return fmt.Errorf("peers is %q or %q, not %q", PeersAuto, PeersOff, s.Peers)
 	case s.SiteTTL < 0:
 		return fmt.Errorf("site TTL %v is negative", s.SiteTTL)
 	case s.Every < 0 || s.Every > 366*24*time.Hour:
