@@ -30,7 +30,8 @@ const fleetColumns = 512
 
 // A Replay runs an estimator's engine over history, with no broker. It raises the alerts
 // that a pipeline would, given the same rows in the same order, except those for
-// silence. Their Time is zero. A Replay is not safe for concurrent use.
+// silence, and without [Replay.OnRow] those that need peers.
+// Their Time is zero. A Replay is not safe for concurrent use.
 type Replay struct {
 	// OnEvidence, unless it is nil, gets the evidence of each alarm once that is complete, or
 	// its site is finished.
@@ -38,6 +39,12 @@ type Replay struct {
 	// OnWarning, unless it is nil, is told when a site's rows are first late, when its clock
 	// changes, and of a value that is too large.
 	OnWarning func(site, warning string)
+	// OnRow, if it is set before the first row, turns on the comparison with peers. A row then waits
+	// for those of its site's group, so OnRow gets each row's judgement and alerts once it is
+	// judged, and no method returns any. [Replay.Settle] must follow the last row.
+	OnRow func(Judged)
+	// NoScores confines OnRow to the rows that raise alerts, which is faster.
+	NoScores bool
 	// KeepFleet, set before the first row, keeps what [Replay.Fleet] needs.
 	KeepFleet bool
 	// History says of the next rows what [codec.Shard.History] does.
@@ -50,6 +57,7 @@ type Replay struct {
 	latest   *site.State
 	batch    [1]row.Batch
 	time     [1]int64
+	rounds   rounds
 
 	// What a new site borrows. It is renewed when the rows have doubled, so its cost
 	// is in proportion to theirs and depends on their order alone.
@@ -103,7 +111,9 @@ func (r *Replay) ObserveAt(name string, at int64, cells []float64) ([]codec.Aler
 	// All rows arrive at one moment, so only their own times finish an interval.
 	taken, err := s.Take(r.batch[:], site.Arrival{Stored: time.Unix(0, 0)})
 	r.latest, r.rows = s, r.rows+1
-	return r.deliver(name, s, taken), err
+	alerts := r.deliver(name, s, taken)
+	r.advance(s, at)
+	return alerts, err
 }
 
 // Flush returns the alerts of a site's last rows, which under Settings.Every wait for later ones.
@@ -118,10 +128,18 @@ func (r *Replay) Flush(name string) []codec.Alert {
 func (r *Replay) deliver(name string, s *site.State, taken site.Taken) []codec.Alert {
 	r.warn(name, taken.Warning)
 	r.pass(s.Recorder().Final())
-	for i, a := range taken.Alerts {
-		taken.Alerts[i].Columns = append([]codec.Contribution{}, a.Columns...)
+	if r.OnRow != nil {
+		return nil
 	}
-	return taken.Alerts
+	return ownColumns(taken.Alerts)
+}
+
+// ownColumns gives each alert a list of columns that is not nil, and is shared with nothing.
+func ownColumns(alerts []codec.Alert) []codec.Alert {
+	for i, a := range alerts {
+		alerts[i].Columns = append([]codec.Contribution{}, a.Columns...)
+	}
+	return alerts
 }
 
 func (r *Replay) warn(name, warning string) {
@@ -150,6 +168,9 @@ func (r *Replay) site(name string) (*site.State, error) {
 	if len(r.sites) >= limits.Sites {
 		return nil, fmt.Errorf("there are more sites than the limit of %d", limits.Sites)
 	}
+	if r.OnRow != nil && r.engine.OnRow == nil {
+		r.beginRounds()
+	}
 	p := len(r.engine.Columns())
 	r.engine.NoModel = !baseline.CanBorrow(p) && (!r.KeepFleet || p > fleetColumns)
 	if baseline.CanBorrow(p) && r.rows >= max(2*r.modeled, HistoryRows) {
@@ -171,6 +192,7 @@ func (r *Replay) renewModel() {
 func (r *Replay) report(name string) {
 	token, bad := names.Token(name)
 	report, err := r.sites[name].Report()
+	report.Summaries = nil
 	stored := &record.Report{Report: report}
 	if err = errors.Join(bad, err); err == nil {
 		err = r.merge.Put(token, stored, time.Time{})
@@ -202,6 +224,7 @@ func (r *Replay) Finish(name string) {
 	if s == nil {
 		return
 	}
+	r.leave(s)
 	r.pass(s.Recorder().Due(true))
 	if !r.engine.NoModel {
 		r.report(name)
@@ -237,11 +260,13 @@ type Judgement struct {
 }
 
 // Latest returns the judgement of the row that was observed last.
-func (r *Replay) Latest() Judgement {
+func (r *Replay) Latest() Judgement { return r.judgement(r.latest) }
+
+func (r *Replay) judgement(s *site.State) Judgement {
 	j := Judgement{Limit: r.engine.Options.Limit()}
-	if r.latest != nil {
-		j.Score, j.Column, j.Scored = r.latest.Latest()
-		j.InAlarm = r.latest.InAlarm()
+	if s != nil {
+		j.Score, j.Column, j.Scored = s.Latest()
+		j.InAlarm = s.InAlarm()
 	}
 	return j
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -40,6 +41,8 @@ type replaying struct {
 	scoresFile io.Writer
 	scores     *render.Judgements
 	report     *replayReport // nil without --report
+	ended      []string      // sites that have no more rows, but some that wait for their peers
+	failed     error         // in printing
 }
 
 func replayCommand() *cobra.Command {
@@ -110,6 +113,9 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 	if err := r.drain(); err != nil {
 		return err
 	}
+	if err := r.settle(); err != nil {
+		return err
+	}
 	r.warnOfShortSites()
 	if !r.asJSON {
 		err = r.incidents.Close(r.rows)
@@ -125,6 +131,10 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 
 // finish frees a site that has no more rows.
 func (r *replaying) finish(site string) {
+	if r.replay.Waits(site) {
+		r.ended = append(r.ended, site)
+		return
+	}
 	if r.report != nil {
 		r.report.keepChart(site, r.replay.Chart(site))
 	}
@@ -196,6 +206,7 @@ func (r *replaying) begin(first []string) (err error) {
 		return err
 	}
 	r.replay.OnWarning = func(site, warning string) { r.warn("site " + names.Quote(site) + ": " + warning) }
+	r.replay.OnRow, r.replay.NoScores = r.judged, r.scoresFile == nil
 	if r.scoresFile != nil {
 		r.scores = render.NewJudgements(r.scoresFile, r.files.columns)
 	}
@@ -226,15 +237,30 @@ func (r *replaying) take(file int, site string, at int64, cells []float64) error
 	if index := r.indexes[file]; index != nil {
 		cells = names.Pick(cells, index, math.NaN())
 	}
-	raised, err := r.replay.ObserveAt(site, at, cells)
-	for _, alert := range raised {
-		err = errors.Join(err, r.print(r.files.cmd.OutOrStdout(), alert))
-	}
-	if r.scores != nil && err == nil {
-		r.scores.Add(site, r.rows[site], at, r.replay.Latest())
-	}
+	_, err := r.replay.ObserveAt(site, at, cells)
 	r.rows[site]++
-	return err
+	for len(r.ended) > 0 && !r.replay.Waits(r.ended[0]) {
+		r.finish(r.ended[0])
+		r.ended = r.ended[1:]
+	}
+	return cmp.Or(err, r.failed)
+}
+
+func (r *replaying) judged(row pipeline.Judged) {
+	for _, alert := range row.Alerts {
+		r.failed = cmp.Or(r.failed, r.print(r.files.cmd.OutOrStdout(), alert))
+	}
+	if r.scores != nil {
+		r.scores.Add(row.Site, row.Row, row.Time, row.Judgement)
+	}
+}
+
+// settle judges the last rows, which wait for their peers.
+func (r *replaying) settle() error {
+	if r.replay != nil {
+		r.replay.Settle()
+	}
+	return errors.Join(r.failed, r.flushScores())
 }
 
 func (r *replaying) flushScores() error {

@@ -21,7 +21,10 @@ type AlarmState struct {
 }
 
 func (s *AlarmState) raise(f Finding) codec.Alert {
-	s.Open, s.Columns, s.T2Limit = true, f.Columns, f.T2Limit
+	s.Open, s.Columns, s.T2Limit = true, slices.Clone(f.Columns), f.T2Limit
+	for i, c := range s.Columns {
+		s.Columns[i] = codec.Contribution{Column: c.Column, Share: c.Share}
+	}
 	return f.Alert(codec.StateAlarm, s.LastRow)
 }
 

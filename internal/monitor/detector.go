@@ -14,6 +14,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
@@ -27,7 +28,7 @@ type Kind struct {
 }
 
 // A Detector watches one site for one kind of fault. It may also be a [Scorer], a [Timer], a
-// [RecoveryDescriber] or a [Rester].
+// [Reviewer], a [RecoveryDescriber] or a [Rester].
 type Detector interface {
 	// Observe takes the site's next row, and returns the faults that begin with it.
 	Observe(*Row) []Finding
@@ -51,6 +52,21 @@ type Scorer interface {
 	Score() (score, limit float64)
 	// Expect returns what the other cells of a row imply for some columns, or NaN.
 	Expect(row []float64, hidden []int) []float64
+	// Distance returns the squared Mahalanobis distance of any row from the normal ones, or NaN.
+	Distance(row []float64) float64
+}
+
+// A Reviewer is a detector that knows what the site's peers did, and has the last word on the
+// first [Scorer]'s findings.
+type Reviewer interface {
+	// Review comes after all detectors have observed a row, and returns the findings to raise. It
+	// is told whether the scorer was in alarm before that row, and whether it is after it.
+	Review(r *Row, found []Finding, was, lasts bool) []Finding
+	// Excuses reports whether the scorer's alarm is not the site's.
+	Excuses() bool
+	// Band returns what a column should be in an interval, which may be nil, and how far from that
+	// it may stray. Both are NaN if that is not known.
+	Band(n *peers.Interval, column int) (expected, band float64)
 }
 
 // A Timer is a detector that can find a fault while no rows come. Its times are the broker's.
@@ -82,6 +98,11 @@ type Row struct {
 	// Gaps lists, in order, the columns that earlier detectors have found to have no usable
 	// value. Lost lists those of them that have raised an alarm.
 	Gaps, Lost []int
+	// Interval is what the site's group did at the time, or nil. Means are then the site's own in it.
+	Interval *peers.Interval
+	Means    []float64
+	// Scorer is the site's model of its own past.
+	Scorer Scorer
 }
 
 // A Finding is a fault, described as in a [codec.Alert]. With codec.ReasonAccepted it says
@@ -91,6 +112,8 @@ type Finding struct {
 	FirstRow     int64
 	Score, Limit float64
 	Columns      []codec.Contribution
+	Peers        int64
+	Shared       bool
 
 	Revision                   uint64
 	T2, SPE, T2Limit, SPELimit float64
@@ -101,6 +124,7 @@ func (f Finding) Alert(state string, lastRow int64) codec.Alert {
 	return codec.Alert{
 		Format: codec.Format, State: state, Reason: f.Reason, FirstRow: f.FirstRow, LastRow: lastRow, Score: f.Score, Limit: f.Limit,
 		Columns: f.Columns, Revision: f.Revision, T2: f.T2, SPE: f.SPE, T2Limit: f.T2Limit, SPELimit: f.SPELimit,
+		Peers: f.Peers, Shared: f.Shared,
 	}
 }
 

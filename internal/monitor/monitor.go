@@ -9,6 +9,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
@@ -18,9 +19,15 @@ type Monitor struct {
 	columns   []string
 	kinds     []*Kind
 	detectors []Detector // one of each kind
-	scorer    Scorer     // the first among them, or nil
+	scorer    scoring    // the first among them, or nil
+	reviewer  Reviewer   // likewise
 	alarm     AlarmState
 	row       Row
+}
+
+type scoring interface {
+	Detector
+	Scorer
 }
 
 // New returns a monitor without detectors.
@@ -50,14 +57,17 @@ func (m *Monitor) Use(kinds []*Kind, offset int64) (alerts []codec.Alert) {
 }
 
 func (m *Monitor) set(kinds []*Kind, detectors []Detector) {
-	m.kinds, m.detectors, m.scorer = kinds, detectors, nil
-	if scorers := among[Scorer](m); len(scorers) > 0 {
+	m.kinds, m.detectors, m.scorer, m.reviewer = kinds, detectors, nil, nil
+	if scorers := Among[scoring](m); len(scorers) > 0 {
 		m.scorer = scorers[0]
+	}
+	if reviewers := Among[Reviewer](m); len(reviewers) > 0 {
+		m.reviewer = reviewers[0]
 	}
 }
 
-// among returns the detectors that are also a T.
-func among[T any](m *Monitor) (found []T) {
+// Among returns the detectors that are also a T.
+func Among[T any](m *Monitor) (found []T) {
 	for _, d := range m.detectors {
 		if t, is := d.(T); is {
 			found = append(found, t)
@@ -68,21 +78,32 @@ func among[T any](m *Monitor) (found []T) {
 
 // Observe shows row i of a batch to the detectors, and returns the alerts due. The batch's
 // Offset is its place among all the site's rows.
-func (m *Monitor) Observe(b *row.Batch, i int, o *Options) (alerts []codec.Alert) {
+func (m *Monitor) Observe(b *row.Batch, i int, o *Options) []codec.Alert {
+	return m.ObserveRow(Row{Options: o, Offset: b.Offset + int64(i), Time: b.Time(i), Cells: b.Row(i), Ahead: b.Values[i*b.Width:]})
+}
+
+// ObserveRow is Observe for a row that lacks only what the monitor and the detectors add to it.
+func (m *Monitor) ObserveRow(given Row) (alerts []codec.Alert) {
 	s, r := &m.alarm, &m.row
-	s.LastRow, s.Frozen = b.Offset+int64(i), o.Frozen
+	s.LastRow, s.Frozen = given.Offset, given.Frozen
 	if s.Open {
 		s.OpenRows++
 	}
-	r.Options, r.Offset, r.Time, r.AlarmRows = o, s.LastRow, b.Time(i), s.OpenRows
-	r.Cells, r.Ahead, r.Gaps, r.Lost = b.Row(i), b.Values[i*b.Width:], r.Gaps[:0], r.Lost[:0]
+	given.AlarmRows, given.Gaps, given.Lost, given.Scorer = s.OpenRows, r.Gaps[:0], r.Lost[:0], m
+	*r = given
+	deviated := m.deviates()
+	var found []Finding
 	for _, d := range m.detectors {
-		for _, f := range d.Observe(r) {
-			if f.Reason == codec.ReasonAccepted {
-				s.Accepted = true
-			} else {
-				alerts = append(alerts, s.raise(f))
-			}
+		found = append(found, d.Observe(r)...)
+	}
+	if m.reviewer != nil {
+		found = m.reviewer.Review(r, found, deviated, m.deviates())
+	}
+	for _, f := range found {
+		if f.Reason != codec.ReasonAccepted {
+			alerts = append(alerts, s.raise(f))
+		} else if s.Open {
+			s.Accepted = true
 		}
 	}
 	if s.Open && !m.detecting() {
@@ -91,11 +112,16 @@ func (m *Monitor) Observe(b *row.Batch, i int, o *Options) (alerts []codec.Alert
 	return alerts
 }
 
-func (m *Monitor) detecting() bool { return slices.ContainsFunc(m.detectors, Detector.InAlarm) }
+func (m *Monitor) deviates() bool { return m.scorer != nil && m.scorer.InAlarm() }
+
+func (m *Monitor) detecting() bool {
+	excused := m.reviewer != nil && m.reviewer.Excuses()
+	return slices.ContainsFunc(m.detectors, func(d Detector) bool { return d.InAlarm() && (!excused || d != m.scorer) })
+}
 
 func (m *Monitor) recover() codec.Alert {
 	a := m.alarm.end()
-	for _, d := range among[RecoveryDescriber](m) {
+	for _, d := range Among[RecoveryDescriber](m) {
 		d.DescribeRecovery(&a)
 	}
 	return a
@@ -121,6 +147,22 @@ func (m *Monitor) Expect(cells []float64, hidden []int) []float64 {
 		return slices.Repeat([]float64{math.NaN()}, len(hidden))
 	}
 	return m.scorer.Expect(cells, hidden)
+}
+
+// Distance implements [Scorer], also if no detector does.
+func (m *Monitor) Distance(cells []float64) float64 {
+	if m.scorer == nil {
+		return math.NaN()
+	}
+	return m.scorer.Distance(cells)
+}
+
+// Band is [Reviewer.Band], also if there is no reviewer.
+func (m *Monitor) Band(n *peers.Interval, column int) (expected, band float64) {
+	if m.reviewer == nil {
+		return math.NaN(), math.NaN()
+	}
+	return m.reviewer.Band(n, column)
 }
 
 // MostToBlame returns the column that adds most to a score that is not NaN, or 0 if that is not known.
@@ -155,7 +197,7 @@ func (m *Monitor) Arrive(a Arrival) {
 
 // Deadline returns the earliest that any detector has.
 func (m *Monitor) Deadline() (first Deadline) {
-	for _, t := range among[Timer](m) {
+	for _, t := range Among[Timer](m) {
 		if d := t.Deadline(); d.Patience > 0 && (first.Patience == 0 || d.At.Before(first.At)) {
 			first = d
 		}
@@ -165,7 +207,7 @@ func (m *Monitor) Deadline() (first Deadline) {
 
 // Idle takes a time up to which no more rows have come, and returns the alarms due.
 func (m *Monitor) Idle(now time.Time) (alerts []codec.Alert) {
-	for _, t := range among[Timer](m) {
+	for _, t := range Among[Timer](m) {
 		if d := t.Deadline(); d.Patience > 0 && !now.Before(d.At) {
 			f := t.Overdue(now)
 			f.FirstRow = m.alarm.LastRow
@@ -200,7 +242,7 @@ func (m *Monitor) Save(c *codec.Checkpoint) {
 		c.Detectors = append(c.Detectors, kind.Save(m.detectors[i]))
 	}
 	m.row = Row{}
-	for _, d := range among[Rester](m) {
+	for _, d := range Among[Rester](m) {
 		d.Rest()
 	}
 }

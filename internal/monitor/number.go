@@ -64,3 +64,13 @@ func Leading(ranked []codec.Contribution, total float64) []codec.Contribution {
 	}
 	return leading
 }
+
+// Beside rounds an expected value to five digits, or as many as keep three of its distance
+// from what was observed.
+func Beside(expected, observed float64) float64 {
+	digits := 5
+	if ratio := math.Abs(expected / (observed - expected)); ratio > 100 {
+		digits = 3 + int(math.Ceil(math.Log10(min(ratio, 1e13))))
+	}
+	return Rounded(expected, digits)
+}

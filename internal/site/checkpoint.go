@@ -31,6 +31,10 @@ func (s *State) Checkpoint() codec.Checkpoint {
 		Recorder: s.recorder.Encode(), Clock: pack.Write(clockVersion, 128, s.clock.fields),
 	}
 	s.monitor.Save(&c)
+	c.Detectors = append(c.Detectors, codec.DetectorState{Name: waitingName, Version: waitingVersion, State: pack.Write(waitingVersion, s.waiting.bytes(), s.waitingFields)[1:]})
+	if len(s.waiting.rows) == 0 {
+		s.waiting.rows, s.waiting.cells = nil, nil
+	}
 	return c
 }
 
@@ -71,6 +75,7 @@ func (s *State) reorder(columns []string, index []int, l names.Layout) {
 		s.moments.Reorder(index)
 		s.screen.Reorder(index)
 		s.intake.reorder(index)
+		s.waiting.cells = names.PickRows(s.waiting.cells, len(s.columns), index)
 		s.missing, s.last = names.Pick(s.missing, index, 0), names.Pick(s.last, index, math.NaN())
 	}
 	s.monitor.Reorder(columns, index)
@@ -114,6 +119,12 @@ func (s *State) restoreJudging(c codec.Checkpoint) (err error) {
 		if err := legacy.Migrate(&c); err != nil {
 			return err
 		}
+	}
+	if i := slices.IndexFunc(c.Detectors, func(d codec.DetectorState) bool { return d.Name == waitingName }); i >= 0 {
+		if err := pack.ReadBody(c.Detectors[i].State, c.Detectors[i].Version, waitingVersion, s.waitingFields); err != nil {
+			return fmt.Errorf("its waiting rows: %w", err)
+		}
+		c.Detectors = slices.Concat(c.Detectors[:i], c.Detectors[i+1:])
 	}
 	if s.monitor, err = monitor.Restore(c, s.engine.known); err != nil {
 		return err

@@ -4,14 +4,17 @@
 //
 // An [Engine] decodes a message into batches of rows and arranges them in the pipeline's columns.
 // A site's [State] drops those that it has had, and joins readings that come apart. It then adds
-// each row to its moments, and shows those that are not late to its detectors.
+// each row to its moments, and shows those that are not late to its detectors, once its group has
+// sealed their interval.
 package site
 
 import (
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -28,14 +31,31 @@ type Engine struct {
 	WholeCharts bool
 	// NoModel saves the work of counting rows. Sites then have no report and no checkpoint.
 	NoModel bool
+	// OnRow, unless it is nil, is told of each row once it has been judged or found to be late.
+	OnRow func(s *State, offset, at int64, alerts []codec.Alert)
+
+	// Peers holds the groups' sealed intervals. Unless it is nil, a row with a time waits for its
+	// own, and the caller must call [State.Release]. Behind says that newer seals are yet to be added.
+	Peers  *peers.History
+	Behind bool
+	// LeastRows is the fewest that a site's summary may stand for. With 0 it makes none.
+	LeastRows int
 
 	known, running []*monitor.Kind
+	layoutKey      int64 // of the columns, once it is needed
+}
+
+func (e *Engine) peersLayout() int64 {
+	if e.layoutKey == 0 {
+		e.layoutKey = peers.LayoutOf(e.Columns())
+	}
+	return e.layoutKey
 }
 
 // NewEngine returns an engine for a pipeline's columns, which need not be fixed yet. It knows no
 // model of the fleet.
 func NewEngine(s config.Settings, l names.Layout) *Engine {
-	e := &Engine{Decoder: NewDecoder(s, l)}
+	e := &Engine{Decoder: NewDecoder(s, l), LeastRows: 1}
 	e.Options = monitor.Options{Alpha: s.Alpha, FleetModel: func() *pca.Model { return nil }, Unusable: func(error) {}}
 	for _, d := range detectors {
 		kind := new(d.kind())

@@ -7,10 +7,12 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
-// judge numbers some rows among all the site's, and shows the detectors those that are not late.
+// judge numbers some rows among all the site's, and shows the detectors those that are not late,
+// or keeps them until their intervals are sealed.
 func (s *State) judge(b *row.Batch, a Arrival, taken *Taken) {
 	e, continues := s.engine, b.History && b.Offset > 0
 	b.Offset = s.seen
@@ -20,32 +22,91 @@ func (s *State) judge(b *row.Batch, a Arrival, taken *Taken) {
 		return
 	}
 	s.monitor.Arrive(monitor.Arrival{At: a.Stored, Bulk: a.Bulk, Continues: continues})
-	options := &e.Options
-	if a.Stored.Before(e.Repinned) {
-		options = new(e.Options)
-		options.Frozen = s.monitor.Frozen()
+	w, frozen := &s.waiting, e.Options.Frozen
+	w.arrive(a.Stored)
+	if n := len(w.rows); a.Stored.Before(e.Repinned) && n > 0 {
+		frozen = w.rows[n-1].frozen
+	} else if a.Stored.Before(e.Repinned) {
+		frozen = s.monitor.Frozen()
 	}
 	for i := range b.Rows() {
-		var warning string
-		s.late, warning = s.clock.check(b.Time(i), b, a.Stored)
+		at, before := place{b.Offset + int64(i), b.Time(i), frozen}, s.clock.newest
+		late, warning := s.clock.check(at.time, b, a.Stored)
 		if warning != "" {
 			taken.Warning = warning
 		}
-		if s.late {
+		if late {
+			s.late = true
+			s.told(at, nil)
 			continue
 		}
-		raised := s.monitor.Observe(b, i, options)
-		score, limit := s.monitor.Score()
-		s.recorder.Take(evidence.Row{Offset: b.Offset + int64(i), Time: b.Time(i), Cells: b.Row(i), Score: score, Limit: limit}, raised, s.monitor)
-		taken.Alerts = append(taken.Alerts, raised...)
+		if before != row.NoTime && at.time > before {
+			w.noteStep(row.Seconds(before, at.time))
+		}
+		waits := s.waits(at.time)
+		if !waits || at.time < before {
+			taken.Alerts = append(taken.Alerts, s.release(len(w.rows))...)
+		}
+		if waits {
+			w.rows, w.cells = append(w.rows, at), append(w.cells, b.Row(i)...)
+		} else {
+			w.compared = false
+			taken.Alerts = append(taken.Alerts, s.observe(at, b.Values[i*b.Width:], nil, nil)...)
+		}
 	}
+	if len(w.rows) > 0 {
+		_, released := s.Release()
+		taken.Alerts = append(taken.Alerts, released...)
+		s.makeRoom(taken)
+	}
+}
+
+// observe shows the detectors the first of some rows. The interval and the site's means in it may be nil.
+func (s *State) observe(at place, rows []float64, interval *peers.Interval, means []float64) []codec.Alert {
+	options, cells := &s.engine.Options, rows[:len(s.columns)]
+	if at.frozen != options.Frozen {
+		options = new(*options)
+		options.Frozen = at.frozen
+	}
+	raised := s.monitor.ObserveRow(monitor.Row{Options: options, Offset: at.offset, Time: at.time, Cells: cells, Ahead: rows, Interval: interval, Means: means})
+	score, limit := s.monitor.Score()
+	s.recorder.Take(evidence.Row{Offset: at.offset, Time: at.time, Cells: cells, Score: score, Limit: limit}, raised, explainer{s})
+	for i := range raised {
+		raised[i].Group = s.group
+	}
+	s.late = false
+	s.told(at, raised)
+	return raised
+}
+
+func (s *State) told(at place, raised []codec.Alert) {
+	if s.engine.OnRow != nil {
+		s.engine.OnRow(s, at.offset, at.time, raised)
+	}
+}
+
+// An explainer tells a site's recorder what was expected of a row.
+type explainer struct{ *State }
+
+func (x explainer) Expect(cells []float64, hidden []int) []float64 {
+	return x.monitor.Expect(cells, hidden)
+}
+
+func (x explainer) Band(at int64, column int) (expected, band float64) {
+	return x.monitor.Band(x.intervalAt(at), column)
 }
 
 // complete finishes alerts that no row has raised.
 func (s *State) complete(raised []codec.Alert) []codec.Alert {
-	s.recorder.Complete(raised, s.monitor)
+	s.recorder.Complete(raised, explainer{s})
+	for i := range raised {
+		raised[i].Group = s.group
+	}
 	return raised
 }
+
+// Name returns the site's.
+func (s *State) Name() string { return s.name }
 
 // Seen returns how many rows the site has had.
 func (s *State) Seen() int64 { return s.seen }
@@ -76,10 +137,11 @@ func (s *State) Deadline() monitor.Deadline {
 
 // Idle returns the alerts due if the site, whose state may be nil, has sent nothing up to now.
 func (s *State) Idle(now time.Time) []codec.Alert {
-	if s == nil {
+	if d := s.Deadline(); d.Patience == 0 || now.Before(d.At) {
 		return nil
 	}
-	return s.complete(s.monitor.Idle(now))
+	// A row that was judged afterwards would seem to end the silence.
+	return append(s.release(len(s.waiting.rows)), s.complete(s.monitor.Idle(now))...)
 }
 
 // Accept carries out a request, made at some time, to take the site's behaviour as normal.

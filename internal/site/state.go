@@ -26,6 +26,7 @@ type State struct {
 	engine  *Engine
 	name    string
 	group   string
+	stated  string
 	columns []string
 	updated time.Time
 
@@ -44,6 +45,7 @@ type State struct {
 
 	// These judge them.
 	clock    clock
+	waiting  waiting
 	late     bool // the latest row was not judged
 	monitor  *monitor.Monitor
 	recorder *evidence.Recorder
@@ -198,7 +200,7 @@ func (s *State) screenWhole(b *row.Batch) bool {
 func (s *State) Bytes() int64 {
 	p := len(s.columns)
 	counting := s.moments.Bytes() + s.screen.Bytes() + int64(8*(pendingRows(p)+2)*p)
-	judging := 2*s.monitor.Bytes() + s.recorder.Bytes() // a detector's buffers come and go, and are collected late
+	judging := 2*s.monitor.Bytes() + s.recorder.Bytes() + s.waiting.bytes() // a detector's buffers come and go, and are collected late
 	return s.pieces.Bytes() + s.intake.bytes(p) + counting + judging
 }
 
@@ -208,6 +210,13 @@ func (s *State) Report() (r codec.Report, err error) {
 	r = codec.Report{Site: s.name, Columns: s.columns, Time: s.updated, Skipped: s.skipped, Missing: s.missing, Held: s.held, Group: s.group, LeftOut: s.screen.LeftOut()}
 	r.Wild, r.WildSquares = s.screen.Wild(s.screening())
 	r.Notes, r.Ignored = notes.Add(s.intake.report(s.columns), s.clock.notes()...), slices.Clone(s.intake.ignored)
+	if s.waiting.unsealed > 0 {
+		r.Notes = notes.Add(r.Notes, codec.Note{Text: unsealedNote, Count: s.waiting.unsealed})
+	}
+	r.Comparison = s.comparison()
+	if m := s.Member(); m != nil {
+		r.Summaries = m.Encode(len(s.columns))
+	}
 	if s.moments.Rows() > 0 {
 		r.Stats, err = s.moments.Report(s.engine.settings.Settings)
 	}

@@ -46,6 +46,30 @@ func (d *Detector) Expect(row []float64, hidden []int) []float64 {
 	return expected
 }
 
+// Distance returns the squared distance of a row from the reference, with its gaps filled by what
+// the other cells imply. It is NaN for a new site, or a wide one.
+func (d *Detector) Distance(row []float64) float64 {
+	l := d.learner
+	if l == nil || d.coldStart != nil || l.extra > 0 || !l.normal.ready() {
+		return math.NaN()
+	}
+	f, z := l.normal.fitted(l.shape), make([]float64, 2*l.columns)
+	z, surprises := z[:l.columns], z[l.columns:]
+	var gaps []int
+	for c := range z {
+		if j := d.columnMap.place(c); j < 0 || d.isLost(j) || math.IsNaN(row[j]) {
+			gaps = append(gaps, c)
+		} else {
+			z[c] = ((row[j]-l.frame.origin[c])*l.frame.gain[c] - f.mean[2*f.rank+c]) * f.gain[c]
+		}
+	}
+	if len(gaps) > 0 {
+		f.level.complete(z, gaps)
+	}
+	distance, _ := f.level.surprises(surprises, z)
+	return distance
+}
+
 // imply replaces the cells of a scaled row that are NaN or stray with what the others imply.
 func (f *fit) imply(cells []float64) {
 	mean, z := f.mean[2*f.rank:], make([]float64, f.rank)

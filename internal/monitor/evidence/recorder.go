@@ -29,6 +29,9 @@ type Judge interface {
 	// Expect returns what the other cells of a row imply for some columns, with NaN where it
 	// cannot tell.
 	Expect(row []float64, hidden []int) []float64
+	// Band returns what the site's peers imply for a column at a time, and how far from that it
+	// may be, or NaN.
+	Band(at int64, column int) (expected, band float64)
 }
 
 // A Recorder follows one site. It is not safe for concurrent use.

@@ -9,7 +9,7 @@ import (
 )
 
 // stateVersion is that of the layout below. A change needs a new version and a way to read this one.
-const stateVersion = 1
+const stateVersion = 2
 
 // Encode returns all that the recorder needs to carry on. That leaves out the evidence which
 // is final, so [Recorder.Due] comes first.
@@ -71,6 +71,9 @@ func (d *alarmTrace) fields(c *pack.Coder, columns int) {
 		c.Bools(&l.suspect)
 		c.Floats(&l.offset)
 	})
+	if c.Version() > 1 {
+		c.Bools(&d.peers)
+	}
 	c.Rows(&d.before, d.size(), math.MaxInt32)
 	d.after.fields(c, d.size(), afterwards)
 }

@@ -39,16 +39,22 @@ type lead struct {
 }
 
 // An alarmTrace is the evidence of an alarm as it grows. A point's values are what was observed
-// and what was expected, for each lead in turn.
+// and what was expected, for each lead in turn. Against the peers, each lead's band follows those.
 type alarmTrace struct {
 	incident, alarm string
 	leads           []lead
+	peers           bool
 	before          []float64 // up to the row that raised the alarm
 	after           thinned
 	rows, handedOut int64 // since that row; and one more than that, when it was last handed out
 }
 
-func (d *alarmTrace) size() int { return headSize + 2*len(d.leads) }
+func (d *alarmTrace) size() int {
+	if d.peers {
+		return headSize + 3*len(d.leads)
+	}
+	return headSize + 2*len(d.leads)
+}
 
 // explain opens the trace of an alarm, and gives its columns their directions and values.
 func (r *Recorder) explain(a *codec.Alert, judge Judge) *alarmTrace {
@@ -58,6 +64,14 @@ func (r *Recorder) explain(a *codec.Alert, judge Judge) *alarmTrace {
 		d.leads = append(d.leads, lead{name: c.Column, column: slices.Index(r.columns, c.Column), suspect: c.Share >= suspectShare*a.Columns[0].Share})
 	}
 	rows := r.recent.list(len(r.columns))
+	if a.Reason == codec.ReasonPeers {
+		d.peers, d.leads = true, d.leads[:min(leastTraces, len(d.leads))]
+		for _, row := range rows[min(find(rows, a.FirstRow-leadRows), len(rows)-1):] {
+			d.before = append(append(d.before, row[:headSize]...), make([]float64, d.size()-headSize)...)
+			d.compare(d.before[len(d.before)-d.size()+headSize:], row[atTime], row[headSize:], judge)
+		}
+		return d
+	}
 	points, onset := d.assess(a, rows, judge)
 	// A column can be blamed only for its tie to the faulty one. It is then the best witness.
 	traces, cleared := min(leastTraces, len(d.leads)), false
@@ -138,6 +152,20 @@ func (d *alarmTrace) measure(values, cells []float64, judge Judge) {
 	}
 }
 
+// compare stores what a row at some time has in each lead, and what the peers then had.
+func (d *alarmTrace) compare(values []float64, milliseconds float64, cells []float64, judge Judge) {
+	for k, l := range d.leads {
+		observed, expected, band := math.NaN(), math.NaN(), math.NaN()
+		if l.column >= 0 {
+			observed = cells[l.column]
+		}
+		if l.column >= 0 && !math.IsNaN(milliseconds) {
+			expected, band = judge.Band(int64(math.Round(milliseconds*1e3))*1e3, l.column)
+		}
+		values[2*k], values[2*k+1], values[2*len(d.leads)+k] = observed, expected, band
+	}
+}
+
 // excesses lists how far a lead was above what was expected, where both are known.
 func excesses(points [][]float64, at int) (list []float64) {
 	for _, p := range points {
@@ -183,7 +211,7 @@ func describe(c *codec.Contribution, points [][]float64, at int, excess float64)
 	if monitor.IsFinite(p[at]) {
 		c.Observed = new(p[at])
 	}
-	if expected := beside(p[at+1], p[at]); monitor.IsFinite(expected) {
+	if expected := monitor.Beside(p[at+1], p[at]); monitor.IsFinite(expected) {
 		c.Expected = &expected
 	}
 	return sign * (p[at] - p[at+1])
@@ -192,7 +220,10 @@ func describe(c *codec.Contribution, points [][]float64, at int, excess float64)
 // follow offers a row after the alarm.
 func (d *alarmTrace) follow(h head, cells []float64, judge Judge) {
 	d.rows++
-	if values := d.after.add(h, 2*len(d.leads), afterwards); len(values) > 0 {
+	switch values := d.after.add(h, d.size()-headSize, afterwards); {
+	case len(values) > 0 && d.peers:
+		d.compare(values, h[atTime], cells, judge)
+	case len(values) > 0:
 		d.measure(values, cells, judge)
 	}
 }
@@ -207,21 +238,14 @@ func (d *alarmTrace) evidence(site string, limit float64) codec.Evidence {
 			if !monitor.IsFinite(observed) {
 				observed = math.NaN()
 			}
-			trace.Observed, trace.Expected = append(trace.Observed, observed), append(trace.Expected, beside(expected, observed))
+			trace.Observed, trace.Expected = append(trace.Observed, observed), append(trace.Expected, monitor.Beside(expected, observed))
+			if d.peers {
+				trace.Band = append(trace.Band, monitor.Rounded(p[headSize+2*len(d.leads)+k], 3))
+			}
 		}
 		e.Columns = append(e.Columns, trace)
 	}
 	return e
-}
-
-// beside rounds an expected value to five digits, or as many as keep three of its distance
-// from what was observed.
-func beside(expected, observed float64) float64 {
-	digits := 5
-	if ratio := math.Abs(expected / (observed - expected)); ratio > 100 {
-		digits = 3 + int(math.Ceil(math.Log10(min(ratio, 1e13))))
-	}
-	return monitor.Rounded(expected, digits)
 }
 
 // mean is 0 for no numbers, and so are median and spread.

@@ -167,3 +167,6 @@ func (d *Detector) Fields(c *pack.Coder) {
 	c.Bytes(&text)
 	c.Require(json.Unmarshal(text, &d.State) == nil, "it is not the JSON of a state")
 }
+
+// Distance is not known: the model is the fleet's, and says nothing of the site's own past.
+func (d *Detector) Distance([]float64) float64 { return math.NaN() }

@@ -56,7 +56,7 @@ func (t *Term) putEvidence(ctx context.Context, in store.Stream, s *loadedSite, 
 func halved(e codec.Evidence) codec.Evidence {
 	columns := make([]codec.Trace, len(e.Columns))
 	for k, c := range e.Columns {
-		columns[k] = codec.Trace{Column: c.Column, Observed: alternate(c.Observed), Expected: alternate(c.Expected)}
+		columns[k] = codec.Trace{Column: c.Column, Observed: alternate(c.Observed), Expected: alternate(c.Expected), Band: alternate(c.Band)}
 	}
 	e.Rows, e.Times, e.Scores, e.Columns = alternate(e.Rows), alternate(e.Times), alternate(e.Scores), columns
 	return e

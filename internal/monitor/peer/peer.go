@@ -1,0 +1,199 @@
+// Package peer detects columns that are unlike those of the site's group in the same interval.
+// It also reviews what the site's own past finds: a column that agrees with the peers is not blamed.
+package peer
+
+import (
+	"math"
+	"slices"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
+)
+
+var (
+	// suspect is the residual, in scales, from which a column disagrees with its peers.
+	suspect = peers.K("SUS", 2.5)
+	// doubtIntervals is over how many suspect intervals the site's own past is heard. If that
+	// finds the peers' values stranger than the site's, by a squared distance of mostDoubt on
+	// average, then it is the peers who are wrong.
+	doubtIntervals, mostDoubt = peers.K("DN", 8), peers.K("DOUBT", 4)
+)
+
+// Kind describes the detector. It must follow the one that it reviews.
+func Kind() monitor.Kind {
+	return monitor.Kind{Name: "peers", Version: 1, New: func(columns []string) monitor.Detector { return &Detector{columns: columns} }}
+}
+
+// A Detector watches one site.
+type Detector struct {
+	columns []string
+	// These are empty until the site has been in a sealed interval.
+	Fits   []peers.Fit
+	states []column
+
+	start, sites, length int64 // of the latest interval
+	seen                 bool  // there has been one
+	doubt                float64
+	held                 *heldFinding
+}
+
+// A column is what the latest intervals have shown of one.
+type column struct {
+	observed, expected float64
+	residual           float64 // in scales, or NaN if it was not judged
+	onset              int64   // the first row of its run of suspect intervals
+	shared             bool    // the group follows one level in it
+	told               bool    // it is in alarm
+}
+
+// Observe judges an interval at its first row.
+func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
+	n := r.Interval
+	if n == nil || d.seen && n.Start == d.start {
+		return nil
+	}
+	if len(d.Fits) == 0 {
+		d.Fits, d.states = make([]peers.Fit, len(d.columns)), make([]column, len(d.columns))
+	}
+	d.start, d.sites, d.length, d.seen = n.Start, n.Sites, n.End-n.Start, true
+	untold, suspicious := false, false
+	for j := range d.Fits {
+		f, c, l := &d.Fits[j], &d.states[j], &n.Levels[j]
+		if !(math.Abs(c.residual) > 1) && !f.Out {
+			c.onset = r.Offset
+		}
+		c.observed, c.shared = r.Means[j], l.Shared
+		c.expected, _ = f.Expect(l)
+		c.residual = f.Step(c.observed, l)
+		c.told = c.told && f.Out
+		untold = untold || f.Out && !c.told && math.Abs(c.residual) > 1
+		suspicious = suspicious || !c.told && math.Abs(c.residual) > suspect
+	}
+	if suspicious {
+		d.hearOwnPast(r)
+	}
+	if !untold || d.doubt > mostDoubt {
+		return nil
+	}
+	return d.raise(n)
+}
+
+// hearOwnPast weighs the site's row against the same row with its peers' values, where the two differ.
+func (d *Detector) hearOwnPast(r *monitor.Row) {
+	theirs := slices.Clone(r.Means)
+	for j, c := range d.states {
+		if math.Abs(c.residual) > suspect {
+			theirs[j] = c.expected
+		}
+	}
+	if stranger := r.Scorer.Distance(theirs) - r.Scorer.Distance(r.Means); monitor.IsFinite(stranger) {
+		most := doubtIntervals * mostDoubt / 2
+		d.doubt += (max(-most, min(stranger, most)) - d.doubt) / (doubtIntervals / 2)
+	}
+}
+
+// raise tells of the columns that are out of line, and of any others that are about to be.
+func (d *Detector) raise(n *peers.Interval) []monitor.Finding {
+	finding := monitor.Finding{Reason: codec.ReasonPeers, FirstRow: math.MaxInt64, Limit: 1, Peers: n.Sites - 1}
+	blame, further := make([]float64, len(d.columns)), false
+	for j := range d.states {
+		c, f := &d.states[j], &d.Fits[j]
+		if !f.Out || c.told || math.IsNaN(c.residual) {
+			continue
+		}
+		score := max(math.Abs(c.residual)/peers.Band, math.Abs(f.Severity(&n.Levels[j])), 1)
+		blame[j], finding.Score = min(score, 1e6), monitor.Rounded(min(max(finding.Score, score), 1e6), 6)
+		finding.FirstRow = min(finding.FirstRow, c.onset)
+		further = further || !d.explainedByTold(j)
+	}
+	for j, b := range blame {
+		d.states[j].told = d.states[j].told || b > 0
+	}
+	if !further {
+		return nil
+	}
+	finding.Columns = monitor.Blamed(d.columns, blame)
+	for k := range finding.Columns {
+		named := &finding.Columns[k]
+		c := d.states[slices.Index(d.columns, named.Column)]
+		named.Observed, named.Expected = new(monitor.Rounded(c.observed, 8)), new(monitor.Beside(c.expected, c.observed))
+		named.Direction, named.Sigma = codec.DirectionHigh, monitor.Rounded(min(math.Abs(c.residual), 1000), 3)
+		if c.residual < 0 {
+			named.Direction = codec.DirectionLow
+		}
+	}
+	return []monitor.Finding{finding}
+}
+
+// explainedByTold reports whether a column went wrong together with one that is in alarm
+// already. It is then part of the same fault, and no news.
+func (d *Detector) explainedByTold(j int) bool {
+	return slices.ContainsFunc(d.states, func(c column) bool {
+		return c.told && math.Abs(c.residual-d.states[j].residual) < kSame*math.Abs(c.residual)
+	})
+}
+
+var kSame = peers.K("SAME", 0.2)
+
+// Band implements [monitor.Reviewer].
+func (d *Detector) Band(n *peers.Interval, j int) (expected, band float64) {
+	if n == nil || len(d.Fits) == 0 {
+		return math.NaN(), math.NaN()
+	}
+	expected, scale := d.Fits[j].Expect(&n.Levels[j])
+	return expected, peers.Band * scale
+}
+
+// InAlarm reports whether a column is out of line, and that has been told.
+func (d *Detector) InAlarm() bool {
+	return slices.ContainsFunc(d.states, func(c column) bool { return c.told })
+}
+
+// Accept learns the columns that are in alarm again.
+func (d *Detector) Accept() {
+	for j := range d.states {
+		if d.states[j].told {
+			d.Fits[j].Relearn()
+			d.states[j].told = false
+		}
+	}
+	d.held = nil
+}
+
+// Reorder keeps what is known of the columns that stay.
+func (d *Detector) Reorder(columns []string, index []int) (relearns bool) {
+	if len(d.Fits) > 0 {
+		d.Fits, d.states = names.Pick(d.Fits, index, peers.Fit{}), names.Pick(d.states, index, column{residual: math.NaN()})
+	}
+	if d.held != nil {
+		d.held.blame = names.Pick(d.held.blame, index, 0)
+	}
+	d.columns = columns
+	return false
+}
+
+// Bytes estimates the memory that the detector holds.
+func (d *Detector) Bytes() int64 { return 128 + 184*int64(len(d.Fits)) }
+
+// Fields codes all that the detector needs to carry on.
+func (d *Detector) Fields(c *pack.Coder) {
+	p := len(d.columns)
+	pack.List(c, &d.Fits, p, func(f *peers.Fit) { f.Fields(c) })
+	pack.List(c, &d.states, p, func(s *column) {
+		c.Floats(&s.observed, &s.expected, &s.residual)
+		c.Ints(&s.onset)
+		c.Bools(&s.shared, &s.told)
+	})
+	c.Signed(&d.start)
+	c.Ints(&d.sites, &d.length)
+	c.Bools(&d.seen)
+	c.Floats(&d.doubt)
+	c.Require(len(d.Fits) == len(d.states) && (len(d.Fits) == 0 || len(d.Fits) == p), "it does not fit its columns")
+	if pack.Optional(c, &d.held, func() *heldFinding { return &heldFinding{blame: make([]float64, p)} }) {
+		c.Require(len(d.Fits) == p, "it holds a finding, and has no peers")
+		d.held.fields(c)
+	}
+}

@@ -1,0 +1,115 @@
+package peer
+
+import (
+	"math"
+	"slices"
+
+	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/pack"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
+)
+
+// A deviation that the peers share is told once it has been over its limit in sharedIntervals,
+// or at once at grossShared times that limit.
+var sharedIntervals, grossShared = int64(peers.K("SH", 12)), peers.K("GROSS", 4)
+
+// A heldFinding is a deviation from the site's own past that has not been told, because the
+// peers show it too or have told of it already.
+type heldFinding struct {
+	monitor.Finding
+	blame     []float64 // by column
+	over      int64     // intervals in which the score has been over its limit
+	start     int64     // of the latest of those
+	afterTold bool      // an earlier deviation has been told, and still lasts
+}
+
+func (h *heldFinding) fields(c *pack.Coder) {
+	h.Reason = codec.ReasonDeviation
+	c.Ints(&h.FirstRow, &h.over)
+	c.Signed(&h.start)
+	c.Floats(&h.Score, &h.Limit, &h.T2, &h.SPE, &h.T2Limit, &h.SPELimit)
+	c.Fixed(h.blame)
+	c.Bools(&h.afterTold)
+}
+
+// Review implements [monitor.Reviewer].
+func (d *Detector) Review(r *monitor.Row, found []monitor.Finding, was, lasts bool) []monitor.Finding {
+	if i := slices.IndexFunc(found, isDeviation); i >= 0 && r.Interval != nil {
+		h := &heldFinding{Finding: found[i], blame: make([]float64, len(d.columns)), afterTold: was && !d.Excuses()}
+		for _, c := range h.Columns {
+			h.blame[slices.Index(d.columns, c.Column)] = c.Share
+		}
+		if d.held != nil {
+			h.over = d.held.over
+		}
+		d.held, found = h, slices.Delete(found, i, i+1)
+	} else if i >= 0 || !lasts {
+		d.held = nil
+	}
+	if d.held == nil {
+		return found
+	}
+	if finding, due := d.reconsider(r); due {
+		d.held, found = nil, append(found, finding)
+	}
+	return found
+}
+
+func isDeviation(f monitor.Finding) bool { return f.Reason == codec.ReasonDeviation }
+
+// Excuses implements [monitor.Reviewer].
+func (d *Detector) Excuses() bool { return d.held != nil && !d.held.afterTold }
+
+// reconsider returns the held finding if it is to be told now, blaming only the columns that
+// the peers do not clear.
+func (d *Detector) reconsider(r *monitor.Row) (_ monitor.Finding, due bool) {
+	h := d.held
+	score, limit := r.Scorer.Score()
+	if !(score > limit) {
+		return h.Finding, false
+	}
+	own, most := slices.Clone(h.blame), slices.Max(h.blame)
+	for j, c := range d.states {
+		if r.Interval == nil || own[j] == 0 {
+			continue
+		}
+		if d.Fits[j].Out && c.told && own[j] >= most*kTold {
+			return h.Finding, false
+		}
+		if d.agrees(r, j) {
+			own[j] = 0
+		}
+	}
+	finding := h.Finding
+	finding.Score = monitor.Rounded(score, 6)
+	if slices.Max(own) >= most*kOwn {
+		finding.Columns = h.Columns
+		if !slices.Equal(own, h.blame) || h.Columns == nil {
+			finding.Columns = monitor.Blamed(d.columns, own)
+		}
+		return finding, true
+	}
+	if d.InAlarm() || slices.ContainsFunc(d.states, func(c column) bool { return math.Abs(c.residual) > peers.Band }) {
+		return finding, false // the site differs from its peers elsewhere, which is the likelier cause
+	}
+	if h.over == 0 || h.start != d.start {
+		h.over, h.start = h.over+1, d.start
+	}
+	finding.Columns, finding.Shared = monitor.Blamed(d.columns, h.blame), true
+	return finding, h.over >= sharedIntervals || score >= grossShared*limit
+}
+
+var kTold, kOwn, kAgree = peers.K("TOLD", 0.25), peers.K("OWN", 0.5), peers.K("AGREE", 0.5)
+
+// agrees reports whether the peers account for a column of the row: it is near their value, or
+// much nearer to that than to what the site's other columns imply.
+func (d *Detector) agrees(r *monitor.Row, j int) bool {
+	c := d.states[j]
+	if math.IsNaN(c.residual) {
+		return false
+	}
+	gap := math.Abs(r.Cells[j] - c.expected)
+	_, scale := d.Fits[j].Expect(&r.Interval.Levels[j])
+	return gap < suspect*scale || gap < kAgree*math.Abs(r.Cells[j]-r.Scorer.Expect(r.Cells, []int{j})[0]) && gap < peers.Band*scale
+}

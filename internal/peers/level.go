@@ -1,0 +1,116 @@
+package peers
+
+import "math"
+
+// LeastSites is how many it takes for a median to tell which of them is wrong.
+const LeastSites = 3
+
+// A Level is what a group did in one column and one interval.
+type Level struct {
+	// Median is that of the sites' values, once each one's offset and gain are taken out. It is
+	// NaN if too few had a value. Spread is their median distance from it.
+	Median, Spread float64
+	// These are means over the sites: of their usual residual and drift, of the standard deviation
+	// of Median over time, and of what their offsets and gains amount to now.
+	Usual, Drift, Swing, Apart float64
+	// Shared says that most sites follow the level, so that one which does not stands out.
+	Shared bool
+}
+
+// A reading is one site's mean of a column, and its fit.
+type reading struct {
+	x   float64
+	fit *Fit
+}
+
+// levelOf returns the level of some readings. It overwrites work, which has room for them all.
+//
+// A site that is unrelated or out of line has no say while enough others do. So the level stays
+// with the healthy sites, however many fail one after another.
+func levelOf(readings []reading, work []float64) Level {
+	var l Level
+	var learned, following float64
+	votes := work[:0]
+	for _, r := range readings {
+		f := r.fit
+		if f.Standing != New {
+			learned++
+		}
+		if f.Standing == Following {
+			following++
+			u := f.calibrated(r.x)
+			l.Usual, l.Drift, l.Swing = l.Usual+f.usual, l.Drift+f.usualDrift, l.Swing+f.levelVariance
+			l.Apart += math.Abs(r.x - u)
+			if !f.Out {
+				votes = append(votes, u)
+			}
+		}
+	}
+	if following > 0 {
+		l.Usual, l.Drift, l.Swing, l.Apart = l.Usual/following, l.Drift/following, math.Sqrt(l.Swing/following), l.Apart/following
+	}
+	l.Shared = following >= LeastSites && 2*following > learned
+	if len(readings) < LeastSites {
+		return Level{Median: math.NaN()}
+	}
+	if !l.Shared || len(votes) < LeastSites {
+		votes = work[:0]
+		for _, r := range readings {
+			if !l.Shared {
+				votes = append(votes, r.x)
+			} else if r.fit.Standing == Following {
+				votes = append(votes, r.fit.calibrated(r.x))
+			}
+		}
+	}
+	l.Median = median(votes)
+	for i, u := range votes {
+		votes[i] = math.Abs(u - l.Median)
+	}
+	l.Spread = quantile(votes, int(kQ*float64(len(votes))))
+	return l
+}
+
+var kQ = K("Q", 0.5)
+
+// median reorders some numbers, in linear time.
+func median(x []float64) float64 {
+	half := len(x) / 2
+	upper := quantile(x, half)
+	if len(x)%2 == 1 {
+		return upper
+	}
+	lower := x[0]
+	for _, v := range x[1:half] {
+		if v > lower {
+			lower = v
+		}
+	}
+	return lower/2 + upper/2
+}
+
+// quantile puts the number of rank k in its place, with none larger before it, and returns it.
+func quantile(x []float64, k int) float64 {
+	for low, high := 0, len(x)-1; low < high; {
+		pivot, i, j := x[k], low, high
+		for i <= j {
+			for x[i] < pivot {
+				i++
+			}
+			for x[j] > pivot {
+				j--
+			}
+			if i <= j {
+				x[i], x[j] = x[j], x[i]
+				i, j = i+1, j-1
+			}
+		}
+		if j < k {
+			low = i
+		}
+		if k < i {
+			high = j
+		}
+	}
+	return x[k]
+}
