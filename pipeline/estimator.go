@@ -39,6 +39,9 @@ type EstimatorOptions struct {
 	// ShareValues lets the observed and expected values in alerts and evidence go from a leaf
 	// node to its hub. They are cells of raw rows, so by default they stay.
 	ShareValues bool
+	// ShareMeans lets sites behind a leaf node be compared with their peers. The means of their
+	// columns then go to the hub, for each interval that has at least this many rows. With 0 none do.
+	ShareMeans int
 }
 
 // An Estimator turns the shards of many sites into reports and alerts.
@@ -62,6 +65,9 @@ func (e *Estimator) Run(ctx context.Context) error {
 	if e.opts.Memory < 0 {
 		return errors.New("the memory budget is negative")
 	}
+	if e.opts.ShareMeans < 0 {
+		return errors.New("the least number of rows in a shared mean is negative")
+	}
 	s := service{client: e.client, role: "estimator", alone: e.opts.Alone, status: &e.status, assign: member.Divide, term: e.term}
 	for _, site := range e.opts.Sites {
 		token, err := names.Token(site)
@@ -78,7 +84,7 @@ func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, a member.Ass
 	c := e.client
 	t, err := estimate.Begin(ctx, estimate.Config{
 		Store: c.store, Clock: clock.System{}, Assignment: a, Interval: e.opts.Interval, Memory: e.opts.Memory,
-		AtLeaf: c.conn.AtLeaf(), ShareValues: e.opts.ShareValues,
+		AtLeaf: c.conn.AtLeaf(), ShareValues: e.opts.ShareValues, ShareMeans: e.opts.ShareMeans,
 		Parallel: parallelSites, Metrics: e.metrics, Parked: func(reason error) { e.status.set(fmt.Errorf("%w: restore a backup, or forget the site", reason)) },
 	})
 	if errors.Is(err, estimate.ErrNoSettings) {

@@ -42,6 +42,14 @@ func (c *Client) follow(ctx context.Context, sel store.Selection) *feed {
 func (c *Client) drive(ctx context.Context, stop <-chan struct{}, t term.Term, changes *feed) (err error) {
 	input := c.follow(ctx, t.Input())
 	defer input.close()
+	seals := new(feed) // it never delivers
+	follower, follows := t.(term.SealFollower)
+	if follows {
+		if selection, wanted := follower.Seals(); wanted {
+			seals = c.follow(ctx, selection)
+			defer seals.close()
+		}
+	}
 	tick, alarm := time.NewTicker(t.Period()), time.NewTimer(0)
 	defer tick.Stop()
 	alarm.Stop()
@@ -71,6 +79,11 @@ func (c *Client) drive(ctx context.Context, stop <-chan struct{}, t term.Term, c
 				return changes.err
 			}
 			err = t.SettingChanged(ctx, m)
+		case m, ok := <-seals.messages:
+			if !ok {
+				return seals.err
+			}
+			err = follower.TakeSeal(ctx, m)
 		case <-tick.C:
 			err = t.Tick(ctx)
 		case <-alarm.C:

@@ -16,12 +16,12 @@ import (
 var (
 	// LearnIntervals is how long a site is learned before its own offset and gain are used.
 	// Learning forgets over memory.
-	LearnIntervals, memory = K("W", 96), K("MEM", 5000)
+	LearnIntervals, memory = K("W", 48), K("MEM", 5000)
 	// A gross fault is beyond Band for fastIntervals.
-	Band, fastIntervals = K("FAST", 6), K("FN", 3)
+	Band, fastIntervals = K("FAST", 8), K("FN", 3)
 	// A small one takes the mean of the residuals over slowIntervals beyond slowLimit times its
 	// usual size, and leastDrift at least.
-	slowIntervals, slowLimit, leastDrift = K("SN", 40), K("SLOW", 5), K("LD", 0.25)
+	slowIntervals, slowLimit, leastDrift = K("SN", 48), K("SLOW", 6), K("LD", 0.25)
 	// Residuals are cut to clip before they are averaged or learned.
 	clip = K("CLIP", 4)
 	// A fault ends after calmIntervals within half the band.
@@ -30,28 +30,32 @@ var (
 	leastScale = K("FLOOR", 0.03)
 	// mostUsual caps a site's usual residual, as a multiple of its peers'.
 	mostUsual                          = K("CAP", 3)
-	kYoung, kOpp, kOutLearn, kSp, kRel = K("YOUNG", 96), K("OPP", 12), K("OL", 0), K("SP", 1), K("REL", 0.5)
+	kYoung, kOpp, kOutLearn, kSp, kRel = K("YOUNG", 96), K("OPP", 2), K("EX", 0.05), K("SP", 0.5), K("REL", 0.5)
 )
 
 // A Fit is what is known of one column of one site against its group's level: the regression of
 // the one on the other, the usual size of what that leaves, and whether it is out of line now.
 // The site and the exchange both advance it, and from the same intervals they get the same bits.
 type Fit struct {
-	count                               float64 // of the intervals learned
-	mean, levelMean                     float64
-	variance, levelVariance, covariance float64
-	usual                               float64 // the mean size of a residual, in the level's units
-	roughness                           float64 // the mean square of the change from one residual to the next
-	drift, usualDrift                   float64 // the recent mean of the residuals, in scales, and its mean size
-	last, lastResidual                  float64
-	run                                 float64 // intervals beyond the band, or while out of line within half of it
-	faultLevel                          float64 // the group's level when the fault last showed
-	Out                                 bool    // out of line: it has no say in the level, and is not learned
-	trusted                             bool    // an operator has vouched for it, so it is never judged as a new one
+	Standing Standing
+	// Out says that the column is out of line. It then has no say in the level, and is not learned.
+	Out bool
+	// Pinned stops a lasting shift from being accepted.
+	Pinned bool
+	// trusted says that an operator has vouched for it, so it is never judged as a new one.
+	trusted bool
 
-	// These follow from the rest; see [Fit.derive].
-	offset, gain float64
-	Standing     Standing
+	offset, gain      float64 // of own, if the column follows
+	usual             float64 // the mean size of a residual, in the level's units
+	drift, usualDrift float64 // the recent mean of the residuals, in scales, and its mean size
+	run               float64 // intervals beyond the band, or while out of line well within it
+	fault             float64 // the group's level when the fault last showed
+	last              float64 // the column's latest value
+
+	// Until the column follows, own learns every interval, and alike those in which it was near
+	// its peers. So a site that often fails in its first days is learned as it is when it works.
+	// While it follows and is out of line, alike learns the fault.
+	own, alike regression
 }
 
 // A Standing is how a column relates to its group's level.
@@ -64,31 +68,6 @@ const (
 	Unrelated                 // it does not, and is not judged
 )
 
-// derive sets the standing, the offset and the gain.
-//
-// To follow the level, a column must owe it half of its variance. Two series that wander slowly
-// often do by chance, so the regression must also be significant for the number of independent
-// residuals, which their roughness gives.
-func (f *Fit) derive() {
-	const leastSignificance = 30
-	f.offset, f.gain, f.Standing = 0, 1, New
-	if f.count < LearnIntervals {
-		return
-	}
-	f.Standing = Unrelated
-	if f.covariance <= 0 || f.levelVariance <= 0 {
-		return
-	}
-	gain := f.covariance / f.levelVariance
-	explained := gain * f.covariance
-	left := f.variance - explained
-	if explained >= left && min(f.count, memory)*min(f.roughness*gain*gain/4, left)*explained >= leastSignificance*left*left || left < explained/K1 {
-		f.offset, f.gain, f.Standing = f.mean-gain*f.levelMean, gain, Following
-	}
-}
-
-var K1 = K("TIGHT", 200)
-
 // calibrated returns a value of the column in the level's units.
 func (f *Fit) calibrated(x float64) float64 {
 	if f.Standing != Following {
@@ -99,7 +78,7 @@ func (f *Fit) calibrated(x float64) float64 {
 
 // Judged reports whether the column is judged against a level.
 func (f *Fit) Judged(l *Level) bool {
-	return l.Shared && (f.Standing == Following || f.Standing == New && !f.trusted)
+	return l.Shared && (f.Standing == Following || f.Standing == New && !f.trusted && l.Age >= f.own.count+LearnIntervals/2)
 }
 
 // Expect returns what the column should be at a level, and the scale of its error.
@@ -112,8 +91,9 @@ func (f *Fit) Expect(l *Level) (expected, scale float64) {
 	if f.Standing != Following {
 		return l.Median, math.Sqrt(l.Spread*l.Spread+l.Usual*l.Usual+l.Apart*l.Apart+floor*floor) + tiny
 	}
-	young := 1 + kYoung/f.count
-	return f.offset + f.gain*l.Median, f.gain*math.Sqrt(kSp*l.Spread*l.Spread+(own*own+floor*floor)*young) + tiny
+	far := kOutLearn * (l.Median - f.own.levelMean)
+	young := 1 + kYoung/f.own.count
+	return f.offset + f.gain*l.Median, f.gain*math.Sqrt(l.Spread*l.Spread+(own*own+floor*floor+far*far)*young) + tiny
 }
 
 // tiny keeps a scale from being zero, and the square of a residual in it finite.
@@ -132,23 +112,30 @@ func (f *Fit) Step(x float64, l *Level) float64 {
 		return math.NaN()
 	}
 	expected, scale := f.Expect(l)
-	z, idle := (x-expected)/scale, x == f.last
-	f.last = x
-	if !f.Judged(l) {
-		f.Out, f.run = false, 0
-		f.learn(x, l, (x-expected)/max(f.gain, tiny)*0+f.calibrated(x)-l.Median)
-		return math.NaN()
-	}
+	z, judged := (x-expected)/scale, f.Judged(l)
 	// A machine at rest, as at night, agrees with its peers whether it is broken or not.
-	if !idle || math.Abs(z) > 1 {
+	atRest := x == f.last && (x == l.Median || l.Resting && math.Abs(z) < 1)
+	f.last = x
+	if !judged && f.Standing != Following {
+		f.Out, f.run = false, 0
+	}
+	if judged && !atRest {
 		f.test(z, l)
 	}
 	switch {
-	case f.Standing == New:
-		f.learn(x, l, x-l.Median)
+	case atRest:
+	case f.Standing != Following:
+		f.learnAll(x, l)
+	case !judged:
+		f.learn(x, (x-expected)/f.gain, l)
 	case !f.Out:
 		excess := max(-clip, min(z, clip)) * scale
-		f.learn(expected+excess, l, excess/f.gain)
+		f.learn(expected+excess, excess/f.gain, l)
+	default:
+		f.learnFault(x, l)
+	}
+	if !judged {
+		return math.NaN()
 	}
 	return z
 }
@@ -158,69 +145,102 @@ func (f *Fit) test(z float64, l *Level) {
 	if f.Standing == Following {
 		f.drift += (max(-clip, min(z, clip)) - f.drift) / slowIntervals
 	}
-	size, slow := math.Abs(z), math.Abs(f.Severity(l))
 	if !f.Out {
 		f.run++
-		if size <= Band {
+		if math.Abs(z) <= Band {
 			f.run = 0
 		}
-		if f.run >= fastIntervals || slow > 1 {
-			f.Out, f.run, f.faultLevel = true, 0, l.Median
+		if f.run >= fastIntervals {
+			f.Out, f.run, f.fault = true, 0, math.Copysign(clip, z)
+		} else if math.Abs(f.Severity(l)) > 1 {
+			f.Out, f.run, f.fault = true, 0, f.drift
 		}
 		return
 	}
-	switch {
-	case size > Band*kRel:
-		f.run, f.faultLevel = 0, l.Median
-	case f.faultLevel > f.levelMean && l.Median < f.levelMean:
-		f.run += 1 / kOpp // a wrong gain hardly shows at a low level
-	default:
-		f.run++
+	// The evidence that the fault is over is summed as in a CUSUM test against half of its size.
+	over := K2*math.Abs(f.fault) - math.Copysign(1, f.fault)*max(-clip, min(z, clip))
+	if math.Abs(z) > Band {
+		over = -clip
 	}
-	if f.run >= calmIntervals && slow < K2 {
-		f.Out, f.run = false, 0
+	if over > 0 && l.Median < f.own.levelMean-kSp*l.Swing {
+		over /= kOpp // a wrong gain hardly shows at a low level
+	}
+	f.run = max(f.run+over, 0)
+	if f.run >= calmIntervals {
+		f.Out, f.run, f.drift, f.alike = false, 0, 0, regression{}
 	}
 }
 
-var K2 = K("END", 0.7)
+var K2 = K("END", 0.5)
 
-// learn adds an interval to the regression.
-func (f *Fit) learn(x float64, l *Level, residual float64) {
-	f.count++
-	rate := 1 / min(f.count, memory)
-	dx, dl, change := x-f.mean, l.Median-f.levelMean, residual-f.lastResidual
-	f.mean += rate * dx
-	f.levelMean += rate * dl
-	f.variance = (1 - rate) * (f.variance + rate*dx*dx)
-	f.levelVariance = (1 - rate) * (f.levelVariance + rate*dl*dl)
-	f.covariance = (1 - rate) * (f.covariance + rate*dx*dl)
+// learnFault adds an interval of a column that is out of line. A shift that lasts, as after a
+// sensor is replaced, is accepted in the end. A column that moves less than it should never is.
+func (f *Fit) learnFault(x float64, l *Level) {
+	const leastMovement = 0.85
+	f.alike.add(x, l.Median)
+	if f.alike.count >= acceptIntervals && !f.Pinned && f.alike.variance >= leastMovement*f.gain*f.gain*f.alike.levelVariance {
+		*f = Fit{Standing: Unrelated, own: f.alike, last: x, trusted: f.trusted}
+	}
+}
+
+var acceptIntervals = K("ACC", 1000)
+
+// learn adds an interval of a column that follows the level.
+func (f *Fit) learn(x, residual float64, l *Level) {
+	rate := f.own.add(x, l.Median)
 	f.usual += rate * (math.Abs(residual) - f.usual)
 	f.usualDrift += rate * (math.Abs(f.drift) - f.usualDrift)
-	if f.count > 1 {
-		f.roughness += rate * (change*change - f.roughness)
+	if f.own.explained() < leastExplained {
+		*f = Fit{Standing: Unrelated, own: f.own, last: f.last, trusted: f.trusted}
 	}
-	f.lastResidual = residual
-	// A column that lies flat while the level moves is dead, not unrelated. It stays new, and
-	// is learned once it moves.
-	if f.count == LearnIntervals && !f.trusted && f.variance < f.levelVariance/400 && (l.Shared || f.variance == 0) {
-		*f = Fit{Out: f.Out, run: f.run, last: f.last, faultLevel: f.faultLevel}
+	f.calibrate()
+}
+
+var leastExplained, kAlike = K("LE", 0.4), K("AL", 4)
+
+func (f *Fit) calibrate() {
+	f.gain = f.own.gain()
+	f.offset = f.own.mean - f.gain*f.own.levelMean
+}
+
+// learnAll adds an interval of a column that is not known to follow the level, and sees if it does.
+func (f *Fit) learnAll(x float64, l *Level) {
+	f.own.add(x, l.Median)
+	if math.Abs(x-l.Median) <= kAlike*(l.Spread+l.Apart)+leastScale*math.Sqrt(f.own.levelVariance) {
+		f.alike.add(x, l.Median)
 	}
-	before := f.Standing
-	f.derive()
-	if f.Standing == Following && before != Following {
-		left := math.Sqrt(max(f.variance-f.gain*f.covariance, 0)) / f.gain
-		f.usual, f.lastResidual = min(f.usual, left), f.calibrated(x)-l.Median
-		f.roughness = max(f.roughness, 0)
+	best := f.own
+	if 3*f.alike.count >= f.own.count && f.alike.explained() > max(0.9, f.own.explained()) {
+		best = f.alike
+	}
+	switch {
+	case f.own.count < LearnIntervals:
+	case best.follows() && best.variance >= best.levelVariance*flat || best.follows() && (f.trusted || !l.Shared):
+		*f = Fit{Standing: Following, own: best, usual: best.error() * math.Sqrt(2/math.Pi), last: x, trusted: f.trusted, Out: f.Out && best != f.own, fault: f.fault}
+		f.calibrate()
+	case f.Standing == New && !f.trusted && f.own.variance < f.own.levelVariance*flat:
+		// A column that lies flat while the level moves is dead, and is learned once it moves.
+		f.own, f.alike = regression{}, regression{}
+	default:
+		f.Standing = Unrelated
 	}
 }
+
+// flat is the variance of a dead column, as a part of the level's.
+const flat = 1.0 / 100
 
 // Relearn forgets the column, because an operator says that it is as it should be.
 func (f *Fit) Relearn() { *f = Fit{trusted: true} }
 
 // Fields codes all that the fit needs to carry on.
 func (f *Fit) Fields(c *pack.Coder) {
-	c.Floats(&f.count, &f.mean, &f.levelMean, &f.variance, &f.levelVariance, &f.covariance, &f.usual, &f.roughness,
-		&f.drift, &f.usualDrift, &f.last, &f.lastResidual, &f.run, &f.faultLevel)
-	c.Bools(&f.Out, &f.trusted)
-	f.derive()
+	standing := int64(f.Standing)
+	c.Ints(&standing)
+	c.Bools(&f.Out, &f.Pinned, &f.trusted)
+	c.Floats(&f.usual, &f.drift, &f.usualDrift, &f.run, &f.fault, &f.last)
+	f.own.fields(c)
+	f.alike.fields(c)
+	f.Standing = Standing(standing)
+	f.calibrate()
+	c.Require(standing <= int64(Unrelated) && (f.Standing != Following || f.gain > 0), "a fit has no standing")
 }

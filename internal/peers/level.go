@@ -11,10 +11,11 @@ type Level struct {
 	// NaN if too few had a value. Spread is their median distance from it.
 	Median, Spread float64
 	// These are means over the sites: of their usual residual and drift, of the standard deviation
-	// of Median over time, and of what their offsets and gains amount to now.
-	Usual, Drift, Swing, Apart float64
+	// of Median over time, of what their offsets and gains amount to now, and of the intervals learned.
+	Usual, Drift, Swing, Apart, Age float64
 	// Shared says that most sites follow the level, so that one which does not stands out.
-	Shared bool
+	// Resting says that most have the same value as in their last interval.
+	Shared, Resting bool
 }
 
 // A reading is one site's mean of a column, and its fit.
@@ -29,18 +30,21 @@ type reading struct {
 // with the healthy sites, however many fail one after another.
 func levelOf(readings []reading, work []float64) Level {
 	var l Level
-	var learned, following float64
+	var learned, following, resting float64
 	votes := work[:0]
 	for _, r := range readings {
 		f := r.fit
+		if r.x == f.last {
+			resting++
+		}
 		if f.Standing != New {
 			learned++
 		}
 		if f.Standing == Following {
 			following++
 			u := f.calibrated(r.x)
-			l.Usual, l.Drift, l.Swing = l.Usual+f.usual, l.Drift+f.usualDrift, l.Swing+f.levelVariance
-			l.Apart += math.Abs(r.x - u)
+			l.Usual, l.Drift, l.Swing = l.Usual+f.usual, l.Drift+f.usualDrift, l.Swing+f.own.levelVariance
+			l.Apart, l.Age = l.Apart+math.Abs(r.x-u), l.Age+f.own.count
 			if !f.Out {
 				votes = append(votes, u)
 			}
@@ -48,8 +52,10 @@ func levelOf(readings []reading, work []float64) Level {
 	}
 	if following > 0 {
 		l.Usual, l.Drift, l.Swing, l.Apart = l.Usual/following, l.Drift/following, math.Sqrt(l.Swing/following), l.Apart/following
+		l.Age /= following
 	}
 	l.Shared = following >= LeastSites && 2*following > learned
+	l.Resting = 2*resting > float64(len(readings))
 	if len(readings) < LeastSites {
 		return Level{Median: math.NaN()}
 	}
@@ -71,7 +77,7 @@ func levelOf(readings []reading, work []float64) Level {
 	return l
 }
 
-var kQ = K("Q", 0.5)
+var kQ = K("Q", 0.3)
 
 // median reorders some numbers, in linear time.
 func median(x []float64) float64 {

@@ -38,8 +38,10 @@ type Engine struct {
 	// own, and the caller must call [State.Release]. Behind says that newer seals are yet to be added.
 	Peers  *peers.History
 	Behind bool
-	// LeastRows is the fewest that a site's summary may stand for. With 0 it makes none.
+	// LeastRows is the fewest that a site's summary may stand for.
 	LeastRows int
+	// Apart says that the sites are behind a leaf node, and take no part in their groups.
+	Apart bool
 
 	known, running []*monitor.Kind
 	layoutKey      int64 // of the columns, once it is needed

@@ -83,7 +83,7 @@ func (w *waiting) step() float64 {
 func (s *State) Group() string { return s.group }
 
 func (s *State) comparable(at int64) bool {
-	return s.engine.Peers != nil && len(s.columns) <= peers.MostColumns && peers.Earliest < at && at < peers.Latest/10*9
+	return s.engine.Peers != nil && !s.engine.Apart && len(s.columns) <= peers.MostColumns && peers.Earliest < at && at < peers.Latest/10*9
 }
 
 // waits reports whether a row at some time is to wait for its interval.
@@ -118,7 +118,7 @@ func (s *State) Waiting() (oldest int64, patience time.Duration) {
 func (s *State) Release() (rows int, alerts []codec.Alert) {
 	w := &s.waiting
 	n := len(w.rows)
-	if s.engine.Peers != nil {
+	if s.engine.Peers != nil && !s.engine.Apart {
 		record := s.engine.Peers.Of(s.group)
 		if record == nil || s.engine.Behind {
 			return 0, nil
@@ -203,14 +203,11 @@ func (s *State) Member() *peers.Member {
 	m := &peers.Member{Layout: e.peersLayout(), Newest: s.clock.newest, Next: s.clock.newest, Pause: w.pause, Lost: w.lost}
 	length := peers.LengthFor(0)
 	if step := w.step(); step > 0 {
-		length = peers.LengthFor(step * float64(max(e.LeastRows, 1)))
+		length = peers.LengthFor(step * float64(e.LeastRows))
 		m.Length, m.Next = length, m.Newest+int64(min(step, row.Day*7)*float64(time.Second))
 	}
 	if record := s.record(); record != nil && record.Last.Length > 0 {
 		length = record.Last.Length
-	}
-	if e.LeastRows == 0 {
-		return m
 	}
 	m.Summaries, m.Means = make([]peers.Summary, 0, len(w.rows)), make([]float64, 0, min(len(w.cells), 64*p))
 	for from, to := 0, 0; from < len(w.rows); from = to {
@@ -250,6 +247,8 @@ func (s *State) comparison() codec.Comparison {
 		why = "it is turned off by --peers, --monitor or --no-alerts"
 	case s.engine.Peers == nil:
 		why = "the pipeline has no stream for sealed intervals; see the estimator's log"
+	case s.engine.Apart:
+		why = "it is behind a leaf node, whose estimator shares no means without --share-means"
 	case len(s.columns) > peers.MostColumns:
 		why = fmt.Sprintf("there are more than %d columns", peers.MostColumns)
 	case !s.comparable(s.clock.newest):

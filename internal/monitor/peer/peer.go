@@ -45,12 +45,13 @@ type column struct {
 	observed, expected float64
 	residual           float64 // in scales, or NaN if it was not judged
 	onset              int64   // the first row of its run of suspect intervals
+	toldAt             int64   // the row at which it went into alarm
 	shared             bool    // the group follows one level in it
 	told               bool    // it is in alarm
 }
 
 // Observe judges an interval at its first row.
-func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
+func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 	n := r.Interval
 	if n == nil || d.seen && n.Start == d.start {
 		return nil
@@ -67,7 +68,12 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 		}
 		c.observed, c.shared = r.Means[j], l.Shared
 		c.expected, _ = f.Expect(l)
+		before := f.Standing
+		f.Pinned = r.Frozen
 		c.residual = f.Step(c.observed, l)
+		if c.told && !f.Out && f.Standing != before {
+			found = append(found, monitor.Finding{Reason: codec.ReasonAccepted})
+		}
 		c.told = c.told && f.Out
 		untold = untold || f.Out && !c.told && math.Abs(c.residual) > 1
 		suspicious = suspicious || !c.told && math.Abs(c.residual) > suspect
@@ -76,9 +82,9 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 		d.hearOwnPast(r)
 	}
 	if !untold || d.doubt > mostDoubt {
-		return nil
+		return found
 	}
-	return d.raise(n)
+	return append(found, d.raise(n, r.Offset)...)
 }
 
 // hearOwnPast weighs the site's row against the same row with its peers' values, where the two differ.
@@ -95,8 +101,8 @@ func (d *Detector) hearOwnPast(r *monitor.Row) {
 	}
 }
 
-// raise tells of the columns that are out of line, and of any others that are about to be.
-func (d *Detector) raise(n *peers.Interval) []monitor.Finding {
+// raise tells of the columns that are out of line.
+func (d *Detector) raise(n *peers.Interval, row int64) []monitor.Finding {
 	finding := monitor.Finding{Reason: codec.ReasonPeers, FirstRow: math.MaxInt64, Limit: 1, Peers: n.Sites - 1}
 	blame, further := make([]float64, len(d.columns)), false
 	for j := range d.states {
@@ -110,7 +116,9 @@ func (d *Detector) raise(n *peers.Interval) []monitor.Finding {
 		further = further || !d.explainedByTold(j)
 	}
 	for j, b := range blame {
-		d.states[j].told = d.states[j].told || b > 0
+		if b > 0 {
+			d.states[j].told, d.states[j].toldAt = true, row
+		}
 	}
 	if !further {
 		return nil
@@ -131,12 +139,8 @@ func (d *Detector) raise(n *peers.Interval) []monitor.Finding {
 // explainedByTold reports whether a column went wrong together with one that is in alarm
 // already. It is then part of the same fault, and no news.
 func (d *Detector) explainedByTold(j int) bool {
-	return slices.ContainsFunc(d.states, func(c column) bool {
-		return c.told && math.Abs(c.residual-d.states[j].residual) < kSame*math.Abs(c.residual)
-	})
+	return slices.ContainsFunc(d.states, func(c column) bool { return c.told && c.toldAt >= d.states[j].onset })
 }
-
-var kSame = peers.K("SAME", 0.2)
 
 // Band implements [monitor.Reviewer].
 func (d *Detector) Band(n *peers.Interval, j int) (expected, band float64) {
@@ -176,7 +180,7 @@ func (d *Detector) Reorder(columns []string, index []int) (relearns bool) {
 }
 
 // Bytes estimates the memory that the detector holds.
-func (d *Detector) Bytes() int64 { return 128 + 184*int64(len(d.Fits)) }
+func (d *Detector) Bytes() int64 { return 128 + 264*int64(len(d.Fits)) }
 
 // Fields codes all that the detector needs to carry on.
 func (d *Detector) Fields(c *pack.Coder) {
@@ -184,7 +188,7 @@ func (d *Detector) Fields(c *pack.Coder) {
 	pack.List(c, &d.Fits, p, func(f *peers.Fit) { f.Fields(c) })
 	pack.List(c, &d.states, p, func(s *column) {
 		c.Floats(&s.observed, &s.expected, &s.residual)
-		c.Ints(&s.onset)
+		c.Ints(&s.onset, &s.toldAt)
 		c.Bools(&s.shared, &s.told)
 	})
 	c.Signed(&d.start)

@@ -1,5 +1,5 @@
 // Package aggregate makes the decisions of a leading aggregator: which reports are in
-// the fleet, and when to publish its model.
+// the fleet, when to publish its model, and when to seal its groups' intervals.
 package aggregate
 
 import (
@@ -35,8 +35,9 @@ type Config struct {
 // A Term is the time for which one aggregator leads. It implements [term.Term].
 type Term struct {
 	Config
-	merge *Merge
-	pace  *term.Pace
+	merge  *Merge
+	pace   *term.Pace
+	sealer sealer
 
 	pending      *record.PendingReports
 	ticksToDrain int
@@ -54,6 +55,7 @@ type Term struct {
 // come before the reports, so that no event is followed by one of older reports.
 func Begin(ctx context.Context, c Config) (*Term, error) {
 	t := &Term{Config: c, pace: term.NewPace(c.Interval)}
+	t.sealer = sealer{pace: term.NewPace(sealInterval), fences: map[string]uint64{}}
 	previous, err := t.loadLastEvent(ctx)
 	if err != nil {
 		return nil, err
@@ -124,12 +126,16 @@ func (t *Term) Period() time.Duration {
 	return time.Second
 }
 
-// Tick counts rejections, drops silent sites, and looks into reports that are pending and do not come.
+// Tick counts rejections, seals intervals that have waited long enough, drops silent sites,
+// and looks into reports that are pending and do not come.
 func (t *Term) Tick(ctx context.Context) error {
 	if err := t.checkLayout(ctx, 0); err != nil {
 		return err
 	}
 	if err := t.countRejections(ctx); err != nil {
+		return err
+	}
+	if err := t.seal(ctx); err != nil {
 		return err
 	}
 	if now := t.Clock.Now(); t.merge.expire(now) || t.pace.Waiting() {
@@ -153,11 +159,22 @@ func (t *Term) checkLayout(ctx context.Context, met uint64) error {
 	return nil
 }
 
-// WakeAt is the time to publish.
-func (t *Term) WakeAt() time.Time { return t.pace.WakeAt() }
+// WakeAt is the time to publish or to seal.
+func (t *Term) WakeAt() time.Time {
+	publish, seal := t.pace.WakeAt(), t.sealer.pace.WakeAt()
+	if publish.IsZero() || !seal.IsZero() && seal.Before(publish) {
+		return seal
+	}
+	return publish
+}
 
-// Wake publishes if that is due.
+// Wake does whichever is due.
 func (t *Term) Wake(ctx context.Context) error {
+	if t.sealer.pace.Due(t.Clock.Now()) {
+		if err := t.seal(ctx); err != nil {
+			return err
+		}
+	}
 	if t.pace.Due(t.Clock.Now()) {
 		return t.publish(ctx)
 	}
@@ -191,6 +208,7 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 			err = t.merge.Open(columns)
 		}
 	}
+	t.hear(m, report)
 	if err == nil {
 		if err = t.merge.Put(m.Token(), report, began); err != nil {
 			err = record.BadReport{Reason: err}

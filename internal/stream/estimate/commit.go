@@ -19,6 +19,7 @@ import (
 func (t *Term) retain(s *loadedSite) {
 	t.loaded[s.token] = s
 	t.expect(s.token, s.state.Deadline())
+	t.noteWait(s)
 	if t.due[s.token] = s.state.Due(); t.due[s.token].IsZero() {
 		delete(t.due, s.token)
 	}
@@ -180,7 +181,7 @@ func (t *Term) saveCheckpoint(ctx context.Context, s *loadedSite) error {
 	if d := s.state.Deadline(); d.Patience > 0 {
 		header[store.HeaderDeadline], header[store.HeaderPatience] = store.Number(uint64(d.At.UnixNano())), store.Number(uint64(d.Patience))
 	}
-	if !s.state.Due().IsZero() {
+	if _, patience := s.state.Waiting(); patience > 0 || !s.state.Due().IsZero() {
 		header[store.HeaderOpen] = []string{"true"}
 	}
 	s.checkpoint, err = t.Store.Replace(ctx, t.Store.Subjects.Checkpoint(s.token), header, payload, s.checkpoint)

@@ -39,6 +39,8 @@ type Config struct {
 	// AtLeaf says that a hub copies this broker's alerts and evidence, as do settings that were
 	// copied from one. The columns' values are then withheld, unless ShareValues.
 	AtLeaf, ShareValues bool
+	// ShareMeans is the fewest rows of a summary that may go from a leaf. With 0 none does.
+	ShareMeans int
 	// Parked is told why a site is no longer counted.
 	Parked func(reason error)
 }
@@ -46,21 +48,23 @@ type Config struct {
 // A Term serves one assignment under one set of settings. It implements [term.Term].
 type Term struct {
 	Config
-	settings    config.Settings
-	settingsSeq uint64
-	layout      names.Layout
-	key         string              // of all that shapes a report
-	engine      *site.Engine        // without columns until they are fixed
-	surveying   *site.Survey        // while they are being chosen from several messages
-	told        map[codec.Note]bool // what has been logged of fields
-	pace        *term.Pace
-	withholds   bool
+	settings          config.Settings
+	settingsSeq       uint64
+	layout            names.Layout
+	key               string              // of all that shapes a report
+	engine            *site.Engine        // without columns until they are fixed
+	surveying         *site.Survey        // while they are being chosen from several messages
+	told              map[codec.Note]bool // what has been logged of fields
+	pace              *term.Pace
+	atLeaf, withholds bool
 
 	offered         atomic.Pointer[store.Message] // head of the newest event, until it is decoded
 	model, baseline *pca.Model
 
 	shardStream store.Info // as the term began
-	newestShard uint64     // the highest sequence that it is known to have held
+	sealStream  store.Info
+	newestSeal  uint64 // as the term began
+	newestShard uint64 // the highest sequence that it is known to have held
 	progress    progress
 	freeing     chan error // gets the outcome of the purge under way, if there is one
 
@@ -72,6 +76,7 @@ type Term struct {
 	due        map[string]time.Time // when a site's oldest open interval has waited long enough
 	accepts    map[string]time.Time // when each open request to accept was stored
 	deadlines  map[string]monitor.Deadline
+	waits      map[string]wait
 
 	unswept   []string      // assigned sites with a checkpoint that this term has not checked
 	dirty     []*loadedSite // to be saved by the next commit
@@ -98,13 +103,15 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		Config: c, settings: settings, settingsSeq: stored.Seq,
 		pace: term.NewPace(c.Interval), evictions: rand.New(rand.NewPCG(1, 2)),
 		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[codec.Note]bool{},
-		accepts: map[string]time.Time{}, deadlines: map[string]monitor.Deadline{}, due: map[string]time.Time{},
+		accepts: map[string]time.Time{}, deadlines: map[string]monitor.Deadline{}, due: map[string]time.Time{}, waits: map[string]wait{},
 	}
-	if t.withholds = (c.AtLeaf || stored.Copied()) && !c.ShareValues; t.withholds {
+	t.atLeaf = c.AtLeaf || stored.Copied()
+	t.withholds = t.atLeaf && !c.ShareValues
+	if t.withholds {
 		c.Store.Log.Info().Msgf("the values in alerts and evidence stay at this site, in the stream eigenfleet_%s_%s, which the leaf node must "+
 			"deny to the hub as configs/leaf.conf does; --share-values sends them on", c.Store.Subjects.Pipeline, store.Withheld)
 	}
-	for _, step := range []func(context.Context) error{t.survey, t.surveyAccepts, t.surveyModels} {
+	for _, step := range []func(context.Context) error{t.survey, t.surveyAccepts, t.surveyModels, t.surveySeals} {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
@@ -176,14 +183,14 @@ func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 // Period is the time between two ticks.
 func (t *Term) Period() time.Duration { return time.Second }
 
-// Tick looks after the settings, a survey, parked sites, requests to accept, open intervals and silent sites.
+// Tick looks after the settings, a survey, parked sites, requests to accept, open intervals, waiting rows and silent sites.
 func (t *Term) Tick(ctx context.Context) error {
 	if len(t.freeing) > 0 {
 		if err := t.awaitFreeing(); err != nil {
 			return err
 		}
 	}
-	for _, step := range []func(context.Context) error{t.attendSettings, t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendSilence} {
+	for _, step := range []func(context.Context) error{t.attendSettings, t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendWaits, t.attendSilence} {
 		if err := step(ctx); err != nil {
 			return err
 		}

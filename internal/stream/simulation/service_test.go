@@ -133,7 +133,11 @@ func (s *service) serve(ctx context.Context, assignment member.Assignment) error
 		t.OfferModel(head)
 		return nil
 	}
-	return s.drive(ctx, assignment, t, input{st.Follow(ctx, changes), t.SettingChanged}, input{st.Follow(ctx, models), offer})
+	inputs := []input{{st.Follow(ctx, changes), t.SettingChanged}, {st.Follow(ctx, models), offer}}
+	if seals, wanted := t.Seals(); wanted {
+		inputs = append(inputs, input{st.Follow(ctx, seals), t.TakeSeal})
+	}
+	return s.drive(ctx, assignment, t, inputs...)
 }
 
 func (s *service) drive(ctx context.Context, assignment member.Assignment, t term.Term, inputs ...input) error {

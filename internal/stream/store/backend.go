@@ -63,6 +63,8 @@ const (
 	Settings    Stream = "settings"
 	State       Stream = "state"
 	Evidence    Stream = "evidence"
+	// Peers holds the groups' sealed intervals.
+	Peers Stream = "peers"
 	// Withheld holds the evidence that stays behind a leaf node.
 	Withheld Stream = "withheld"
 )

@@ -53,6 +53,9 @@ func (s Subjects) Report(token string) Place { return s.place(Reports, "report",
 // Rejection is where a site's refused messages are.
 func (s Subjects) Rejection(token string) Place { return s.place(Rejected, "rejected", token) }
 
+// Seal is where a group's sealed intervals are.
+func (s Subjects) Seal(token string) Place { return s.place(Peers, "peers", token) }
+
 // Setting is where something that an operator has decided is.
 func (s Subjects) Setting(name string) Place { return s.place(Settings, "settings", name) }
 

@@ -34,3 +34,10 @@ type Term interface {
 	// Finish stores what the term holds, when it is to end with nothing wrong.
 	Finish(ctx context.Context) error
 }
+
+// A SealFollower is a term that may also read the groups' sealed intervals.
+type SealFollower interface {
+	// Seals selects the messages for TakeSeal, or reports that the term wants none.
+	Seals() (_ store.Selection, wanted bool)
+	TakeSeal(ctx context.Context, m store.Message) error
+}

@@ -39,9 +39,9 @@ func (c *Conn) Ensure(ctx context.Context) error {
 	if err := setup.repeat(ctx, setup.ensureRelay); err != nil {
 		return err
 	}
-	for _, s := range c.evidenceStreams() {
+	for _, s := range c.optionalStreams() {
 		setup := &streamSetup{sizer: sizer, stream: s}
-		if err := setup.repeat(ctx, setup.ensureEvidence); err != nil {
+		if err := setup.repeat(ctx, setup.ensureOptional); err != nil {
 			return err
 		}
 	}

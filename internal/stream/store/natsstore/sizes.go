@@ -17,7 +17,7 @@ import (
 type sizes map[store.Stream]int64
 
 var (
-	defaultSizes = sizes{store.Shards: 1 << 30, store.Events: 256 << 20, store.Alerts: 64 << 20, store.Rejected: 256 << 20, store.Evidence: 256 << 20}
+	defaultSizes = sizes{store.Shards: 1 << 30, store.Events: 256 << 20, store.Alerts: 64 << 20, store.Rejected: 256 << 20, store.Evidence: 256 << 20, store.Peers: 64 << 20}
 	// requiredSizes are for an account in which every stream must have a limit.
 	requiredSizes = sizes{store.Checkpoints: 1 << 30, store.Reports: 256 << 20, store.Settings: 64 << 20, store.State: 8 << 20, relay: 8 << 20}
 )
@@ -75,7 +75,7 @@ func (s *sizer) size(ctx context.Context, stream store.Stream, replicas int) (in
 		var cut bool
 		if s.sizes, cut = q.fit(s.opts.Backlog, s.leastBacklog()); cut {
 			entry := s.opts.Logger.Info()
-			for _, stream := range append(s.evidenceStreams(), allStreams...) {
+			for _, stream := range append(s.optionalStreams(), allStreams...) {
 				if size, limited := s.sizes[stream]; limited {
 					entry = entry.Int64(string(stream), size)
 				}
@@ -112,7 +112,7 @@ func (c *Conn) quota(ctx context.Context, replicas int) (quota, error) {
 	// What this pipeline has reserved already is not taken from it, so that clients that
 	// create its streams at the same time arrive at the same sizes.
 	others := int64(tier.ReservedStore)
-	for _, s := range slices.Concat(allStreams, c.evidenceStreams(), []store.Stream{relay}) {
+	for _, s := range slices.Concat(allStreams, c.optionalStreams(), []store.Stream{relay}) {
 		handle, err := c.js.Stream(ctx, c.streamName(s))
 		if err == nil {
 			others -= max(handle.CachedInfo().Config.MaxBytes, 0)

@@ -16,7 +16,7 @@ const (
 	metadataIdentity = "eigenfleet.id"
 )
 
-// allStreams lacks the relay and those of evidence, which a pipeline can do without.
+// allStreams lacks the relay and the optional streams, which a pipeline can do without.
 var allStreams = []store.Stream{
 	store.Shards, store.Checkpoints, store.Reports, store.Events, store.Alerts, store.Rejected, store.Settings, store.State,
 }
@@ -24,7 +24,7 @@ var allStreams = []store.Stream{
 // isHistory reports whether a stream drops its oldest messages when it is full. The others
 // refuse new ones.
 func isHistory(s store.Stream) bool {
-	return s == store.Events || s == store.Alerts || s == store.Rejected || s == relay || s == store.Evidence || s == store.Withheld
+	return s == store.Events || s == store.Alerts || s == store.Rejected || s == relay || s == store.Evidence || s == store.Withheld || s == store.Peers
 }
 
 func (c *Conn) streamName(s store.Stream) string {
@@ -71,6 +71,9 @@ func (c *Conn) streamConfig(s store.Stream) jetstream.StreamConfig {
 	case store.Evidence, store.Withheld:
 		cfg.Subjects = []string{subjects.Evidence(s, "*", "*")}
 		cfg.MaxMsgs, cfg.MaxMsgsPerSubject, cfg.MaxAge = 100_000, 1, evidenceAge
+	case store.Peers:
+		cfg.Subjects = []string{subjects.Seal("*").Subject, subjects.Of("peers-part", ">")}
+		cfg.MaxMsgs = 100_000
 	case store.Rejected:
 		cfg.Subjects = []string{subjects.Of("rejected", "*"), subjects.Of("rejected-part", ">")}
 		cfg.MaxMsgs = 100_000
@@ -84,7 +87,7 @@ func (c *Conn) sources(s store.Stream) []*jetstream.StreamSource {
 	switch {
 	case s == store.Reports || s == store.Alerts || s == store.Evidence:
 		domains = c.opts.LeafDomains
-	case (s == store.Settings || s == store.Events) && c.opts.HubDomain != "":
+	case (s == store.Settings || s == store.Events || s == store.Peers) && c.opts.HubDomain != "":
 		domains = []string{c.opts.HubDomain}
 	}
 	var sources []*jetstream.StreamSource

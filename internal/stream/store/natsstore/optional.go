@@ -16,16 +16,16 @@ const evidenceAge = 30 * 24 * time.Hour
 // AtLeaf reports whether the connection is to a leaf node whose streams a hub copies.
 func (c *Conn) AtLeaf() bool { return c.opts.HubDomain != "" }
 
-func (c *Conn) evidenceStreams() []store.Stream {
+func (c *Conn) optionalStreams() []store.Stream {
 	if c.AtLeaf() {
-		return []store.Stream{store.Evidence, store.Withheld}
+		return []store.Stream{store.Evidence, store.Withheld, store.Peers}
 	}
-	return []store.Stream{store.Evidence}
+	return []store.Stream{store.Evidence, store.Peers}
 }
 
-// ensureEvidence goes without a stream for which a broker has no room or no permission, as one
+// ensureOptional goes without a stream for which a broker has no room or no permission, as one
 // that was set up for an earlier release may not.
-func (s *streamSetup) ensureEvidence(ctx context.Context) error {
+func (s *streamSetup) ensureOptional(ctx context.Context) error {
 	want := s.streamConfig(s.stream)
 	for _, request := range []string{"INFO", "CREATE", "UPDATE"} {
 		if s.link.refuses(jetstream.DefaultAPIPrefix + "STREAM." + request + "." + want.Name) {
@@ -47,7 +47,11 @@ func (s *streamSetup) ensureEvidence(ctx context.Context) error {
 
 func (s *streamSetup) goWithout(reason error) error {
 	s.setLacking(s.stream, true)
-	s.opts.Logger.Warn().Err(reason).Msg("without the stream " + s.streamName(s.stream) + ", alarms are raised but their evidence is not kept")
+	loss := "alarms are raised but their evidence is not kept"
+	if s.stream == store.Peers {
+		loss = "sites are not compared with their peers"
+	}
+	s.opts.Logger.Warn().Err(reason).Msg("without the stream " + s.streamName(s.stream) + ", " + loss)
 	return nil
 }
 
