@@ -30,7 +30,7 @@ var (
 	leastScale = K("FLOOR", 0.03)
 	// mostUsual caps a site's usual residual, as a multiple of its peers'.
 	mostUsual                          = K("CAP", 3)
-	kYoung, kOpp, kOutLearn, kSp, kRel = K("YOUNG", 96), K("OPP", 2), K("EX", 0.05), K("SP", 0.5), K("REL", 0.5)
+	kYoung, kOpp, kOutLearn, kSp, kRel = K("YOUNG", 96), K("OPP", 6), K("EX", 0.05), K("SP", 0), K("REL", 0.5)
 )
 
 // A Fit is what is known of one column of one site against its group's level: the regression of
@@ -146,11 +146,11 @@ func (f *Fit) test(z float64, l *Level) {
 		f.drift += (max(-clip, min(z, clip)) - f.drift) / slowIntervals
 	}
 	if !f.Out {
-		f.run++
-		if math.Abs(z) <= Band {
+		if f.run*z < 0 {
 			f.run = 0
 		}
-		if f.run >= fastIntervals {
+		f.run = math.Copysign(max(math.Abs(f.run)+min(math.Abs(z), kTop)-kSlack, 0), z)
+		if math.Abs(f.run) >= kH {
 			f.Out, f.run, f.fault = true, 0, math.Copysign(clip, z)
 		} else if math.Abs(f.Severity(l)) > 1 {
 			f.Out, f.run, f.fault = true, 0, f.drift
@@ -171,6 +171,8 @@ func (f *Fit) test(z float64, l *Level) {
 	}
 }
 
+var kTop, kSlack, kH = K("TOP", 12), K("SLACK", 5), K("H", 18)
+
 var K2 = K("END", 0.5)
 
 // learnFault adds an interval of a column that is out of line. A shift that lasts, as after a
@@ -183,20 +185,20 @@ func (f *Fit) learnFault(x float64, l *Level) {
 	}
 }
 
-var acceptIntervals = K("ACC", 1000)
+var acceptIntervals = K("ACC", 800)
 
 // learn adds an interval of a column that follows the level.
 func (f *Fit) learn(x, residual float64, l *Level) {
 	rate := f.own.add(x, l.Median)
 	f.usual += rate * (math.Abs(residual) - f.usual)
 	f.usualDrift += rate * (math.Abs(f.drift) - f.usualDrift)
-	if f.own.explained() < leastExplained {
+	if !f.own.follows(l.Sites, true) {
 		*f = Fit{Standing: Unrelated, own: f.own, last: f.last, trusted: f.trusted}
 	}
 	f.calibrate()
 }
 
-var leastExplained, kAlike = K("LE", 0.4), K("AL", 4)
+var kAlike = K("AL", 4)
 
 func (f *Fit) calibrate() {
 	f.gain = f.own.gain()
@@ -215,7 +217,7 @@ func (f *Fit) learnAll(x float64, l *Level) {
 	}
 	switch {
 	case f.own.count < LearnIntervals:
-	case best.follows() && best.variance >= best.levelVariance*flat || best.follows() && (f.trusted || !l.Shared):
+	case best.follows(l.Sites, false) && (best.variance >= best.levelVariance*flat || f.trusted || !l.Shared):
 		*f = Fit{Standing: Following, own: best, usual: best.error() * math.Sqrt(2/math.Pi), last: x, trusted: f.trusted, Out: f.Out && best != f.own, fault: f.fault}
 		f.calibrate()
 	case f.Standing == New && !f.trusted && f.own.variance < f.own.levelVariance*flat:

@@ -9,7 +9,7 @@ const LeastSites = 3
 type Level struct {
 	// Median is that of the sites' values, once each one's offset and gain are taken out. It is
 	// NaN if too few had a value. Spread is their median distance from it.
-	Median, Spread float64
+	Median, Spread, Sites float64
 	// These are means over the sites: of their usual residual and drift, of the standard deviation
 	// of Median over time, of what their offsets and gains amount to now, and of the intervals learned.
 	Usual, Drift, Swing, Apart, Age float64
@@ -29,7 +29,7 @@ type reading struct {
 // A site that is unrelated or out of line has no say while enough others do. So the level stays
 // with the healthy sites, however many fail one after another.
 func levelOf(readings []reading, work []float64) Level {
-	var l Level
+	l := Level{Sites: float64(len(readings))}
 	var learned, following, resting float64
 	votes := work[:0]
 	for _, r := range readings {
@@ -73,7 +73,7 @@ func levelOf(readings []reading, work []float64) Level {
 	for i, u := range votes {
 		votes[i] = math.Abs(u - l.Median)
 	}
-	l.Spread = quantile(votes, int(kQ*float64(len(votes))))
+	l.Spread = quantile(votes, min(1+int(kQ*float64(len(votes)-2)), len(votes)-1))
 	return l
 }
 

@@ -54,12 +54,19 @@ func (r *regression) error() float64 { return math.Sqrt(max(1-r.explained(), 0)*
 // follows reports whether the column owes half of its variance to the level. Two series that
 // wander slowly often do by chance, so unless the tie is very close it must also be significant
 // for the number of independent residuals, which their roughness gives.
-func (r *regression) follows() bool {
-	const leastSignificance, closeTie = 30, 0.995
-	share := r.explained()
+// The site is itself a part of the level, so the fewer the sites, the more it must owe. One that
+// has followed so far needs less.
+func (r *regression) follows(sites float64, already bool) bool {
+	const closeTie = 0.995
+	share, leastShare, leastSignificance := r.explained(), 0.5+0.9/sites, kSig
+	if already {
+		leastShare, leastSignificance = leastShare-0.15, leastSignificance/2
+	}
 	independent := min(r.count, memory) * min(r.roughness/(4*(1-share)*r.variance), 1)
-	return share >= closeTie || share >= 0.5 && independent*share >= leastSignificance*(1-share)
+	return share >= closeTie || share >= leastShare && independent*share >= leastSignificance*(1-share)
 }
+
+var kSig = K("SIG", 50)
 
 func (r *regression) fields(c *pack.Coder) {
 	c.Floats(&r.count)

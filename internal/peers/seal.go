@@ -41,7 +41,7 @@ func DecodeSeal(data []byte) (*Seal, error) {
 func (s *Seal) bytes() int64 {
 	size := 128 + len(s.Group)
 	if n := len(s.Intervals); n > 0 {
-		size += n * (48 + 64*len(s.Intervals[0].Levels))
+		size += n * (48 + 72*len(s.Intervals[0].Levels))
 	}
 	return int64(size)
 }
@@ -56,7 +56,7 @@ func (s *Seal) fields(c *pack.Coder) {
 		c.Ints(&n.Sites)
 		n.End = n.Start + s.Length
 		pack.List(c, &n.Levels, MostColumns, func(l *Level) {
-			c.Floats(&l.Median, &l.Spread, &l.Usual, &l.Drift, &l.Swing, &l.Apart, &l.Age)
+			c.Floats(&l.Median, &l.Spread, &l.Sites, &l.Usual, &l.Drift, &l.Swing, &l.Apart, &l.Age)
 			c.Bools(&l.Shared, &l.Resting)
 		})
 	})

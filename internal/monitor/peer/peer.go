@@ -22,6 +22,8 @@ var (
 	doubtIntervals, mostDoubt = peers.K("DN", 8), peers.K("DOUBT", 4)
 )
 
+var kKeep = peers.K("KEEP", 0.2)
+
 // Kind describes the detector. It must follow the one that it reviews.
 func Kind() monitor.Kind {
 	return monitor.Kind{Name: "peers", Version: 1, New: func(columns []string) monitor.Detector { return &Detector{columns: columns} }}
@@ -37,6 +39,7 @@ type Detector struct {
 	start, sites, length int64 // of the latest interval
 	seen                 bool  // there has been one
 	doubt                float64
+	vouched              bool // its own past says that the peers are wrong
 	held                 *heldFinding
 }
 
@@ -47,6 +50,7 @@ type column struct {
 	onset              int64   // the first row of its run of suspect intervals
 	toldAt             int64   // the row at which it went into alarm
 	shared             bool    // the group follows one level in it
+	announced          bool    // a deviation that still lasts was told as its alarm
 	told               bool    // it is in alarm
 }
 
@@ -60,7 +64,7 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 		d.Fits, d.states = make([]peers.Fit, len(d.columns)), make([]column, len(d.columns))
 	}
 	d.start, d.sites, d.length, d.seen = n.Start, n.Sites, n.End-n.Start, true
-	untold, suspicious := false, false
+	untold, suspicious, out := false, false, false
 	for j := range d.Fits {
 		f, c, l := &d.Fits[j], &d.states[j], &n.Levels[j]
 		if !(math.Abs(c.residual) > 1) && !f.Out {
@@ -75,13 +79,17 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 			found = append(found, monitor.Finding{Reason: codec.ReasonAccepted})
 		}
 		c.told = c.told && f.Out
+		out = out || f.Out
 		untold = untold || f.Out && !c.told && math.Abs(c.residual) > 1
 		suspicious = suspicious || !c.told && math.Abs(c.residual) > suspect
 	}
 	if suspicious {
 		d.hearOwnPast(r)
+	} else if !out {
+		d.doubt -= d.doubt / doubtIntervals
 	}
-	if !untold || d.doubt > mostDoubt {
+	d.vouched = d.doubt > mostDoubt || d.vouched && d.doubt > kKeep
+	if !untold || d.vouched {
 		return found
 	}
 	return append(found, d.raise(n, r.Offset)...)
@@ -113,7 +121,7 @@ func (d *Detector) raise(n *peers.Interval, row int64) []monitor.Finding {
 		score := max(math.Abs(c.residual)/peers.Band, math.Abs(f.Severity(&n.Levels[j])), 1)
 		blame[j], finding.Score = min(score, 1e6), monitor.Rounded(min(max(finding.Score, score), 1e6), 6)
 		finding.FirstRow = min(finding.FirstRow, c.onset)
-		further = further || !d.explainedByTold(j)
+		further = further || !c.announced && !d.explainedByTold(j)
 	}
 	for j, b := range blame {
 		if b > 0 {
@@ -123,9 +131,15 @@ func (d *Detector) raise(n *peers.Interval, row int64) []monitor.Finding {
 	if !further {
 		return nil
 	}
-	finding.Columns = monitor.Blamed(d.columns, blame)
-	for k := range finding.Columns {
-		named := &finding.Columns[k]
+	finding.Columns = d.describe(blame)
+	return []monitor.Finding{finding}
+}
+
+// describe names the columns that are to blame, with their values and those of the peers.
+func (d *Detector) describe(blame []float64) []codec.Contribution {
+	columns := monitor.Blamed(d.columns, blame)
+	for k := range columns {
+		named := &columns[k]
 		c := d.states[slices.Index(d.columns, named.Column)]
 		named.Observed, named.Expected = new(monitor.Rounded(c.observed, 8)), new(monitor.Beside(c.expected, c.observed))
 		named.Direction, named.Sigma = codec.DirectionHigh, monitor.Rounded(min(math.Abs(c.residual), 1000), 3)
@@ -133,7 +147,7 @@ func (d *Detector) raise(n *peers.Interval, row int64) []monitor.Finding {
 			named.Direction = codec.DirectionLow
 		}
 	}
-	return []monitor.Finding{finding}
+	return columns
 }
 
 // explainedByTold reports whether a column went wrong together with one that is in alarm
@@ -189,11 +203,11 @@ func (d *Detector) Fields(c *pack.Coder) {
 	pack.List(c, &d.states, p, func(s *column) {
 		c.Floats(&s.observed, &s.expected, &s.residual)
 		c.Ints(&s.onset, &s.toldAt)
-		c.Bools(&s.shared, &s.told)
+		c.Bools(&s.shared, &s.announced, &s.told)
 	})
 	c.Signed(&d.start)
 	c.Ints(&d.sites, &d.length)
-	c.Bools(&d.seen)
+	c.Bools(&d.seen, &d.vouched)
 	c.Floats(&d.doubt)
 	c.Require(len(d.Fits) == len(d.states) && (len(d.Fits) == 0 || len(d.Fits) == p), "it does not fit its columns")
 	if pack.Optional(c, &d.held, func() *heldFinding { return &heldFinding{blame: make([]float64, p)} }) {

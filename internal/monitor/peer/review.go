@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
@@ -35,6 +37,9 @@ func (h *heldFinding) fields(c *pack.Coder) {
 
 // Review implements [monitor.Reviewer].
 func (d *Detector) Review(r *monitor.Row, found []monitor.Finding, was, lasts bool) []monitor.Finding {
+	for j := 0; j < len(d.states) && was && !lasts; j++ {
+		d.states[j].announced = false
+	}
 	if i := slices.IndexFunc(found, isDeviation); i >= 0 && r.Interval != nil {
 		h := &heldFinding{Finding: found[i], blame: make([]float64, len(d.columns)), afterTold: was && !d.Excuses()}
 		for _, c := range h.Columns {
@@ -84,11 +89,7 @@ func (d *Detector) reconsider(r *monitor.Row) (_ monitor.Finding, due bool) {
 	finding := h.Finding
 	finding.Score = monitor.Rounded(score, 6)
 	if slices.Max(own) >= most*kOwn {
-		finding.Columns = h.Columns
-		if !slices.Equal(own, h.blame) || h.Columns == nil {
-			finding.Columns = monitor.Blamed(d.columns, own)
-		}
-		return finding, true
+		return d.confirm(r, finding, own), true
 	}
 	if d.InAlarm() || slices.ContainsFunc(d.states, func(c column) bool { return math.Abs(c.residual) > peers.Band }) {
 		return finding, false // the site differs from its peers elsewhere, which is the likelier cause
@@ -98,6 +99,25 @@ func (d *Detector) reconsider(r *monitor.Row) (_ monitor.Finding, due bool) {
 	}
 	finding.Columns, finding.Shared = monitor.Blamed(d.columns, h.blame), true
 	return finding, h.over >= sharedIntervals || score >= grossShared*limit
+}
+
+// confirm completes a deviation. If the peers find its leading column far out too, it becomes their
+// alarm, which says more and would otherwise follow it.
+func (d *Detector) confirm(r *monitor.Row, f monitor.Finding, blame []float64) monitor.Finding {
+	lead := d.states[floats.MaxIdx(blame)]
+	if r.Interval == nil || d.vouched || !(math.Abs(lead.residual) > peers.Band) {
+		f.Columns = monitor.Blamed(d.columns, blame)
+		return f
+	}
+	for j := range d.states {
+		if c := &d.states[j]; math.Abs(c.residual) > peers.Band && !c.told {
+			blame[j], c.announced = min(math.Abs(c.residual), 1e6), true
+		} else {
+			blame[j] = 0
+		}
+	}
+	score := monitor.Rounded(slices.Max(blame)/peers.Band, 6)
+	return monitor.Finding{Reason: codec.ReasonPeers, FirstRow: min(lead.onset, r.Offset), Score: score, Limit: 1, Peers: d.sites - 1, Columns: d.describe(blame)}
 }
 
 var kTold, kOwn, kAgree = peers.K("TOLD", 0.25), peers.K("OWN", 0.5), peers.K("AGREE", 0.5)
