@@ -31,6 +31,7 @@ const (
 	keyFields  = "eigenfleet.fields"
 	keyNotes   = "eigenfleet.notes"
 	keyHistory = "eigenfleet.history"
+	keyGroup   = "eigenfleet.group"
 )
 
 const (
@@ -43,6 +44,8 @@ const (
 	longestInterval = 366 * 24 * time.Hour
 	// extrasFraming is more than the field of times and the keys from keyEvery on need.
 	extrasFraming = 512
+	// groupFraming is more than keyGroup needs beside its value.
+	groupFraming = 64
 )
 
 // NoTime is the time of a row that has none.
@@ -88,6 +91,9 @@ type Shard struct {
 	// were taken. A time that goes back within it is then a change of clock and not a late row,
 	// and the pauses between its shards are not the site's pace.
 	History bool
+	// Group puts the site in a group, from these rows on. If it is empty, the site stays in the
+	// one that it has.
+	Group string
 }
 
 // Rows returns the number of rows in s.
@@ -124,8 +130,8 @@ func AppendShard(dst []byte, s Shard) ([]byte, error) {
 		arrays = append(arrays, arrowio.Timestamps(s.Times, NoTime))
 		fields = append(fields, arrow.Field{Name: "time", Type: arrays[1].DataType(), Nullable: true})
 	}
-	dst = slices.Grow(dst, shardFraming+extrasFraming+len(columns)+len(s.Source)+len(notes)+cellBytes*(len(s.Values)+2*len(s.Times)))
-	ofBatch := metadata(keySource, s.Source, keyOffset, offset, keyNotes, notes)
+	dst = slices.Grow(dst, shardFraming+extrasFraming+len(columns)+len(s.Source)+len(s.Group)+len(notes)+cellBytes*(len(s.Values)+2*len(s.Times)))
+	ofBatch := metadata(keySource, s.Source, keyOffset, offset, keyNotes, notes, keyGroup, s.Group)
 	return arrowio.AppendStream(dst, array.NewRecordBatchWithMetadata(arrow.NewSchema(fields, &ofSchema), arrays, int64(s.Rows()), ofBatch))
 }
 
@@ -164,8 +170,11 @@ func ShardRows(columns []string, source string, maxBytes int) int {
 	return max(room, 0) / (cellBytes * max(len(columns), 1))
 }
 
-// Fit is [ShardRows] for a shard like s, with its times and notes.
+// Fit is [ShardRows] for a shard like s, with its times, notes and group.
 func (s Shard) Fit(maxBytes int) int {
+	if s.Group != "" {
+		maxBytes = min(maxBytes, limits.ShardBytes) - groupFraming - len(s.Group)
+	}
 	if s.Times == nil && s.Notes == nil && s.Every+s.Lag == 0 && !s.Raw && !s.History {
 		return ShardRows(s.Columns, s.Source, maxBytes)
 	}
@@ -209,7 +218,7 @@ func (s Shard) checkOrigin() error {
 	if min(s.Every, s.Lag) < 0 || s.Every > longestInterval || s.Lag > time.Hour {
 		return errors.New("its interval is not between 0 and a year, or its lag not between 0 and an hour")
 	}
-	if err := checkNotes(s.Notes); err != nil || s.Source == "" {
+	if err := errors.Join(checkNotes(s.Notes), checkGroup(s.Group)); err != nil || s.Source == "" {
 		return err
 	}
 	if err := names.Check(s.Source); err != nil {

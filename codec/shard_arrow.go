@@ -203,6 +203,9 @@ func (s *Shard) readMetadata(m arrow.Metadata) error {
 	if history, ok := m.GetValue(keyHistory); ok {
 		s.History = history == "true"
 	}
+	if group, ok := m.GetValue(keyGroup); ok {
+		s.Group = group
+	}
 	if text, ok := m.GetValue(keyNotes); ok {
 		var notes []Note
 		if len(text) > 8*limits.Notes*(limits.NoteBytes+limits.NameBytes) || json.Unmarshal([]byte(text), &notes) != nil {

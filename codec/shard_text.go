@@ -21,6 +21,7 @@ func (d *ShardDecoder) decodeText(message []byte) (shards []Shard, _ error) {
 	for _, b := range batches {
 		shards = append(shards, Shard{
 			Columns: b.Columns, Width: b.Width, Values: b.Values, Times: b.Times, Source: b.Source, Offset: b.Offset, Ignored: b.Ignored, Every: b.Every, Raw: b.Raw,
+			Group: b.Group,
 		})
 	}
 	return shards, nil

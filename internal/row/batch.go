@@ -17,8 +17,10 @@ type Batch struct {
 	// each row of a table.
 	Site  string
 	Sites []string
-	// Group is that of the site, if its rows say so.
-	Group string
+	// Group is that of the site, if its rows say so. Groups is nil, or holds that of each row's
+	// site in a table.
+	Group  string
+	Groups []string
 
 	Columns []string // nil if the values go by position
 	Width   int
@@ -68,6 +70,14 @@ func (b *Batch) SiteOf(i int) string {
 		return b.Site
 	}
 	return b.Sites[i]
+}
+
+// GroupOf returns the group of row i's site, or "" if the rows state none.
+func (b *Batch) GroupOf(i int) string {
+	if b.Groups == nil {
+		return b.Group
+	}
+	return b.Groups[i]
 }
 
 // Slice returns one site's rows from index from up to index to. They share b's memory.

@@ -12,6 +12,7 @@ func Of(b row.Batch) codec.Shard {
 	return codec.Shard{
 		Columns: b.Columns, Width: b.Width, Values: b.Values, Times: b.Times, Source: b.Source, Offset: b.Offset, Ignored: b.Ignored,
 		Missing: b.Missing, Every: b.Every, Lag: b.Lag, Raw: b.Raw, Chosen: b.Chosen, History: b.History, Notes: notes.As[codec.Note](b.Notes),
+		Group: b.Group,
 	}
 }
 
@@ -22,6 +23,7 @@ func Decode(d *codec.ShardDecoder, site string, message []byte) (batches []row.B
 		batches = append(batches, row.Batch{
 			Site: site, Columns: s.Columns, Width: s.Width, Values: s.Values, Times: s.Times, Source: s.Source, Offset: s.Offset, Ignored: s.Ignored,
 			Missing: s.Missing, Every: s.Every, Lag: s.Lag, Raw: s.Raw, Chosen: s.Chosen, History: s.History, Notes: notes.As[row.Note](s.Notes),
+			Group: s.Group,
 		})
 	}
 	return batches, err

@@ -13,7 +13,7 @@ import (
 
 func TestNoFieldIsLostOnTheWayThroughABatch(t *testing.T) {
 	want := codec.Shard{
-		Columns: []string{"a", "b"}, Width: 2, Values: []float64{1, 2}, Times: []int64{7}, Source: "file", Offset: 3, Missing: "use",
+		Columns: []string{"a", "b"}, Width: 2, Values: []float64{1, 2}, Times: []int64{7}, Source: "file", Offset: 3, Missing: "use", Group: "p1",
 		Every: time.Minute, Lag: time.Second, Raw: true, Chosen: true, History: true, Notes: []codec.Note{{Field: "a", Text: "odd", Count: 1}},
 	}
 	for field, value := range reflect.ValueOf(want).Fields() {
