@@ -55,6 +55,7 @@ func (b *batcher) add(rows *row.Batch, every, lag time.Duration, arrived time.Ti
 		s.Columns, s.Values, s.Times = nil, nil, nil
 		b.builders, b.latest[rows.Site] = append(b.builders, s), s
 	}
+	s.Group = cmp.Or(rows.Group, s.Group)
 	s.add(rows, joined, arrived)
 }
 

@@ -173,7 +173,7 @@ func (g *Gateway) batchOf(s series, site string) (b row.Batch, counter bool, _ e
 	metric := value("__name__")
 	column := metric
 	for _, l := range s.labels {
-		describesSite := l.name == "job" || l.name == "instance" || l.name == "site" || l.name == siteLabel || strings.HasPrefix(l.name, "__")
+		describesSite := l.name == "job" || l.name == "instance" || l.name == "site" || l.name == siteLabel || l.name == g.Rules.GroupColumn || strings.HasPrefix(l.name, "__")
 		if len(column) <= limits.NameBytes && (len(g.Rules.NameColumns) == 0 && !describesSite || slices.Contains(g.Rules.NameColumns, l.name)) {
 			column += "." + l.name + "=" + l.value
 		}
@@ -187,6 +187,10 @@ func (g *Gateway) batchOf(s series, site string) (b row.Batch, counter bool, _ e
 	b = row.Batch{Site: site, Columns: []string{column}, Width: 1, Values: s.values, Times: s.times, Every: join.Exact, Raw: true}
 	if err := cmp.Or(names.Check(site), names.Check(column)); err != nil {
 		return b, false, fmt.Errorf("a series is left out, since its %w; --name-column picks the labels that make up a name", err)
+	}
+	b.Group = names.Tidy(value(g.Rules.GroupColumn))
+	if err := names.Check(b.Group); b.Group != "" && err != nil {
+		return b, false, fmt.Errorf("a series is left out, since its group %w", err)
 	}
 	return b, counter, nil
 }

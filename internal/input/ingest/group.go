@@ -66,6 +66,7 @@ func (g *grouper) add(ctx context.Context, b row.Batch) error {
 		}
 		s, err := g.find(b.SiteOf(from))
 		if err == nil {
+			s.Group = b.GroupOf(from)
 			err = g.append(ctx, s, b.Slice(from, to))
 		}
 		if err != nil {

@@ -48,6 +48,7 @@ func (q *InStep) Flush(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		s.Group = stream.Group
 		return w.add(ctx, s, at, cells)
 	})
 	if err == nil {

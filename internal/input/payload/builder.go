@@ -42,7 +42,7 @@ func (b *builder) add(next *row.Batch, at int64) error {
 			return err
 		}
 		i, b.latest[next.Site] = len(b.batches), len(b.batches)
-		b.batches = append(b.batches, row.Batch{Site: next.Site, Width: next.Width, Source: next.Source, Offset: next.Offset, Every: next.Every, Raw: true})
+		b.batches = append(b.batches, row.Batch{Site: next.Site, Group: next.Group, Width: next.Width, Source: next.Source, Offset: next.Offset, Every: next.Every, Raw: true})
 		if next.Columns != nil {
 			b.batches[i].Columns, b.batches[i].Ignored = b.columns, b.ignored
 		}
@@ -59,13 +59,13 @@ func (b *builder) add(next *row.Batch, at int64) error {
 
 // follows reports whether the rows of b can be appended to last.
 func follows(b, last *row.Batch) bool {
-	return b.Width == last.Width && b.Every == last.Every && slices.Equal(b.Columns, last.Columns) && slices.Equal(b.Ignored, last.Ignored) &&
+	return b.Width == last.Width && b.Every == last.Every && b.Group == last.Group && slices.Equal(b.Columns, last.Columns) && slices.Equal(b.Ignored, last.Ignored) &&
 		b.Source == last.Source && (b.Source == "" || b.Offset == last.Offset+int64(last.Rows()))
 }
 
 // adopt checks the names of a row that begins a batch, and keeps them.
 func (b *builder) adopt(next *row.Batch) error {
-	b.bytes += int(unsafe.Sizeof(*next)) + len(next.Source) + len(next.Site)
+	b.bytes += int(unsafe.Sizeof(*next)) + len(next.Source) + len(next.Site) + len(next.Group)
 	if next.Width > limits.Columns {
 		return fmt.Errorf("%d columns is over the limit of %d", next.Width, limits.Columns)
 	}

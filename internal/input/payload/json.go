@@ -195,7 +195,7 @@ func (j *JSON) passBy(i, parent int) {
 			j.passBy(m, own)
 		}
 	default:
-		if key := j.find(j.path); key.timeRank+key.siteRank > 0 || key.Name == sourceKey || key.Name == seqKey {
+		if key := j.find(j.path); key.timeRank+key.siteRank+key.groupRank > 0 || key.Name == sourceKey || key.Name == seqKey {
 			j.leaves = append(j.leaves, Leaf{Key: key, Text: n.text, Quoted: n.kind == '"', Aside: true})
 		}
 	}

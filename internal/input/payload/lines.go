@@ -155,7 +155,7 @@ func (r *Reader) readPoint(line []byte) (p point, err error) {
 
 func (r *Reader) readTags(d *lineprotocol.Decoder, p *point) (site string, suffix []byte, err error) {
 	var siteKey *Key
-	var siteText []byte
+	var siteText, group []byte
 	var naming [][]byte
 	for {
 		name, value, err := d.NextTag()
@@ -167,6 +167,9 @@ func (r *Reader) readTags(d *lineprotocol.Decoder, p *point) (site string, suffi
 		}
 		key := r.find(name[:min(len(name), longestPath)])
 		p.tags += xxh3.HashSeed(value, xxh3.HashString(key.Name))
+		if key.groupRank > 0 {
+			group = append(group[:0], value...)
+		}
 		if key.nameRank >= byItsEnd {
 			naming = append(naming, slices.Concat([]byte("."+key.Name+"="), value))
 		} else if key.siteRank > 0 && (siteKey == nil || key.siteRank > siteKey.siteRank) {
@@ -174,7 +177,9 @@ func (r *Reader) readTags(d *lineprotocol.Decoder, p *point) (site string, suffi
 		}
 	}
 	slices.SortFunc(naming, bytes.Compare)
-	site, _, err = r.site(siteKey, siteText, true)
+	if site, _, err = r.site(siteKey, siteText, true); err == nil {
+		p.Group, err = r.group(group)
+	}
 	return site, bytes.Join(naming, nil), err
 }
 
@@ -244,6 +249,7 @@ func (r *Reader) addPoints(points []point) error {
 		p := points[i]
 		for i++; p.Every == 0 && i < len(points) && extends(p, points[i]); i++ {
 			p.Columns, p.Ignored = slices.Concat(p.Columns, points[i].Columns), nil
+			p.Group = cmp.Or(points[i].Group, p.Group)
 			p.Values, p.Width = append(p.Values, points[i].Values...), p.Width+points[i].Width
 		}
 		if p.Width > 0 {

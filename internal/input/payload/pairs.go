@@ -229,7 +229,7 @@ func (j *JSON) pairRows(visit func([]Leaf) error) error {
 			return err
 		}
 		// The other readings belong to the first row alone.
-		common = slices.DeleteFunc(common, func(l Leaf) bool { return l.siteRank == 0 && (l.timeRank == 0 || !j.isTime(l)) })
+		common = slices.DeleteFunc(common, func(l Leaf) bool { return l.siteRank+l.groupRank == 0 && (l.timeRank == 0 || !j.isTime(l)) })
 		common = common[:min(len(common), mostAsides)]
 	}
 	return nil

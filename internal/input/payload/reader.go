@@ -22,6 +22,7 @@ const (
 	sourceKey  = "source"
 	seqKey     = "seq"
 	versionKey = "eigenfleet.format"
+	groupKey   = "eigenfleet.group"
 )
 
 // A VersionError is the version that a message states, if that is not the first.
@@ -242,6 +243,32 @@ func (r *Reader) site(key *Key, text []byte, tag bool) (site string, used bool, 
 	return o.Site, true, nil
 }
 
+// group returns the group that a field's text names, which is "" if the text is blank.
+func (r *Reader) group(text []byte) (string, error) {
+	if len(text) == 0 {
+		if r.GroupColumn != "" && r.Notices == nil {
+			r.noticef("--group-column %s is not in every row; those leave their site's group as it is", names.Quote(r.GroupColumn))
+		}
+		return "", nil
+	}
+	group := names.Tidy(string(text))
+	if err := names.Check(group); group != "" && err != nil {
+		return "", fmt.Errorf("group %w", err)
+	}
+	return group, nil
+}
+
+// groupText returns that of the field which is likeliest to hold a row's group, or nil.
+func groupText(leaves []Leaf) (text []byte) {
+	best := 0
+	for i := range leaves {
+		if l := &leaves[i]; l.Key != nil && l.groupRank > 0 && l.groupRank >= best && !l.listed && l.given() {
+			text, best = l.Text, l.groupRank
+		}
+	}
+	return text
+}
+
 // begin empties the row in hand.
 func (r *Reader) begin(site string) *row.Batch {
 	r.row = row.Batch{Site: site, Columns: r.row.Columns[:0], Values: r.row.Values[:0], Ignored: r.row.Ignored[:0]}
@@ -275,6 +302,9 @@ func (r *Reader) readRow(leaves []Leaf) error {
 		return err
 	}
 	row := r.begin(site)
+	if row.Group, err = r.group(groupText(leaves)); err != nil {
+		return err
+	}
 	numbered := a.source.given() && a.seq.given()
 	if numbered {
 		if row.Source = string(a.source.Text); names.Check(row.Source) != nil {
@@ -293,7 +323,7 @@ func (r *Reader) readRow(leaves []Leaf) error {
 			}
 			row.Values = append(row.Values, value)
 		case l.Aside, l.Name == versionKey, numbered && !l.kept && (l == a.source || l == a.seq):
-		case !l.kept && (l == a.time || l == a.site && used || l == a.source || l == a.seq || l.Name == "format"):
+		case l.groupRank > 0, !l.kept && (l == a.time || l == a.site && used || l == a.source || l == a.seq || l.Name == "format"):
 			row.Ignored = append(row.Ignored, l.Name)
 		case r.origin.Column != "":
 			r.name = append(append(append(r.name[:0], r.origin.Column...), '.'), l.Name...)

@@ -24,8 +24,8 @@ type Rules struct {
 	// Readings is the dotted path to the readings. A * stands for any key, and arrays on the
 	// way hold one row in each element.
 	Readings string
-	// SiteColumn, TimeColumn and ValueColumn each name a key or tag, by its path or its last parts.
-	SiteColumn, TimeColumn, ValueColumn string
+	// SiteColumn, GroupColumn, TimeColumn and ValueColumn each name a key or tag, by its path or its last parts.
+	SiteColumn, GroupColumn, TimeColumn, ValueColumn string
 	// NameColumns are the keys or tags that make up a reading's name.
 	NameColumns []string
 	Times       field.Times
@@ -40,6 +40,7 @@ type Key struct {
 	kept, wanted, refused bool // exactly in Keep or by a pattern; by the end of its name too; neither
 	// Each rank is 0 unless the field may have that job. The highest gets it.
 	timeRank, siteRank, nameRank, valueRank int
+	groupRank                               int
 	part                                    field.Part
 	sampling                                bool   // its name is one like sample_time
 	describes                               bool   // beside a pair's value, its number is no second reading
@@ -113,7 +114,8 @@ func (k *keys) judge(name string) *Key {
 	}
 	key.valueRank = rankOf(name, k.ValueColumn, func() int { return field.ValueRank(leaf) })
 	key.siteRank = max(rankOf(name, k.SiteColumn, func() int { return slices.Index(siteKeys, strings.ToLower(leaf)) + 1 }), rankOf(name, SitePart, nil))
-	if len(k.NameColumns) == 0 {
+	key.groupRank = max(rankOf(name, k.GroupColumn, func() int { return 0 }), rankOf(name, groupKey, nil))
+	if len(k.NameColumns) == 0 && key.groupRank == 0 {
 		key.nameRank = field.NameRank(leaf)
 	}
 	for _, entry := range k.NameColumns {
@@ -124,7 +126,7 @@ func (k *keys) judge(name string) *Key {
 		one.Add(2)
 		role := field.Judge([]string{name}, []field.Trend{one})[0].Role
 		key.identifies = role == field.ID
-		key.describes = senmlKeys[name] || key.timeRank > 0 || field.IsQuality(name) || strings.EqualFold(name, "datatype") || role != field.Variable
+		key.describes = senmlKeys[name] || key.timeRank+key.groupRank > 0 || field.IsQuality(name) || strings.EqualFold(name, "datatype") || role != field.Variable
 	}
 	return key
 }

@@ -174,11 +174,12 @@ func (c *clock) settle(s survey, sel selection, o Options, long bool, say *notic
 
 var badTimes = topic{cases: "times that cannot be read"}
 
-// A labeller gives rows their times, names and copied cells.
+// A labeller gives rows their times, names, groups and copied cells.
 type labeller struct {
 	names  map[string]string
 	name   []byte
 	places []int // of the copied fields among the captured
+	groups groupLabeller
 }
 
 // add appends to a batch what a row's captured cells make. If there is something to say of
@@ -190,6 +191,9 @@ func (l *labeller) add(b *parsed, d *decision, cells [][]byte) (about topic, pro
 	for _, at := range l.places {
 		text, _ := label(cells[at])
 		b.copies = append(b.copies, text)
+	}
+	if d.group != nil {
+		b.groups = append(b.groups, l.groups.label(d, cells))
 	}
 	if d.clock == nil {
 		return about, ""
@@ -203,7 +207,7 @@ func (l *labeller) add(b *parsed, d *decision, cells [][]byte) (about topic, pro
 		return about, problem
 	}
 	l.name = l.name[:0]
-	for _, cell := range cells[n:] {
+	for _, cell := range cells[n:][:len(d.naming)] {
 		if len(l.name) > 0 && len(cell) > 0 {
 			l.name = append(l.name, '.')
 		}

@@ -225,7 +225,7 @@ func (t *typedRows) next() (parsed, error) {
 		}
 	}
 	b, width, cells := &t.batch, len(t.kept), make([][]byte, len(t.captured()))
-	*b = parsed{Batch: row.Batch{Values: values[:0], Sites: sites[:0], Times: b.Times[:0]}, names: b.names[:0], copies: b.copies[:0]}
+	*b = parsed{Batch: row.Batch{Values: values[:0], Sites: sites[:0], Times: b.Times[:0]}, names: b.names[:0], copies: b.copies[:0], groups: b.groups[:0]}
 	for i := range len(values) / width {
 		if t.row++; sites != nil {
 			site, _ := siteLabel(trim([]byte(sites[i])))

@@ -16,21 +16,30 @@ type decision struct {
 	apart   string // the heading of text beside the readings that may tell apart those of one time
 	carried []carried
 	copied  []int // the fields that those are copied from
+	group   []int // the one field that holds the site's group, or nil
 }
 
 // captured lists the fields whose text makes a row's time, then those that make its name, and
-// then the others that are copied.
+// then the others that are copied or hold its group.
 func (d decision) captured() []int {
 	var fields []int
 	if d.clock != nil {
 		fields = d.clock.columns
 	}
 	fields = slices.Concat(fields, d.naming)
-	return append(fields, slices.DeleteFunc(slices.Clone(d.copied), func(j int) bool { return slices.Contains(fields, j) })...)
+	for _, j := range slices.Concat(d.copied, d.group) {
+		if !slices.Contains(fields, j) {
+			fields = append(fields, j)
+		}
+	}
+	return fields
 }
 
 // decide goes by the survey, and by kind, which says whether a field holds numbers.
 func (s survey) decide(sel selection, kind func(j int) verdict, o Options, say *notices) (d decision, err error) {
+	if sel.group >= 0 {
+		d.group = []int{sel.group}
+	}
 	roles := field.Judge(sel.names, s.trends())
 	if d.clock, err = s.findClock(sel, roles, o); err != nil {
 		return d, err
@@ -74,7 +83,7 @@ func (s survey) likeliestSite(sel selection, kind func(j int) verdict, roles []f
 			score++
 		}
 		isText := kind(j) == textual || strings.Contains(string(kind(j)), "utf8") || kind(j) == "dictionary" // the last two are Arrow's
-		if score > best && (isText || roles[j].Role == field.ID) {
+		if score > best && j != sel.group && (isText || roles[j].Role == field.ID) {
 			heading, best = sel.names[j], score
 		}
 	}

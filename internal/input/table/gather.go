@@ -170,8 +170,8 @@ func (g *gatherer) choose(o Options) (columns []string, kept []int, _ error) {
 			g.series = append(g.series, series{})
 		}
 	}
-	o.SiteColumn = ""
-	sel, _ := newSelection(g.names, nil, o) // only a site column can fail it
+	o.SiteColumn, o.GroupColumn = "", ""
+	sel, _ := newSelection(g.names, nil, o) // only those two can fail it
 	trends := make([]field.Trend, len(g.names))
 	for j, s := range g.series {
 		trends[j] = s.trend

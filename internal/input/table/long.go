@@ -33,7 +33,7 @@ func (s survey) likeliestPair(d *decision, sel selection, kind func(j int) verdi
 	for j, heading := range sel.names {
 		p, k := &s.columns[j], kind(j)
 		switch {
-		case j == sel.site || d.clock != nil && slices.Contains(d.clock.columns, j):
+		case j == sel.site || j == sel.group || d.clock != nil && slices.Contains(d.clock.columns, j):
 			continue
 		case k == variable && !roles[j].Sure && valueRank(heading) > 0, k != empty && field.ValueRank(heading) > 0:
 			values = append(values, j)

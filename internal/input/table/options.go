@@ -39,6 +39,8 @@ type Options struct {
 	// SiteColumn (--site-column) is the name or 1-based position of the column
 	// that holds each row's site.
 	SiteColumn string
+	// GroupColumn (--group-column) is that of the column that holds the site's group.
+	GroupColumn string
 	// Columns (--columns) and Exclude (--exclude) hold names, patterns, positions
 	// and ranges such as 6-26. An entry may itself be a comma-separated list.
 	Columns, Exclude []string
@@ -108,6 +110,7 @@ func (o Options) Rules() payload.Rules {
 	return payload.Rules{
 		Choice: field.Choice{Columns: f.entries(o.Columns), Exclude: f.entries(o.Exclude)}, Keep: o.Keep, Times: times, Readings: o.Readings,
 		SiteColumn: o.SiteColumn, TimeColumn: o.TimeColumn, NameColumns: f.entries(o.NameColumns), ValueColumn: o.ValueColumn, Joins: o.Every > 0,
+		GroupColumn: o.GroupColumn,
 	}
 }
 

@@ -30,7 +30,7 @@ func (p *parser) parse() {
 	text, width := p.block.text, len(p.columns)
 	values := slices.Grow(p.batch.Values[:0], p.block.lines*width)[:p.block.lines*width]
 	p.batch.Sites, p.batch.Times, p.batch.names, p.notes = p.batch.Sites[:0], p.batch.Times[:0], p.batch.names[:0], noteList{}
-	p.batch.copies = p.batch.copies[:0]
+	p.batch.copies, p.batch.groups = p.batch.copies[:0], p.batch.groups[:0]
 	p.captured = make([][]byte, p.captures)
 	line, counted, size := p.block.line, 0, 0
 	lineAt := func(i int) int64 {

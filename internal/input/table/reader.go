@@ -27,6 +27,7 @@ type parsed struct {
 	row.Batch
 	names  []string // of each reading of a long table
 	copies []string // row after row, of the fields that are carried
+	groups []string // each row's own cell of the group column
 }
 
 // Reader streams the numeric columns of one table. Its errors name the file.
@@ -43,7 +44,8 @@ type Reader struct {
 	screen  *screen
 	clock   *clock
 	carried []carried
-	joined  bool // the rows come from a pivot, which has screened them
+	groups  *siteGroups // nil without a group column
+	joined  bool        // the rows come from a pivot, which has screened them
 	// unsorted says that a time has gone back, and newest holds each site's last in a pipe until then.
 	unsorted bool
 	newest   map[string]int64
@@ -187,6 +189,10 @@ func (r *Reader) startText(ctx context.Context, open opener, l layout, o Options
 
 // begin adds to the rows of any format what they all need. Trends are those of the columns.
 func (r *Reader) begin(d decision, trends []field.Trend) (err error) {
+	if d.group != nil {
+		r.groups = &siteGroups{inner: r.next, say: r.say, bySite: map[string]string{}}
+		r.next = r.groups.next
+	}
 	if r.clock = d.clock; d.naming == nil {
 		r.screen = newScreen(r.columns, r.options, r.say)
 		for j, trend := range trends {
@@ -283,6 +289,9 @@ func (r *Reader) Next() (row.Batch, error) {
 		b.Carried = r.carry(b)
 	}
 	b.Columns, b.Width = r.columns, len(r.columns)
+	if r.groups != nil {
+		b.Groups = r.groups.of(&b.Batch)
+	}
 	return b.Batch, nil
 }
 

@@ -19,6 +19,7 @@ import (
 type selection struct {
 	names      []string
 	site       int   // -1 if there is no site column
+	group      int   // -1 if there is no group column
 	clock      []int // the columns that give each row its time, once that is decided
 	candidates []int // the columns that may become variables, in order
 	claims     []field.Claim
@@ -29,7 +30,7 @@ type selection struct {
 
 // newSelection never makes a candidate of a column that is marked in aside, which may be nil.
 func newSelection(columns []string, aside []bool, o Options) (s selection, err error) {
-	s = selection{names: columns, site: -1, claims: make([]field.Claim, len(columns))}
+	s = selection{names: columns, site: -1, group: -1, claims: make([]field.Claim, len(columns))}
 	f := newFinder(columns)
 	taken := make([]bool, len(columns))
 	copy(taken, aside)
@@ -38,6 +39,12 @@ func newSelection(columns []string, aside []bool, o Options) (s selection, err e
 			return s, fmt.Errorf("--site-column: %w", err)
 		}
 		taken[s.site] = true
+	}
+	if o.GroupColumn != "" {
+		if s.group, err = f.one(o.GroupColumn); err != nil {
+			return s, fmt.Errorf("--group-column: %w", err)
+		}
+		taken[s.group] = true
 	}
 	for _, entry := range f.entries(o.Exclude) {
 		found, err := f.find(entry)

@@ -28,9 +28,10 @@ type Timeline struct {
 
 // A Stream is the rows of one site in one file.
 type Stream struct {
-	File int // as given to [Timeline.Add]
-	Site string
-	Left int64 // rows that are yet to come
+	File  int // as given to [Timeline.Add]
+	Site  string
+	Group string // the last that the file gives the site, if any
+	Left  int64  // rows that are yet to come
 
 	last, key int64 // the latest time that was believed, and where the latest row belongs
 	// The latest rows, from the time evenFrom on, have come at about this step in seconds.
@@ -93,6 +94,7 @@ func (t *Timeline) Add(ctx context.Context, r *Reader, file int, site string) er
 				r.unsorted = true
 				r.say.sayf("its rows are not in order of time, so they are sorted, and are numbered in that order")
 			}
+			s.Group = b.GroupOf(i)
 			s.Left++
 			if err := t.sorter.Add(sorter.Record{Key: s.key, Time: b.Time(i), Site: id, Values: b.Row(i)}); err != nil {
 				return r.named(err)
