@@ -47,6 +47,7 @@ type Replay struct {
 	pinAfter int64
 	engine   *site.Engine
 	sites    map[string]*site.State
+	groups   map[string]string // by site, as given to SetGroup
 	latest   *site.State
 	batch    [1]row.Batch
 	time     [1]int64
@@ -91,7 +92,7 @@ func (r *Replay) ObserveAt(name string, at int64, cells []float64) ([]codec.Aler
 		return nil, err
 	}
 	b := &r.batch[0]
-	*b = row.Batch{Width: len(cells), Values: r.inRange(name, cells), History: r.History}
+	*b = row.Batch{Width: len(cells), Values: r.inRange(name, cells), History: r.History, Group: r.groups[name]}
 	if at != codec.NoTime {
 		r.time[0], b.Times = at, r.time[:]
 	}

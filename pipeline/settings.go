@@ -70,6 +70,10 @@ type Settings struct {
 	// Peers is "auto", the default, to compare each site with the others of its group where
 	// that is possible, or "off".
 	Peers string `json:"peers,omitempty"`
+	// Group is a pattern that finds a site's group in its name: "{group}-*" puts p1-07 in p1.
+	// {group} takes as little as it can, * stands for any text and ? for one character.
+	// A group that the site's rows state in their shards wins over it.
+	Group string `json:"group,omitempty"`
 }
 
 // Validate reports the first setting that is out of range.

@@ -48,7 +48,7 @@ func (e *Engine) Restore(name string, c codec.Checkpoint) (*State, error) {
 	if len(c.Moments.Mean) != p || len(c.Missing) != p || len(c.Last) != p {
 		return nil, fmt.Errorf("%w: it does not hold %d columns throughout", codec.ErrDamaged, p)
 	}
-	s := &State{engine: e, name: name, clock: newClock()}
+	s := &State{engine: e, name: name, group: e.settings.GroupOf(name), clock: newClock()}
 	s.Sequence, s.updated, s.sources, s.accepted, s.Outbox = c.Sequence, c.Updated, c.Sources, c.Accepted, c.Outbox
 	s.seen, s.skipped, s.held, s.missing, s.last = c.Seen, c.Skipped, c.Held, c.Missing, c.Last
 	s.intake, s.columns = intake{notes: c.Notes, ignored: c.Ignored}, c.Columns

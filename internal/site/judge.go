@@ -34,7 +34,7 @@ func (s *State) judge(b *row.Batch, a Arrival, taken *Taken) {
 		if s.late {
 			continue
 		}
-		raised := s.monitor.Observe(b, i, options)
+		raised := s.withGroup(s.monitor.Observe(b, i, options))
 		score, limit := s.monitor.Score()
 		s.recorder.Take(evidence.Row{Offset: b.Offset + int64(i), Time: b.Time(i), Cells: b.Row(i), Score: score, Limit: limit}, raised, s.monitor)
 		taken.Alerts = append(taken.Alerts, raised...)
@@ -44,7 +44,7 @@ func (s *State) judge(b *row.Batch, a Arrival, taken *Taken) {
 // complete finishes alerts that no row has raised.
 func (s *State) complete(raised []codec.Alert) []codec.Alert {
 	s.recorder.Complete(raised, s.monitor)
-	return raised
+	return s.withGroup(raised)
 }
 
 // Seen returns how many rows the site has had.

@@ -25,7 +25,8 @@ type State struct {
 
 	engine  *Engine
 	name    string
-	group   string
+	group   string // stated, or else what the settings find in the name
+	stated  string // the latest group that the rows gave, if any
 	columns []string
 	updated time.Time
 
@@ -58,7 +59,7 @@ func (e *Engine) New(name string) *State {
 	}
 	p := len(columns)
 	s := &State{
-		engine: e, name: name, columns: columns, missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
+		engine: e, name: name, group: e.settings.GroupOf(name), columns: columns, missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
 		clock: newClock(), monitor: monitor.New(columns), recorder: evidence.New(name, columns, span, false),
 	}
 	if !e.NoModel {
@@ -121,6 +122,7 @@ func (s *State) Take(batches []row.Batch, a Arrival) (taken Taken, _ error) {
 		}
 		if len(fresh) > 0 {
 			s.takeNotes(b)
+			s.takeGroup(b.Group)
 		}
 		for _, part := range fresh {
 			rows := b.Slice(int(part.From-b.Offset), int(part.To-b.Offset))
@@ -151,6 +153,21 @@ func (s *State) takeJoined(a Arrival, taken *Taken) {
 		s.takeRows(&rows, false, a, taken)
 	}
 	s.pass(a)
+}
+
+// takeGroup puts the site in the group that some rows state, if they state one.
+func (s *State) takeGroup(group string) {
+	if group != "" {
+		s.stated, s.group = group, group
+	}
+}
+
+// withGroup gives alerts the site's group, in place.
+func (s *State) withGroup(alerts []codec.Alert) []codec.Alert {
+	for i := range alerts {
+		alerts[i].Group = s.group
+	}
+	return alerts
 }
 
 func (s *State) takeNotes(b *row.Batch) {

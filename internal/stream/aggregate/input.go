@@ -63,7 +63,7 @@ func (d digest) count(r *record.Report, sign int) {
 
 // inputWarnings returns what there is to say of the way from the sites' input to their rows.
 func (m *Merge) inputWarnings(c census) []string {
-	list := slices.Concat(m.rejected, m.skippedWarning(c), m.noteWarnings(), m.idleSettings())
+	list := slices.Concat(m.rejected, m.skippedWarning(c), m.ungroupedWarning(), m.noteWarnings(), m.idleSettings())
 	if more := len(list) - siteWarnings; more > 0 {
 		list = append(list[:siteWarnings], fmt.Sprintf("%d more warnings are about the input; 'eigenfleet sites --json' lists each site's notes", more))
 	}
@@ -142,6 +142,24 @@ func (m *Merge) noteWarnings() (list []string) {
 		list = append(list, fmt.Sprintf("%s (%s)", notes.Sentence(g.fields, text), where))
 	}
 	return list
+}
+
+// ungroupedWarning names the sites that have no group although there is a pattern for it.
+func (m *Merge) ungroupedWarning() []string {
+	if m.settings.Group == "" {
+		return nil
+	}
+	var sites []string
+	for _, r := range m.active {
+		if r.Group == "" {
+			sites = append(sites, r.Site)
+		}
+	}
+	if sites == nil {
+		return nil
+	}
+	slices.Sort(sites)
+	return []string{m.settings.UngroupedWarning(sites)}
 }
 
 // idleSettings names those that have no effect.

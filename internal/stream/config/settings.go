@@ -47,6 +47,7 @@ type Settings struct {
 	DateOrder   string        `json:"date_order,omitempty"`
 
 	Peers string `json:"peers,omitempty"`
+	Group string `json:"group,omitempty"`
 }
 
 // Choice returns --columns and --exclude.
@@ -96,7 +97,7 @@ func (s Settings) Validate() error {
 			return err
 		}
 	}
-	return errors.Join(CheckMissing(s.Missing), s.Settings.Validate())
+	return errors.Join(CheckMissing(s.Missing), checkGroupPattern(s.Group), s.Settings.Validate())
 }
 
 // CheckMissing refuses an unknown policy for missing cells.
@@ -109,7 +110,11 @@ func CheckMissing(policy string) error {
 
 // ReportKey stands for the settings that shape a report.
 func (s Settings) ReportKey() string {
-	return fmt.Sprintf("method=%s rank=%d share=%g standardize=%t center=%t", s.Method, s.Rank, s.Share, s.Standardize, !s.NoCenter)
+	key := fmt.Sprintf("method=%s rank=%d share=%g standardize=%t center=%t", s.Method, s.Rank, s.Share, s.Standardize, !s.NoCenter)
+	if s.Group != "" {
+		key += fmt.Sprintf(" group=%+q", s.Group)
+	}
+	return key
 }
 
 // CheckColumns refuses names that cannot be those of a pipeline.
