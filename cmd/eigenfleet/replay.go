@@ -62,6 +62,7 @@ rows, when it borrows from the sites before it.`,
 	}
 	flags := cmd.Flags()
 	r.settings.BindAlpha(flags)
+	r.settings.BindPeers(flags)
 	flags.BoolVar(&r.asJSON, "json", false, "print each alert as one line of JSON")
 	flags.StringVar(&r.scoresPath, "scores", "", "write each row's site, score, limit, state, top column and time to this CSV `file`")
 	flags.StringVar(&r.reportPath, "report", "", "also write the incidents, their traces and each site's chart to this HTML `file`")
@@ -111,6 +112,7 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		return err
 	}
 	r.warnOfShortSites()
+	r.warnOfUngroupedSites()
 	if !r.asJSON {
 		err = r.incidents.Close(r.rows)
 	}
@@ -156,6 +158,7 @@ func (r *replaying) readFile(cmd *cobra.Command, reading *files.Reading, i int) 
 		return eachBatch(cmd.Context(), reader, nil, func(batch row.Batch) (err error) {
 			batch.Site = site
 			for k := 0; k < batch.Rows() && err == nil; k++ {
+				r.replay.SetGroup(batch.SiteOf(k), batch.GroupOf(k))
 				err = r.take(i, batch.SiteOf(k), batch.Time(k), batch.Row(k))
 			}
 			return errors.Join(err, r.flushScores())
@@ -213,6 +216,7 @@ func (r *replaying) drain() error {
 	}
 	err := r.timeline.Drain(cmd.Context(), func(s *table.Stream, at int64, cells []float64) error {
 		r.replay.History = true
+		r.replay.SetGroup(s.Site, s.Group)
 		err := r.take(s.File, s.Site, at, cells)
 		if s.Left == 0 {
 			r.finish(r.files.sites[s.File])

@@ -9,6 +9,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -44,6 +45,7 @@ func (m *Model) BindLive(flags *pflag.FlagSet) {
 	m.Monitor = pipeline.MonitorSite
 	ChoiceVar(flags, &m.Monitor, "monitor", "`reference` for alerts, each site's own past or the fleet's model", pipeline.MonitorSite, pipeline.MonitorFleet)
 	m.BindAlpha(flags)
+	m.BindPeers(flags)
 	flags.BoolVar(&m.NoAlerts, "no-alerts", false, "do not score incoming rows")
 }
 
@@ -69,6 +71,12 @@ func (s Shape) Bind(flags *pflag.FlagSet) {
 // BindAlpha declares the flag that sets the sensitivity of alerts.
 func (m *Model) BindAlpha(flags *pflag.FlagSet) {
 	AlphaVar(flags, &m.Alpha, "sensitivity of alerts, as a `share`: 0.1 is keener, 0.001 quieter")
+}
+
+// BindPeers declares the flags that say which sites are compared with each other.
+func (m *Model) BindPeers(flags *pflag.FlagSet) {
+	flags.StringVar(&m.Group, "group", "", "`pattern` that finds a site's group in its name, such as '{group}-*'")
+	ChoiceVar(flags, &m.Peers, "peers", "`mode` of comparing each site with its group, which is on by default", config.PeersAuto, config.PeersOff)
 }
 
 // Check refuses settings that no fleet could use.

@@ -137,7 +137,7 @@ type group interface{ Bind(*pflag.FlagSet) }
 
 // otherServiceKeys are the further flags of producer and of serve. They are listed because
 // declaring them here would link the file readers and the broker into every command.
-const otherServiceKeys = `site follow flush site-column header no-header skip-lines delimiter decimal
+const otherServiceKeys = `site follow flush site-column group-column header no-header skip-lines delimiter decimal
 	encoding sheet format skip-bad-lines store listen mqtt insecure dry-run gateway gateway-token gateway-tls-cert gateway-tls-key
 	topic from-mqtt mqtt-user mqtt-password mqtt-ca mqtt-cert mqtt-key mqtt-version mqtt-client-id`
 

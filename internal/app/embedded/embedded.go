@@ -48,6 +48,7 @@ type Server struct {
 
 	devices          devices.Flags
 	site, siteColumn string
+	groupColumn      string
 }
 
 // Bind declares the flags.
@@ -69,6 +70,7 @@ func (e *Server) Bind(flags *pflag.FlagSet) {
 	flags.BoolVar(&e.insecure, "insecure", false, "allow an address other than loopback without credentials")
 	e.devices.Bind(flags, "gateway")
 	flags.StringVar(&e.siteColumn, "site-column", "", "`key` or tag that holds the site of a message to --gateway or --topic")
+	flags.StringVar(&e.groupColumn, "group-column", "", "`key` or tag that holds the group of such a message's site")
 	flags.StringVar(&e.site, "site", "", "`name` of the site of such a message that names none")
 	cli.BindReceivers(flags, &e.receivers)
 	cli.BindPipeline(flags, &e.options)

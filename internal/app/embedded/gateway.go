@@ -17,13 +17,16 @@ func (e *Server) checkGateway(cmd *cobra.Command) error {
 	if err := e.devices.Check(cmd, e.insecure); err != nil || e.devices.On() {
 		return err
 	}
+	if err := cli.Idle(cmd, "without --gateway or --topic; pass it to the producer", "group-column"); err != nil {
+		return err
+	}
 	return cli.Idle(cmd, "without --gateway or --topic, since a shard's subject names its site", "site", "site-column")
 }
 
 // gatewayOptions leave the choice of columns to the pipeline, which has the same flags.
 func (e *Server) gatewayOptions(node *cli.Node, log zerolog.Logger) gateway.Options {
 	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Log: log, Metrics: node.Metrics}
-	o.Rules.SiteColumn = e.siteColumn
+	o.Rules.SiteColumn, o.Rules.GroupColumn = e.siteColumn, e.groupColumn
 	return o
 }
 

@@ -28,6 +28,7 @@ type Table struct {
 func (t *Table) Bind(flags *pflag.FlagSet) {
 	o := &t.options
 	flags.StringVar(&o.SiteColumn, "site-column", "", "`column`, key or tag that holds each row's site")
+	flags.StringVar(&o.GroupColumn, "group-column", "", "`column`, key or tag that holds the group of each row's site")
 	flags.StringArrayVar(&o.Columns, "columns", nil, "`list` of the columns to use: names, patterns with *, positions from 1, or ranges such as 6-26")
 	flags.StringArrayVar(&o.Exclude, "exclude", nil, "`list` of the columns to leave out")
 	flags.BoolVar(&t.header, "header", false, "the first line holds the column names")
