@@ -2,6 +2,7 @@ package commands
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -26,7 +27,6 @@ func TestReplayTakesGroupsFromNamesOrAColumn(t *testing.T) {
 	}
 	s.write("p1-b.csv", text.String())
 	s.contains(s.run("eigenfleet replay --json --group {group}-* --group-column plant p1-b.csv"), `"group":"west"`)
-	piped := s.startOnPipe(text.String(), "eigenfleet replay --json --group-column plant -")
-	piped.Succeed()
-	s.contains(piped.Stdout(), `"group":"west"`)
+	s.write("untimed.csv", regexp.MustCompile(`(?m)^[^,]*,`).ReplaceAllString(text.String(), ""))
+	s.contains(s.run("eigenfleet replay --json --group-column plant untimed.csv"), `"group":"west"`)
 }
