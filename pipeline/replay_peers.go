@@ -2,8 +2,8 @@ package pipeline
 
 import (
 	"cmp"
+	"maps"
 	"slices"
-	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/peers"
@@ -28,10 +28,9 @@ type Judged struct {
 
 // rounds does for a replay what an aggregator does for a pipeline: it seals the groups' intervals.
 type rounds struct {
-	exchange *peers.Exchange      // nil if sites are not compared
-	active   []*site.State        // those with rows since the last round, or rows that wait
-	isActive map[*site.State]bool // the same
-	rows     int                  // since the last round
+	active  []*site.State         // those that have had rows lately, or have rows that wait
+	lastRow map[*site.State]int64 // for each of them, how many rows all sites had had by its latest
+	rows    int                   // since the last round
 	// judged gathers the rows of a round, to be passed on in order of time.
 	judged  []Judged
 	inRound bool
@@ -50,59 +49,49 @@ func (r *Replay) beginRounds() {
 		}
 	}
 	if r.settings.ComparesPeers() {
-		r.engine.Peers = peers.NewHistory(replayHistory)
-		r.rounds = rounds{exchange: peers.NewExchange(r.engine.Columns()), isActive: map[*site.State]bool{}}
+		r.engine.Peers, r.rounds.lastRow = peers.NewHistory(replayHistory), map[*site.State]int64{}
 	}
 }
 
 // advance follows a site's row, and seals what is complete if enough rows have come.
 func (r *Replay) advance(s *site.State, at int64) {
 	n := &r.rounds
-	if n.exchange == nil || at == codec.NoTime {
+	if n.lastRow == nil || at == codec.NoTime {
 		return
 	}
-	if !n.isActive[s] {
-		n.active, n.isActive[s] = append(n.active, s), true
+	n.lastRow[s] = r.rows
+	if len(n.lastRow) > len(n.active) {
+		n.active = append(n.active, s)
 	}
 	n.rows++
 	if r.History && n.rows >= roundRows*len(n.active) {
-		r.round(func([]int64) int64 { return at })
+		r.round(func([]*peers.Member) int64 { return at })
 	} else if !r.History && n.rows >= len(n.active) {
-		// Nothing says that such rows are in order of time, so one site's clock must not decide.
-		r.round(func(newest []int64) int64 { return slices.Sorted(slices.Values(newest))[len(newest)/2] })
+		r.round(peers.Reached) // nothing says that such rows are in order of time, so one site's clock must not decide
 	}
 }
 
-// round seals each group up to a time, which until chooses from those of the sites' newest rows.
-func (r *Replay) round(until func(newest []int64) int64) {
-	n, newest := &r.rounds, map[string][]int64{}
+// round seals each group up to a time that until chooses, and judges the rows that have waited for that.
+func (r *Replay) round(until func([]*peers.Member) int64) {
+	n, groups := &r.rounds, map[string][]*peers.Member{}
+	slices.SortFunc(n.active, func(a, b *site.State) int { return cmp.Compare(a.Name(), b.Name()) })
 	for _, s := range n.active {
-		m := s.Member()
-		n.exchange.Put(s.Name(), s.Group(), m, time.Time{})
-		if m != nil {
-			newest[s.Group()] = append(newest[s.Group()], m.Newest)
+		if m := s.Member(); m != nil {
+			groups[s.Group()] = append(groups[s.Group()], m)
 		}
 	}
-	for group, times := range newest {
-		for {
-			seal := n.exchange.Until(group, max(peers.Earliest, min(until(times), peers.Latest)))
-			if seal != nil {
-				n.exchange.Sealed(seal)
-				r.engine.Peers.Add(seal)
-			}
-			if seal == nil || seal.Few {
-				break
-			}
-		}
+	for _, group := range slices.Sorted(maps.Keys(groups)) {
+		r.engine.Peers.Seal(group, groups[group], len(r.engine.Columns()), until(groups[group]))
 	}
+	idleRows := int64(roundRows * (len(n.active) + 1))
 	n.rows, n.inRound = 0, true
 	n.active = slices.DeleteFunc(n.active, func(s *site.State) bool {
 		s.Release()
 		r.pass(s.Recorder().Final())
-		if _, patience := s.Waiting(); patience > 0 {
+		if _, patience := s.Waiting(); patience > 0 || r.rows-n.lastRow[s] <= idleRows {
 			return false
 		}
-		delete(n.isActive, s)
+		delete(n.lastRow, s)
 		return true
 	})
 	slices.SortStableFunc(n.judged, func(a, b Judged) int { return cmp.Compare(a.Time, b.Time) })
@@ -120,8 +109,8 @@ func (r *Replay) Waits(name string) bool {
 
 // Settle judges all rows that wait for their peers, because no more will come.
 func (r *Replay) Settle() {
-	if r.rounds.exchange != nil {
-		r.round(func([]int64) int64 { return peers.Latest })
+	if r.rounds.lastRow != nil {
+		r.round(func([]*peers.Member) int64 { return peers.Latest })
 	}
 }
 
@@ -131,8 +120,8 @@ func (r *Replay) leave(s *site.State) {
 	if r.Waits(s.Name()) {
 		r.warn(s.Name(), s.GiveUp().Warning)
 	}
-	if n.isActive[s] {
+	if _, active := n.lastRow[s]; active {
 		n.active = slices.DeleteFunc(n.active, func(other *site.State) bool { return other == s })
-		delete(n.isActive, s)
+		delete(n.lastRow, s)
 	}
 }

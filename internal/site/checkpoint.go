@@ -52,7 +52,7 @@ func (e *Engine) Restore(name string, c codec.Checkpoint) (*State, error) {
 	if len(c.Moments.Mean) != p || len(c.Missing) != p || len(c.Last) != p {
 		return nil, fmt.Errorf("%w: it does not hold %d columns throughout", codec.ErrDamaged, p)
 	}
-	s := &State{engine: e, name: name, clock: newClock()}
+	s := &State{engine: e, name: name, group: e.settings.GroupOf(name), clock: newClock()}
 	s.Sequence, s.updated, s.sources, s.accepted, s.Outbox = c.Sequence, c.Updated, c.Sources, c.Accepted, c.Outbox
 	s.seen, s.skipped, s.held, s.missing, s.last = c.Seen, c.Skipped, c.Held, c.Missing, c.Last
 	s.intake, s.columns = intake{notes: c.Notes, ignored: c.Ignored}, c.Columns
@@ -124,6 +124,7 @@ func (s *State) restoreJudging(c codec.Checkpoint) (err error) {
 		if err := pack.ReadBody(c.Detectors[i].State, c.Detectors[i].Version, waitingVersion, s.waitingFields); err != nil {
 			return fmt.Errorf("its waiting rows: %w", err)
 		}
+		s.takeGroup(s.stated)
 		c.Detectors = slices.Concat(c.Detectors[:i], c.Detectors[i+1:])
 	}
 	if s.monitor, err = monitor.Restore(c, s.engine.known); err != nil {

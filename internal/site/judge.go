@@ -71,11 +71,8 @@ func (s *State) observe(at place, rows []float64, interval *peers.Interval, mean
 	raised := s.monitor.ObserveRow(monitor.Row{Options: options, Offset: at.offset, Time: at.time, Cells: cells, Ahead: rows, Interval: interval, Means: means})
 	score, limit := s.monitor.Score()
 	s.recorder.Take(evidence.Row{Offset: at.offset, Time: at.time, Cells: cells, Score: score, Limit: limit}, raised, explainer{s})
-	for i := range raised {
-		raised[i].Group = s.group
-	}
 	s.late = false
-	s.told(at, raised)
+	s.told(at, s.withGroup(raised))
 	return raised
 }
 
@@ -99,10 +96,7 @@ func (x explainer) Band(at int64, column int) (expected, band float64) {
 // complete finishes alerts that no row has raised.
 func (s *State) complete(raised []codec.Alert) []codec.Alert {
 	s.recorder.Complete(raised, explainer{s})
-	for i := range raised {
-		raised[i].Group = s.group
-	}
-	return raised
+	return s.withGroup(raised)
 }
 
 // Name returns the site's.
