@@ -60,6 +60,9 @@ func (a *Aggregator) Run(ctx context.Context) (err error) {
 	if a.notify.Receivers, err = notify.NewReceivers(a.opts.Receivers.Webhook, a.opts.Receivers.Alertmanager); err != nil {
 		return err
 	}
+	for i, r := range a.notify.Receivers {
+		a.notify.Receivers[i] = r.Only(a.opts.Receivers.WebhookGroup)
+	}
 	defer background(ctx, func(ctx context.Context) {
 		a.client.conn.WatchStrays(ctx, func(message []byte, reason error) {
 			_ = record.TurnAway(ctx, a.client.store, "", message, reason) // it is logged in any case

@@ -18,6 +18,8 @@ import (
 type Receivers struct {
 	// Webhook gets each alert as JSON, with a line of text for chat services.
 	Webhook string
+	// WebhookGroup, unless it is empty, is the only group whose alarms the webhook gets.
+	WebhookGroup string
 	// Alertmanager is the base URL of a Prometheus Alertmanager.
 	Alertmanager string
 }

@@ -44,6 +44,19 @@ type Site struct {
 	// of each field that it sends and that is not a column, with the reason as the text.
 	Notes   []codec.Note `json:"notes,omitempty"`
 	Ignored []codec.Note `json:"ignored,omitempty"`
+	// Group is empty if the site has none.
+	Group string `json:"group,omitempty"`
+	// Comparison says whether the site is compared with its peers. The zero value means that this is not known.
+	Comparison codec.Comparison `json:"comparison,omitzero"`
+}
+
+// GroupSizes counts the sites of each group, and those without one under the empty name.
+func GroupSizes(sites []Site) map[string]int {
+	sizes := map[string]int{}
+	for i := range sites {
+		sizes[sites[i].Group]++
+	}
+	return sizes
 }
 
 // Learning reports whether the site has sent too few rows to be judged in full.
@@ -108,7 +121,7 @@ func (s *Site) add(other Site) {
 	s.Distance, s.Silent, s.LeftOut = max(s.Distance, other.Distance), s.Silent && other.Silent, s.LeftOut || other.LeftOut
 	s.Notes, s.Ignored = notes.Add(s.Notes, other.Notes...), notes.Add(s.Ignored, other.Ignored...)
 	if other.LastReport.After(s.LastReport) {
-		s.LastReport = other.LastReport
+		s.LastReport, s.Group, s.Comparison = other.LastReport, other.Group, other.Comparison
 	}
 	if s.Missing == nil {
 		s.Missing = other.Missing
@@ -122,6 +135,8 @@ func (s *Site) add(other Site) {
 func describe(r *record.Report) Site {
 	site := Site{Name: r.Site, Skipped: r.Skipped, Held: r.Held, WildRows: r.LeftOut, LastReport: r.Time.UTC(), ReportBytes: r.Bytes}
 	site.Notes, site.Ignored = slices.Clone(r.Notes), slices.Clone(r.Ignored)
+	site.Group, site.Comparison = r.Group, r.Comparison
+	site.Comparison.Columns = slices.Clone(r.Comparison.Columns)
 	for j, count := range r.Missing {
 		if count > 0 {
 			if site.Missing == nil {

@@ -25,7 +25,8 @@ that 'eigenfleet alerts' shows. It is CSV, from before the onset:
   time           its own time in UTC, if it has one
   score, limit   how unusual it is, and where an alarm begins
   observed_NAME  what each of the leading sensors read
-  expected_NAME  what the other sensors and its past implied
+  expected_NAME  what the other sensors and its past implied, or its peers
+  band_NAME      against peers, how far either way from that is usual
 
 Behind a leaf node the sensors' values stay at the site, so run this there.`,
 		Example: `  eigenfleet evidence "Le Havre" > evidence.csv

@@ -7,6 +7,7 @@ import (
 	"io"
 	"iter"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -94,12 +95,29 @@ expected. The alerts that the broker still holds come first.`,
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print each alert as one line of JSON")
 	onlyNew := cmd.Flags().Bool("new", false, "leave out the stored alerts")
-	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
+	chosenGroups := groupFilter(cmd)
+	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) (err error) {
+		var sites []pipeline.Site
+		if cli.Typed(cmd, "group") {
+			sites, err = client.Sites(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		groups, err := chosenGroups(sites)
+		if err != nil {
+			return err
+		}
 		write := render.Alert
 		if *asJSON {
 			write = render.JSON[codec.Alert]
 		}
-		return follow(ctx, client.Alerts(ctx, !*onlyNew), out, write)
+		return follow(ctx, client.Alerts(ctx, !*onlyNew), out, func(out io.Writer, a codec.Alert) error {
+			if len(groups) > 0 && !slices.Contains(groups, a.Group) {
+				return nil
+			}
+			return write(out, a)
+		})
 	})
 }
 

@@ -48,7 +48,7 @@ event, which 'eigenfleet sites' shows, stands for the alarms of all its sites.`,
 }
 
 func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id string) error {
-	book, err := readBook(ctx, client, 0) // so that whatever another reader takes for an event is one
+	book, err := readBook(ctx, client, nil) // so that whatever another reader takes for an event is one
 	if err != nil {
 		return err
 	}
@@ -63,7 +63,7 @@ func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id st
 		return err
 	}
 	return render.Line(out, "Acknowledged the event of %s at %s, with %s.",
-		render.Count(event.Sites, "site"), incident.Moment(event.Began, 0), render.Count(event.Open, "open alarm"))
+		incident.SitesOf(event.Sites, event.Group), incident.Moment(event.Began, 0), render.Count(event.Open, "open alarm"))
 }
 
 func silenceCommand() *cobra.Command {

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,18 +27,28 @@ held value. The states are:
   acknowledged  somebody is seeing to its alarm
   silenced      its alarms are not notified for now
   learning      it has too few rows to be judged in full
-  normal        none of these`,
+  normal        none of these
+
+Peers counts the sites that each is compared with. Lines below the table say on
+which columns, or why not.`,
 		Example: `  eigenfleet sites
+  eigenfleet sites --group plant-a
   eigenfleet sites --json`,
 		Args: cli.NoArgs,
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print a JSON array, by distance alone, with the missing cells of every column")
+	chosenGroups := groupFilter(cmd)
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		sites, err := client.Sites(ctx)
 		if err != nil {
 			return err
 		}
-		book, err := readBook(ctx, client, len(sites))
+		groups, err := chosenGroups(sites)
+		if err != nil {
+			return err
+		}
+		book, err := readBook(ctx, client, sites)
+		sites = slices.DeleteFunc(sites, func(s pipeline.Site) bool { return len(groups) > 0 && !slices.Contains(groups, s.Group) })
 		switch now := time.Now(); {
 		case err != nil:
 			return err
@@ -49,20 +60,42 @@ held value. The states are:
 			if err := render.Sites(out, render.WithStates(sites, book, now), now); err != nil {
 				return err
 			}
-			return render.Unattended(cmd.ErrOrStderr(), book, now)
+			if err := render.Comparisons(cmd.ErrOrStderr(), sites); err != nil {
+				return err
+			}
+			return render.Unattended(cmd.ErrOrStderr(), book, now, groups...)
 		}
 	})
 }
 
-// readBook returns the incidents that the broker holds, for a fleet of so many sites.
-func readBook(ctx context.Context, client *pipeline.Client, sites int) (*incident.Book, error) {
+// groupFilter declares --group, and returns a function that gives its values if the sites have
+// such groups. Only the command line counts: in a variable or a file, it is the services' pattern.
+func groupFilter(cmd *cobra.Command) func([]pipeline.Site) ([]string, error) {
+	groups := cmd.Flags().StringArray("group", nil, "show only the group with this `name`; may be repeated")
+	return func(sites []pipeline.Site) ([]string, error) {
+		if !cli.Typed(cmd, "group") {
+			return nil, nil
+		}
+		sizes := incident.Sizes(pipeline.GroupSizes(sites))
+		for _, group := range *groups {
+			if err := sizes.Check(group); err != nil {
+				return nil, err
+			}
+		}
+		return *groups, nil
+	}
+}
+
+// readBook returns the incidents that the broker holds, for a fleet of these sites.
+func readBook(ctx context.Context, client *pipeline.Client, sites []pipeline.Site) (*incident.Book, error) {
 	alerts, err := client.StoredAlerts(ctx)
 	if err != nil {
 		return nil, err
 	}
 	actions, err := client.StoredActions(ctx)
 	book := incident.NewBook()
-	book.SetSites(sites)
+	book.SetSites(len(sites))
+	book.SetGroups(pipeline.GroupSizes(sites))
 	for _, alert := range alerts {
 		book.Add(alert)
 	}

@@ -27,6 +27,8 @@ const (
 type Incident struct {
 	ID   string `json:"id"`
 	Site string `json:"site"`
+	// Group is the site's at the first alarm, if it had one.
+	Group string `json:"group,omitempty"`
 	// Alarms holds the first alarm and the latest further ones, oldest first.
 	Alarms []codec.Alert `json:"alarms"`
 	// End is the recovery, or nil while the incident is open.
@@ -55,9 +57,9 @@ func When(a codec.Alert) time.Time { return cmp.Or(a.LastTime, a.Time) }
 
 type entry struct {
 	Incident
-	order int    // in which the incidents were opened
-	group *group // nil if it has no time
-	// counts is whether it is its site's first in the group.
+	order   int      // in which the incidents were opened
+	cluster *cluster // nil if it has no time
+	// counts is whether it is its site's first in the cluster.
 	counts bool
 }
 
@@ -67,16 +69,18 @@ type Book struct {
 	// AllAlarms keeps every alarm of an incident, and not only the first and the latest.
 	AllAlarms bool
 
-	sites     int
-	opened    int
-	entries   map[string]*entry
-	bySite    map[string][]*entry // oldest first; only the last can be open
-	open      map[string]*entry   // by site
-	ended     []*entry            // in the order in which they ended
-	groups    []*group            // by start
-	groupByID map[string]*group
-	bursts    map[string]*Burst // the latest, by reason
-	actions   map[subject]codec.Action
+	sites       int
+	groups      Sizes
+	alarmed     map[string]map[string]int // the incidents that are kept, by group and site
+	opened      int
+	entries     map[string]*entry
+	bySite      map[string][]*entry        // oldest first; only the last can be open
+	open        map[string]*entry          // by site
+	ended       []*entry                   // in the order in which they ended
+	clusters    map[clusterKind][]*cluster // each list by start
+	clusterByID map[string]*cluster
+	bursts      map[string]*Burst // the latest, by BurstKey
+	actions     map[subject]codec.Action
 
 	seed      maphash.Seed
 	seen      map[uint64]bool
@@ -88,7 +92,8 @@ type subject struct{ kind, site, event string }
 // NewBook returns an empty book.
 func NewBook() *Book {
 	return &Book{
-		entries: map[string]*entry{}, bySite: map[string][]*entry{}, open: map[string]*entry{}, groupByID: map[string]*group{},
+		entries: map[string]*entry{}, bySite: map[string][]*entry{}, open: map[string]*entry{}, clusterByID: map[string]*cluster{},
+		alarmed: map[string]map[string]int{}, clusters: map[clusterKind][]*cluster{},
 		bursts: map[string]*Burst{}, actions: map[subject]codec.Action{}, seed: maphash.MakeSeed(), seen: map[uint64]bool{},
 	}
 }
@@ -111,7 +116,7 @@ func (b *Book) Add(a codec.Alert) (Incident, bool) {
 			e.Alarms = slices.Concat(e.Alarms[:1], e.Alarms[2:])
 		}
 	case e != nil: // the site's state was lost, and with it the recovery
-		b.end(e, codec.Alert{Format: codec.Format, Site: a.Site, State: codec.StateRecovered, Reason: codec.ReasonReset, Incident: e.ID, Time: a.Time})
+		b.end(e, codec.Alert{Format: codec.Format, Site: a.Site, Group: e.Group, State: codec.StateRecovered, Reason: codec.ReasonReset, Incident: e.ID, Time: a.Time})
 		fallthrough
 	case len(b.open) < 2*limits.Sites:
 		e = b.begin(a)
@@ -141,11 +146,12 @@ func (b *Book) repeats(a codec.Alert) bool {
 func (b *Book) begin(a codec.Alert) *entry {
 	b.opened++
 	// Alerts that older releases stored name no incident.
-	e := &entry{Incident: Incident{ID: cmp.Or(a.Incident, a.ID()), Site: a.Site, Alarms: []codec.Alert{a}}, order: b.opened}
+	e := &entry{Incident: Incident{ID: cmp.Or(a.Incident, a.ID()), Site: a.Site, Group: a.Group, Alarms: []codec.Alert{a}}, order: b.opened}
 	if old := b.entries[e.ID]; old != nil && !old.Open() {
 		b.drop(old) // a site that was forgotten has sent the same rows again
 	}
 	b.join(e)
+	b.countAlarmed(e, 1)
 	b.entries[e.ID], b.open[e.Site], b.bySite[e.Site] = e, e, append(b.bySite[e.Site], e)
 	return e
 }
@@ -153,7 +159,7 @@ func (b *Book) begin(a codec.Alert) *entry {
 func (b *Book) end(e *entry, a codec.Alert) {
 	e.End = &a
 	delete(b.open, e.Site)
-	e.group.end(e)
+	e.cluster.end(e)
 	b.ended = append(b.ended, e)
 	if len(b.ended) > keptEnded {
 		b.drop(b.ended[0])
@@ -172,6 +178,7 @@ func (b *Book) drop(e *entry) {
 		delete(b.bySite, e.Site)
 	}
 	b.leave(e)
+	b.countAlarmed(e, -1)
 }
 
 // Act takes an action, which may come before the alarm that it is about.
@@ -179,13 +186,13 @@ func (b *Book) Act(a codec.Action) { b.actions[subject{a.Kind, a.Site, a.Event}]
 
 func (b *Book) view(e *entry) Incident {
 	n := e.Incident
-	if b.isEvent(e.group) {
-		n.Event = e.group.id
+	if b.isEvent(e.cluster) {
+		n.Event = e.cluster.id
 	}
 	if ack, ok := b.actions[subject{codec.ActionAck, e.Site, ""}]; ok && ack.Alarm == n.Latest().ID() {
 		n.Ack = &ack
-	} else if e.group != nil {
-		if ack := b.eventAck(e.group); ack != nil && (len(n.Alarms) == 1 || n.Latest().Time.Before(ack.Time)) {
+	} else if e.cluster != nil {
+		if ack := b.eventAck(e.cluster); ack != nil && (len(n.Alarms) == 1 || n.Latest().Time.Before(ack.Time)) {
 			n.Ack = ack
 		}
 	}

@@ -9,11 +9,11 @@ import (
 const (
 	// burstSpan is the longest that further faults count as coming together.
 	burstSpan = time.Minute
-	// ListedSites is how many of a group's alarms are enough to describe it.
+	// ListedSites is how many of an event's or a burst's alarms are enough to describe it.
 	ListedSites = 20
 )
 
-// A Burst is further faults of one reason that came together. An [Event] holds only first alarms,
+// A Burst is further faults of one reason and group that came together. An [Event] holds only first alarms,
 // but a power cut also silences the sites that are in alarm already.
 type Burst struct {
 	Sites  map[string]bool
@@ -21,20 +21,33 @@ type Burst struct {
 	began  time.Time
 }
 
+// BurstKey is the same for alarms that can be in one burst. Without a group or a shared change
+// it is the reason.
+func BurstKey(a codec.Alert) string {
+	key := a.Reason
+	if a.Shared {
+		key += " shared"
+	}
+	if a.Group != "" {
+		key += "/" + a.Group
+	}
+	return key
+}
+
 // JoinBurst puts an incident's latest alarm, which has just arrived, into a burst. It returns nil
 // if that is the incident's first, unless its site has been in the same event before.
 func (b *Book) JoinBurst(n Incident, arrived time.Time) *Burst {
 	own := b.bySite[n.Site]
-	again := n.Event != "" && len(own) > 1 && own[len(own)-2].group == own[len(own)-1].group
+	again := n.Event != "" && len(own) > 1 && own[len(own)-2].cluster == own[len(own)-1].cluster
 	if len(n.Alarms) == 1 && !again {
 		return nil
 	}
 	alarm := n.Latest()
 	alarm.Incident = n.ID
-	burst := b.bursts[alarm.Reason]
+	burst := b.bursts[BurstKey(alarm)]
 	if burst == nil || arrived.Sub(burst.began) > burstSpan {
 		burst = &Burst{began: arrived, Sites: map[string]bool{}}
-		b.bursts[alarm.Reason] = burst
+		b.bursts[BurstKey(alarm)] = burst
 	}
 	burst.Sites[n.Site] = true
 	if len(burst.Alarms) < ListedSites {

@@ -1,6 +1,7 @@
 package incident
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -13,8 +14,8 @@ import (
 const (
 	// Alarms are together if they are at most so many rows apart, or leastWindow.
 	windowRows, leastWindow = 10, time.Minute
-	// widestGroup is the most windows that a group spans, so that chance cannot prolong it for ever.
-	widestGroup = 3
+	// widestCluster is the most windows that a cluster spans, so that chance cannot prolong it for ever.
+	widestCluster = 3
 	// EventPrefix begins the ID of an event. That of its first incident follows.
 	EventPrefix = "fleet-"
 )
@@ -25,16 +26,21 @@ func IsEventID(s string) bool {
 	return ok && codec.IsID(id)
 }
 
-// Quorum returns how many of a fleet's sites must alarm together for an event: a third, or in
-// a large fleet twice the square root, and at least three.
+// Quorum returns how many of a group's sites must alarm together for an event: a third, or in
+// a large group twice the square root, and at least three.
 func Quorum(sites int) int {
 	n := float64(sites)
 	return max(3, int(math.Ceil(min(n/3, 2*math.Sqrt(n)))))
 }
 
-// An Event is many sites that went into alarm together.
+// An Event is many sites of a group that went into alarm together, or any number whose peers
+// show the same change.
 type Event struct {
 	ID string `json:"id"`
+	// Group is that of its sites, if they have one.
+	Group string `json:"group,omitempty"`
+	// Shared is true if its alarms are for a change that the sites' peers show too.
+	Shared bool `json:"shared,omitempty"`
 	// Began is [When] the earliest of them did.
 	Began time.Time `json:"began"`
 	// Sites counts them, and Open the incidents that have not ended.
@@ -45,11 +51,13 @@ type Event struct {
 	Ack       *codec.Action `json:"ack,omitempty"`
 }
 
-// A group is incidents that began together, however few. The size of the fleet decides only
+// A cluster is incidents that began together, however few. The size of their group decides only
 // whether it is an event, so readers who differ on that still agree on its ID.
-type group struct {
+type cluster struct {
+	clusterKind
 	id          string
 	start, last time.Time
+	ended       time.Time // the latest end of an incident
 	incidents   []string
 	kept, open  int // incidents
 	sites       int
@@ -58,14 +66,17 @@ type group struct {
 	together, peak int
 }
 
-// SetSites says how many sites the fleet has. It has at least those with incidents.
-func (b *Book) SetSites(n int) { b.sites = n }
-
-func (b *Book) isEvent(g *group) bool {
-	return g != nil && g.peak >= Quorum(max(b.sites, len(b.bySite)))
+// A clusterKind is what the first alarms of a cluster's incidents have in common.
+type clusterKind struct {
+	group  string
+	shared bool
 }
 
-// join puts a new incident into the group beside it in time, or into a new one.
+func (b *Book) isEvent(c *cluster) bool {
+	return c != nil && (c.shared || c.peak >= b.Quorum(c.group))
+}
+
+// join puts a new incident into the cluster beside it in time, or into a new one.
 func (b *Book) join(e *entry) {
 	alarm := e.Alarms[0]
 	at := alarm.LastTime
@@ -76,25 +87,30 @@ func (b *Book) join(e *entry) {
 		return
 	}
 	window := max(leastWindow, time.Duration(min(windowRows*alarm.Step, 1e8)*float64(time.Second)))
-	i, _ := slices.BinarySearchFunc(b.groups, at, compareStart)
-	near := b.groups[max(i-1, 0):min(i+1, len(b.groups))]
-	if k := slices.IndexFunc(near, func(g *group) bool { return g.admits(at, window) }); k >= 0 {
-		e.group = near[k]
+	kind := clusterKind{alarm.Group, alarm.Shared}
+	alike := b.clusters[kind]
+	i, _ := slices.BinarySearchFunc(alike, at, compareStart)
+	near := alike[max(i-1, 0):min(i+1, len(alike))]
+	if k := slices.IndexFunc(near, func(c *cluster) bool { return c.admits(Onset(alarm), at, window) }); k >= 0 {
+		e.cluster = near[k]
 	} else {
-		e.group = &group{id: EventPrefix + e.ID, start: at, last: at}
-		b.groups, b.groupByID[e.group.id] = slices.Insert(b.groups, i, e.group), e.group
+		e.cluster = &cluster{clusterKind: kind, id: EventPrefix + e.ID, start: at, last: at}
+		b.clusters[kind], b.clusterByID[e.cluster.id] = slices.Insert(alike, i, e.cluster), e.cluster
 	}
-	g, before := e.group, b.bySite[e.Site]
-	if at.Before(g.start) {
-		g.start = at
-	} else if at.After(g.last) {
-		g.last = at
+	c, before := e.cluster, b.bySite[e.Site]
+	if at.Before(c.start) {
+		c.start = at
+	} else if at.After(c.last) {
+		c.last = at
 	}
-	g.incidents, g.kept, g.open = append(g.incidents, e.ID), g.kept+1, g.open+1
-	e.counts = len(before) == 0 || before[len(before)-1].group != g
+	c.incidents, c.kept, c.open = append(c.incidents, e.ID), c.kept+1, c.open+1
+	e.counts = len(before) == 0 || before[len(before)-1].cluster != c
+	if c.shared { // it may outlast other incidents of the site
+		e.counts = !slices.ContainsFunc(before, func(x *entry) bool { return x.cluster == c })
+	}
 	if e.counts {
-		g.sites, g.together = g.sites+1, g.together+1
-		g.peak = max(g.peak, g.together)
+		c.sites, c.together = c.sites+1, c.together+1
+		c.peak = max(c.peak, c.together)
 	}
 }
 
@@ -102,62 +118,82 @@ func (b *Book) join(e *entry) {
 // the clock, whatever the rows' times were.
 func byArrival(a codec.Alert) bool { return a.LastTime.IsZero() || monitor.ReasonOf(a).ByArrival }
 
-func compareStart(g *group, at time.Time) int { return g.start.Compare(at) }
+func compareStart(c *cluster, at time.Time) int { return c.start.Compare(at) }
 
-func (g *group) admits(at time.Time, window time.Duration) bool {
-	return g.start.Sub(at) <= window && at.Sub(g.last) <= window && max(at.Sub(g.start), g.last.Sub(at)) <= widestGroup*window
+// admits reports whether an alarm belongs to the cluster, given when its fault began and when it was noticed.
+func (c *cluster) admits(onset, at time.Time, window time.Duration) bool {
+	if c.shared {
+		return c.start.Sub(at) <= window && (c.open > 0 || !onset.After(c.ended) || at.Sub(c.last) <= window)
+	}
+	return c.start.Sub(at) <= window && at.Sub(c.last) <= window && max(at.Sub(c.start), c.last.Sub(at)) <= widestCluster*window
 }
 
-// end takes an incident of the group, which may be nil, that has ended.
-func (g *group) end(e *entry) {
-	if g == nil {
+// end takes an incident of the cluster, which may be nil, that has ended.
+func (c *cluster) end(e *entry) {
+	if c == nil {
 		return
 	}
-	g.open--
+	c.open--
+	at := e.End.LastTime
+	if byArrival(e.Alarms[0]) {
+		at = e.End.Time
+	}
+	if at.After(c.ended) {
+		c.ended = at
+	}
 	if e.counts && byArrival(e.Alarms[0]) {
-		g.together--
+		c.together--
 	}
 }
 
-// leave drops the group of an incident that was its last to be kept.
+// leave drops the cluster of an incident that was its last to be kept.
 func (b *Book) leave(e *entry) {
-	g := e.group
-	if g == nil {
+	c := e.cluster
+	if c == nil {
 		return
 	}
-	g.kept--
-	if g.kept == 0 {
-		i := slices.Index(b.groups, g)
-		b.groups = slices.Delete(b.groups, i, i+1)
-		delete(b.groupByID, g.id)
+	c.kept--
+	if c.kept == 0 {
+		b.clusters[c.clusterKind] = slices.DeleteFunc(b.clusters[c.clusterKind], func(x *cluster) bool { return x == c })
+		delete(b.clusterByID, c.id)
+	}
+	if len(b.clusters[c.clusterKind]) == 0 {
+		delete(b.clusters, c.clusterKind)
+	}
+	if c.shared && len(c.incidents) > 2*c.kept { // it can stay open, and grow, for ever
+		c.incidents = slices.DeleteFunc(slices.Clone(c.incidents), func(id string) bool { return b.entries[id] == nil })
 	}
 }
 
-func (b *Book) eventAck(g *group) *codec.Action {
-	if ack, ok := b.actions[subject{codec.ActionAck, "", g.id}]; ok {
+func (b *Book) eventAck(c *cluster) *codec.Action {
+	if ack, ok := b.actions[subject{codec.ActionAck, "", c.id}]; ok {
 		return &ack
 	}
 	return nil
 }
 
-func (b *Book) event(g *group) Event {
-	return Event{ID: g.id, Began: g.start, Sites: g.sites, Open: g.open, Incidents: slices.Clip(g.incidents), Ack: b.eventAck(g)}
+func (b *Book) event(c *cluster) Event {
+	return Event{
+		ID: c.id, Group: c.group, Shared: c.shared, Began: c.start, Sites: c.sites, Open: c.open,
+		Incidents: slices.Clip(c.incidents), Ack: b.eventAck(c),
+	}
 }
 
 // Events returns the fleet-wide events, the earliest first.
 func (b *Book) Events() (events []Event) {
-	for _, g := range b.groups {
-		if b.isEvent(g) {
-			events = append(events, b.event(g))
+	for _, c := range b.clusterByID {
+		if b.isEvent(c) {
+			events = append(events, b.event(c))
 		}
 	}
+	slices.SortFunc(events, func(x, y Event) int { return cmp.Or(x.Began.Compare(y.Began), cmp.Compare(x.ID, y.ID)) })
 	return events
 }
 
 // Event returns the one with an ID.
 func (b *Book) Event(id string) (Event, bool) {
-	if g := b.groupByID[id]; b.isEvent(g) {
-		return b.event(g), true
+	if c := b.clusterByID[id]; b.isEvent(c) {
+		return b.event(c), true
 	}
 	return Event{}, false
 }

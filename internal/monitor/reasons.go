@@ -34,6 +34,7 @@ type Reason struct {
 // AlarmReasons lists why an alarm is raised, and recoveryReasons why one ends.
 var AlarmReasons, recoveryReasons = []Reason{
 	{Name: codec.ReasonDeviation, Sentence: deviations},
+	{Name: codec.ReasonPeers, Sentence: deviations},
 	{Name: codec.ReasonStuck, Sentence: stuck, SensorFault: "stuck at one value"},
 	{Name: codec.ReasonMissing, Sentence: missing, SensorFault: "stopped reporting"},
 	{Name: codec.ReasonSilent, Sentence: silent, Common: "the rows stopped", ByArrival: true},
@@ -86,25 +87,56 @@ func deviations(a codec.Alert) string {
 	var parts []string
 	for i, c := range a.Columns[:min(len(a.Columns), namedColumns)] {
 		if i == 0 || c.Share >= namedShare*a.Columns[0].Share && !c.Ordinary() {
-			parts = append(parts, deviation(c))
+			parts = append(parts, deviation(a, i))
 		}
 	}
 	text := strings.Join(parts, "; ")
 	if a.Withheld {
 		text += " (the values stay at the site)"
 	}
+	if a.Shared {
+		text += ", as at its peers"
+	}
 	return text
 }
 
-func deviation(c codec.Contribution) string {
+// deviation tells of an alarm's column i. In an alarm for ReasonPeers, the first counts the peers.
+func deviation(a codec.Alert, i int) string {
+	c, against, source := a.Columns[i], "", "expected"
+	if a.Reason == codec.ReasonPeers && i == 0 {
+		against, source = " against "+itsPeers(a.Peers), "at "+itsPeers(a.Peers)
+	}
 	switch {
 	case c.Direction != codec.DirectionHigh && c.Direction != codec.DirectionLow:
-		return c.Column + " is unusual"
+		return c.Column + " is unusual" + against
 	case c.Observed == nil || c.Expected == nil:
-		return c.Column + " is " + c.Direction
+		return c.Column + " is " + c.Direction + against
 	}
 	observed, expected := Apart(*c.Observed, *c.Expected)
-	return fmt.Sprintf("%s is %s, %s against %s expected", c.Column, c.Direction, observed, expected)
+	if a.Reason == codec.ReasonPeers {
+		observed, expected = Thousands(observed), Thousands(expected)
+	}
+	return fmt.Sprintf("%s is %s, %s against %s %s", c.Column, c.Direction, observed, expected, source)
+}
+
+func itsPeers(n int64) string {
+	switch {
+	case n < 1:
+		return "its peers"
+	case n == 1:
+		return "its peer"
+	}
+	return "its " + Thousands(strconv.FormatInt(n, 10)) + " peers"
+}
+
+// Thousands puts commas into the whole part of a number that strconv has written.
+func Thousands(number string) string {
+	digits := strings.TrimPrefix(number, "-")
+	first, end := len(number)-len(digits), len(number)-len(strings.TrimLeft(digits, "0123456789"))
+	for i := end - 3; i > first; i -= 3 {
+		number = number[:i] + "," + number[i:]
+	}
+	return number
 }
 
 // Apart writes two numbers with three digits, or as many as show two of their difference.

@@ -104,3 +104,11 @@ func TestAFleetWideEventIsAcknowledgedByItsID(t *testing.T) {
 	}
 	s.refuse(1, "eigenfleet ack fleet-0123456789abcdef", "there is no fleet-wide event")
 }
+
+func TestAnUnknownGroupIsRefusedUnlessItIsTheServicesPattern(t *testing.T) {
+	s := newShell(t)
+	s.serve("--rank 2")
+	s.refuse(1, "eigenfleet sites --group west", `there is no group "west"`)
+	s.refuse(1, "eigenfleet alerts --group west", `there is no group "west"`)
+	s.run("eigenfleet sites --config", s.write("shared.yaml", "group: plant-*\n"))
+}

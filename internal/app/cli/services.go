@@ -68,10 +68,11 @@ func BindInterval(flags *pflag.FlagSet, target *time.Duration, between string) {
 	DurationVar(flags, target, "interval", "least `duration` between "+between+" (default 250ms)")
 }
 
-// BindReceivers declares --webhook and --alertmanager. Their values are checked later, since
+// BindReceivers declares the receivers' flags. Their values are checked later, since
 // the error for a flag that cannot be parsed quotes it.
 func BindReceivers(flags *pflag.FlagSet, r *pipeline.Receivers) {
 	flags.StringVar(&r.Webhook, "webhook", "", "`URL` to post each alarm and recovery to, as JSON with a line for chat; safer in EIGENFLEET_WEBHOOK")
+	flags.StringVar(&r.WebhookGroup, "webhook-group", "", "post only the alarms of the group with this `name` to the webhook")
 	flags.StringVar(&r.Alertmanager, "alertmanager", "", "`URL` of a Prometheus Alertmanager to send alarms to")
 }
 

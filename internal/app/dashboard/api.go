@@ -50,8 +50,8 @@ func (d *Dashboard) serveModel(w http.ResponseWriter, r *http.Request) {
 	respondJSON(w, body, err)
 }
 
-func (d *Dashboard) serveAlerts(w http.ResponseWriter, _ *http.Request) {
-	respondWith(w, d.board.snapshot().alerts)
+func (d *Dashboard) serveAlerts(w http.ResponseWriter, r *http.Request) {
+	respondWith(w, alertsOf(groupOf(r), d.board.snapshot().alerts))
 }
 
 // paging is the part of a list that a request asks for. A limit of 0 is none.

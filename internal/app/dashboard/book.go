@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"maps"
 	"sync"
 	"time"
 
@@ -14,7 +15,9 @@ type sharedBook struct {
 	mu      sync.Mutex
 	book    *incident.Book
 	sites   int
-	changed chan struct{} // holds a token if the latest digest is out of date
+	groups  incident.Sizes // nil unless some site has a group
+	grouped bool           // whether any alert has had one
+	changed chan struct{}  // holds a token if the latest digest is out of date
 }
 
 func newSharedBook() *sharedBook {
@@ -39,6 +42,7 @@ func (b *sharedBook) update(change func() bool) bool {
 func (b *sharedBook) add(a codec.Alert) bool {
 	return b.update(func() bool {
 		_, fresh := b.book.Add(a)
+		b.grouped = b.grouped || a.Group != ""
 		return fresh
 	})
 }
@@ -59,6 +63,36 @@ func (b *sharedBook) setSites(n int) {
 	})
 }
 
+// setGroups takes a listing of all the sites.
+func (b *sharedBook) setGroups(sites []pipeline.Site) {
+	sizes := incident.Sizes(pipeline.GroupSizes(sites))
+	if sizes[""] == len(sites) {
+		sizes = nil
+	}
+	b.update(func() bool {
+		changed := !maps.Equal(sizes, b.groups)
+		b.groups = sizes
+		b.book.SetGroups(sizes)
+		return changed
+	})
+}
+
+func (b *sharedBook) needsGroups() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.grouped
+}
+
+// checkGroup fails unless the group has an incident, or a site in the last listing.
+func (b *sharedBook) checkGroup(group string) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.book.HasGroup(group) {
+		return nil
+	}
+	return b.groups.Check(group)
+}
+
 // endUnlisted ends the alarms of sites that were forgotten by a release which stored no alert
 // for that. A new site's alert can precede its first report, so recent alarms are left alone.
 func (b *sharedBook) endUnlisted(sites []pipeline.Site, now time.Time) {
@@ -69,7 +103,7 @@ func (b *sharedBook) endUnlisted(sites []pipeline.Site, now time.Time) {
 	b.update(func() (changed bool) {
 		for _, n := range b.book.Open() {
 			if !listed[n.Site] && now.Sub(n.Latest().Time) > time.Minute {
-				b.book.Add(codec.Alert{Format: codec.Format, Site: n.Site, State: codec.StateRecovered, Reason: codec.ReasonForgotten, Incident: n.ID, Time: now})
+				b.book.Add(codec.Alert{Format: codec.Format, Site: n.Site, Group: n.Group, State: codec.StateRecovered, Reason: codec.ReasonForgotten, Incident: n.ID, Time: now})
 				changed = true
 			}
 		}

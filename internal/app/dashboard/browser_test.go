@@ -246,3 +246,30 @@ func TestAReportOpensFromAFileWhateverTheNames(t *testing.T) {
 	b.sees("#subject", "4 sites went into alarm together")
 	b.is("[performance.getEntriesByType('resource').length, document.querySelectorAll('[data-act]').length]", "0,0")
 }
+
+func TestAReportShowsGroupsAndThePeersBand(t *testing.T) {
+	t.Parallel()
+	report := dashboard.Report{Model: cosineModel(1, 6, 2), Sites: newScript(6).sites}
+	for i := range report.Sites {
+		site := &report.Sites[i]
+		site.Group, site.Comparison = []string{markup, "west"}[i/4], codec.Comparison{Peers: 3, Seconds: 900, Columns: []string{"power"}, Why: markup}
+		alarm := alertAt(site.Name, "alarm", 0)
+		alarm.Group, alarm.Reason, alarm.Peers = site.Group, codec.ReasonPeers, 3
+		evidence := evidenceOf(alarm)
+		evidence.Columns[0].Band = evidence.Scores
+		report.Alerts, report.Evidence = append(report.Alerts, alarm), append(report.Evidence, evidence)
+	}
+	file, err := os.Create(filepath.Join(t.TempDir(), "report.html"))
+	testkit.Check(t, err)
+	testkit.Check(t, errors.Join(dashboard.WriteReport(file, report), file.Close()))
+
+	b := openTab(t, "file://"+file.Name(), 1440)
+	b.sees("#sites-card select", markup)
+	b.eval(`Object.assign(document.querySelector('#sites-card select'), {value: 'west'}).dispatchEvent(new Event('change'))`)
+	b.sees("#sites-card footer", "1–2 of 2")
+	b.sees("#incidents-card footer", "1–2 of 2")
+	b.use("#sites-card tbody a")
+	b.sees("#about", "Compared with 3 peers every 15 min on power. Not on the rest: "+markup)
+	b.is("[document.querySelectorAll('#traces .band').length, document.querySelector('#band-key').hidden]", "1,false")
+	b.isSound()
+}

@@ -75,15 +75,15 @@ func New(source Source, log zerolog.Logger) *Dashboard {
 	})
 	d.mux.HandleFunc("GET /assets/{file}", serveAsset)
 	d.mux.HandleFunc("GET /api/model", d.serveModel)
-	d.mux.HandleFunc("GET /api/alerts", d.serveAlerts)
-	d.mux.HandleFunc("GET /api/sites", d.serveSites)
-	d.mux.HandleFunc("GET /api/sites.csv", d.serveSitesCSV)
-	d.mux.HandleFunc("GET /api/events", d.serveEvents)
+	d.mux.HandleFunc("GET /api/alerts", d.byGroup(d.serveAlerts))
+	d.mux.HandleFunc("GET /api/sites", d.byGroup(d.serveSites))
+	d.mux.HandleFunc("GET /api/sites.csv", d.byGroup(d.serveSitesCSV))
+	d.mux.HandleFunc("GET /api/events", d.byGroup(d.serveEvents))
 	d.mux.HandleFunc("GET /api/page", d.servePage)
 	d.mux.HandleFunc("GET /api/page/fleet", d.serveFleet)
 	d.mux.HandleFunc("GET /api/page/site", d.serveSite)
 	d.mux.HandleFunc("GET /api/page/event", d.serveEvent)
-	d.mux.HandleFunc("GET /api/incidents", d.serveIncidents)
+	d.mux.HandleFunc("GET /api/incidents", d.byGroup(d.serveIncidents))
 	d.mux.HandleFunc("GET /api/evidence", d.serveEvidence)
 	d.mux.HandleFunc("GET /api/operator", serveOperator)
 	d.mux.HandleFunc("POST /api/ack", d.write(d.acknowledge))
@@ -106,7 +106,7 @@ func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (d *Dashboard) Run(ctx context.Context) error {
 	defer close(d.stopped)
 	var followers sync.WaitGroup
-	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followBook, d.checkReceivers} {
+	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followBook, d.countGroups, d.checkReceivers} {
 		followers.Go(func() { repeat(ctx, follow) })
 	}
 	followers.Wait()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -16,6 +17,7 @@ import (
 type fleetView struct {
 	Map      *siteMap  `json:"map"`
 	Problems []problem `json:"problems"`
+	Groups   []string  `json:"groups,omitempty"`
 }
 
 // siteView is a site's page, but for its incidents.
@@ -29,7 +31,11 @@ type siteView struct {
 }
 
 func newFleetView(model *pca.Model, sites []site, d *digest, rejected []problem) fleetView {
-	return fleetView{Map: newSiteMap(sites), Problems: slices.Concat(
+	sizes := incident.Sizes{}
+	for _, s := range sites {
+		sizes[s.Group]++
+	}
+	return fleetView{Map: newSiteMap(sites), Groups: sizes.Names(), Problems: slices.Concat(
 		deadSensors(sites, d.records[:d.InAlarm]), rejected, inputProblems(sites, model == nil), modelWarnings(model))}
 }
 

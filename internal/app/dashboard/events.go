@@ -73,15 +73,16 @@ func (d *Dashboard) serveEvents(w http.ResponseWriter, r *http.Request) {
 	last := snapshot{alerted: d.board.snapshot().alerted}
 	d.stream(w, r, 0, func() (snapshot, error) {
 		now := d.board.snapshot()
-		err := sendChanges(w, last, now)
+		err := sendChanges(w, groupOf(r), last, now)
 		last = now
 		return now, err
 	})
 }
 
-func sendChanges(w http.ResponseWriter, last, now snapshot) error {
+func sendChanges(w http.ResponseWriter, group string, last, now snapshot) error {
 	fresh := min(now.alerted-last.alerted, len(now.alerts))
-	for _, alert := range now.alerts[len(now.alerts)-fresh:] {
+	alerts := alertsOf(group, now.alerts[len(now.alerts)-fresh:])
+	for _, alert := range alerts {
 		data, err := codec.EncodeAlert(alert)
 		if err := sendEvent(w, "alert", data, err); err != nil {
 			return err
@@ -94,7 +95,7 @@ func sendChanges(w http.ResponseWriter, last, now snapshot) error {
 	case now.model == nil && (last.model != nil || now.waiting != last.waiting):
 		data, err := json.Marshal(map[string]string{"reason": now.waiting})
 		return sendEvent(w, "waiting", data, err)
-	case fresh == 0:
+	case len(alerts) == 0:
 		return send(w, []byte(":\n\n"))
 	}
 	return nil

@@ -24,9 +24,11 @@ func (d *Dashboard) serveIncidents(w http.ResponseWriter, r *http.Request) {
 	}
 	part.limit = cmp.Or(part.limit, listedIncidents)
 	id, site, event, match := query.Get("id"), query.Get("site"), query.Get("event"), strings.ToLower(query.Get("match"))
+	group := groupOf(r)
 	var chosen []*record
 	for _, n := range d.board.snapshot().digest.records {
-		if cmp.Or(id, n.ID) == n.ID && cmp.Or(site, n.Site) == n.Site && cmp.Or(event, n.Event) == n.Event && n.mentions(match) {
+		if cmp.Or(id, n.ID) == n.ID && cmp.Or(site, n.Site) == n.Site && cmp.Or(event, n.Event) == n.Event &&
+			cmp.Or(group, n.Group) == n.Group && n.mentions(match) {
 			chosen = append(chosen, n)
 		}
 	}

@@ -73,6 +73,7 @@ func WriteReport(w io.Writer, r Report) error {
 func (r Report) contents() (c contents, err error) {
 	all, l := r.allSites(), newSharedBook()
 	l.setSites(len(all))
+	l.setGroups(all)
 	for _, a := range r.Alerts {
 		l.add(a)
 	}
@@ -117,9 +118,9 @@ func within[T any](c *contents, room int, what string, values []T, encode func(T
 }
 
 func (r Report) allSites() []pipeline.Site {
-	unlisted := map[string]bool{}
+	unlisted, groups := map[string]bool{}, map[string]string{}
 	for _, a := range r.Alerts {
-		unlisted[a.Site] = true
+		unlisted[a.Site], groups[a.Site] = true, cmp.Or(a.Group, groups[a.Site])
 	}
 	for name := range r.Charts {
 		unlisted[name] = true
@@ -130,6 +131,9 @@ func (r Report) allSites() []pipeline.Site {
 	sites := slices.Clone(r.Sites)
 	for _, name := range slices.Sorted(maps.Keys(unlisted)) {
 		sites = append(sites, pipeline.Site{Name: name})
+	}
+	for i, s := range sites {
+		sites[i].Group = cmp.Or(s.Group, groups[s.Name])
 	}
 	return sites
 }

@@ -51,6 +51,7 @@ func (d *Dashboard) rankedSites(ctx context.Context) ([]pipeline.Site, error) {
 		c.err, c.expires = fmt.Errorf("cannot list the sites: %w", c.err), time.Now().Add(sitesFresh)
 		return nil, c.err
 	}
+	d.book.setGroups(c.sites)
 	d.book.endUnlisted(c.sites, start)
 	c.expires = time.Now().Add(max(sitesFresh, restFactor*time.Since(start)))
 	return c.sites, nil
@@ -81,13 +82,13 @@ var siteOrders = map[string]func(a, b site) int{
 
 // siteQuery is a request's choice of sites.
 type siteQuery struct {
-	match string
-	order func(a, b site) int // nil keeps the ranking
+	match, group string
+	order        func(a, b site) int // nil keeps the ranking
 	paging
 }
 
 func parseSiteQuery(values url.Values) (q siteQuery, err error) {
-	q.match = strings.ToLower(values.Get("match"))
+	q.match, q.group = strings.ToLower(values.Get("match")), values.Get("group")
 	if order := values.Get("sort"); order != "" {
 		if q.order = siteOrders[order]; q.order == nil {
 			return q, fmt.Errorf("sort is %q, not distance, state, name, rows, skipped or last_report", order)
@@ -109,7 +110,9 @@ func (d *Dashboard) chooseSites(w http.ResponseWriter, r *http.Request) (sites [
 		fail(w, http.StatusServiceUnavailable, err.Error())
 		return nil, false
 	}
-	sites = slices.DeleteFunc(d.book.states(ranked, time.Now()), func(s site) bool { return !strings.Contains(strings.ToLower(s.Name), q.match) })
+	sites = slices.DeleteFunc(d.book.states(ranked, time.Now()), func(s site) bool {
+		return !strings.Contains(strings.ToLower(s.Name), q.match) || q.group != "" && s.Group != q.group
+	})
 	if q.order != nil {
 		slices.SortStableFunc(sites, q.order)
 	}
@@ -133,6 +136,12 @@ func (d *Dashboard) serveSitesCSV(w http.ResponseWriter, r *http.Request) {
 			names.Cell(s.Name), fmt.Sprint(s.Distance), fmt.Sprint(s.Rows), fmt.Sprint(s.Skipped), fmt.Sprint(s.Held),
 			s.LastReport.UTC().Format(time.RFC3339), fmt.Sprint(s.Silent), fmt.Sprint(s.Alarm), string(s.State),
 		})
+	}
+	if slices.ContainsFunc(sites, func(s site) bool { return s.Group != "" }) {
+		records[0] = append(records[0], "group")
+		for i, s := range sites {
+			records[i+1] = append(records[i+1], names.Cell(s.Group))
+		}
 	}
 	// Without a byte-order mark, Excel misreads accents.
 	body := bytes.NewBufferString("\uFEFF")

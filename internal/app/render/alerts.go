@@ -67,7 +67,7 @@ func (n *Incidents) Add(a codec.Alert) error {
 
 // write takes the last row of an incident, with its time if that is known.
 func (n *Incidents) write(of incident.Incident, lastRow int64, lastTime time.Time, end string) error {
-	site, alarms, first := of.Site, of.Alarms, of.Alarms[0]
+	site, alarms, first := incident.SiteAndGroup(of.Alarms[0]), of.Alarms, of.Alarms[0]
 	n.count, n.rows = n.count+1, n.rows+lastRow-first.LastRow+1
 	span := fmt.Sprintf("rows %d-%d", first.FirstRow, lastRow)
 	switch from := incident.Moment(first.FirstTime, first.FirstRow); {

@@ -14,6 +14,9 @@ func Evidence(w io.Writer, e codec.Evidence) error {
 	header := []string{"row", "time", "score", "limit"}
 	for _, c := range e.Columns {
 		header = append(header, "observed_"+c.Column, "expected_"+c.Column)
+		if len(c.Band) > 0 {
+			header = append(header, "band_"+c.Column)
+		}
 	}
 	c := NewCSV(w, header)
 	for i, row := range e.Rows {
@@ -25,6 +28,9 @@ func Evidence(w io.Writer, e codec.Evidence) error {
 		c.numbers(e.Scores[i], e.Limit)
 		for _, trace := range e.Columns {
 			c.numbers(trace.Observed[i], trace.Expected[i])
+			if len(trace.Band) > 0 {
+				c.numbers(trace.Band[i])
+			}
 		}
 		c.endLine()
 	}

@@ -30,6 +30,18 @@ func (g *grid) add(cells ...string) {
 	g.rows = append(g.rows, append(cells, make([]string, len(g.align)-len(cells))...))
 }
 
+// dropIfEmpty removes the column with a heading, if it has nothing else.
+func (g *grid) dropIfEmpty(heading string) {
+	column := slices.Index(g.rows[0], heading)
+	if slices.ContainsFunc(g.rows[1:], func(row []string) bool { return row[column] != "" }) {
+		return
+	}
+	g.align = g.align[:column] + g.align[column+1:]
+	for i, row := range g.rows {
+		g.rows[i] = slices.Delete(row, column, column+1)
+	}
+}
+
 // widest returns the width of a column's widest cell that is within a limit, if that is positive.
 func (g *grid) widest(column, limit int) (width int) {
 	for _, row := range g.rows {

@@ -81,6 +81,9 @@ func labels(n Notice) map[string]string {
 	if n.Site != "" {
 		l["alertname"], l["site"] = "EigenfleetAlarm", labelText.Replace(n.Site)
 	}
+	if n.Group != "" {
+		l["group"] = labelText.Replace(n.Group)
+	}
 	return l
 }
 

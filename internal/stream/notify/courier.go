@@ -126,7 +126,11 @@ func (c *courier) decide(now time.Time) {
 	}
 	renewals := len(c.Outbox)
 	for ; len(c.queue) > 0 && len(c.Outbox) < renewals+decidedAhead; c.queue = c.queue[1:] {
-		c.pass(c.queue[0], c.book, now)
+		if it, only := c.queue[0], c.receiver.group; only != "" && it.State == codec.StateAlarm && it.Group != only {
+			c.Through = it.seq
+		} else {
+			c.pass(it, c.book, now)
+		}
 		c.queue[0], c.unsaved = nil, true
 	}
 	if len(c.queue) == 0 {

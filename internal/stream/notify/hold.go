@@ -43,9 +43,8 @@ func (h *hold) add(a codec.Alert, seq uint64, arrived time.Time) {
 	h.items = append(h.items, it)
 }
 
-// release returns the items that have waited long enough, in a fleet of so many sites.
-func (h *hold) release(now time.Time, sites int) []*item {
-	h.book.SetSites(sites)
+// release returns the items that have waited long enough.
+func (h *hold) release(now time.Time) []*item {
 	ripe := len(h.items)
 	if now.Sub(h.lastAlarm) < holdFor {
 		if i := slices.IndexFunc(h.items, func(it *item) bool { return it.State == codec.StateAlarm && now.Sub(it.arrived) < holdAtMost }); i >= 0 {
@@ -54,7 +53,7 @@ func (h *hold) release(now time.Time, sites int) []*item {
 	}
 	released, made := h.items[:ripe], map[string]*Notice{}
 	for _, it := range released {
-		many := it.burst != nil && len(it.burst.Sites) >= incident.Quorum(sites)
+		many := it.burst != nil && (it.Shared || len(it.burst.Sites) >= h.book.Quorum(it.Group))
 		switch {
 		case it.opens && (many || it.burst == nil):
 			it.fleet = h.eventNotice(it, now, made)
@@ -85,7 +84,8 @@ func (h *hold) eventNotice(it *item, now time.Time, made map[string]*Notice) *No
 			alarms = append(alarms, member.Alarms[0])
 		}
 	}
-	notice := fleetNotice(event.ID, event.Sites, "went into alarm together", alarms)
+	event.Group = chatText(event.Group)
+	notice := fleetNotice(event.ID, event.Sites, event.Headline(), alarms)
 	made[event.ID] = &notice
 	return &notice
 }
@@ -93,7 +93,11 @@ func (h *hold) eventNotice(it *item, now time.Time, made map[string]*Notice) *No
 func (h *hold) burstNotice(b *incident.Burst, made map[string]*Notice) *Notice {
 	id := incident.EventPrefix + b.Alarms[0].ID()
 	if made[id] == nil {
-		notice := fleetNotice(id, len(b.Sites), "that were in alarm have a further fault", b.Alarms)
+		what := " that were in alarm have a further fault"
+		if len(b.Sites) == 1 {
+			what = " that was in alarm has a further fault"
+		}
+		notice := fleetNotice(id, len(b.Sites), incident.SitesOf(len(b.Sites), chatText(b.Alarms[0].Group))+what, b.Alarms)
 		notice.ID, notice.Further = id, true
 		made[id] = &notice
 	}

@@ -57,11 +57,11 @@ func lostNotice(site, id string, now time.Time) Notice {
 }
 
 // fleetNotice tells of so many sites, given the alarms of some of them.
-func fleetNotice(id string, sites int, what string, alarms []codec.Alert) Notice {
+func fleetNotice(id string, sites int, headline string, alarms []codec.Alert) Notice {
 	first := alarms[0]
 	n := Notice{Sites: sites, Alert: codec.Alert{
 		Format: codec.Format, State: codec.StateAlarm, Incident: id, Time: first.Time, FirstTime: first.FirstTime, Reason: first.Reason,
-		Columns: []codec.Contribution{},
+		Group: first.Group, Shared: first.Shared, Columns: []codec.Contribution{},
 	}}
 	var told []string
 	for _, a := range alarms {
@@ -69,13 +69,14 @@ func fleetNotice(id string, sites int, what string, alarms []codec.Alert) Notice
 			continue
 		}
 		if n.Members = append(n.Members, a.Site); len(told) < toldSites {
+			a.Group = "" // the headline has it
 			told = append(told, incident.Sentence(inert(a)))
 		}
 	}
 	if rest := sites - len(told); rest > 0 {
 		told = append(told, fmt.Sprintf("and %d more", rest))
 	}
-	n.Text = cut(fmt.Sprintf("Fleet-wide: %d sites %s\n%s", sites, what, strings.Join(told, "\n")), textRunes)
+	n.Text = cut(fmt.Sprintf("Fleet-wide: %s\n%s", headline, strings.Join(told, "\n")), textRunes)
 	return n
 }
 
@@ -84,7 +85,7 @@ func fleetEnd(event *openEvent, now time.Time) Notice {
 	start := event.Told
 	n := start
 	n.ID, n.State, n.Reason, n.Time, n.Sites, n.Alarm = start.ID+"-end", codec.StateRecovered, codec.ReasonNormal, now.UTC(), event.Sites, &start
-	n.Text = fmt.Sprintf("Fleet-wide: the event of %d sites from %s is over", n.Sites, incident.Moment(incident.Onset(start.Alert), 0))
+	n.Text = fmt.Sprintf("Fleet-wide: the event of %s from %s is over", incident.SitesOf(n.Sites, chatText(n.Group)), incident.Moment(incident.Onset(start.Alert), 0))
 	if event.Open > 0 {
 		n.Text += fmt.Sprintf(", but for %d still in alarm", event.Open)
 	}
@@ -97,7 +98,7 @@ func fleetEnd(event *openEvent, now time.Time) Notice {
 
 // inert returns an alert whose names are fit for a chat message.
 func inert(a codec.Alert) codec.Alert {
-	a.Site, a.Columns = chatText(a.Site), slices.Clone(a.Columns)
+	a.Site, a.Group, a.Columns = chatText(a.Site), chatText(a.Group), slices.Clone(a.Columns)
 	for i, c := range a.Columns {
 		a.Columns[i].Column = chatText(c.Column)
 	}

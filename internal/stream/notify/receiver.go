@@ -33,6 +33,8 @@ const (
 // A Receiver is where notices go. Its address is a secret, of which no error tells any part.
 type Receiver struct {
 	kind string
+	// group, unless it is empty, is the only one whose alarms it hears of.
+	group string
 	// fingerprint tells addresses apart. It leaves out the password, which could be guessed from it.
 	fingerprint string
 	batch       int           // the most notices in a request
@@ -59,6 +61,15 @@ func NewReceivers(webhook, alertmanager string) (receivers []Receiver, _ error) 
 		receivers = append(receivers, receiver)
 	}
 	return receivers, nil
+}
+
+// Only returns the receiver for one group's alarms alone, or for all if the name is empty. It has
+// no effect on an Alertmanager, whose own routes choose.
+func (r Receiver) Only(group string) Receiver {
+	if r.kind == Webhook {
+		r.group = group
+	}
+	return r
 }
 
 func newWebhook(u *url.URL) Receiver {

@@ -38,6 +38,8 @@ type rig struct {
 	url    string
 	rows   int64
 	open   map[string]string // incidents, by site
+	groups map[string]string // by site
+	shared bool              // whether the next alarms are
 
 	mu       sync.Mutex
 	answer   func(http.ResponseWriter, Notice) int // nil accepts everything
@@ -109,6 +111,9 @@ func (r *rig) publish(state, reason string, sites ...string) {
 	for _, site := range sites {
 		r.rows++
 		a := codec.Alert{Site: site, State: state, Reason: reason, Time: r.clock.now, FirstRow: r.rows, LastRow: r.rows}
+		if state == codec.StateAlarm {
+			a.Group, a.Shared = r.groups[site], r.shared
+		}
 		if r.open[site] == "" {
 			r.open[site] = a.ID()
 		}

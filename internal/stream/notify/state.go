@@ -27,7 +27,7 @@ type receiverState struct {
 	Events map[string]*openEvent `json:"events"`
 	// Owed holds, by site, the open alarms that are to be told once no silence is in the way.
 	Owed map[string]codec.Alert `json:"owed"`
-	// Bursts holds the ID of the last notice of further faults, by reason.
+	// Bursts holds the ID of the last notice of further faults, by [incident.BurstKey].
 	Bursts map[string]string `json:"bursts"`
 	// Outbox holds the notices that are decided and not yet delivered, in order.
 	Outbox []Notice `json:"outbox"`
@@ -76,7 +76,7 @@ func (l *receiverState) recall(it *item, book *incident.Book, now time.Time) {
 	event, _ := book.Event(n.Event)
 	known := l.Sites[it.Site]
 	switch {
-	case it.opens && it.fleet != nil && !stragglers(event.Open, event.Sites), known != nil && known.Event != "":
+	case it.opens && it.fleet != nil && (event.Shared || !stragglers(event.Open, event.Sites)), known != nil && known.Event != "":
 		l.alarm(it, book, now)
 	case n.Latest().ID() == it.ID():
 		l.alarm(&item{Alert: it.Alert, arrived: it.arrived}, book, now)
@@ -98,13 +98,25 @@ func (l *receiverState) alarm(it *item, book *incident.Book, now time.Time) {
 		l.Owed[it.Site] = it.Alert
 	case it.fleet != nil && !it.fleet.Further && known == nil:
 		l.join(it)
+	case it.Shared && known != nil && l.hasSharedEvent(it.Group):
+		// The receiver knows that the site is in alarm, and of the change.
 	case it.fleet != nil && it.fleet.Further && known != nil:
-		if l.Bursts[it.Reason] != it.fleet.ID {
-			l.Bursts[it.Reason], l.Outbox = it.fleet.ID, append(l.Outbox, *it.fleet)
+		if key := incident.BurstKey(it.Alert); l.Bursts[key] != it.fleet.ID {
+			l.Bursts[key], l.Outbox = it.fleet.ID, append(l.Outbox, *it.fleet)
 		}
 	default:
 		l.tell(siteNotice(it.Alert))
 	}
+}
+
+// hasSharedEvent reports whether the receiver has heard of a change that a group's sites share, and not of its end.
+func (l *receiverState) hasSharedEvent(group string) bool {
+	for _, event := range l.Events {
+		if event.Told.Shared && event.Told.Group == group {
+			return true
+		}
+	}
+	return false
 }
 
 func (l *receiverState) tell(n Notice) {
@@ -154,6 +166,7 @@ func (l *receiverState) end(name string, n Notice, at time.Time) {
 	}
 	if site.Told != nil {
 		n.Incident, n.Event, n.Alarm = site.Incident, site.Event, site.Told
+		n.Group = site.Told.Group // so that the end is routed as the alarm was
 		l.Outbox = append(l.Outbox, n)
 	}
 }
@@ -165,19 +178,21 @@ func stragglers(open, sites int) bool { return 2*open <= sites && open < inciden
 func (l *receiverState) endEvents(at time.Time, book *incident.Book) {
 	for _, id := range slices.Sorted(maps.Keys(l.Events)) {
 		event := l.Events[id]
-		if still := at.Sub(event.Changed); still < holdFor || event.Open > 0 && (still < stragglerAfter || !stragglers(event.Open, event.Sites)) {
+		// A shared change is one notice, so its last sites are never told of singly.
+		lasts := event.Told.Shared || !stragglers(event.Open, event.Sites)
+		if still := at.Sub(event.Changed); still < holdFor || event.Open > 0 && (still < stragglerAfter || lasts) {
 			continue
 		}
 		delete(l.Events, id)
 		l.Outbox = append(l.Outbox, fleetEnd(event, at))
 		if event.Open > 0 {
-			l.singleOut(id, book)
+			l.singleOut(id, event.Told.Group, book)
 		}
 	}
 }
 
 // singleOut owes the receiver the alarms of the sites that are left of an event.
-func (l *receiverState) singleOut(event string, book *incident.Book) {
+func (l *receiverState) singleOut(event, group string, book *incident.Book) {
 	for name, site := range l.Sites {
 		if site.Event != event {
 			continue
@@ -189,7 +204,7 @@ func (l *receiverState) singleOut(event string, book *incident.Book) {
 		if _, owed := l.Owed[name]; owed {
 			continue
 		}
-		alarm := codec.Alert{Format: codec.Format, Site: name, State: codec.StateAlarm} // it has left the broker
+		alarm := codec.Alert{Format: codec.Format, Site: name, Group: group, State: codec.StateAlarm} // it has left the broker
 		if n, ok := book.Incident(site.Incident); ok {
 			alarm = n.Latest()
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 )
@@ -26,6 +27,9 @@ func (t *Term) sweep(ctx context.Context, roster *record.Roster, now time.Time) 
 	t.sweepAt = now.Add(sweepEvery)
 	open := map[string]codec.Alert{}
 	for _, c := range t.couriers {
+		if err := incident.Sizes(roster.Groups()).Check(c.receiver.group); err != nil && c.receiver.group != "" && roster.Len() > 0 {
+			t.Store.Log.Warn().Err(err).Msg("the webhook gets no alarms: check --webhook-group")
+		}
 		if len(c.queue) > 0 || len(t.hold.items) > 0 {
 			continue // the recovery may be among these
 		}

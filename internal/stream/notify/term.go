@@ -45,7 +45,6 @@ type Term struct {
 	book     *incident.Book
 	hold     hold
 	couriers []*courier
-	sites    int
 
 	countAt, sweepAt time.Time
 }
@@ -62,7 +61,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.sites = int(reports.Messages) // near enough until there is a roster
+	book.SetSites(int(reports.Messages)) // near enough until there is a roster
 	if _, err := t.catchUp(ctx, &t.Actions); err != nil {
 		return nil, err
 	}
@@ -117,12 +116,13 @@ func (t *Term) take(from *store.Selection, m store.Message, arrived time.Time) {
 func (t *Term) Step(ctx context.Context) (due []Delivery, _ error) {
 	now := t.Clock.Now()
 	if roster := t.Roster(); roster != nil {
-		t.sites = roster.Len()
+		t.book.SetSites(roster.Len())
+		t.book.SetGroups(roster.Groups())
 		if err := t.sweep(ctx, roster, now); err != nil {
 			return nil, err
 		}
 	}
-	released := t.hold.release(now, t.sites)
+	released := t.hold.release(now)
 	for _, c := range t.couriers {
 		if c.offer(released); len(c.queue) > longestQueue {
 			return nil, term.ErrStartOver

@@ -15,20 +15,28 @@ import (
 type Roster struct {
 	mu      sync.Mutex
 	reports map[string]*Report
-	columns []string // the last seen; reports with the same ones all point to these
+	groups  map[string]int // the number of reports with each
+	columns []string       // the last seen; reports with the same ones all point to these
 }
 
 // Set replaces a site's report, or with nil removes it.
 func (r *Roster) Set(token string, report *Report) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if old := r.reports[token]; old != nil {
+		r.groups[old.Group]--
+		if r.groups[old.Group] == 0 {
+			delete(r.groups, old.Group)
+		}
+	}
 	if report == nil {
 		delete(r.reports, token)
 		return
 	}
 	if r.reports == nil {
-		r.reports = map[string]*Report{}
+		r.reports, r.groups = map[string]*Report{}, map[string]int{}
 	}
+	r.groups[report.Group]++
 	if slices.Equal(report.Columns, r.columns) {
 		report.Columns = r.columns
 	}
@@ -40,6 +48,13 @@ func (r *Roster) Len() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return len(r.reports)
+}
+
+// Groups returns the number of sites in each group, with those in none under the empty name.
+func (r *Roster) Groups() map[string]int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return maps.Clone(r.groups)
 }
 
 // Snapshot returns the reports by token.

@@ -49,7 +49,7 @@ func endAlarm(ctx context.Context, st *store.Store, token string) error {
 func PublishForgotten(ctx context.Context, st *store.Store, token string, last codec.Alert, now time.Time) error {
 	payload, err := codec.EncodeAlert(codec.Alert{
 		Site: names.Site(token), State: codec.StateRecovered, Reason: codec.ReasonForgotten, Incident: last.Incident, Time: now,
-		FirstRow: last.LastRow, LastRow: last.LastRow, FirstTime: last.LastTime, LastTime: last.LastTime,
+		FirstRow: last.LastRow, LastRow: last.LastRow, FirstTime: last.LastTime, LastTime: last.LastTime, Group: last.Group,
 	})
 	if err != nil {
 		return err

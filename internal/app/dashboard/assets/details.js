@@ -3,7 +3,7 @@
 import {acknowledgeButton, siteButtons, whyOff} from './actions.js';
 import {eventPill} from './attention.js';
 import {advice, bar, byId, html, joined, name, nothing, phrase, show} from './dom.js';
-import {count, known, moment, momentOr, percent, plural, sentence, short} from './format.js';
+import {count, known, length, moment, momentOr, percent, plural, sentence, short} from './format.js';
 import {acknowledgement, alarmSentence, eventSentence, incidentPill, lasted, onset, silencing} from './incidents.js';
 import {drawProblems} from './problems.js';
 import {address, siteLink} from './route.js';
@@ -13,6 +13,9 @@ import {ask, orAbsent, report} from './source.js';
 
 // How many of a site's latest incidents are shaded on its chart.
 const shadedIncidents = report ? 2000 : 100;
+
+// How many of the columns on which a site is compared are named.
+const namedColumns = 30;
 
 function drawHead(trail, state, title, ...rest) {
   show(byId('trail'), joined([html('a', {href: '#'}, 'Overview'), ...trail], ' › '));
@@ -56,6 +59,7 @@ export async function sitePage({id}) {
     drawHead([], sitePill(site), name(id),
       open && html('p', {class: 'lead'}, html('a', {href: address({incident: open.id})}, `${onset(alarm)}: `, phrase(alarm.cause))),
       html('p', {class: 'quiet'}, acknowledgement(open?.ack), silencing(page.silence), siteFacts(site)),
+      site.comparison && html('p', {class: 'quiet'}, peerFacts(site.comparison)),
       siteButtons(id, open, page.silence));
     showCards(...report && !report.monitored ? [] : ['control'], ...alarm ? ['traces', 'blame'] : []);
     drawControl(page.chart, incidents.map(incident => ({
@@ -66,7 +70,15 @@ export async function sitePage({id}) {
   };
 }
 
+function peerFacts({peers = 0, seconds, columns = [], why}) {
+  if (columns.length === 0) return ['Not compared with peers', why && [': ', phrase(why)], '.'];
+  const rest = columns.length - namedColumns;
+  return [`Compared with ${plural(peers, 'peer')}${seconds ? ` every ${length(1000 * seconds)}` : ''} on `,
+    joined(columns.slice(0, namedColumns).map(name), ', '), rest > 0 && ` and ${count(rest)} more`, why && ['. Not on the rest: ', phrase(why)], '.'];
+}
+
 const siteFacts = site => [
+  site.group && ['In group ', name(site.group), '. '],
   (site.rows > 0 || !report) && `${plural(site.rows, 'row')}${site.skipped ? `, ${count(site.skipped)} skipped` : ''}. `,
   site.position && `Distance from the fleet: ${distance(site)}. `,
   site.wild_rows > 0 && `${plural(site.wild_rows, 'wild row')} left out. `,
@@ -102,6 +114,8 @@ function alarmFacts(alarm) {
       return `${rows}: T² ${short(alarm.t2)} (limit ${short(alarm.t2_limit)}), SPE ${short(alarm.spe)} (limit ${short(alarm.spe_limit)}). `;
     case 'deviation':
       return `${rows} are unlike the site’s past, with a score of ${short(alarm.score)} against a limit of ${short(alarm.limit)}. `;
+    case 'peers':
+      return `${rows} are unlike those of the site’s peers at the same time, allowing for its own offset and gain. `;
     case 'silent':
       return `No rows came for ${count(alarm.score)} s, where the site’s pace allows ${count(alarm.limit)} s. Check its power and connection. `;
     case 'stuck':
@@ -120,7 +134,7 @@ function nearOnset(evidence, alarm) {
   const cut = list => list?.slice(0, rows.findIndex(row => row > alarm.last_row + reach) + 1);
   return {
     ...evidence, rows: cut(rows), times: cut(evidence.times), scores: cut(evidence.scores),
-    columns: evidence.columns.map(({column, observed, expected}) => ({column, observed: cut(observed), expected: cut(expected)})),
+    columns: evidence.columns.map(({column, observed, expected, band}) => ({column, observed: cut(observed), expected: cut(expected), band: cut(band)})),
   };
 }
 
@@ -129,6 +143,7 @@ function drawAlarm(title, incident, alarm, evidence) {
   const columns = alarm.columns ?? [], near = nearOnset(evidence, alarm), shown = byId('zoom').checked && near || evidence;
   show(byId('traces-title'), title);
   byId('zoom').parentNode.hidden = !near;
+  byId('band-key').hidden = !shown.columns?.some(trace => trace.band?.length);
   byId('blame-card').hidden = columns.length === 0;
   show(byId('blame'), columns.map(column => contribution(column, columns[0].share)));
   const lack = lackOfTraces(alarm, evidence);

@@ -15,7 +15,8 @@ export function incidentPill(incident) {
 
 export const onset = alarm => momentOr(alarm.first_time, alarm.first_row);
 
-export const alarmSentence = alarm => [html('strong', {}, name(alarm.site)), `, ${onset(alarm)}: `, phrase(alarm.cause)];
+export const alarmSentence = alarm => [html('strong', {}, name(alarm.site)), alarm.group && [' (', name(alarm.group), ')'],
+  `, ${onset(alarm)}: `, phrase(alarm.cause)];
 
 const by = action => action.by && [' by ', name(action.by)];
 
@@ -24,7 +25,9 @@ export const acknowledgement = ack => ack && ['Acknowledged', by(ack), ` at ${mo
 export const silencing = silence => silence && ['Silenced', by(silence), ` until ${moment(silence.until)}. `];
 
 export const eventSentence = event => [html('strong', {}, 'Fleet-wide event'),
-  `, ${moment(event.began)}: ${plural(event.sites, 'site')} went into alarm together. At ${count(Math.min(event.causes[0].count, event.sites))} of them `, phrase(event.causes[0].text)];
+  `, ${moment(event.began)}: ${plural(event.sites, 'site')}`, event.group && [' of ', name(event.group)],
+  ` went into alarm ${event.shared ? 'for a change that the peers show too' : 'together'}. `,
+  event.sites > 1 ? `At ${count(Math.min(event.causes[0].count, event.sites))} of them ` : 'There ', phrase(event.causes[0].text)];
 
 // lasted returns how long an incident that has ended went on.
 export function lasted({alarms: [first], end}) {
@@ -49,6 +52,7 @@ function row(incident) {
   const [first] = incident.alarms, further = incident.alarms.length - 1;
   return html('tr', {},
     html('th', {scope: 'row'}, siteLink(incident.site)),
+    html('td', {class: 'of-groups'}, incident.group && name(incident.group)),
     html('td', {}, incidentPill(incident)),
     html('td', {class: 'quiet'}, onset(first)),
     html('td', {class: 'quiet number'}, incident.end && lasted(incident)),

@@ -1,6 +1,6 @@
 import {announce, learnRights, onAction} from './actions.js';
 import {drawAbsent, eventPage, incidentPage, sitePage} from './details.js';
-import {byId, show} from './dom.js';
+import {byId, html, show} from './dom.js';
 import {count, moment, plural} from './format.js';
 import {IncidentTable} from './incidents.js';
 import {drawMap} from './map.js';
@@ -14,21 +14,42 @@ import {followViews} from './stream.js';
 let view = report?.view;
 let connected; // undefined until the first attempt has an outcome
 let problem = ''; // with the latest requests
+let group = ''; // the one that the overview's tables keep to
 let parts = []; // functions that draw the answers to those
 let turn = 0, timer; // there is no timer while requests are under way
 
 const sites = new SiteTable(() => refresh(true)), incidents = new IncidentTable(() => refresh(true));
 
+const groupChoices = document.querySelectorAll('select.of-groups');
+
+function chooseGroup(chosen) {
+  group = chosen;
+  sites.offset = incidents.offset = 0;
+  for (const select of groupChoices) select.value = group;
+  byId('sites-csv').href = `api/sites.csv${group && `?${new URLSearchParams({group})}`}`;
+  refresh(true);
+}
+
+function drawGroups(groups) {
+  document.body.classList.toggle('has-groups', groups.length > 0);
+  for (const select of groupChoices) {
+    show(select, ['', ...groups].map(value => html('option', {value}, value || 'All groups')));
+    if (select.value !== group) select.value = group;
+  }
+  if (group && !groups.includes(group)) chooseGroup('');
+}
+
 async function fleet() {
-  const {map, problems} = await ask('page/fleet');
+  const {map, problems, groups = []} = await ask('page/fleet');
   return () => {
+    drawGroups(groups);
     drawProblems(problems, true);
     if (view?.model) drawMap(map, view.model);
   };
 }
 
 const pages = {
-  overview: (_, onlyTables) => [onlyTables ? undefined : fleet(), sites.fetch(), incidents.fetch({})],
+  overview: (_, onlyTables) => [onlyTables ? undefined : fleet(), sites.fetch({group}), incidents.fetch({group})],
   site: at => [sitePage(at), incidents.fetch({site: at.id})],
   incident: at => [incidentPage(at)],
   event: at => [eventPage(at), incidents.fetch({event: at.id})],
@@ -117,6 +138,7 @@ history.scrollRestoration = 'manual';
 window.addEventListener('hashchange', enter);
 window.addEventListener('resize', draw);
 byId('zoom').addEventListener('change', draw);
+for (const select of groupChoices) select.addEventListener('change', () => chooseGroup(select.value));
 if (report) {
   document.body.classList.add('report');
   byId('left-out').hidden = !report.left_out;

@@ -24,6 +24,16 @@ export function frame(box, left = 44, height = box.clientHeight) {
       class: `line ${series}`,
       d: points.map((p, i) => !p ? '' : points[i - 1] ? `L${x(p[0])} ${y(p[1])}` : `M${x(p[0])} ${y(p[1])}h0`).join(''),
     }),
+    // band shades between a low and a high v at each u, and leaves a gap at each null point.
+    band(points) {
+      const runs = [];
+      points.forEach((p, i) => {
+        if (p && !points[i - 1]) runs.push([]);
+        if (p) runs.at(-1).push(p);
+      });
+      const edge = (run, side) => run.map(p => `${x(p[0])} ${y(p[side])}`).join('L');
+      return svg('path', {class: 'band', d: runs.map(run => `M${edge(run, 1)}L${edge(run.toReversed(), 2)}z`).join('')});
+    },
     dot: ([u, v], series, title) => svg('circle', {class: `mark ${series}`, cx: x(u), cy: y(v), r: 3}, svg('title', {}, title)),
     draw: (label, ...parts) => show(box, svg('svg', {width, height, role: 'img', 'aria-label': label}, parts)),
   };

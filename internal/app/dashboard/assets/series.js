@@ -38,7 +38,7 @@ const left = 58;
 const plots = new WeakMap();
 let cursor; // a row
 
-function plot(box, chart, spans, {label, v, rules, lines, reading}) {
+function plot(box, chart, spans, {label, v, rules, lines, band, reading}) {
   const f = frame(box, left), axis = axisOf(chart), {u, places} = axis;
   const redraw = () => {
     const at = chart.rows.indexOf(cursor);
@@ -51,6 +51,7 @@ function plot(box, chart, spans, {label, v, rules, lines, reading}) {
       }),
       f.ticks(u, axis.ticks(f.room / 75)),
       rules.map(([value, text]) => f.rule(v(value), text)),
+      band?.length > 0 && f.band(band.map((edges, i) => edges && [u(places[i]), ...edges.map(v)])),
       lines.map(([values, series]) => f.line(values.map((value, i) => value === null ? null : [u(places[i]), v(value)]), series)),
       at >= 0 && f.upright(u(places[at]), 'cursor'));
   };
@@ -112,12 +113,14 @@ export function drawTraces(parent, evidence, spans, describe) {
       html('figure', {}, html('figcaption', {}, html('strong', {}, name(column)), ' ', describe(column)), figure(`The trace of ${column}`)))));
   }
   parent.querySelectorAll('.series').forEach((box, c) => {
-    const {column, observed, expected} = evidence.columns[c], [low, high] = extent([...observed, ...expected], 0.05);
+    const {column, observed, expected, band: widths = []} = evidence.columns[c];
+    const band = widths.map((width, i) => width === null || expected[i] === null ? null : [expected[i] - width, expected[i] + width]);
+    const [low, high] = extent([...observed, ...expected, ...band.flat()], 0.05);
     const value = x => x === null ? 'none' : short(x, high / 100 - low / 100);
     plot(box, evidence, spans, {
-      label: `${column}, observed and expected`, v: scale(low, high), rules: numberTicks(low, high, 5),
+      label: `${column}, observed and expected${band.length ? ', with the peers’ band' : ''}`, band, v: scale(low, high), rules: numberTicks(low, high, 5),
       lines: [[expected, 'thin second'], [observed, 'thin observed']],
-      reading: i => `observed ${value(observed[i])}, expected ${value(expected[i])}`,
+      reading: i => `observed ${value(observed[i])}, expected ${value(expected[i])}${band[i] ? `, peers’ band ${band[i].map(value).join(' to ')}` : ''}`,
     });
   });
 }

@@ -1,4 +1,4 @@
-import {bar, byId, html, pill} from './dom.js';
+import {bar, byId, html, name, pill} from './dom.js';
 import {ago, count, moment, short} from './format.js';
 import {siteLink} from './route.js';
 import {ask, report} from './source.js';
@@ -9,12 +9,12 @@ export class SiteTable extends Table {
     super(byId('sites-card'), report && !report.monitored ? 'distance' : 'state', changed);
   }
 
-  // fetch returns a function that draws the sites.
-  async fetch() {
-    const {rows, total, now} = await this.load(query => ask('sites', {...query, sort: this.order}));
+  // fetch returns a function that draws the sites that match a filter.
+  async fetch(filter) {
+    const {rows, total, now} = await this.load(query => ask('sites', {...query, ...filter, sort: this.order}));
     const farthest = Math.max(1, ...rows.map(site => site.distance));
     return () => {
-      this.card.hidden = total === 0 && this.match === '';
+      this.card.hidden = total === 0 && this.match === '' && !filter.group;
       this.draw(rows.map(site => row(site, farthest, now)), total);
     };
   }
@@ -38,6 +38,7 @@ export const distance = site => site.distance < 100 ? site.distance.toFixed(2) :
 function row(site, farthest, now) {
   return html('tr', {},
     html('th', {scope: 'row'}, siteLink(site.name)),
+    html('td', {class: 'of-groups'}, site.group && name(site.group)),
     html('td', {}, sitePill(site)),
     html('td', {class: 'of-model'}, html('span', {class: 'distance'}, distance(site), bar(site.distance / farthest, site.alarm ? 'bad' : ''))),
     html('td', {class: 'number'}, count(site.rows)),
