@@ -3,7 +3,10 @@ package pipeline
 import (
 	"cmp"
 	"maps"
+	"runtime"
 	"slices"
+	"sync"
+	"sync/atomic"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/peers"
@@ -12,7 +15,7 @@ import (
 
 const (
 	// roundRows is how many rows of history each site takes, on average, between two seals.
-	roundRows = 32
+	roundRows = 64
 	// replayHistory is the bytes of sealed intervals that are kept, for evidence and late sites.
 	replayHistory = 32 << 20
 )
@@ -34,6 +37,7 @@ type rounds struct {
 	// judged gathers the rows of a round, to be passed on in order of time.
 	judged  []Judged
 	inRound bool
+	mu      sync.Mutex // guards judged
 }
 
 func (r *Replay) beginRounds() {
@@ -43,6 +47,8 @@ func (r *Replay) beginRounds() {
 		}
 		row := Judged{s.Name(), offset, at, r.judgement(s), ownColumns(slices.Clone(alerts))}
 		if r.rounds.inRound {
+			r.rounds.mu.Lock()
+			defer r.rounds.mu.Unlock()
 			r.rounds.judged = append(r.rounds.judged, row)
 		} else {
 			r.OnRow(row)
@@ -84,9 +90,10 @@ func (r *Replay) round(until func([]*peers.Member) int64) {
 		r.engine.Peers.Seal(group, groups[group], len(r.engine.Columns()), until(groups[group]))
 	}
 	idleRows := int64(roundRows * (len(n.active) + 1))
-	n.rows, n.inRound = 0, true
+	n.inRound = true
+	r.releaseAll()
+	n.rows = 0
 	n.active = slices.DeleteFunc(n.active, func(s *site.State) bool {
-		s.Release()
 		r.pass(s.Recorder().Final())
 		if _, patience := s.Waiting(); patience > 0 || r.rows-n.lastRow[s] <= idleRows {
 			return false
@@ -94,11 +101,29 @@ func (r *Replay) round(until func([]*peers.Member) int64) {
 		delete(n.lastRow, s)
 		return true
 	})
-	slices.SortStableFunc(n.judged, func(a, b Judged) int { return cmp.Compare(a.Time, b.Time) })
+	slices.SortStableFunc(n.judged, func(a, b Judged) int { return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.Site, b.Site)) })
 	for _, row := range n.judged {
 		r.OnRow(row)
 	}
 	n.judged, n.inRound = n.judged[:0], false
+}
+
+// releaseAll judges the rows whose intervals are sealed. Sites share nothing that this changes,
+// so many rows are judged side by side.
+func (r *Replay) releaseAll() {
+	n := &r.rounds
+	var next atomic.Int64
+	work := func() {
+		for i := next.Add(1); int(i) <= len(n.active); i = next.Add(1) {
+			n.active[i-1].Release()
+		}
+	}
+	var all sync.WaitGroup
+	for range min(runtime.GOMAXPROCS(0), n.rows/roundRows) - 1 {
+		all.Go(work)
+	}
+	work()
+	all.Wait()
 }
 
 // Waits reports whether some of a site's rows wait for those of its peers.

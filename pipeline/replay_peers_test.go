@@ -199,9 +199,9 @@ func TestAFaultThatRecursFromTheFirstDayNeverBecomesNormal(t *testing.T) {
 func TestANewSiteIsProtectedByItsGroupAlone(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
 		for _, c := range []struct {
-			factor         float64
-			joins, by, end int
-		}{{0, 5 * plantDay, noon(0), 0}, {0.5, 5 * plantDay, noon(0), 0}, {0, 0, 2 * plantDay, 0}} {
+			factor    float64
+			joins, by int
+		}{{0, 5 * plantDay, noon(0)}, {0.5, 5 * plantDay, noon(0)}, {0, 0, 2 * plantDay}} {
 			o := plant{sites: 8, days: 10, change: func(site, row int, cells []float64) bool {
 				return scaled(1, c.factor, 0, math.MaxInt)(site, row, cells) && (site > 0 || row >= c.joins)
 			}}.replay(t, seed)
@@ -245,6 +245,23 @@ func TestAFaultOfAllSitesIsToldAsShared(t *testing.T) {
 	})
 }
 
+func TestAFaultWithinThePeersBandIsStillTheSitesOwn(t *testing.T) {
+	eachSeed(t, func(t *testing.T, seed uint64) {
+		random, from := rand.New(rand.NewPCG(seed, 2)), noon(8)
+		o := plant{sites: 8, days: 9, change: func(site, row int, cells []float64) bool {
+			cells[power] += 100 * random.NormFloat64()
+			cells[heat] = cells[power] + random.NormFloat64()
+			if site == 0 && row >= from {
+				cells[heat] += 30
+			}
+			return true
+		}}.replay(t, seed)
+		if alarms := o.alarms(0); len(alarms) == 0 || alarms[0].Shared || alarms[0].LastRow < int64(from) || alarms[0].LastRow > int64(from+3) {
+			t.Errorf("it has %s", told(alarms))
+		}
+	})
+}
+
 func TestUnrelatedMachinesAreNotCompared(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
 		for _, sites := range []int{3, 10} {
@@ -276,6 +293,17 @@ func TestASiteOrColumnThatDoesNotFollowIsLeftOut(t *testing.T) {
 			return true
 		}}.replay(t, seed)
 		o.spares(t, 0)
-		//SITES
+		for _, site := range o.sites {
+			columns, why := []string{"power", "sun"}, "do not move together"
+			if site.Name == inverter(0) {
+				columns, why = nil, "does not follow"
+			}
+			if c := site.Comparison; !slices.Equal(c.Columns, columns) || !strings.Contains(c.Why, why) || c.Peers != 7 || c.Seconds != 900 {
+				t.Errorf("%s has %+v", site.Name, c)
+			}
+		}
+		if len(o.sites) != 8 {
+			t.Errorf("there are %d sites", len(o.sites))
+		}
 	})
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/embedded"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -37,14 +38,15 @@ func demoCommand() *cobra.Command {
 		Short: "Watch a simulated fleet, and catch its failing sensor",
 		Long: `Run serve with a simulated fleet of pumping stations. Each has its own set points.
 The sites join, the model settles, one sensor fails, and an alert names the site
-and the sensor. Nothing is kept afterwards.`,
+and the sensor. Then a station joins that was wrong from the start, which only
+its peers can tell. Nothing is kept afterwards.`,
 		Example: `  eigenfleet demo
   eigenfleet demo --fleet 200 --duration 1m`,
 		Args: cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client, reach string) error {
 				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach}
-				s.fleet.Stagger = joiningRows / s.fleet.Size
+				s.fleet.Stagger, s.fleet.OneSky = joiningRows/s.fleet.Size, true
 				tale.say("%s with %s each are coming online. Open the dashboard; Ctrl-C stops.",
 					render.Count(s.fleet.Size, "pumping station"), render.Count(len(simulate.Columns()), "sensor"))
 				return s.run(ctx, client, tale.followModels, tale.followAlerts)
@@ -146,6 +148,9 @@ func (s *story) followAlerts(ctx context.Context) error {
 		}
 		s.say("The baseline is now pinned, so the alarm stays open until you accept it. The dashboard's banner leads to the sensor's trace.")
 		s.say("The fleet keeps running. In another terminal, try 'eigenfleet alerts%s'.", s.reach)
+		if s.fleet.Size >= peers.LeastSites {
+			s.say("A new station, %s, is switched on with its %s reading too high. It has no past to show that.", s.fleet.Commission(), simulate.MiscalibratedSensor)
+		}
 	}
 	return nil
 }

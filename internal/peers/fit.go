@@ -13,24 +13,33 @@ import (
 )
 
 // Spans are in intervals, and distances in scales; see [Fit.Expect].
-var (
-	// LearnIntervals is how long a site is learned before its own offset and gain are used.
-	// Learning forgets over memory.
-	LearnIntervals, memory = K("W", 48), K("MEM", 5000)
-	// A gross fault is beyond Band for fastIntervals.
-	Band, fastIntervals = K("FAST", 8), K("FN", 3)
-	// A small one takes the mean of the residuals over slowIntervals beyond slowLimit times its
-	// usual size, and leastDrift at least.
-	slowIntervals, slowLimit, leastDrift = K("SN", 48), K("SLOW", 6), K("LD", 0.25)
+const (
+	// LearnIntervals is how long a column is learned before its own offset and gain are used.
+	LearnIntervals = 48
+	// Learning forgets over memory, and a lasting shift is accepted after acceptIntervals.
+	memory, acceptIntervals = 3000, 800
+
+	// Band is how far out a column is plainly wrong.
+	Band = 8
+	// A gross fault is found by summing how far residuals exceed fastSlack, each by at most
+	// fastStep, up to fastLimit. That takes three intervals at the least, and six at the band.
+	fastSlack, fastStep, fastLimit = 5, 7, 18
+	// A small fault takes the mean residual over slowIntervals beyond slowLimit times its usual
+	// size, which counts as leastDrift at least.
+	slowIntervals, slowLimit, leastDrift = 48, 5.7, 0.25
 	// Residuals are cut to clip before they are averaged or learned.
-	clip = K("CLIP", 4)
-	// A fault ends after calmIntervals within half the band.
-	calmIntervals = K("CALM", 8)
-	// leastScale is a part of the level's own standard deviation over time.
-	leastScale = K("FLOOR", 0.03)
-	// mostUsual caps a site's usual residual, as a multiple of its peers'.
-	mostUsual                          = K("CAP", 3)
-	kYoung, kOpp, kOutLearn, kSp, kRel = K("YOUNG", 96), K("OPP", 6), K("EX", 0.05), K("SP", 0), K("REL", 0.5)
+	clip = 4
+	// A fault ends once residuals have fallen short of half its size by calmLimit in all.
+	calmLimit = 8
+
+	// mostUsual caps what is usual for a site, as a multiple of what is for its peers. So a bad
+	// history buys no wide band.
+	mostUsual = 3
+	// leastScale is a part of the level's standard deviation over time, and gainError a part of
+	// its distance from its mean.
+	leastScale, gainError = 0.03, 0.05
+	// tiny keeps a scale from being zero.
+	tiny = 1e-100
 )
 
 // A Fit is what is known of one column of one site against its group's level: the regression of
@@ -40,7 +49,7 @@ type Fit struct {
 	Standing Standing
 	// Out says that the column is out of line. It then has no say in the level, and is not learned.
 	Out bool
-	// Pinned stops a lasting shift from being accepted.
+	// Pinned stops a column that is out of line from being accepted as it is.
 	Pinned bool
 	// trusted says that an operator has vouched for it, so it is never judged as a new one.
 	trusted bool
@@ -48,14 +57,14 @@ type Fit struct {
 	offset, gain      float64 // of own, if the column follows
 	usual             float64 // the mean size of a residual, in the level's units
 	drift, usualDrift float64 // the recent mean of the residuals, in scales, and its mean size
-	run               float64 // intervals beyond the band, or while out of line well within it
-	fault             float64 // the group's level when the fault last showed
+	sum               float64 // of the evidence for a gross fault, with its sign, or for the end of any
+	fault             float64 // the size of that in scales, with its sign
 	last              float64 // the column's latest value
 
-	// Until the column follows, own learns every interval, and alike those in which it was near
+	// Until the column follows, own learns every interval, and other those in which it was near
 	// its peers. So a site that often fails in its first days is learned as it is when it works.
-	// While it follows and is out of line, alike learns the fault.
-	own, alike regression
+	// Afterwards own learns the intervals in line, and other the present fault.
+	own, other regression
 }
 
 // A Standing is how a column relates to its group's level.
@@ -68,15 +77,7 @@ const (
 	Unrelated                 // it does not, and is not judged
 )
 
-// calibrated returns a value of the column in the level's units.
-func (f *Fit) calibrated(x float64) float64 {
-	if f.Standing != Following {
-		return x
-	}
-	return (x - f.offset) / f.gain
-}
-
-// Judged reports whether the column is judged against a level.
+// Judged reports whether the column is judged against a level. A new one is only in an older group.
 func (f *Fit) Judged(l *Level) bool {
 	return l.Shared && (f.Standing == Following || f.Standing == New && !f.trusted && l.Age >= f.own.count+LearnIntervals/2)
 }
@@ -84,152 +85,111 @@ func (f *Fit) Judged(l *Level) bool {
 // Expect returns what the column should be at a level, and the scale of its error.
 //
 // The scale joins how far the peers are from the level in this interval, so that a gusty hour
-// widens every band; how far this site usually is; and a small part of how much the level moves.
-// A new site may also differ as much as its peers do from each other.
+// widens every band; how far this site usually is; and small parts of the level's own movement.
+// It is wider while the fit is young. A new site may differ as much as its peers do among themselves.
 func (f *Fit) Expect(l *Level) (expected, scale float64) {
-	own, floor := min(f.usual, mostUsual*l.Usual), leastScale*l.Swing
+	floor := leastScale * l.Swing
 	if f.Standing != Following {
 		return l.Median, math.Sqrt(l.Spread*l.Spread+l.Usual*l.Usual+l.Apart*l.Apart+floor*floor) + tiny
 	}
-	far := kOutLearn * (l.Median - f.own.levelMean)
-	young := 1 + kYoung/f.own.count
-	return f.offset + f.gain*l.Median, f.gain*math.Sqrt(l.Spread*l.Spread+(own*own+floor*floor+far*far)*young) + tiny
+	usual, far, youth := clamp(f.usual, 0, mostUsual*l.Usual), gainError*(l.Median-f.own.levelMean), 1+2*LearnIntervals/f.own.count
+	return f.offset + f.gain*l.Median, f.gain*math.Sqrt(l.Spread*l.Spread+(usual*usual+floor*floor+far*far)*youth) + tiny
 }
 
-// tiny keeps a scale from being zero, and the square of a residual in it finite.
-const tiny = 1e-100
-
-// Severity returns how far the mean of the latest residuals is from zero, with 1 at its limit.
-func (f *Fit) Severity(l *Level) float64 {
-	usual := max(min(f.usualDrift, mostUsual*l.Drift), l.Drift, leastDrift)
-	return f.drift / (slowLimit * usual)
+// clamp is several times faster than the built-in min and max, which must look for NaN.
+func clamp(x, low, high float64) float64 {
+	if x > high {
+		x = high
+	}
+	if x < low {
+		x = low
+	}
+	return x
 }
 
-// Step takes the column's mean in an interval, and returns its residual in scales. That is NaN
-// if it is not judged.
-func (f *Fit) Step(x float64, l *Level) float64 {
+// driftLimit returns the mean of the latest residuals at which a small fault is found.
+func (f *Fit) driftLimit(l *Level) float64 {
+	return slowLimit * clamp(clamp(f.usualDrift, l.Drift, mostUsual*l.Drift), leastDrift, clip)
+}
+
+// Step takes the column's mean in an interval. It returns what was expected, and the residual in
+// scales, which is NaN if the column is not judged.
+func (f *Fit) Step(x float64, l *Level) (expected, residual float64) {
 	if math.IsNaN(x) || math.IsNaN(l.Median) {
-		return math.NaN()
+		return math.NaN(), math.NaN()
 	}
 	expected, scale := f.Expect(l)
 	z, judged := (x-expected)/scale, f.Judged(l)
 	// A machine at rest, as at night, agrees with its peers whether it is broken or not.
 	atRest := x == f.last && (x == l.Median || l.Resting && math.Abs(z) < 1)
 	f.last = x
-	if !judged && f.Standing != Following {
-		f.Out, f.run = false, 0
-	}
-	if judged && !atRest {
-		f.test(z, l)
+	switch {
+	case f.Out && !judged && l.Learned >= LeastSites:
+		f.heal() // the group no longer moves together, so nothing else could end the fault
+	case !judged || atRest:
+	case f.Out:
+		f.testEnd(z, l)
+	default:
+		f.testOnset(z, l)
 	}
 	switch {
 	case atRest:
 	case f.Standing != Following:
-		f.learnAll(x, l)
-	case !judged:
-		f.learn(x, (x-expected)/f.gain, l)
-	case !f.Out:
-		excess := max(-clip, min(z, clip)) * scale
-		f.learn(expected+excess, excess/f.gain, l)
-	default:
+		f.learnNew(x, l)
+	case f.Out:
 		f.learnFault(x, l)
+	case judged:
+		excess := clamp(z, -clip, clip) * scale
+		f.learn(expected+excess, excess, l)
+	default:
+		f.learn(x, x-expected, l)
 	}
 	if !judged {
-		return math.NaN()
+		return expected, math.NaN()
 	}
-	return z
+	return expected, z
 }
 
-// test decides from one more residual whether the column is out of line.
-func (f *Fit) test(z float64, l *Level) {
+// testOnset decides from one more residual whether the column has gone out of line.
+func (f *Fit) testOnset(z float64, l *Level) {
 	if f.Standing == Following {
-		f.drift += (max(-clip, min(z, clip)) - f.drift) / slowIntervals
+		f.drift += (clamp(z, -clip, clip) - f.drift) * (1.0 / slowIntervals)
 	}
-	if !f.Out {
-		if f.run*z < 0 {
-			f.run = 0
-		}
-		f.run = math.Copysign(max(math.Abs(f.run)+min(math.Abs(z), kTop)-kSlack, 0), z)
-		if math.Abs(f.run) >= kH {
-			f.Out, f.run, f.fault = true, 0, math.Copysign(clip, z)
-		} else if math.Abs(f.Severity(l)) > 1 {
-			f.Out, f.run, f.fault = true, 0, f.drift
-		}
-		return
+	if f.sum*z < 0 {
+		f.sum = 0
 	}
-	// The evidence that the fault is over is summed as in a CUSUM test against half of its size.
-	over := K2*math.Abs(f.fault) - math.Copysign(1, f.fault)*max(-clip, min(z, clip))
-	if math.Abs(z) > Band {
-		over = -clip
-	}
-	if over > 0 && l.Median < f.own.levelMean-kSp*l.Swing {
-		over /= kOpp // a wrong gain hardly shows at a low level
-	}
-	f.run = max(f.run+over, 0)
-	if f.run >= calmIntervals {
-		f.Out, f.run, f.drift, f.alike = false, 0, 0, regression{}
-	}
-}
-
-var kTop, kSlack, kH = K("TOP", 12), K("SLACK", 5), K("H", 18)
-
-var K2 = K("END", 0.5)
-
-// learnFault adds an interval of a column that is out of line. A shift that lasts, as after a
-// sensor is replaced, is accepted in the end. A column that moves less than it should never is.
-func (f *Fit) learnFault(x float64, l *Level) {
-	const leastMovement = 0.85
-	f.alike.add(x, l.Median)
-	if f.alike.count >= acceptIntervals && !f.Pinned && f.alike.variance >= leastMovement*f.gain*f.gain*f.alike.levelVariance {
-		*f = Fit{Standing: Unrelated, own: f.alike, last: x, trusted: f.trusted}
-	}
-}
-
-var acceptIntervals = K("ACC", 800)
-
-// learn adds an interval of a column that follows the level.
-func (f *Fit) learn(x, residual float64, l *Level) {
-	rate := f.own.add(x, l.Median)
-	f.usual += rate * (math.Abs(residual) - f.usual)
-	f.usualDrift += rate * (math.Abs(f.drift) - f.usualDrift)
-	if !f.own.follows(l.Sites, true) {
-		*f = Fit{Standing: Unrelated, own: f.own, last: f.last, trusted: f.trusted}
-	}
-	f.calibrate()
-}
-
-var kAlike = K("AL", 4)
-
-func (f *Fit) calibrate() {
-	f.gain = f.own.gain()
-	f.offset = f.own.mean - f.gain*f.own.levelMean
-}
-
-// learnAll adds an interval of a column that is not known to follow the level, and sees if it does.
-func (f *Fit) learnAll(x float64, l *Level) {
-	f.own.add(x, l.Median)
-	if math.Abs(x-l.Median) <= kAlike*(l.Spread+l.Apart)+leastScale*math.Sqrt(f.own.levelVariance) {
-		f.alike.add(x, l.Median)
-	}
-	best := f.own
-	if 3*f.alike.count >= f.own.count && f.alike.explained() > max(0.9, f.own.explained()) {
-		best = f.alike
-	}
+	sum := clamp(math.Abs(f.sum)+clamp(math.Abs(z)-fastSlack, -fastSlack, fastStep), 0, fastLimit)
 	switch {
-	case f.own.count < LearnIntervals:
-	case best.follows(l.Sites, false) && (best.variance >= best.levelVariance*flat || f.trusted || !l.Shared):
-		*f = Fit{Standing: Following, own: best, usual: best.error() * math.Sqrt(2/math.Pi), last: x, trusted: f.trusted, Out: f.Out && best != f.own, fault: f.fault}
-		f.calibrate()
-	case f.Standing == New && !f.trusted && f.own.variance < f.own.levelVariance*flat:
-		// A column that lies flat while the level moves is dead, and is learned once it moves.
-		f.own, f.alike = regression{}, regression{}
+	case sum == fastLimit:
+		f.Out, f.sum, f.fault = true, 0, math.Copysign(clip, z)
+	case math.Abs(f.drift) > f.driftLimit(l):
+		f.Out, f.sum, f.fault = true, 0, f.drift
 	default:
-		f.Standing = Unrelated
+		f.sum = math.Copysign(sum, z)
 	}
 }
 
-// flat is the variance of a dead column, as a part of the level's.
-const flat = 1.0 / 100
+// testEnd decides whether it is back in line.
+func (f *Fit) testEnd(z float64, l *Level) {
+	short := math.Abs(f.fault)/2 - math.Copysign(1, f.fault)*clamp(z, -clip, clip)
+	if math.Abs(z) > Band {
+		short = -clip
+	}
+	if short > 0 && l.Median < f.own.levelMean {
+		short /= 3 // a wrong gain hardly shows at a low level
+	}
+	f.sum = max(f.sum+short, 0)
+	if f.sum >= calmLimit {
+		f.heal()
+	}
+}
+
+func (f *Fit) heal() {
+	f.Out, f.sum, f.drift = false, 0, 0
+	if f.Standing == Following {
+		f.other = regression{}
+	}
+}
 
 // Relearn forgets the column, because an operator says that it is as it should be.
 func (f *Fit) Relearn() { *f = Fit{trusted: true} }
@@ -239,9 +199,9 @@ func (f *Fit) Fields(c *pack.Coder) {
 	standing := int64(f.Standing)
 	c.Ints(&standing)
 	c.Bools(&f.Out, &f.Pinned, &f.trusted)
-	c.Floats(&f.usual, &f.drift, &f.usualDrift, &f.run, &f.fault, &f.last)
+	c.Floats(&f.usual, &f.drift, &f.usualDrift, &f.sum, &f.fault, &f.last)
 	f.own.fields(c)
-	f.alike.fields(c)
+	f.other.fields(c)
 	f.Standing = Standing(standing)
 	f.calibrate()
 	c.Require(standing <= int64(Unrelated) && (f.Standing != Following || f.gain > 0), "a fit has no standing")

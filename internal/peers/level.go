@@ -8,8 +8,10 @@ const LeastSites = 3
 // A Level is what a group did in one column and one interval.
 type Level struct {
 	// Median is that of the sites' values, once each one's offset and gain are taken out. It is
-	// NaN if too few had a value. Spread is their median distance from it.
-	Median, Spread, Sites float64
+	// NaN if too few had a value. Spread is the distance from it within which about a third of
+	// them lie, so that it stays small when half are wrong. Sites counts those with a value,
+	// and Learned those of them that are not new.
+	Median, Spread, Sites, Learned float64
 	// These are means over the sites: of their usual residual and drift, of the standard deviation
 	// of Median over time, of what their offsets and gains amount to now, and of the intervals learned.
 	Usual, Drift, Swing, Apart, Age float64
@@ -30,7 +32,7 @@ type reading struct {
 // with the healthy sites, however many fail one after another.
 func levelOf(readings []reading, work []float64) Level {
 	l := Level{Sites: float64(len(readings))}
-	var learned, following, resting float64
+	var following, resting float64
 	votes := work[:0]
 	for _, r := range readings {
 		f := r.fit
@@ -38,7 +40,7 @@ func levelOf(readings []reading, work []float64) Level {
 			resting++
 		}
 		if f.Standing != New {
-			learned++
+			l.Learned++
 		}
 		if f.Standing == Following {
 			following++
@@ -54,7 +56,7 @@ func levelOf(readings []reading, work []float64) Level {
 		l.Usual, l.Drift, l.Swing, l.Apart = l.Usual/following, l.Drift/following, math.Sqrt(l.Swing/following), l.Apart/following
 		l.Age /= following
 	}
-	l.Shared = following >= LeastSites && 2*following > learned
+	l.Shared = following >= LeastSites && 2*following > l.Learned
 	l.Resting = 2*resting > float64(len(readings))
 	if len(readings) < LeastSites {
 		return Level{Median: math.NaN()}
@@ -73,11 +75,9 @@ func levelOf(readings []reading, work []float64) Level {
 	for i, u := range votes {
 		votes[i] = math.Abs(u - l.Median)
 	}
-	l.Spread = quantile(votes, min(1+int(kQ*float64(len(votes)-2)), len(votes)-1))
+	l.Spread = quantile(votes, min(1+3*(len(votes)-2)/10, len(votes)-1))
 	return l
 }
-
-var kQ = K("Q", 0.3)
 
 // median reorders some numbers, in linear time.
 func median(x []float64) float64 {

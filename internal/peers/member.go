@@ -3,6 +3,7 @@ package peers
 import (
 	"hash/fnv"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/limits"
@@ -101,6 +102,9 @@ func (m *Member) fields(columns int) func(*pack.Coder) {
 // Average appends the mean of each column of some rows, leaving out cells that are not finite.
 // Each row counts by its weight, unless there are none.
 func Average(means, rows []float64, columns int, weights []Summary) []float64 {
+	if len(rows) == columns && !slices.ContainsFunc(rows, func(x float64) bool { return math.IsInf(x, 0) }) {
+		return append(means, rows...)
+	}
 	for j := range columns {
 		mean, total := math.NaN(), 0.0
 		for i := 0; i*columns < len(rows); i++ {

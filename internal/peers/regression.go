@@ -15,10 +15,10 @@ type regression struct {
 	roughness, last, lastLevel float64
 }
 
-// add learns an interval, and returns the weight that it got.
-func (r *regression) add(x, level float64) float64 {
+// add learns an interval, given the gain so far, and returns the weight that it got.
+func (r *regression) add(x, level, gain float64) float64 {
 	r.count++
-	rate := 1 / min(r.count, memory)
+	rate := 1 / clamp(r.count, 1, memory)
 	dx, dl := x-r.mean, level-r.levelMean
 	r.mean += rate * dx
 	r.levelMean += rate * dl
@@ -26,7 +26,7 @@ func (r *regression) add(x, level float64) float64 {
 	r.levelVariance = (1 - rate) * (r.levelVariance + rate*dl*dl)
 	r.covariance = (1 - rate) * (r.covariance + rate*dx*dl)
 	if r.count > 2 {
-		change := x - r.last - r.gain()*(level-r.lastLevel)
+		change := x - r.last - gain*(level-r.lastLevel)
 		r.roughness += rate * (change*change - r.roughness)
 	}
 	r.last, r.lastLevel = x, level
@@ -48,8 +48,10 @@ func (r *regression) explained() float64 {
 	return r.gain() * r.covariance / r.variance
 }
 
-// error returns the standard deviation of the residuals, in the level's units.
-func (r *regression) error() float64 { return math.Sqrt(max(1-r.explained(), 0)*r.variance) / r.gain() }
+// scatter returns the standard deviation of the residuals, in the level's units.
+func (r *regression) scatter() float64 {
+	return math.Sqrt(max(1-r.explained(), 0)*r.variance) / r.gain()
+}
 
 // follows reports whether the column owes half of its variance to the level. Two series that
 // wander slowly often do by chance, so unless the tie is very close it must also be significant
@@ -58,15 +60,13 @@ func (r *regression) error() float64 { return math.Sqrt(max(1-r.explained(), 0)*
 // has followed so far needs less.
 func (r *regression) follows(sites float64, already bool) bool {
 	const closeTie = 0.995
-	share, leastShare, leastSignificance := r.explained(), 0.5+0.9/sites, kSig
+	share, leastShare, leastSignificance := r.explained(), 0.5+0.9/sites, 50.0
 	if already {
 		leastShare, leastSignificance = leastShare-0.15, leastSignificance/2
 	}
 	independent := min(r.count, memory) * min(r.roughness/(4*(1-share)*r.variance), 1)
 	return share >= closeTie || share >= leastShare && independent*share >= leastSignificance*(1-share)
 }
-
-var kSig = K("SIG", 50)
 
 func (r *regression) fields(c *pack.Coder) {
 	c.Floats(&r.count)

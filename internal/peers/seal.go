@@ -2,7 +2,9 @@ package peers
 
 import (
 	"math"
+	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
@@ -41,7 +43,7 @@ func DecodeSeal(data []byte) (*Seal, error) {
 func (s *Seal) bytes() int64 {
 	size := 128 + len(s.Group)
 	if n := len(s.Intervals); n > 0 {
-		size += n * (48 + 72*len(s.Intervals[0].Levels))
+		size += n * (48 + 80*len(s.Intervals[0].Levels))
 	}
 	return int64(size)
 }
@@ -56,7 +58,7 @@ func (s *Seal) fields(c *pack.Coder) {
 		c.Ints(&n.Sites)
 		n.End = n.Start + s.Length
 		pack.List(c, &n.Levels, MostColumns, func(l *Level) {
-			c.Floats(&l.Median, &l.Spread, &l.Sites, &l.Usual, &l.Drift, &l.Swing, &l.Apart, &l.Age)
+			c.Floats(&l.Median, &l.Spread, &l.Sites, &l.Learned, &l.Usual, &l.Drift, &l.Swing, &l.Apart, &l.Age)
 			c.Bools(&l.Shared, &l.Resting)
 		})
 	})
@@ -73,16 +75,35 @@ type cursor struct {
 	means []float64 // in the interval in hand
 }
 
+// An entry is a site's means in an interval, and its fits.
+type entry struct {
+	means []float64
+	fits  []Fit
+}
+
 // fill computes the intervals from the members' summaries, in O(sites × columns) each. If they
 // are too many for one seal, it ends that earlier.
 func (s *Seal) fill(members []*Member, columns int) {
-	cursors := make([]cursor, 0, len(members))
+	entries := s.gather(members, columns)
+	const manyCells = 2048 // enough to repay other threads
+	workers := min(runtime.GOMAXPROCS(0), columns, 1+len(entries)*columns/manyCells)
+	var all sync.WaitGroup
+	for k := 1; k < workers; k++ {
+		all.Go(func() { s.level(entries, len(members), k*columns/workers, (k+1)*columns/workers) })
+	}
+	s.level(entries, len(members), 0, columns/workers)
+	all.Wait()
+}
+
+// gather lists the intervals that enough sites have means for, and returns the entries of each in turn.
+func (s *Seal) gather(members []*Member, columns int) (entries []entry) {
+	cursors, summaries := make([]cursor, 0, len(members)), 0
 	for _, m := range members {
 		if next := slices.IndexFunc(m.Summaries, func(u Summary) bool { return u.First >= s.From }); next >= 0 {
-			cursors = append(cursors, cursor{Member: m, next: next, fits: slices.Clone(m.Fits)})
+			cursors, summaries = append(cursors, cursor{Member: m, next: next, fits: slices.Clone(m.Fits)}), summaries+len(m.Summaries)
 		}
 	}
-	present, readings, work := make([]*cursor, 0, len(cursors)), make([]reading, 0, len(cursors)), make([]float64, len(cursors))
+	entries = make([]entry, 0, min(summaries, sealCells))
 	for {
 		start := int64(math.MaxInt64)
 		for i := range cursors {
@@ -91,36 +112,45 @@ func (s *Seal) fill(members []*Member, columns int) {
 			}
 		}
 		if start >= s.Through {
-			return
+			return entries
 		}
 		start = Floor(start, s.Length)
 		if (len(s.Intervals)+1)*columns > sealCells {
 			s.Through = start
-			return
+			return entries
 		}
-		present = present[:0]
+		before := len(entries)
 		for i := range cursors {
-			if cursors[i].advance(start+s.Length, columns) {
-				present = append(present, &cursors[i])
+			if c := &cursors[i]; c.advance(start+s.Length, columns) {
+				entries = append(entries, entry{c.means, c.fits})
 			}
 		}
-		if len(present) < LeastSites || start < s.From {
-			continue
+		if sites := len(entries) - before; sites >= LeastSites && start >= s.From {
+			s.Intervals = append(s.Intervals, Interval{Start: start, End: start + s.Length, Sites: int64(sites), Levels: make([]Level, columns)})
+		} else {
+			entries = entries[:before]
 		}
-		levels := make([]Level, columns)
-		for j := range levels {
+	}
+}
+
+// level computes the levels of the columns from one up to another. It advances the fits as the
+// sites will, so that the result does not depend on how many intervals are sealed at once.
+func (s *Seal) level(entries []entry, sites, from, to int) {
+	readings, work := make([]reading, 0, sites), make([]float64, sites)
+	for i, n := range s.Intervals {
+		for j := from; j < to; j++ {
 			readings = readings[:0]
-			for _, c := range present {
-				if x := c.means[j]; math.Abs(x) <= math.MaxFloat64 {
-					readings = append(readings, reading{x, &c.fits[j]})
+			for _, e := range entries[:n.Sites] {
+				if x := e.means[j]; math.Abs(x) <= math.MaxFloat64 {
+					readings = append(readings, reading{x, &e.fits[j]})
 				}
 			}
-			levels[j] = levelOf(readings, work)
-			for _, r := range readings {
-				r.fit.Step(r.x, &levels[j])
+			n.Levels[j] = levelOf(readings, work)
+			for k := 0; k < len(readings) && i < len(s.Intervals)-1; k++ {
+				readings[k].fit.Step(readings[k].x, &n.Levels[j])
 			}
 		}
-		s.Intervals = append(s.Intervals, Interval{Start: start, End: start + s.Length, Sites: int64(len(present)), Levels: levels})
+		entries = entries[n.Sites:]
 	}
 }
 

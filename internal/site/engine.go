@@ -19,7 +19,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/pca"
 )
 
-// An Engine holds what the sites of a pipeline share. One goroutine gives them their rows.
+// An Engine holds what the sites of a pipeline share. One goroutine gives them their rows, but
+// several may call [State.Release] of different sites, once any has called [State.Member].
 type Engine struct {
 	*Decoder
 	// Options are the detectors'. The caller may set them between any two calls.

@@ -2,13 +2,10 @@ package site
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/peer"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/internal/row"
@@ -33,8 +30,8 @@ const (
 type waiting struct {
 	rows  []place
 	cells []float64
-	// Until is set once the site has given up on a seal: it does not wait again before its group's
-	// seals have passed this time, and are near its own.
+	// gaveUp is set once the site has given up on a seal: it does not wait again before its group's
+	// seals have passed until, and are near its own.
 	gaveUp   bool
 	until    int64
 	unsealed int64 // rows that were judged without waiting
@@ -82,13 +79,13 @@ func (w *waiting) step() float64 {
 // Group returns the site's, or the empty one of all sites that have none.
 func (s *State) Group() string { return s.group }
 
-func (s *State) comparable(at int64) bool {
+func (s *State) canCompare(at int64) bool {
 	return s.engine.Peers != nil && !s.engine.Apart && len(s.columns) <= peers.MostColumns && peers.Earliest < at && at < peers.Latest/10*9
 }
 
 // waits reports whether a row at some time is to wait for its interval.
 func (s *State) waits(at int64) bool {
-	if !s.comparable(at) {
+	if !s.canCompare(at) {
 		return false
 	}
 	w, record := &s.waiting, s.engine.Peers.Of(s.group)
@@ -118,9 +115,12 @@ func (s *State) Waiting() (oldest int64, patience time.Duration) {
 func (s *State) Release() (rows int, alerts []codec.Alert) {
 	w := &s.waiting
 	n := len(w.rows)
+	if n == 0 {
+		return 0, nil
+	}
 	if s.engine.Peers != nil && !s.engine.Apart {
 		record := s.engine.Peers.Of(s.group)
-		if record == nil || s.engine.Behind {
+		if record == nil || s.engine.Behind || !record.Last.Few && w.rows[0].time >= record.Last.Through {
 			return 0, nil
 		}
 		if !record.Last.Few {
@@ -191,80 +191,6 @@ func (s *State) makeRoom(taken *Taken) {
 		w.unsealed += int64(n)
 		taken.Alerts = append(taken.Alerts, s.release(n)...)
 	}
-}
-
-// Member returns what the site tells its group, or nil if it takes no part. Each summary has at
-// least Engine.LeastRows. The result is good until the site next judges a row.
-func (s *State) Member() *peers.Member {
-	e, w, p := s.engine, &s.waiting, len(s.columns)
-	if !s.comparable(s.clock.newest) {
-		return nil
-	}
-	m := &peers.Member{Layout: e.peersLayout(), Newest: s.clock.newest, Next: s.clock.newest, Pause: w.pause, Lost: w.lost}
-	length := peers.LengthFor(0)
-	if step := w.step(); step > 0 {
-		length = peers.LengthFor(step * float64(e.LeastRows))
-		m.Length, m.Next = length, m.Newest+int64(min(step, row.Day*7)*float64(time.Second))
-	}
-	if record := s.record(); record != nil && record.Last.Length > 0 {
-		length = record.Last.Length
-	}
-	m.Summaries, m.Means = make([]peers.Summary, 0, len(w.rows)), make([]float64, 0, min(len(w.cells), 64*p))
-	for from, to := 0, 0; from < len(w.rows); from = to {
-		end := peers.Floor(w.rows[from].time, length) + length
-		for to < len(w.rows) && w.rows[to].time < end {
-			to++
-		}
-		// Two means of an interval that is still growing would give away the rows between them.
-		if e.LeastRows == 1 || to-from >= e.LeastRows && to < len(w.rows) {
-			m.Summaries = append(m.Summaries, peers.Summary{First: w.rows[from].time, Last: w.rows[to-1].time, Rows: int64(to - from)})
-			m.Means = peers.Average(m.Means, w.cells[from*p:to*p], p, nil)
-		}
-	}
-	if e.LeastRows > 1 {
-		m.Next = m.Newest
-	}
-	if d := s.peerDetector(); d != nil && len(m.Summaries) > 0 && len(d.Fits) > 0 {
-		m.Fits = d.Fits
-	} else if len(m.Summaries) > 0 {
-		m.Fits = make([]peers.Fit, p)
-	}
-	return m
-}
-
-func (s *State) peerDetector() *peer.Detector {
-	for _, d := range monitor.Among[*peer.Detector](s.monitor) {
-		return d
-	}
-	return nil
-}
-
-// comparison says whether the site is compared with its peers, and if not, why.
-func (s *State) comparison() codec.Comparison {
-	w, record, why := &s.waiting, s.record(), ""
-	switch {
-	case !s.engine.settings.ComparesPeers():
-		why = "it is turned off by --peers, --monitor or --no-alerts"
-	case s.engine.Peers == nil:
-		why = "the pipeline has no stream for sealed intervals; see the estimator's log"
-	case s.engine.Apart:
-		why = "it is behind a leaf node, whose estimator shares no means without --share-means"
-	case len(s.columns) > peers.MostColumns:
-		why = fmt.Sprintf("there are more than %d columns", peers.MostColumns)
-	case !s.comparable(s.clock.newest):
-		why = "its rows have no times"
-	case record != nil && record.Last.Few:
-		why = fmt.Sprintf("its group has fewer than %d sites whose rows have times", peers.LeastSites)
-	case w.gaveUp:
-		why = "its intervals are not sealed in time; check the aggregator, and whether the site's clock is ahead"
-	case !w.compared && len(w.rows) > 0 && !w.lost:
-		why = "it waits for its peers' rows"
-	case !w.compared || s.peerDetector() == nil:
-		why = "too few of its peers have rows at the time of its own; check the site's clock"
-	default:
-		return s.peerDetector().Comparison()
-	}
-	return codec.Comparison{Why: why}
 }
 
 func (s *State) waitingFields(c *pack.Coder) {

@@ -11,6 +11,9 @@ import (
 // tick is how often each site sends a shard.
 const tick = 200 * time.Millisecond
 
+// historySeconds is how far back the history of a site under one sky goes, with a row a second.
+const historySeconds = 90
+
 // victimIndex is the index of the site that fails, in a fleet large enough.
 const victimIndex = 6
 
@@ -28,7 +31,37 @@ type Fleet struct {
 	// Stagger is how many rows the first site sends before each next one joins.
 	Stagger int
 
-	failed atomic.Bool
+	// OneSky gives all sites the same weather, and each a little history, so that they can be
+	// compared at once.
+	OneSky bool
+
+	failed, commissioned atomic.Bool
+}
+
+// Commission adds a site whose MiscalibratedSensor is wrong from its first row, and returns its
+// name. It may be called during Run.
+func (f *Fleet) Commission() string {
+	f.commissioned.Store(true)
+	return NewSite(f.Size, f.Seed).Name
+}
+
+// join returns the next site, as of a row of the fleet and its time.
+func (f *Fleet) join(ctx context.Context, to Publisher, index int, row int64, at time.Time) (*Site, error) {
+	site := NewSite(index, f.Seed)
+	if !f.OneSky {
+		return site, nil
+	}
+	history := codec.Shard{Columns: Columns()}
+	for back := int64(historySeconds); back > 0 && index < f.Size; back-- {
+		site.joinSky(row - back*int64(f.Rate))
+		history.Values, history.Times = site.AppendRows(history.Values, 1), append(history.Times, at.UnixNano()-back*int64(time.Second))
+	}
+	site.joinSky(row)
+	if index < f.Size {
+		return site, to.Publish(ctx, site.Name, history)
+	}
+	site.setPoints[len(sensors)-1] += miscalibration
+	return site, nil
 }
 
 // Fail spoils FailingSensor at FailingSite. It may be called during Run.
@@ -47,8 +80,12 @@ func (f *Fleet) Run(ctx context.Context, to Publisher) error {
 	var sites []*Site
 	last := time.Now().Add(-tick)
 	for ticks, sent := int64(1), int64(0); ctx.Err() == nil; ticks++ {
-		for len(sites) < f.Size && int64(len(sites)*f.Stagger) <= sent {
-			sites = append(sites, NewSite(len(sites), f.Seed))
+		for len(sites) < f.Size && int64(len(sites)*f.Stagger) <= sent || len(sites) == f.Size && f.commissioned.Load() {
+			site, err := f.join(ctx, to, len(sites), sent, last)
+			if err != nil && ctx.Err() == nil {
+				return err
+			}
+			sites = append(sites, site)
 		}
 		due := ticks*int64(f.Rate)/int64(time.Second/tick) - sent
 		if due > 0 {

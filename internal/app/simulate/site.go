@@ -18,6 +18,9 @@ const Rank = 3
 // FailingSensor is the sensor that Site.Fail spoils.
 const FailingSensor = "bearing_temp"
 
+// MiscalibratedSensor is the last one, which reads miscalibration too high at a fleet's newcomer.
+const MiscalibratedSensor, miscalibration = "ambient_temp", 30
+
 // sensor reads level + response·causes + noise, in its own unit.
 type sensor struct {
 	name     string
@@ -38,7 +41,7 @@ var sensors = []sensor{
 	{"winding_temp", 78, [Rank]float64{5.5, 4, 1}, 1.1},
 	{FailingSensor, 58, [Rank]float64{2.6, 3.4, 0.6}, 0.7},
 	{"oil_temp", 49, [Rank]float64{1.2, 3.8, 0}, 0.65},
-	{"ambient_temp", 17, [Rank]float64{0, 5, 0}, 0.6},
+	{MiscalibratedSensor, 17, [Rank]float64{0, 5, 0}, 0.6},
 }
 
 // periods holds each cause's cycle in rows. No two share a factor.
@@ -94,6 +97,12 @@ func NewSite(index int, seed uint64) *Site {
 		s.setPoints = append(s.setPoints, setPointRange*sensor.noise*(2*s.random.Float64()-1))
 	}
 	return s
+}
+
+// joinSky gives the station the weather of all others that do, as of a row of the whole fleet.
+func (s *Site) joinSky(row int64) {
+	const weather = 1
+	s.phase[weather], s.bias[weather], s.row = 0, 0, row
 }
 
 // Fail makes FailingSensor read too high from the next row on.

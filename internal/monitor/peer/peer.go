@@ -13,16 +13,16 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/peers"
 )
 
-var (
+const (
 	// suspect is the residual, in scales, from which a column disagrees with its peers.
-	suspect = peers.K("SUS", 2.5)
-	// doubtIntervals is over how many suspect intervals the site's own past is heard. If that
+	suspect = 2.5
+	// The site's own past is heard over doubtIntervals of those in which a column is suspect. If it
 	// finds the peers' values stranger than the site's, by a squared distance of mostDoubt on
-	// average, then it is the peers who are wrong.
-	doubtIntervals, mostDoubt = peers.K("DN", 8), peers.K("DOUBT", 4)
+	// average, then it is the peers who are wrong, until that has fallen to leastDoubt.
+	doubtIntervals, mostDoubt, leastDoubt = 4, 4, 0.2
+	// mostScore stands for a column whose peers do not differ at all.
+	mostScore = 1e6
 )
-
-var kKeep = peers.K("KEEP", 0.2)
 
 // Kind describes the detector. It must follow the one that it reviews.
 func Kind() monitor.Kind {
@@ -38,9 +38,10 @@ type Detector struct {
 
 	start, sites, length int64 // of the latest interval
 	seen                 bool  // there has been one
-	doubt                float64
-	vouched              bool // its own past says that the peers are wrong
-	held                 *heldFinding
+	// doubt is by how much the site's own past has lately found the peers' values the stranger.
+	doubt   float64
+	vouched bool // its own past says that the peers are wrong
+	held    *heldFinding
 }
 
 // A column is what the latest intervals have shown of one.
@@ -50,6 +51,7 @@ type column struct {
 	onset              int64   // the first row of its run of suspect intervals
 	toldAt             int64   // the row at which it went into alarm
 	shared             bool    // the group follows one level in it
+	judged             bool    // it was, or would have been with a value
 	announced          bool    // a deviation that still lasts was told as its alarm
 	told               bool    // it is in alarm
 }
@@ -67,14 +69,17 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 	untold, suspicious, out := false, false, false
 	for j := range d.Fits {
 		f, c, l := &d.Fits[j], &d.states[j], &n.Levels[j]
+		if math.IsNaN(l.Median) {
+			c.residual = math.NaN()
+			continue
+		}
 		if !(math.Abs(c.residual) > 1) && !f.Out {
 			c.onset = r.Offset
 		}
-		c.observed, c.shared = r.Means[j], l.Shared
-		c.expected, _ = f.Expect(l)
+		c.observed, c.judged, c.shared = r.Means[j], f.Judged(l), l.Shared
 		before := f.Standing
 		f.Pinned = r.Frozen
-		c.residual = f.Step(c.observed, l)
+		c.expected, c.residual = f.Step(c.observed, l)
 		if c.told && !f.Out && f.Standing != before {
 			found = append(found, monitor.Finding{Reason: codec.ReasonAccepted})
 		}
@@ -86,9 +91,9 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 	if suspicious {
 		d.hearOwnPast(r)
 	} else if !out {
-		d.doubt -= d.doubt / doubtIntervals
+		d.doubt -= d.doubt / (2 * doubtIntervals)
 	}
-	d.vouched = d.doubt > mostDoubt || d.vouched && d.doubt > kKeep
+	d.vouched = d.doubt > mostDoubt || d.vouched && d.doubt > leastDoubt
 	if !untold || d.vouched {
 		return found
 	}
@@ -104,8 +109,8 @@ func (d *Detector) hearOwnPast(r *monitor.Row) {
 		}
 	}
 	if stranger := r.Scorer.Distance(theirs) - r.Scorer.Distance(r.Means); monitor.IsFinite(stranger) {
-		most := doubtIntervals * mostDoubt / 2
-		d.doubt += (max(-most, min(stranger, most)) - d.doubt) / (doubtIntervals / 2)
+		const most = doubtIntervals * mostDoubt
+		d.doubt += (max(-most, min(stranger, most)) - d.doubt) / doubtIntervals
 	}
 }
 
@@ -118,8 +123,8 @@ func (d *Detector) raise(n *peers.Interval, row int64) []monitor.Finding {
 		if !f.Out || c.told || math.IsNaN(c.residual) {
 			continue
 		}
-		score := max(math.Abs(c.residual)/peers.Band, math.Abs(f.Severity(&n.Levels[j])), 1)
-		blame[j], finding.Score = min(score, 1e6), monitor.Rounded(min(max(finding.Score, score), 1e6), 6)
+		score := min(max(math.Abs(c.residual)/peers.Band, 1), mostScore)
+		blame[j], finding.Score = min(math.Abs(c.residual)+1, mostScore), monitor.Rounded(max(finding.Score, score), 6)
 		finding.FirstRow = min(finding.FirstRow, c.onset)
 		further = further || !c.announced && !d.explainedByTold(j)
 	}
@@ -203,7 +208,7 @@ func (d *Detector) Fields(c *pack.Coder) {
 	pack.List(c, &d.states, p, func(s *column) {
 		c.Floats(&s.observed, &s.expected, &s.residual)
 		c.Ints(&s.onset, &s.toldAt)
-		c.Bools(&s.shared, &s.announced, &s.told)
+		c.Bools(&s.judged, &s.shared, &s.announced, &s.told)
 	})
 	c.Signed(&d.start)
 	c.Ints(&d.sites, &d.length)

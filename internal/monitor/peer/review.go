@@ -12,9 +12,16 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/peers"
 )
 
-// A deviation that the peers share is told once it has been over its limit in sharedIntervals,
-// or at once at grossShared times that limit.
-var sharedIntervals, grossShared = int64(peers.K("SH", 12)), peers.K("GROSS", 4)
+const (
+	// A deviation that the peers share is told once it has been over its limit in sharedIntervals,
+	// or at once at grossShared times that limit.
+	sharedIntervals, grossShared = 12, 4
+	// A column is a cause of a deviation if it has leadingShare of the largest blame. One that is
+	// in alarm already explains the deviation with toldShare.
+	leadingShare, toldShare = 0.5, 0.25
+	// plainDistance is the squared distance from which a column has plainly left the site's others.
+	plainDistance = 16
+)
 
 // A heldFinding is a deviation from the site's own past that has not been told, because the
 // peers show it too or have told of it already.
@@ -79,7 +86,7 @@ func (d *Detector) reconsider(r *monitor.Row) (_ monitor.Finding, due bool) {
 		if r.Interval == nil || own[j] == 0 {
 			continue
 		}
-		if d.Fits[j].Out && c.told && own[j] >= most*kTold {
+		if d.Fits[j].Out && c.told && own[j] >= most*toldShare {
 			return h.Finding, false
 		}
 		if d.agrees(r, j) {
@@ -88,7 +95,7 @@ func (d *Detector) reconsider(r *monitor.Row) (_ monitor.Finding, due bool) {
 	}
 	finding := h.Finding
 	finding.Score = monitor.Rounded(score, 6)
-	if slices.Max(own) >= most*kOwn {
+	if slices.Max(own) >= most*leadingShare {
 		return d.confirm(r, finding, own), true
 	}
 	if d.InAlarm() || slices.ContainsFunc(d.states, func(c column) bool { return math.Abs(c.residual) > peers.Band }) {
@@ -111,7 +118,7 @@ func (d *Detector) confirm(r *monitor.Row, f monitor.Finding, blame []float64) m
 	}
 	for j := range d.states {
 		if c := &d.states[j]; math.Abs(c.residual) > peers.Band && !c.told {
-			blame[j], c.announced = min(math.Abs(c.residual), 1e6), true
+			blame[j], c.announced = min(math.Abs(c.residual), mostScore), true
 		} else {
 			blame[j] = 0
 		}
@@ -120,16 +127,24 @@ func (d *Detector) confirm(r *monitor.Row, f monitor.Finding, blame []float64) m
 	return monitor.Finding{Reason: codec.ReasonPeers, FirstRow: min(lead.onset, r.Offset), Score: score, Limit: 1, Peers: d.sites - 1, Columns: d.describe(blame)}
 }
 
-var kTold, kOwn, kAgree = peers.K("TOLD", 0.25), peers.K("OWN", 0.5), peers.K("AGREE", 0.5)
-
-// agrees reports whether the peers account for a column of the row: it is near their value, or
-// much nearer to that than to what the site's other columns imply.
+// agrees reports whether the peers account for a column of the row. It must be near their value.
+// If it has plainly left the site's other columns, theirs must have too: the site's own past may
+// see a fault that is well within the peers' band.
 func (d *Detector) agrees(r *monitor.Row, j int) bool {
-	c := d.states[j]
-	if math.IsNaN(c.residual) {
+	if !(math.Abs(d.states[j].residual) < suspect) {
 		return false
 	}
-	gap := math.Abs(r.Cells[j] - c.expected)
-	_, scale := d.Fits[j].Expect(&r.Interval.Levels[j])
-	return gap < suspect*scale || gap < kAgree*math.Abs(r.Cells[j]-r.Scorer.Expect(r.Cells, []int{j})[0]) && gap < peers.Band*scale
+	row, hidden := slices.Clone(r.Cells), []int{j}
+	row[j] = math.NaN()
+	if r.Scorer.Distance(r.Cells)-r.Scorer.Distance(row) < plainDistance {
+		return true
+	}
+	for k, c := range d.states {
+		row[k] = c.expected
+		if math.IsNaN(c.residual) {
+			row[k] = math.NaN()
+		}
+	}
+	own, theirs := r.Cells[j]-r.Scorer.Expect(r.Cells, hidden)[0], row[j]-r.Scorer.Expect(row, hidden)[0]
+	return theirs/own > 0.5
 }

@@ -15,7 +15,7 @@ func (d *Detector) Comparison() codec.Comparison {
 	var learning, apart, unshared int
 	for j, s := range d.states {
 		switch f := &d.Fits[j]; {
-		case f.Judged(&peers.Level{Shared: s.shared}):
+		case s.judged:
 			c.Columns = append(c.Columns, d.columns[j])
 		case f.Standing == peers.New:
 			learning++
@@ -30,7 +30,7 @@ func (d *Detector) Comparison() codec.Comparison {
 		columns int
 		text    string
 	}{
-		{learning, fmt.Sprintf("it takes %d intervals with changing values to learn how the sites relate", int(peers.LearnIntervals))},
+		{learning, fmt.Sprintf("it takes %d intervals with changing values to learn how the sites relate", peers.LearnIntervals)},
 		{apart, "the site does not follow its peers"},
 		{unshared, "the group's sites do not move together"},
 	} {
