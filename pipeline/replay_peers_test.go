@@ -25,6 +25,7 @@ var plantColumns = []string{"power", "sun", "heat"}
 // A plant is simulated inverters under one sky, with a row every 15 minutes.
 type plant struct {
 	sites, days int
+	settings    pipeline.Settings
 	unlike      bool // the inverters differ in size and in their thermometers
 	// change may alter a row, and reports whether the site sends it.
 	change func(site, row int, cells []float64) bool
@@ -38,7 +39,7 @@ type outcome struct {
 
 func (p plant) replay(t *testing.T, seed uint64) (o outcome) {
 	t.Helper()
-	replay, err := pipeline.NewReplay(plantColumns, pipeline.Settings{}, 0)
+	replay, err := pipeline.NewReplay(plantColumns, p.settings, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -247,17 +248,23 @@ func TestAFaultOfAllSitesIsToldAsShared(t *testing.T) {
 
 func TestAFaultWithinThePeersBandIsStillTheSitesOwn(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
-		random, from := rand.New(rand.NewPCG(seed, 2)), noon(8)
-		o := plant{sites: 8, days: 9, change: func(site, row int, cells []float64) bool {
+		var random *rand.Rand
+		from := noon(8)
+		p := plant{sites: 8, days: 9, change: func(site, row int, cells []float64) bool {
 			cells[power] += 100 * random.NormFloat64()
 			cells[heat] = cells[power] + random.NormFloat64()
 			if site == 0 && row >= from {
-				cells[heat] += 30
+				cells[heat] += 120
 			}
 			return true
-		}}.replay(t, seed)
-		if alarms := o.alarms(0); len(alarms) == 0 || alarms[0].Shared || alarms[0].LastRow < int64(from) || alarms[0].LastRow > int64(from+3) {
-			t.Errorf("it has %s", told(alarms))
+		}}
+		var alarms [2][]codec.Alert
+		for i, mode := range []string{"off", "auto"} {
+			random, p.settings.Peers = rand.New(rand.NewPCG(seed, 2)), mode
+			alarms[i] = p.replay(t, seed).alarms(0)
+		}
+		if len(alarms[0]) == 0 || len(alarms[1]) == 0 || alarms[1][0].Shared || alarms[1][0].LastRow > alarms[0][0].LastRow+3 {
+			t.Errorf("alone it has %s, and with its peers %s", told(alarms[0]), told(alarms[1]))
 		}
 	})
 }

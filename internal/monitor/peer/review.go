@@ -128,15 +128,17 @@ func (d *Detector) confirm(r *monitor.Row, f monitor.Finding, blame []float64) m
 }
 
 // agrees reports whether the peers account for a column of the row. It must be near their value.
-// If it has plainly left the site's other columns, theirs must have too: the site's own past may
-// see a fault that is well within the peers' band.
+// If it has plainly left the site's other columns, by too little for the peers to notice, then
+// theirs must have too.
 func (d *Detector) agrees(r *monitor.Row, j int) bool {
 	if !(math.Abs(d.states[j].residual) < suspect) {
 		return false
 	}
 	row, hidden := slices.Clone(r.Cells), []int{j}
 	row[j] = math.NaN()
-	if r.Scorer.Distance(r.Cells)-r.Scorer.Distance(row) < plainDistance {
+	own := r.Cells[j] - r.Scorer.Expect(r.Cells, hidden)[0]
+	_, scale := d.Fits[j].Expect(&r.Interval.Levels[j])
+	if math.Abs(own) > 2*suspect*scale || r.Scorer.Distance(r.Cells)-r.Scorer.Distance(row) < plainDistance {
 		return true
 	}
 	for k, c := range d.states {
@@ -145,6 +147,6 @@ func (d *Detector) agrees(r *monitor.Row, j int) bool {
 			row[k] = math.NaN()
 		}
 	}
-	own, theirs := r.Cells[j]-r.Scorer.Expect(r.Cells, hidden)[0], row[j]-r.Scorer.Expect(row, hidden)[0]
+	theirs := row[j] - r.Scorer.Expect(row, hidden)[0]
 	return theirs/own > 0.5
 }
