@@ -31,6 +31,8 @@ func sampleReport() codec.Report {
 	r := firstReport()
 	r.Wild, r.WildSquares, r.LeftOut = []int64{0, 3}, []float64{0, 1e9}, 2
 	r.Notes, r.Ignored = sampleNotes()
+	r.Group, r.Summaries = "coast", []byte{1, 2}
+	r.Comparison = codec.Comparison{Peers: 21, Seconds: 900, Columns: []string{"flow"}, Why: "the site does not follow its peers"}
 	s := r.Stats
 	s.Cells, s.Coverage, s.Apart, s.SketchError = []int64{90, 45}, []float64{1, 0.5}, []int64{0, 1}, 0.01
 	s.PairCoverage, s.PairMean, s.PairVariance = []float64{1, 0.5, 0.5}, []float64{0, 0.1, 0, 0}, []float64{15.75, 15, 3.75, 3.75}
@@ -87,6 +89,7 @@ func sampleAlert() codec.Alert {
 	a.Reason, a.Score, a.Limit = codec.ReasonDeviation, 1.25, 1
 	a.FirstTime, a.LastTime, a.Step, a.Withheld = noon.AddDate(-9, 0, 0), noon.AddDate(-9, 0, 15), 86400, true
 	a.Columns[0].Direction, a.Columns[0].Observed, a.Columns[0].Expected = codec.DirectionLow, new(-1.5), new(3.25)
+	a.Group, a.Peers, a.Shared = "coast", 21, true
 	a.Incident, a.Columns[0].Sigma = a.ID(), 9.5
 	return a
 }
@@ -95,7 +98,7 @@ func sampleEvidence() codec.Evidence {
 	return codec.Evidence{
 		Format: 1, Site: "north", Incident: sampleAlert().ID(), Alarm: sampleAlert().ID(), Withheld: true,
 		Chart:   codec.Chart{Limit: 1, Rows: []int64{7, 1 << 32}, Times: codec.Series{nan, 1772625600123.5}, Scores: codec.Series{nan, 1.25}},
-		Columns: []codec.Trace{{Column: "flow", Observed: codec.Series{1e-300, nan}, Expected: codec.Series{-1e300, 0.1}}},
+		Columns: []codec.Trace{{Column: "flow", Observed: codec.Series{1e-300, nan}, Expected: codec.Series{-1e300, 0.1}, Band: codec.Series{2, nan}}},
 	}
 }
 

@@ -263,10 +263,20 @@ func TestAFaultWithinThePeersBandIsStillTheSitesOwn(t *testing.T) {
 			random, p.settings.Peers = rand.New(rand.NewPCG(seed, 2)), mode
 			alarms[i] = p.replay(t, seed).alarms(0)
 		}
-		if len(alarms[0]) == 0 || len(alarms[1]) == 0 || alarms[1][0].Shared || alarms[1][0].LastRow > alarms[0][0].LastRow+3 {
+		if len(alarms[0]) == 0 || len(alarms[1]) == 0 || alarms[1][0].Shared || alarms[1][0].LastRow > alarms[0][0].LastRow+8 {
 			t.Errorf("alone it has %s, and with its peers %s", told(alarms[0]), told(alarms[1]))
 		}
 	})
+}
+
+func TestASmallerAlphaWidensThePeersBand(t *testing.T) {
+	band := func(alpha float64) float64 {
+		o := plant{sites: 6, days: 5, settings: pipeline.Settings{Alpha: alpha}, change: scaled(1, 0, noon(4), math.MaxInt)}.replay(t, 1)
+		return o.evidence[0].Columns[0].Band[0]
+	}
+	if ratio := band(0.0001) / band(0.01); math.Abs(ratio-2) > 0.1 {
+		t.Errorf("it is %g times as wide", ratio)
+	}
 }
 
 func TestUnrelatedMachinesAreNotCompared(t *testing.T) {

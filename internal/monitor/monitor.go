@@ -16,6 +16,9 @@ import (
 // A Monitor runs the detectors of one site. Its alerts lack the site's name and their times.
 // It is not safe for concurrent use.
 type Monitor struct {
+	// IntervalAt returns the sealed interval of the site's group that holds a time, or nil. Only Band needs it.
+	IntervalAt func(at int64) *peers.Interval
+
 	columns   []string
 	kinds     []*Kind
 	detectors []Detector // one of each kind
@@ -157,12 +160,12 @@ func (m *Monitor) Distance(cells []float64) float64 {
 	return m.scorer.Distance(cells)
 }
 
-// Band is [Reviewer.Band], also if there is no reviewer.
-func (m *Monitor) Band(n *peers.Interval, column int) (expected, band float64) {
+// Band is [Reviewer.Band] for a time, also if there is no reviewer.
+func (m *Monitor) Band(at int64, column int) (expected, band float64) {
 	if m.reviewer == nil {
 		return math.NaN(), math.NaN()
 	}
-	return m.reviewer.Band(n, column)
+	return m.reviewer.Band(m.IntervalAt(at), column)
 }
 
 // MostToBlame returns the column that adds most to a score that is not NaN, or 0 if that is not known.

@@ -90,10 +90,10 @@ func (f *Fit) Judged(l *Level) bool {
 func (f *Fit) Expect(l *Level) (expected, scale float64) {
 	floor := leastScale * l.Swing
 	if f.Standing != Following {
-		return l.Median, math.Sqrt(l.Spread*l.Spread+l.Usual*l.Usual+l.Apart*l.Apart+floor*floor) + tiny
+		return l.Median, (1+l.Widening)*math.Sqrt(l.Spread*l.Spread+l.Usual*l.Usual+l.Apart*l.Apart+floor*floor) + tiny
 	}
 	usual, far, youth := clamp(f.usual, 0, mostUsual*l.Usual), gainError*(l.Median-f.own.levelMean), 1+2*LearnIntervals/f.own.count
-	return f.offset + f.gain*l.Median, f.gain*math.Sqrt(l.Spread*l.Spread+(usual*usual+floor*floor+far*far)*youth) + tiny
+	return f.offset + f.gain*l.Median, (1+l.Widening)*f.gain*math.Sqrt(l.Spread*l.Spread+(usual*usual+floor*floor+far*far)*youth) + tiny
 }
 
 // clamp is several times faster than the built-in min and max, which must look for NaN.

@@ -15,6 +15,8 @@ type Level struct {
 	// These are means over the sites: of their usual residual and drift, of the standard deviation
 	// of Median over time, of what their offsets and gains amount to now, and of the intervals learned.
 	Usual, Drift, Swing, Apart, Age float64
+	// Widening is that of the members.
+	Widening float64
 	// Shared says that most sites follow the level, so that one which does not stands out.
 	// Resting says that most have the same value as in their last interval.
 	Shared, Resting bool

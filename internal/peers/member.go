@@ -56,6 +56,8 @@ type Member struct {
 	Newest, Next int64
 	// Pause is how long it usually goes without sending, in nanoseconds.
 	Pause int64
+	// Widening is by how much the pipeline's alpha widens every band, less 1.
+	Widening float64
 	// Lost says that its latest rows were from before the last seal, and in no sealed interval.
 	Lost bool
 
@@ -84,6 +86,8 @@ func (m *Member) fields(columns int) func(*pack.Coder) {
 		c.Ints(&m.Layout, &m.Length, &m.Pause)
 		c.Signed(&m.Newest, &m.Next)
 		c.Bools(&m.Lost)
+		c.Floats(&m.Widening)
+		c.Require(m.Widening > -1 && m.Widening < 1000, "its alpha is out of range")
 		c.Require(m.Length == 0 || m.Length == LengthFor(time.Duration(m.Length).Seconds()), "its interval is not a known one")
 		c.Require(Earliest < m.Newest && m.Newest <= m.Next && m.Next < Latest, "its times are out of range")
 		pack.List(c, &m.Fits, columns, func(f *Fit) { f.Fields(c) })

@@ -43,7 +43,7 @@ func DecodeSeal(data []byte) (*Seal, error) {
 func (s *Seal) bytes() int64 {
 	size := 128 + len(s.Group)
 	if n := len(s.Intervals); n > 0 {
-		size += n * (48 + 80*len(s.Intervals[0].Levels))
+		size += n * (48 + 88*len(s.Intervals[0].Levels))
 	}
 	return int64(size)
 }
@@ -58,7 +58,7 @@ func (s *Seal) fields(c *pack.Coder) {
 		c.Ints(&n.Sites)
 		n.End = n.Start + s.Length
 		pack.List(c, &n.Levels, MostColumns, func(l *Level) {
-			c.Floats(&l.Median, &l.Spread, &l.Sites, &l.Learned, &l.Usual, &l.Drift, &l.Swing, &l.Apart, &l.Age)
+			c.Floats(&l.Median, &l.Spread, &l.Sites, &l.Learned, &l.Usual, &l.Drift, &l.Swing, &l.Apart, &l.Age, &l.Widening)
 			c.Bools(&l.Shared, &l.Resting)
 		})
 	})
@@ -85,13 +85,21 @@ type entry struct {
 // are too many for one seal, it ends that earlier.
 func (s *Seal) fill(members []*Member, columns int) {
 	entries := s.gather(members, columns)
+	var widenings []float64
+	for _, m := range members {
+		widenings = append(widenings, m.Widening)
+	}
+	if len(entries) == 0 {
+		return
+	}
+	widening := median(widenings)
 	const manyCells = 2048 // enough to repay other threads
 	workers := min(runtime.GOMAXPROCS(0), columns, 1+len(entries)*columns/manyCells)
 	var all sync.WaitGroup
 	for k := 1; k < workers; k++ {
-		all.Go(func() { s.level(entries, len(members), k*columns/workers, (k+1)*columns/workers) })
+		all.Go(func() { s.level(entries, len(members), widening, k*columns/workers, (k+1)*columns/workers) })
 	}
-	s.level(entries, len(members), 0, columns/workers)
+	s.level(entries, len(members), widening, 0, columns/workers)
 	all.Wait()
 }
 
@@ -135,7 +143,7 @@ func (s *Seal) gather(members []*Member, columns int) (entries []entry) {
 
 // level computes the levels of the columns from one up to another. It advances the fits as the
 // sites will, so that the result does not depend on how many intervals are sealed at once.
-func (s *Seal) level(entries []entry, sites, from, to int) {
+func (s *Seal) level(entries []entry, sites int, widening float64, from, to int) {
 	readings, work := make([]reading, 0, sites), make([]float64, sites)
 	for i, n := range s.Intervals {
 		for j := from; j < to; j++ {
@@ -146,6 +154,7 @@ func (s *Seal) level(entries []entry, sites, from, to int) {
 				}
 			}
 			n.Levels[j] = levelOf(readings, work)
+			n.Levels[j].Widening = widening
 			for k := 0; k < len(readings) && i < len(s.Intervals)-1; k++ {
 				readings[k].fit.Step(readings[k].x, &n.Levels[j])
 			}

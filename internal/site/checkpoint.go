@@ -130,6 +130,7 @@ func (s *State) restoreJudging(c codec.Checkpoint) (err error) {
 	if s.monitor, err = monitor.Restore(c, s.engine.known); err != nil {
 		return err
 	}
+	s.monitor.IntervalAt = s.intervalAt
 	if len(c.Recorder) == 0 {
 		s.recorder = evidence.New(s.name, s.columns, evidence.Live, s.monitor.InAlarm())
 	} else if s.recorder, err = evidence.Decode(s.name, s.columns, c.Recorder); err != nil {

@@ -70,7 +70,7 @@ func (s *State) observe(at place, rows []float64, interval *peers.Interval, mean
 	}
 	raised := s.monitor.ObserveRow(monitor.Row{Options: options, Offset: at.offset, Time: at.time, Cells: cells, Ahead: rows, Interval: interval, Means: means})
 	score, limit := s.monitor.Score()
-	s.recorder.Take(evidence.Row{Offset: at.offset, Time: at.time, Cells: cells, Score: score, Limit: limit}, raised, explainer{s})
+	s.recorder.Take(evidence.Row{Offset: at.offset, Time: at.time, Cells: cells, Score: score, Limit: limit}, raised, s.monitor)
 	s.late = false
 	s.told(at, s.withGroup(raised))
 	return raised
@@ -82,20 +82,9 @@ func (s *State) told(at place, raised []codec.Alert) {
 	}
 }
 
-// An explainer tells a site's recorder what was expected of a row.
-type explainer struct{ *State }
-
-func (x explainer) Expect(cells []float64, hidden []int) []float64 {
-	return x.monitor.Expect(cells, hidden)
-}
-
-func (x explainer) Band(at int64, column int) (expected, band float64) {
-	return x.monitor.Band(x.intervalAt(at), column)
-}
-
 // complete finishes alerts that no row has raised.
 func (s *State) complete(raised []codec.Alert) []codec.Alert {
-	s.recorder.Complete(raised, explainer{s})
+	s.recorder.Complete(raised, s.monitor)
 	return s.withGroup(raised)
 }
 

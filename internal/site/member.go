@@ -18,7 +18,7 @@ func (s *State) Member() *peers.Member {
 	if !s.canCompare(s.clock.newest) {
 		return nil
 	}
-	m := &peers.Member{Layout: e.peersLayout(), Newest: s.clock.newest, Next: s.clock.newest, Pause: w.pause, Lost: w.lost}
+	m := &peers.Member{Layout: e.peersLayout(), Newest: s.clock.newest, Next: s.clock.newest, Pause: w.pause, Lost: w.lost, Widening: e.Options.Limit() - 1}
 	length := peers.LengthFor(0)
 	if step := w.step(); step > 0 {
 		length = peers.LengthFor(step * float64(e.LeastRows))
@@ -71,7 +71,7 @@ func (s *State) comparison() codec.Comparison {
 		why = fmt.Sprintf("there are more than %d columns", peers.MostColumns)
 	case !s.canCompare(s.clock.newest):
 		why = "its rows have no times"
-	case record != nil && record.Last.Few:
+	case record != nil && record.Last.Few, record == nil && len(w.rows) == 0 && !w.gaveUp:
 		why = fmt.Sprintf("its group has fewer than %d sites whose rows have times", peers.LeastSites)
 	case w.gaveUp:
 		why = "its intervals are not sealed in time; check the aggregator, and whether the site's clock is ahead"

@@ -63,6 +63,7 @@ func (e *Engine) New(name string) *State {
 		engine: e, name: name, group: e.settings.GroupOf(name), columns: columns, missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
 		clock: newClock(), monitor: monitor.New(columns), recorder: evidence.New(name, columns, span, false),
 	}
+	s.monitor.IntervalAt = s.intervalAt
 	if !e.NoModel {
 		s.screen, s.moments = screen.New(p), pca.NewMomentsFor(p, e.settings.Settings)
 	}

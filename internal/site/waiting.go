@@ -130,6 +130,9 @@ func (s *State) Release() (rows int, alerts []codec.Alert) {
 	return n, s.release(n)
 }
 
+// JudgeAlone judges all the waiting rows, because the site has no peers.
+func (s *State) JudgeAlone() []codec.Alert { return s.release(len(s.waiting.rows)) }
+
 // GiveUp judges all the waiting rows, because their seal has not come.
 func (s *State) GiveUp() Taken {
 	w := &s.waiting

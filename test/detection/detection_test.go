@@ -22,6 +22,17 @@ func TestIncidentsAreCaught(t *testing.T) {
 	}
 }
 
+// docs/peers.md has the figures. Live, the fleet with two groups stands for all: its alerts are a replay's.
+func TestPeersTellOfFaults(t *testing.T) {
+	harness.Binary(t, "producer")
+	for name, words := range map[string][]string{"replayed": {"solar", "derate", "air", "wind"}, "live": {"--live", "solar"}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			harness.Python(t, append([]string{testkit.Shared(t, "tools", "fleets.py"), harness.Binary(t, "eigenfleet")}, words...)...)
+		})
+	}
+}
+
 // The bounds are what has been reached, less a margin. docs/alarms.md has the
 // published figures.
 func TestThePublishedProtocols(t *testing.T) {

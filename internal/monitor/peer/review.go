@@ -20,7 +20,7 @@ const (
 	// in alarm already explains the deviation with toldShare.
 	leadingShare, toldShare = 0.5, 0.25
 	// plainDistance is the squared distance from which a column has plainly left the site's others.
-	plainDistance = 16
+	plainDistance = 6
 )
 
 // A heldFinding is a deviation from the site's own past that has not been told, because the

@@ -79,6 +79,9 @@ func (t *Term) each(ctx context.Context, n int, job func(ctx context.Context, i 
 // then frees the shards that they cover.
 func (t *Term) commit(ctx context.Context) error {
 	began := t.Clock.Now()
+	if err := t.releaseIfAlone(ctx); err != nil {
+		return err
+	}
 	if err := t.each(ctx, len(t.dirty), func(ctx context.Context, i int) error { return t.save(ctx, t.dirty[i]) }); err != nil {
 		return err
 	}
