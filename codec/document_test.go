@@ -32,7 +32,7 @@ func sampleReport() codec.Report {
 	r.Wild, r.WildSquares, r.LeftOut = []int64{0, 3}, []float64{0, 1e9}, 2
 	r.Notes, r.Ignored = sampleNotes()
 	r.Group, r.Summaries = "coast", []byte{1, 2}
-	r.Comparison = codec.Comparison{Peers: 21, Seconds: 900, Columns: []string{"flow"}, Why: "the site does not follow its peers"}
+	r.Comparison = codec.Comparison{Peers: 21, Waiting: 2, Seconds: 900, Columns: []string{"flow"}, Why: "the site does not follow its peers"}
 	s := r.Stats
 	s.Cells, s.Coverage, s.Apart, s.SketchError = []int64{90, 45}, []float64{1, 0.5}, []int64{0, 1}, 0.01
 	s.PairCoverage, s.PairMean, s.PairVariance = []float64{1, 0.5, 0.5}, []float64{0, 0.1, 0, 0}, []float64{15.75, 15, 3.75, 3.75}

@@ -15,6 +15,8 @@ type Comparison struct {
 	Seconds float64 `json:"seconds,omitempty"`
 	// Columns lists those on which the site is compared. It is empty if there are none.
 	Columns []string `json:"columns,omitempty"`
+	// Waiting counts the rows that are not yet judged, because their interval is not sealed.
+	Waiting int64 `json:"waiting,omitempty"`
 	// Why says why it is not compared on the other columns, or at all.
 	Why string `json:"why,omitempty"`
 }
@@ -27,8 +29,8 @@ func checkGroup(group string) error {
 }
 
 func (c Comparison) validate() error {
-	if c.Peers < 0 || !(c.Seconds >= 0 && c.Seconds < 1e10) {
-		return errors.New("its count of peers or its interval is out of range")
+	if c.Peers < 0 || c.Waiting < 0 || !(c.Seconds >= 0 && c.Seconds < 1e10) {
+		return errors.New("a count or its interval is out of range")
 	}
 	return checkNotes([]Note{{Text: "because " + c.Why}}, nil)
 }

@@ -76,7 +76,9 @@ func TestFormat1StaysReadable(t *testing.T) {
 	at.Equal(t, decoded(t, codec.DecodeModel, stored("model.arrows")), firstModel())
 	at.Equal(t, decoded(t, codec.DecodeModelJSON, stored("model.json")), firstModel())
 	at.Equal(t, decoded(t, codec.DecodeAlert, stored("alert.json")), firstAlert())
-	at.Equal(t, decoded(t, codec.DecodeEvidence, stored("evidence.json")), sampleEvidence())
+	evidence := sampleEvidence()
+	evidence.Columns[0].Band = nil // the format began without it
+	at.Equal(t, decoded(t, codec.DecodeEvidence, stored("evidence.json")), evidence)
 	at.Equal(t, decoded(t, codec.DecodeAction, stored("action.json")), sampleAction())
 }
 

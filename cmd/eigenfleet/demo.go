@@ -29,6 +29,9 @@ const (
 	afterAlarm = 15
 )
 
+// interlude is the time to read of the first alarm, before the story goes on.
+const interlude = 4 * time.Second
+
 func demoCommand() *cobra.Command {
 	var s simulation
 	server := embedded.Server{Scratch: true}
@@ -149,8 +152,12 @@ func (s *story) followAlerts(ctx context.Context) error {
 		s.say("The baseline is now pinned, so the alarm stays open until you accept it. The dashboard's banner leads to the sensor's trace.")
 		s.say("The fleet keeps running. In another terminal, try 'eigenfleet alerts%s'.", s.reach)
 		if s.fleet.Size >= peers.LeastSites {
-			s.say("A new station, %s, is switched on with its %s reading too high. It has no past to show that.", s.fleet.Commission(), simulate.MiscalibratedSensor)
+			defer time.AfterFunc(interlude, s.commission).Stop()
 		}
 	}
 	return nil
+}
+
+func (s *story) commission() {
+	s.say("A new station, %s, is switched on with its %s reading too high. It has no past to show that.", s.fleet.Commission(), simulate.MiscalibratedSensor)
 }

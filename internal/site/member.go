@@ -78,7 +78,7 @@ func (s *State) comparison() codec.Comparison {
 	case !w.compared && len(w.rows) > 0 && !w.lost:
 		why = "it waits for its peers' rows"
 	case !w.compared || s.peerDetector() == nil:
-		why = "too few of its peers have rows at the time of its own; check the site's clock"
+		why = "too few of its peers have rows at the time of its own; check that they send, and the site's clock"
 	default:
 		return s.peerDetector().Comparison()
 	}

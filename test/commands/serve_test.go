@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -161,12 +162,14 @@ func TestTheDemoTellsItsStory(t *testing.T) {
 	}
 	alerts := s.start("eigenfleet alerts --nats", urls["NATS"])
 	alerts.WaitFor(": bearing_temp is high")
+	alerts.WaitFor("ALARM at Malmö")
+	alerts.WaitFor(" at its 12 peers")
 	alerts.Stop()
 	testkit.Eventually(t, func() error {
 		var sites []pipeline.Site
 		testkit.Check(t, json.Unmarshal([]byte(s.run("eigenfleet sites --json --nats", urls["NATS"])), &sites))
-		if sites[0].Name != "Gdańsk" {
-			return fmt.Errorf("%s ranks first", sites[0].Name)
+		if worst := slices.Sorted(slices.Values([]string{sites[0].Name, sites[1].Name})); !slices.Equal(worst, []string{"Gdańsk", "Malmö"}) {
+			return fmt.Errorf("%s rank first", worst)
 		}
 		return nil
 	})
