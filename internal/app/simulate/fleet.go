@@ -11,8 +11,9 @@ import (
 // tick is how often each site sends a shard.
 const tick = 200 * time.Millisecond
 
-// historySeconds is how far back the history of a site under one sky goes, with a row a second.
-const historySeconds = 90
+// The history of a site under one sky has a row for each of historySeconds. Between two of them
+// the causes move on by historyStride rows.
+const historySeconds, historyStride = 90, 10
 
 // victimIndex is the index of the site that fails, in a fleet large enough.
 const victimIndex = 6
@@ -52,9 +53,10 @@ func (f *Fleet) join(ctx context.Context, to Publisher, index int, row int64, at
 		return site, nil
 	}
 	history := codec.Shard{Columns: Columns()}
-	for back := int64(historySeconds); back > 0 && index < f.Size; back-- {
-		site.joinSky(row - back*int64(f.Rate))
-		history.Values, history.Times = site.AppendRows(history.Values, 1), append(history.Times, at.UnixNano()-back*int64(time.Second))
+	for back := historySeconds; back > 0 && index < f.Size; back-- {
+		then := at.Truncate(time.Second).Add(-time.Duration(back) * time.Second)
+		site.joinSky(then.Unix() * historyStride)
+		history.Values, history.Times = site.AppendRows(history.Values, 1), append(history.Times, then.UnixNano())
 	}
 	site.joinSky(row)
 	if index < f.Size {
