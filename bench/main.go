@@ -41,6 +41,7 @@ var benchmarks = []benchmark{
 	{"json", jsonRows},
 	{"gateway", gateway},
 	{"aggregator", aggregator},
+	{"peers", comparePeers},
 	{"memory", memory},
 	{"width", width},
 	{"sites", manySites},

@@ -219,25 +219,6 @@ func (e *Exchange) first(g *group, s *Seal, all []*heard, now, settled time.Time
 	return s
 }
 
-// Until returns the seal of a group's intervals that end by a time, for a caller who knows that no
-// site has more rows before then. It is nil if there is nothing new to say.
-func (e *Exchange) Until(name string, at int64) *Seal {
-	g := e.groups[name]
-	all := g.members()
-	s := e.begin(g, all)
-	g.active = false
-	if s.Few || s.Length == 0 {
-		s.Few = true
-		return s
-	}
-	s.Through = Floor(at, s.Length)
-	if s.Through <= s.From {
-		return nil
-	}
-	s.fill(membersOf(all), e.columns)
-	return s
-}
-
 func membersOf(sites []*heard) []*Member {
 	members := make([]*Member, len(sites))
 	for i, s := range sites {

@@ -155,7 +155,8 @@ func (f *Fit) testOnset(z float64, l *Level) {
 	if f.Standing == Following {
 		f.drift += (clamp(z, -clip, clip) - f.drift) * (1.0 / slowIntervals)
 	}
-	if f.sum*z < 0 {
+	// A column that is far out on alternate sides keeps its evidence.
+	if f.sum*z < 0 && math.Abs(z) < Band {
 		f.sum = 0
 	}
 	sum := clamp(math.Abs(f.sum)+clamp(math.Abs(z)-fastSlack, -fastSlack, fastStep), 0, fastLimit)

@@ -24,6 +24,8 @@ type checker struct {
 	reported   map[string]int64    // the rows in each site's report
 	raised     map[string][]string // the alerts in each site's checkpoints
 	published  map[string][]string
+	waiting    map[string]int64 // the rows that each site's report says are not yet judged
+	sealed     int64            // the end of the last seal
 
 	lastReport, eventReports uint64 // the last sequence, and the last that an event takes in
 	model                    pca.Model
@@ -33,7 +35,7 @@ type checker struct {
 func newChecker() *checker {
 	return &checker{
 		counted: map[uint64]int64{}, checkpoint: map[string]uint64{}, reported: map[string]int64{}, unreported: map[string]bool{},
-		raised: map[string][]string{}, published: map[string][]string{},
+		raised: map[string][]string{}, published: map[string][]string{}, waiting: map[string]int64{}, sealed: math.MinInt64,
 	}
 }
 
@@ -42,6 +44,7 @@ func (c *checker) clone() *checker {
 	clone := *c
 	clone.counted, clone.checkpoint, clone.reported = maps.Clone(c.counted), maps.Clone(c.checkpoint), maps.Clone(c.reported)
 	clone.raised, clone.published, clone.unreported = maps.Clone(c.raised), maps.Clone(c.published), maps.Clone(c.unreported)
+	clone.waiting = maps.Clone(c.waiting)
 	return &clone
 }
 
@@ -53,6 +56,11 @@ func (c *checker) reportedRows() (rows int64) {
 }
 
 func (c *checker) upToDate(p plan) bool {
+	for _, rows := range c.waiting {
+		if rows > 1 { // judging a single row is not worth a report
+			return false
+		}
+	}
 	return len(c.unreported) == 0 && c.eventReports >= c.lastReport && (!p.changes || c.event.Get(store.HeaderStale) == "0" && strings.HasSuffix(c.event.Get(store.HeaderSettings), fmt.Sprint("columns=", len(changes))))
 }
 
@@ -80,6 +88,13 @@ func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
 		if m.Header.Number(store.HeaderCheckpoint) == c.checkpoint[name] {
 			delete(c.unreported, name)
 		}
+		if w.plan.peers && name != visitor {
+			report, err := codec.DecodeReport(join(subjects.Report(name)))
+			c.waiting[name] = report.Comparison.Waiting
+			return err
+		}
+	case subjects.Seal(name).Subject:
+		return c.observeSeal(w, join(subjects.Seal(name)))
 	case subjects.Alert(name):
 		// The manual allows an estimator that wakes after over two minutes to repeat an alert.
 		if by := w.serviceOf(w.running); by != nil && by.overslept && slices.Contains(c.published[name], string(m.Data)) {
@@ -136,7 +151,7 @@ func (c *checker) observeModel(payload []byte, by *service) error {
 func (c *checker) conclude(w *world) error {
 	var rows int64
 	sums, cells := make([]float64, len(columns)), make([]int64, len(columns))
-	for _, s := range fleet {
+	for _, s := range w.fleet() {
 		if rows += s.rows; c.reported[s.name] != s.rows {
 			return fmt.Errorf("site %s has sent %d rows, and %d are counted", s.name, s.rows, c.reported[s.name])
 		}
@@ -146,6 +161,9 @@ func (c *checker) conclude(w *world) error {
 		if err := c.concludeAlerts(w, s); err != nil {
 			return err
 		}
+	}
+	if err := c.concludePeers(w); err != nil {
+		return err
 	}
 	if c.model.Rows != rows || c.model.RowsSkipped != 0 {
 		return fmt.Errorf("the model has %d rows of %d, and %d of the forgotten site", c.model.Rows, rows, c.model.RowsSkipped)
@@ -192,7 +210,7 @@ func (c *checker) concludeAlerts(w *world, s *sender) error {
 		got = append(got, describe(alert))
 	}
 	// What a site borrows depends on timing.
-	if w.plan.warm && !w.plan.changes && len(s.history) > 0 && !slices.Equal(got, s.alerts) {
+	if w.plan.warm && !w.plan.changes && !w.plan.peers && len(s.history) > 0 && !slices.Equal(got, s.alerts) {
 		return fmt.Errorf("site %s has the alerts %s, want %s", s.name, strings.Join(got, ", "), strings.Join(s.alerts, ", "))
 	}
 	return nil

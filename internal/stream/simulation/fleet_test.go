@@ -52,6 +52,13 @@ var fleet = []*sender{
 	newPatchySender(4, "patchy"),
 }
 
+func (w *world) fleet() []*sender {
+	if w.plan.peers {
+		return group
+	}
+	return fleet
+}
+
 func sameSlot(token string) string {
 	for i := 0; ; i++ {
 		if other := fmt.Sprint("south", i); store.SlotOf(other) == store.SlotOf(token) {
@@ -206,17 +213,20 @@ func (w *world) send(name string, st *store.Store, shards [][]byte, pause func()
 // sendLater starts the sites, over about the time for which things go wrong.
 func (w *world) sendLater() {
 	pause := func() time.Duration { return w.upTo(2 * (w.plan.turmoil - w.plan.lull) / laterShards) }
-	for _, s := range fleet {
+	for _, s := range w.fleet() {
 		st, shards := w.sound(), s.later
 		if s.numbered {
 			// It is run again from the start, once it has sent a part.
 			st, shards = w.connect(), slices.Concat(shards[:w.random.IntN(3)], shards)
 		}
-		lull := w.plan.lull
+		var lull time.Duration
+		if s.name == late {
+			lull = 2*w.plan.turmoil + 5*time.Second
+		} else if !s.numbered {
+			lull = w.plan.lull
+		}
 		w.send(s.name, st, shards, func() (d time.Duration) {
-			if !s.numbered {
-				d, lull = lull, 0
-			}
+			d, lull = lull, 0
 			return d + pause()
 		}, nil)
 	}

@@ -48,7 +48,7 @@ func (w *world) startService(aggregator bool) *service {
 	if aggregator {
 		name = fmt.Sprint("aggregator ", w.started)
 	} else if w.chance(w.plan.named) {
-		s.named, sites = true, []string{pick(&w.scheduler, fleet...).name}
+		s.named, sites = true, []string{pick(&w.scheduler, w.fleet()...).name}
 	}
 	s.group = member.Join(member.Config{
 		ID: name, Sites: sites, Clock: w,

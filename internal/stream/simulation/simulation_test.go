@@ -67,7 +67,7 @@ func trySchedules(t *testing.T, seeds int) {
 	}
 	workers.Wait()
 	t.Logf("%d of %d schedules failed: %v", failures, seeds, counts)
-	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites", "changes of columns", "long pauses"}) {
+	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites", "changes of columns", "long pauses", "seals", "alarms by peers"}) {
 		if counts[what] == 0 {
 			t.Errorf("no schedule had any %s", what)
 		}
@@ -82,12 +82,16 @@ func names[T ~string](values []T) (list []string) {
 }
 
 func TestACrashAfterEveryStep(t *testing.T) {
-	for _, p := range []plan{{}, {warm: true}, {warm: true, changes: true}} {
-		t.Run(fmt.Sprint("warm ", p.warm, ", changes ", p.changes), func(t *testing.T) {
+	for _, p := range []plan{{}, {warm: true}, {warm: true, changes: true}, {warm: true, peers: true}} {
+		t.Run(fmt.Sprint("warm ", p.warm, ", changes ", p.changes, ", peers ", p.peers), func(t *testing.T) {
 			t.Parallel()
-			for step := 1; ; step++ {
+			stride := 1
+			if p.peers {
+				stride = 7 // its schedule is long, and a stored message takes several steps
+			}
+			for step := 1; ; step += stride {
 				w := draw(1)
-				w.plan = plan{warm: p.warm, changes: p.changes, maxPayload: 5000, memory: 1 << 30, ranks: []int{2}, turmoil: time.Second, crashAt: step}
+				w.plan = plan{warm: p.warm, changes: p.changes, peers: p.peers, maxPayload: 5000, memory: 1 << 30, ranks: []int{2}, turmoil: time.Second, crashAt: step}
 				if err := w.run(); err != nil {
 					t.Fatalf("a crash after step %d: %v", step, err)
 				}
@@ -132,6 +136,7 @@ func TestTheLossOfAProtectionIsCaught(t *testing.T) {
 		"the fence of checkpoints": {unfence(store.Checkpoints), "has a checkpoint of"},
 		"the fence of reports":     {unfence(store.Reports), "reports"},
 		"the fence of events":      {unfence(store.Events), "follows revision"},
+		"the fence of seals":       {unfence(store.Peers), "is sealed again"},
 		"the IDs of alerts": {func(s store.Stream, m *store.Message, _ *store.Fence) {
 			if s == store.Alerts {
 				m.Header = nil
@@ -141,7 +146,7 @@ func TestTheLossOfAProtectionIsCaught(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			for seed := uint64(1); seed <= 300; seed++ {
 				w := draw(seed)
-				w.plan.tamper = c.tamper
+				w.plan.tamper, w.plan.peers = c.tamper, name == "the fence of seals"
 				if err := w.run(); err != nil && strings.Contains(err.Error(), c.want) {
 					t.Logf("seed %d: %v", seed, err)
 					return

@@ -24,6 +24,7 @@ const longPause = 130 * time.Second
 type plan struct {
 	warm       bool // whether the history has been counted, or still waits
 	changes    bool // whether an operator adds, renames and drops columns
+	peers      bool // whether the sites are those of a group that is compared
 	maxPayload int
 	backlog    int64
 	memory     int64
@@ -88,7 +89,7 @@ func draw(seed uint64) *world {
 		w.plan.lull = 20 * time.Second
 		w.plan.turmoil += w.plan.lull
 	}
-	w.plan.longPauses = s.chance(0.1)
+	w.plan.longPauses, w.plan.peers = s.chance(0.1), s.chance(0.1)
 	for _, f := range memstore.Faults {
 		w.plan.faults[f] = pick(s, 0, 0, 0.02, 0.1)
 	}
@@ -153,12 +154,15 @@ type past struct {
 	checker *checker
 }
 
-// pasts holds one in which the sites' history waits in the shard stream, and one in which it
+// pasts holds those of the two fleets, by whether that is the group of peers.
+var pasts = sync.OnceValue(func() map[bool]map[bool]past { return map[bool]map[bool]past{false: pastsOf(false), true: pastsOf(true)} })
+
+// pastsOf returns one in which the sites' history waits in the shard stream, and one in which it
 // has been counted, by whether they are warm.
-var pasts = sync.OnceValue(func() map[bool]past {
-	w := &world{scheduler: scheduler{random: rand.New(rand.NewPCG(0, 0))}, plan: plan{maxPayload: 1 << 20, memory: 1 << 30, ranks: []int{2}}}
+func pastsOf(peers bool) map[bool]past {
+	w := &world{scheduler: scheduler{random: rand.New(rand.NewPCG(0, 0))}, plan: plan{peers: peers, maxPayload: 1 << 20, memory: 1 << 30, ranks: []int{2}}}
 	w.resume(past{time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC), &memstore.Broker{Subjects: store.Subjects{Pipeline: "p"}}, newChecker()})
-	for _, s := range fleet {
+	for _, s := range w.fleet() {
 		w.send(s.name, w.sound(), s.history, func() time.Duration { return historyPause }, nil)
 	}
 	w.until(func() bool { return len(w.processes) == 0 })
@@ -167,7 +171,7 @@ var pasts = sync.OnceValue(func() map[bool]past {
 	w.startService(false)
 	w.until(w.settled)
 	return map[bool]past{false: cold, true: must(past{w.now, w.broker, w.checker}, w.end())}
-})
+}
 
 func (w *world) resume(p past) {
 	w.now, w.broker, w.checker, w.counts = p.now, p.broker.Clone(), p.checker.clone(), map[string]int{}
@@ -188,7 +192,7 @@ func (w *world) run() (err error) {
 			err = fmt.Errorf("panic: %v\n%s", reason, debug.Stack())
 		}
 	}()
-	w.resume(pasts()[w.plan.warm])
+	w.resume(pasts()[w.plan.peers][w.plan.warm])
 	w.calmAt = w.now.Add(w.plan.turmoil)
 	for range 1 + w.plan.spares {
 		w.startService(true)
