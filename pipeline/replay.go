@@ -178,6 +178,7 @@ func (r *Replay) site(name string) (*site.State, error) {
 		r.renewModel()
 	}
 	r.sites[name] = r.engine.New(name)
+	r.sites[name].Recorder().AlertsOnly = r.OnRow != nil && r.OnEvidence == nil
 	return r.sites[name], nil
 }
 

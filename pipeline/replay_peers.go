@@ -16,6 +16,8 @@ import (
 const (
 	// roundRows is how many rows of history each site takes, on average, between two seals.
 	roundRows = 64
+	// leastRound is how many they take in all, so that a small fleet's threads have enough to do.
+	leastRound = 8192
 	// replayHistory is the bytes of sealed intervals that are kept, for evidence and late sites.
 	replayHistory = 32 << 20
 )
@@ -70,7 +72,7 @@ func (r *Replay) advance(s *site.State, at int64) {
 		n.active = append(n.active, s)
 	}
 	n.rows++
-	if r.History && n.rows >= roundRows*len(n.active) {
+	if r.History && n.rows >= max(roundRows*len(n.active), leastRound) {
 		r.round(func([]*peers.Member) int64 { return at })
 	} else if !r.History && n.rows >= len(n.active) {
 		r.round(peers.Reached) // nothing says that such rows are in order of time, so one site's clock must not decide
@@ -81,9 +83,11 @@ func (r *Replay) advance(s *site.State, at int64) {
 func (r *Replay) round(until func([]*peers.Member) int64) {
 	n, groups := &r.rounds, map[string][]*peers.Member{}
 	slices.SortFunc(n.active, func(a, b *site.State) int { return cmp.Compare(a.Name(), b.Name()) })
-	for _, s := range n.active {
-		if m := s.Member(); m != nil {
-			groups[s.Group()] = append(groups[s.Group()], m)
+	members := make([]*peers.Member, len(n.active))
+	n.forEach(func(i int, s *site.State) { members[i] = s.Member() })
+	for i, s := range n.active {
+		if members[i] != nil {
+			groups[s.Group()] = append(groups[s.Group()], members[i])
 		}
 	}
 	for _, group := range slices.Sorted(maps.Keys(groups)) {
@@ -91,7 +95,7 @@ func (r *Replay) round(until func([]*peers.Member) int64) {
 	}
 	idleRows := int64(roundRows * (len(n.active) + 1))
 	n.inRound = true
-	r.releaseAll()
+	n.forEach(func(_ int, s *site.State) { s.Release() })
 	n.rows = 0
 	n.active = slices.DeleteFunc(n.active, func(s *site.State) bool {
 		r.pass(s.Recorder().Final())
@@ -108,14 +112,12 @@ func (r *Replay) round(until func([]*peers.Member) int64) {
 	n.judged, n.inRound = n.judged[:0], false
 }
 
-// releaseAll judges the rows whose intervals are sealed. Sites share nothing that this changes,
-// so many rows are judged side by side.
-func (r *Replay) releaseAll() {
-	n := &r.rounds
+// forEach does something to each active site, side by side if the round has many rows.
+func (n *rounds) forEach(do func(int, *site.State)) {
 	var next atomic.Int64
 	work := func() {
 		for i := next.Add(1); int(i) <= len(n.active); i = next.Add(1) {
-			n.active[i-1].Release()
+			do(int(i-1), n.active[i-1])
 		}
 	}
 	var all sync.WaitGroup

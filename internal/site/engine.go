@@ -9,6 +9,7 @@
 package site
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
@@ -20,7 +21,7 @@ import (
 )
 
 // An Engine holds what the sites of a pipeline share. One goroutine gives them their rows, but
-// several may call [State.Release] of different sites, once any has called [State.Member].
+// several may call [State.Member] and [State.Release] of different sites.
 type Engine struct {
 	*Decoder
 	// Options are the detectors'. The caller may set them between any two calls.
@@ -45,14 +46,14 @@ type Engine struct {
 	Apart bool
 
 	known, running []*monitor.Kind
-	layoutKey      int64 // of the columns, once it is needed
+	layoutKey      atomic.Int64 // of the columns, once it is needed
 }
 
 func (e *Engine) peersLayout() int64 {
-	if e.layoutKey == 0 {
-		e.layoutKey = peers.LayoutOf(e.Columns())
+	if e.layoutKey.Load() == 0 {
+		e.layoutKey.Store(peers.LayoutOf(e.Columns()))
 	}
-	return e.layoutKey
+	return e.layoutKey.Load()
 }
 
 // NewEngine returns an engine for a pipeline's columns, which need not be fixed yet. It knows no

@@ -27,7 +27,10 @@ func (s *State) Member() *peers.Member {
 	if record := s.record(); record != nil && record.Last.Length > 0 {
 		length = record.Last.Length
 	}
-	m.Summaries, m.Means = make([]peers.Summary, 0, len(w.rows)), make([]float64, 0, min(len(w.cells), 64*p))
+	if n := len(w.rows); n > 0 {
+		most := int(min(int64(n), w.rows[n-1].time/length-w.rows[0].time/length+2))
+		m.Summaries, m.Means = make([]peers.Summary, 0, most), make([]float64, 0, most*p)
+	}
 	for from, to := 0, 0; from < len(w.rows); from = to {
 		end := peers.Floor(w.rows[from].time, length) + length
 		for to < len(w.rows) && w.rows[to].time < end {

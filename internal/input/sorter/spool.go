@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 )
 
 // SpoolMemory is the most that a spool keeps in memory.
@@ -24,6 +25,9 @@ func (s *Spool) Write(p []byte) (n int, err error) {
 	s.size += int64(len(p))
 	switch {
 	case s.size <= SpoolMemory:
+		if int(s.size) > cap(s.memory) { // append would grow it by only a quarter
+			s.memory = slices.Grow(s.memory, int(min(2*s.size, SpoolMemory))-len(s.memory))
+		}
 		s.memory = append(s.memory, p...)
 		return len(p), nil
 	case s.Limit > 0 && s.size > s.Limit:

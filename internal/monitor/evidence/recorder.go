@@ -36,6 +36,9 @@ type Judge interface {
 
 // A Recorder follows one site. It is not safe for concurrent use.
 type Recorder struct {
+	// AlertsOnly saves the work of following alarms, for a caller who wants no evidence.
+	AlertsOnly bool
+
 	site    string
 	columns []string
 	span    Span
@@ -91,6 +94,9 @@ func (r *Recorder) Complete(raised []codec.Alert, judge Judge) {
 		a.Incident, r.inAlarm = r.incident, a.State == codec.StateAlarm
 		if r.inAlarm {
 			r.open = append(r.open, r.explain(a, judge))
+			if r.AlertsOnly {
+				r.open = r.open[:0]
+			}
 			r.close(len(r.open) - followed)
 		} else {
 			r.close(len(r.open))
