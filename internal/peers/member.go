@@ -16,7 +16,8 @@ const (
 	// MostCells bounds the rows that a site keeps waiting, and so its summaries.
 	MostCells = 1 << 18
 	// Earliest and Latest bound the times that are compared, so that no sum of one and an interval overflows.
-	Earliest, Latest = math.MinInt64 / 10 * 9, math.MaxInt64 / 10 * 9
+	Earliest = math.MinInt64 / 10 * 9
+	Latest   = math.MaxInt64 / 10 * 9
 
 	memberVersion = 1
 )

@@ -155,7 +155,9 @@ type past struct {
 }
 
 // pasts holds those of the two fleets, by whether that is the group of peers.
-var pasts = sync.OnceValue(func() map[bool]map[bool]past { return map[bool]map[bool]past{false: pastsOf(false), true: pastsOf(true)} })
+var pasts = sync.OnceValue(func() map[bool]map[bool]past {
+	return map[bool]map[bool]past{false: pastsOf(false), true: pastsOf(true)}
+})
 
 // pastsOf returns one in which the sites' history waits in the shard stream, and one in which it
 // has been counted, by whether they are warm.
