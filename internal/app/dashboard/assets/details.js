@@ -115,7 +115,8 @@ function alarmFacts(alarm) {
     case 'deviation':
       return `${rows} are unlike the site’s past, with a score of ${short(alarm.score)} against a limit of ${short(alarm.limit)}. `;
     case 'peers':
-      return `${rows} are unlike those of the site’s peers at the same time, allowing for its own offset and gain. `;
+      return `${rows} are unlike those of the site’s peers at the same time, allowing for its own offset and gain. `
+        + 'The control chart goes by its own past alone, so it may show nothing. ';
     case 'silent':
       return `No rows came for ${count(alarm.score)} s, where the site’s pace allows ${count(alarm.limit)} s. Check its power and connection. `;
     case 'stuck':
