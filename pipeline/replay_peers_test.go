@@ -1,6 +1,7 @@
 package pipeline_test
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -25,6 +26,7 @@ var plantColumns = []string{"power", "sun", "heat"}
 // A plant is simulated inverters under one sky, with a row every 15 minutes.
 type plant struct {
 	sites, days int
+	step        time.Duration // between rows, if it is another
 	settings    pipeline.Settings
 	unlike      bool // the inverters differ in size and in their thermometers
 	// change may alter a row, and reports whether the site sends it.
@@ -51,7 +53,7 @@ func (p plant) replay(t *testing.T, seed uint64) (o outcome) {
 	for row := range p.days * plantDay {
 		cloud, air = 0.9*cloud+0.4*random.NormFloat64(), 0.98*air+0.4*random.NormFloat64()
 		light := max(0, -math.Cos(2*math.Pi*float64(row)/plantDay)) * (0.8 + 0.2*math.Tanh(cloud))
-		at := time.Date(2024, 5, 1, 0, 15*row, 0, 0, time.UTC).UnixNano()
+		at := time.Date(2024, 5, 1, 0, 0, 0, 0, time.UTC).Add(time.Duration(row) * cmp.Or(p.step, 15*time.Minute)).UnixNano()
 		for site := range p.sites {
 			size, offset := 1.0, 0.0
 			if p.unlike {
@@ -214,6 +216,22 @@ func TestANewSiteIsProtectedByItsGroupAlone(t *testing.T) {
 		}
 		plant{sites: 8, days: 10, unlike: true, change: func(site, row int, _ []float64) bool { return site%7 > 0 || row >= 5*plantDay }}.replay(t, seed).spares(t, 0)
 	})
+}
+
+// A fast site has a past of its own before the peers have seen three intervals of it.
+func TestAPastThatWasAlwaysWrongDoesNotExcuseANewSite(t *testing.T) {
+	const second, joins = 500, 80*500 - 400 // rows
+	o := plant{sites: 5, days: (joins + 8*second) / plantDay, step: time.Second / second, change: func(site, row int, cells []float64) bool {
+		cells[heat] += 5 * math.Sin(float64(row)/second)
+		if site == 0 {
+			cells[heat] += 30
+		}
+		return site > 0 || row >= joins
+	}}.replay(t, 1)
+	o.spares(t, 1)
+	if alarms := o.alarms(0); !slices.ContainsFunc(alarms, func(a codec.Alert) bool { return a.Reason == codec.ReasonPeers && a.Columns[0].Column == "heat" }) {
+		t.Errorf("the site has %s", told(alarms))
+	}
 }
 
 func TestTheHealthyAreNotBlamedWhenMostSitesAreWrong(t *testing.T) {

@@ -101,10 +101,11 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 }
 
 // hearOwnPast weighs the site's row against the same row with its peers' values, where the two differ.
+// It has no say on a new column, whose whole past may be wrong.
 func (d *Detector) hearOwnPast(r *monitor.Row) {
 	theirs := slices.Clone(r.Means)
 	for j, c := range d.states {
-		if math.Abs(c.residual) > suspect {
+		if math.Abs(c.residual) > suspect && d.Fits[j].Standing == peers.Following {
 			theirs[j] = c.expected
 		}
 	}
