@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
@@ -48,11 +49,11 @@ its peers can tell. Nothing is kept afterwards.`,
 		Args: cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client, reach string) error {
-				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach}
+				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach, firstAlarm: make(chan struct{})}
 				s.fleet.Stagger, s.fleet.OneSky = joiningRows/s.fleet.Size, true
 				tale.say("%s with %s each are coming online. Open the dashboard; Ctrl-C stops.",
 					render.Count(s.fleet.Size, "pumping station"), render.Count(len(simulate.Columns()), "sensor"))
-				return s.run(ctx, client, tale.followModels, tale.followAlerts)
+				return s.run(ctx, client, tale.followModels, tale.followAlerts, tale.commission)
 			})
 		},
 	}
@@ -68,6 +69,8 @@ type story struct {
 	fleet  *simulate.Fleet
 	start  time.Time
 	reach  string // the flags that lead another command to this pipeline
+
+	firstAlarm chan struct{} // is closed at that
 
 	mu      sync.Mutex
 	out     io.Writer
@@ -151,13 +154,34 @@ func (s *story) followAlerts(ctx context.Context) error {
 		}
 		s.say("The baseline is now pinned, so the alarm stays open until you accept it. The dashboard's banner leads to the sensor's trace.")
 		s.say("The fleet keeps running. In another terminal, try 'eigenfleet alerts%s'.", s.reach)
-		if s.fleet.Size >= peers.LeastSites {
-			defer time.AfterFunc(interlude, s.commission).Stop()
-		}
+		close(s.firstAlarm)
 	}
 	return nil
 }
 
-func (s *story) commission() {
-	s.say("A new station, %s, is switched on with its %s reading too high. It has no past to show that.", s.fleet.Commission(), simulate.MiscalibratedSensor)
+// commission adds the faulty newcomer after the first alarm, once the other sites are compared.
+func (s *story) commission(ctx context.Context) error {
+	select {
+	case <-s.firstAlarm:
+	case <-ctx.Done():
+	}
+	compared := func(site pipeline.Site) bool {
+		return slices.Contains(site.Comparison.Columns, simulate.MiscalibratedSensor)
+	}
+	for s.fleet.Size >= peers.LeastSites {
+		select {
+		case <-time.After(interlude):
+		case <-ctx.Done():
+			return nil
+		}
+		sites, err := s.client.Sites(ctx)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(sites, compared) {
+			s.say("A new station, %s, is switched on with its %s reading too high. It has no past to show that.", s.fleet.Commission(), simulate.MiscalibratedSensor)
+			break
+		}
+	}
+	return nil
 }
