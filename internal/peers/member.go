@@ -15,11 +15,14 @@ const (
 	MostColumns = limits.ExactColumns
 	// MostCells bounds the rows that a site keeps waiting, and so its summaries.
 	MostCells = 1 << 18
-	// Earliest and Latest bound the times that are compared, so that no sum of one and an interval overflows.
-	Earliest = math.MinInt64 / 10 * 9
-	Latest   = math.MaxInt64 / 10 * 9
 
 	memberVersion = 1
+)
+
+// These bound the times that are compared, so that no sum of one and an interval overflows.
+const (
+	Earliest = math.MinInt64 / 10 * 9
+	Latest   = math.MaxInt64 / 10 * 9
 )
 
 // lengths lists those that an interval may have, in seconds.
