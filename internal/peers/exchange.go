@@ -31,9 +31,9 @@ type group struct {
 	sites map[string]*heard
 	last  *Seal // without its intervals; nil before the first
 	// active says that a seal may be due. Since is when most sites began to wait for the rest,
-	// or zero, and joined when the newest site came.
-	active        bool
-	since, joined time.Time
+	// or zero, joined when the newest site came, and advanced when its time was last sealed.
+	active                  bool
+	since, joined, advanced time.Time
 }
 
 type heard struct {
@@ -124,6 +124,9 @@ func newest(s *heard) int64 { return s.Newest }
 func (e *Exchange) Due(name string, now, settled time.Time) *Seal {
 	g := e.groups[name]
 	all := g.members()
+	if g.advanced.IsZero() {
+		g.advanced = now
+	}
 	patience := leastPatience + 2*time.Duration(middle(all, func(s *heard) int64 { return min(s.Pause, int64(24*time.Hour)) }))
 	recent := those(all, func(s *heard) bool { return settled.Sub(s.at) < absentAfter*patience })
 	if len(recent) == 0 {
@@ -160,8 +163,11 @@ func (e *Exchange) Due(name string, now, settled time.Time) *Seal {
 			s.Through = s.From // it has yet to take in the last seal, and so its fits are not up to date
 		}
 	}
-	// Sites that are far ahead must not take the group with them once the rest have gone quiet.
-	most := Floor(middle(reached, newest), s.Length) + s.Length
+	most := Floor(frontier(reached, s, now.Sub(g.advanced)), s.Length) + s.Length
+	if most <= s.From {
+		g.active, g.since = false, time.Time{}
+		return nil
+	}
 	s.Through = min(s.Through, most)
 	if s.Through <= s.From {
 		if g.since.IsZero() {
@@ -173,7 +179,27 @@ func (e *Exchange) Due(name string, now, settled time.Time) *Seal {
 		s.Through = most
 	}
 	s.fill(membersOf(expected), e.columns)
+	g.advanced = now
 	return s
+}
+
+// frontier returns the latest time that a seal may cover, given the sites that have reached its
+// start and how long ago the last one was. Sites whose clocks are ahead must not take the group
+// with them, even once the rest have gone quiet. So too few to outvote each other are followed
+// only as far as their rows have no gap beyond the time that has passed.
+func frontier(reached []*heard, s *Seal, passed time.Duration) int64 {
+	if len(reached) >= LeastSites {
+		return Reached(membersOf(reached))
+	}
+	at, gap := s.From-1, 2*s.Length+int64(passed)
+	for _, m := range reached {
+		for _, u := range m.Summaries {
+			if u.First <= at+gap {
+				at = max(at, u.Last)
+			}
+		}
+	}
+	return at
 }
 
 // begin returns a seal that follows a group's last and is still empty.

@@ -96,6 +96,17 @@ func TestAClockThatIsAheadTakesNobodyAlong(t *testing.T) {
 	x.want(t, 0, []int64{10, 11})
 }
 
+func TestTheLastSiteThatSendsIsFollowedOnlyOnARightClock(t *testing.T) {
+	x := begun(t, 5)
+	x.want(t, time.Hour, nil)
+	x.put(0, 1, member(1e6, 1e6+5, 1))
+	x.want(t, 0, nil)
+	x.want(t, leastPatience, nil)
+	x.put(1, 2, member(69, 71, 1))
+	x.want(t, 0, nil)
+	x.want(t, leastPatience, []int64{10, 71})
+}
+
 func TestAGroupComesBackFromAWrongClock(t *testing.T) {
 	x := begun(t, 3)
 	x.put(0, 3, member(1e6, 1e6+1, 1))

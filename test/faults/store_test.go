@@ -45,7 +45,7 @@ func smallStore(t *testing.T) *rig.Node {
 	roomy := rig.Config{File: "single.conf"}.Prepare(t)
 	js := rig.JetStream(t, roomy.Up().URL())
 	testkit.Check(t, rig.Client(t, roomy.URL()).Ensure(rig.Context(t)))
-	for _, kind := range []string{"shards", "events", "alerts", "rejected", "evidence"} {
+	for _, kind := range []string{"shards", "events", "alerts", "rejected", "evidence", "peers"} {
 		config := rig.Stream(t, js, kind, nil).Config
 		config.MaxBytes = 2 << 20
 		_, err := js.UpdateStream(rig.Context(t), config)

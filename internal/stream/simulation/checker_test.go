@@ -25,7 +25,9 @@ type checker struct {
 	raised     map[string][]string // the alerts in each site's checkpoints
 	published  map[string][]string
 	waiting    map[string]int64 // the rows that each site's report says are not yet judged
-	sealed     int64            // the end of the last seal
+
+	// The end of the last seal, and that of the last interval, with its columns.
+	sealed, lastInterval, layout int64
 
 	lastReport, eventReports uint64 // the last sequence, and the last that an event takes in
 	model                    pca.Model

@@ -69,13 +69,20 @@ func (c *checker) observeSeal(w *world, payload []byte) error {
 		return err
 	}
 	w.tracef("the seal has %d intervals, through %s", len(seal.Intervals), time.Unix(0, seal.Through).UTC())
-	if seal.From < c.sealed || seal.Through < seal.From {
+	// Seals pass over the sites that have not yet heard of new columns, and go back for them if they are most.
+	goesBack := w.plan.changes && seal.From == seal.Through
+	if seal.From < c.sealed && !goesBack || seal.Through < seal.From {
 		return fmt.Errorf("the time from %d through %d is sealed again, after all through %d", seal.From, seal.Through, c.sealed)
 	}
 	if end := time.Date(2025, 1, 2, 0, 0, 0, 0, time.UTC); w.plan.peers && seal.Through > end.UnixNano() {
 		return fmt.Errorf("the seals have followed a wrong clock to %s", time.Unix(0, seal.Through).UTC())
 	}
-	if c.sealed = seal.Through; len(seal.Intervals) > 0 {
+	c.sealed = seal.Through
+	if n := len(seal.Intervals); n > 0 {
+		if seal.Layout == c.layout && seal.Intervals[0].Start < c.lastInterval {
+			return fmt.Errorf("the interval at %d is sealed again", seal.Intervals[0].Start)
+		}
+		c.layout, c.lastInterval = seal.Layout, seal.Intervals[n-1].End
 		w.count("seals")
 	}
 	return nil
