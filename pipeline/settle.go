@@ -2,8 +2,10 @@ package pipeline
 
 import (
 	"context"
+	"math"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
@@ -11,6 +13,7 @@ import (
 // Settle returns once the current event takes in every shard and report stored so
 // far, under the stored settings and columns. It needs the services to be running. After
 // starting an aggregator with new settings, wait for it to be ready first.
+// It includes [Client.AwaitJudging].
 func (c *Client) Settle(ctx context.Context) error {
 	ctx = store.Patiently(ctx)
 	if err := c.Drain(ctx); err != nil {
@@ -19,6 +22,7 @@ func (c *Client) Settle(ctx context.Context) error {
 	if err := c.store.AwaitStream(ctx, store.Reports); err != nil {
 		return err
 	}
+	c.AwaitJudging(ctx, math.MaxInt64)
 	newest, err := c.store.Head(ctx, c.store.Subjects.Report("*"))
 	if err != nil {
 		return err
@@ -40,6 +44,32 @@ func (c *Client) Settle(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// AwaitJudging waits until some number of rows, or all that are counted so far, have raised their
+// alerts. Rows count in the model at once, but are judged only with those of their site's peers.
+// After 20 seconds it logs a warning and returns.
+func (c *Client) AwaitJudging(ctx context.Context, rows int64) {
+	const patience, pause = 20 * time.Second, 100 * time.Millisecond
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for rows > 0 {
+		reports, err := c.latestReports(ctx)
+		var counted, waiting int64
+		for _, r := range reports {
+			s := describe(r)
+			// A site is not stored again for the sake of one row that raised no alert.
+			counted, waiting = counted+s.Rows, waiting+max(s.Comparison.Waiting-1, 0)
+		}
+		rows = min(rows, counted)
+		if err == nil && counted-waiting >= rows {
+			return
+		}
+		if err != nil || (clock.System{}).Sleep(ctx, pause) != nil {
+			c.store.Log.Warn().Err(err).Msg("some rows may still wait for their peers, so more alerts may come; 'eigenfleet sites --json' counts them")
+			return
+		}
+	}
 }
 
 // Drain returns once every shard stored so far is in a report, or rejected, and has

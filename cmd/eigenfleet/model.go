@@ -11,9 +11,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
-	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/pca"
-	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
 // modelQuery holds the flags of the model command.
@@ -90,7 +88,7 @@ func (q *modelQuery) await(cmd *cobra.Command) (_ *pca.Model, err error) {
 			return nil, err
 		}
 		if model.Rows >= q.rows {
-			q.awaitJudging(ctx, cmd, client)
+			client.AwaitJudging(ctx, q.rows)
 			return model, nil
 		}
 		state = fmt.Sprintf("the model has %d of %d rows", model.Rows, q.rows)
@@ -99,28 +97,4 @@ func (q *modelQuery) await(cmd *cobra.Command) (_ *pca.Model, err error) {
 		}
 	}
 	return nil, ctx.Err()
-}
-
-// awaitJudging waits a while for as many rows to be judged as were asked for. Rows count in the
-// model at once, but wait for their peers before they can raise an alert.
-func (q *modelQuery) awaitJudging(ctx context.Context, cmd *cobra.Command, client *pipeline.Client) {
-	const patience, pause = 20 * time.Second, 100 * time.Millisecond
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	for q.rows > 0 {
-		sites, err := client.Sites(ctx)
-		var rows, waiting int64
-		for _, s := range sites {
-			// A site is not stored again for the sake of one row that raised no alert.
-			rows, waiting = rows+s.Rows, waiting+max(s.Comparison.Waiting-1, 0)
-		}
-		if err == nil && (waiting == 0 || rows-waiting >= q.rows) {
-			return
-		}
-		if err != nil || (clock.System{}).Sleep(ctx, pause) != nil {
-			log := cli.Logger(cmd)
-			log.Warn().Msg("some rows may still wait for their peers, so more alerts may come; 'eigenfleet sites --json' counts them")
-			return
-		}
-	}
 }
