@@ -16,6 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
 	"github.com/eigenfleet/eigenfleet/internal/peers"
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -70,7 +71,7 @@ type story struct {
 	start  time.Time
 	reach  string // the flags that lead another command to this pipeline
 
-	firstAlarm chan struct{} // is closed at that
+	firstAlarm chan struct{} // closed when the first alarm has been told
 
 	mu      sync.Mutex
 	out     io.Writer
@@ -161,6 +162,9 @@ func (s *story) followAlerts(ctx context.Context) error {
 
 // commission adds the faulty newcomer after the first alarm, once the other sites are compared.
 func (s *story) commission(ctx context.Context) error {
+	if s.fleet.Size < peers.LeastSites {
+		return nil
+	}
 	select {
 	case <-s.firstAlarm:
 	case <-ctx.Done():
@@ -168,12 +172,7 @@ func (s *story) commission(ctx context.Context) error {
 	compared := func(site pipeline.Site) bool {
 		return slices.Contains(site.Comparison.Columns, simulate.MiscalibratedSensor)
 	}
-	for s.fleet.Size >= peers.LeastSites {
-		select {
-		case <-time.After(interlude):
-		case <-ctx.Done():
-			return nil
-		}
+	for (clock.System{}).Sleep(ctx, interlude) == nil {
 		sites, err := s.client.Sites(ctx)
 		if err != nil {
 			return err

@@ -93,9 +93,9 @@ func (r *Recorder) Complete(raised []codec.Alert, judge Judge) {
 		}
 		a.Incident, r.inAlarm = r.incident, a.State == codec.StateAlarm
 		if r.inAlarm {
-			r.open = append(r.open, r.explain(a, judge))
-			if r.AlertsOnly {
-				r.open = r.open[:0]
+			trace := r.explain(a, judge)
+			if !r.AlertsOnly {
+				r.open = append(r.open, trace)
 			}
 			r.close(len(r.open) - followed)
 		} else {
