@@ -81,6 +81,12 @@ type Timer interface {
 // A RecoveryDescriber is a detector that is shown the alert which ends an incident, and may add to it.
 type RecoveryDescriber interface{ DescribeRecovery(*codec.Alert) }
 
+// A StateKeeper is a detector that can know several ways of running as normal.
+type StateKeeper interface {
+	// States lists them, or nothing if there is only one.
+	States() []codec.KnownState
+}
+
 // A Rester is a detector with work space that it can free while its site is idle.
 type Rester interface{ Rest() }
 
@@ -151,6 +157,9 @@ type Options struct {
 	Alpha float64
 	// Frozen stops a detector that is ready from learning, and from accepting a change unasked.
 	Frozen bool
+	// IsInput, unless it is nil, reports whether a column is one that the machine is given. Its answers
+	// must not change while a detector is in memory.
+	IsInput func(column string) bool
 	// FleetModel returns the pinned model, or else the newest, or nil. It may be slow.
 	FleetModel func() *pca.Model
 	// Unusable is told why a detector cannot use that model.

@@ -168,6 +168,14 @@ func (m *Monitor) Band(at int64, column int) (expected, band float64) {
 	return m.reviewer.Band(m.IntervalAt(at), column)
 }
 
+// States lists the ways of running that are normal for the site, or nothing if there is only one.
+func (m *Monitor) States() (states []codec.KnownState) {
+	for _, d := range Among[StateKeeper](m) {
+		states = append(states, d.States()...)
+	}
+	return states[:min(len(states), codec.MostStates)]
+}
+
 // MostToBlame returns the column that adds most to a score that is not NaN, or 0 if that is not known.
 func (m *Monitor) MostToBlame() int {
 	if s, can := m.scorer.(interface{ MostToBlame() int }); can {
