@@ -28,7 +28,7 @@ type Kind struct {
 }
 
 // A Detector watches one site for one kind of fault. It may also be a [Scorer], a [Timer], a
-// [Reviewer], a [RecoveryDescriber] or a [Rester].
+// [Reviewer], an [Adjuster], a [Follower], a [StateKeeper], a [RecoveryDescriber] or a [Rester].
 type Detector interface {
 	// Observe takes the site's next row, and returns the faults that begin with it.
 	Observe(*Row) []Finding
@@ -81,6 +81,15 @@ type Timer interface {
 // A RecoveryDescriber is a detector that is shown the alert which ends an incident, and may add to it.
 type RecoveryDescriber interface{ DescribeRecovery(*codec.Alert) }
 
+// An Adjuster is a detector that changes Row.Values for those after it.
+type Adjuster interface {
+	// Adjust does to any row, in place, what it would do to Row.Values now.
+	Adjust(cells []float64)
+}
+
+// A Follower is a detector that learns from a row only once the others have judged it.
+type Follower interface{ Follow(*Row) }
+
 // A StateKeeper is a detector that can know several ways of running as normal.
 type StateKeeper interface {
 	// States lists them, or nothing if there is only one.
@@ -109,6 +118,37 @@ type Row struct {
 	Means    []float64
 	// Scorer is the site's model of its own past.
 	Scorer Scorer
+
+	// The sensor detector sets these. Noise is empty, or holds the least standard deviation to which
+	// each column can be read. Angles lists the columns that wrap.
+	Noise  []float64
+	Angles []int
+	Pace   Pace
+
+	// Values are the cells as the scorer is to judge them, after each [Adjuster]. It leaves out those
+	// that are NaN.
+	Values []float64
+	// Inputs lists the columns that the machine is given. They are NaN in Values.
+	Inputs []int
+	// Patience is for how many rows it is to keep a deviation to itself, in case the machine is
+	// changing state. Switched says that it has done so, and Afresh that the values now have another
+	// meaning, so that what was learned of them is void.
+	Patience         int64
+	Switched, Afresh bool
+
+	// The scorer sets these. Suspect says that the row may be part of a fault. Moved, unless it is nil,
+	// is by how much each column's normal value has changed with this row.
+	Suspect bool
+	Moved   []float64
+	// Disputed says that the site's peers find it at fault.
+	Disputed bool
+}
+
+// A Pace says how a site's rows are spaced, in seconds. It is zero if they have no times.
+type Pace struct {
+	Step    float64 // the usual time between two
+	Span    float64 // how long they have covered, without gaps
+	Changed bool    // the step has just become unlike any so far
 }
 
 // A Finding is a fault, described as in a [codec.Alert]. With codec.ReasonAccepted it says

@@ -24,6 +24,8 @@ type Monitor struct {
 	detectors []Detector // one of each kind
 	scorer    scoring    // the first among them, or nil
 	reviewer  Reviewer   // likewise
+	adjusters []Adjuster
+	followers []Follower
 	alarm     AlarmState
 	row       Row
 }
@@ -61,6 +63,7 @@ func (m *Monitor) Use(kinds []*Kind, offset int64) (alerts []codec.Alert) {
 
 func (m *Monitor) set(kinds []*Kind, detectors []Detector) {
 	m.kinds, m.detectors, m.scorer, m.reviewer = kinds, detectors, nil, nil
+	m.adjusters, m.followers = Among[Adjuster](m), Among[Follower](m)
 	if scorers := Among[scoring](m); len(scorers) > 0 {
 		m.scorer = scorers[0]
 	}
@@ -94,6 +97,7 @@ func (m *Monitor) ObserveRow(given Row) (alerts []codec.Alert) {
 	}
 	given.AlarmRows, given.Gaps, given.Lost, given.Scorer = s.OpenRows, r.Gaps[:0], r.Lost[:0], m
 	*r = given
+	r.Values = r.Cells
 	deviated := m.deviates()
 	var found []Finding
 	for _, d := range m.detectors {
@@ -101,6 +105,9 @@ func (m *Monitor) ObserveRow(given Row) (alerts []codec.Alert) {
 	}
 	if m.reviewer != nil {
 		found = m.reviewer.Review(r, found, deviated, m.deviates())
+	}
+	for _, d := range m.followers {
+		d.Follow(r)
 	}
 	for _, f := range found {
 		if f.Reason != codec.ReasonAccepted {
@@ -149,7 +156,23 @@ func (m *Monitor) Expect(cells []float64, hidden []int) []float64 {
 	if m.scorer == nil {
 		return slices.Repeat([]float64{math.NaN()}, len(hidden))
 	}
-	return m.scorer.Expect(cells, hidden)
+	values := m.adjusted(cells)
+	expected := m.scorer.Expect(values, hidden)
+	for k, j := range hidden {
+		if taken := cells[j] - values[j]; IsFinite(taken) {
+			expected[k] += taken
+		}
+	}
+	return expected
+}
+
+// adjusted returns a row as the scorer would be shown it.
+func (m *Monitor) adjusted(cells []float64) []float64 {
+	values := slices.Clone(cells)
+	for _, d := range m.adjusters {
+		d.Adjust(values)
+	}
+	return values
 }
 
 // Distance implements [Scorer], also if no detector does.
@@ -157,7 +180,7 @@ func (m *Monitor) Distance(cells []float64) float64 {
 	if m.scorer == nil {
 		return math.NaN()
 	}
-	return m.scorer.Distance(cells)
+	return m.scorer.Distance(m.adjusted(cells))
 }
 
 // Band is [Reviewer.Band] for a time, also if there is no reviewer.

@@ -123,6 +123,17 @@ func (c *Coder) Fixed(values []float64) {
 	c.data = c.data[8*len(values):]
 }
 
+// Singles is Fixed for single precision.
+func (c *Coder) Singles(values []float32) {
+	if !c.reading {
+		c.data, _ = binary.Append(c.data, binary.LittleEndian, values) // it takes any such list
+		return
+	}
+	n, err := binary.Decode(c.data, binary.LittleEndian, values)
+	c.data = c.data[n:]
+	c.Require(err == nil, "it is cut short")
+}
+
 // Rows codes a list of at most the given number of rows of width numbers each.
 func (c *Coder) Rows(values *[]float64, width, most int) {
 	n := int64(len(*values) / width)

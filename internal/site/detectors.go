@@ -4,6 +4,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/fleetmodel"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/mode"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/peer"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/sensor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/silence"
@@ -14,6 +15,7 @@ import (
 var detectors = []registration{
 	{sensor.Kind, config.Settings.MonitorsSites},
 	{silence.Kind, config.Settings.MonitorsSites},
+	{mode.Kind, config.Settings.MonitorsSites},
 	{baseline.Kind, config.Settings.MonitorsSites},
 	{peer.Kind, config.Settings.ComparesPeers},
 	{fleetmodel.Kind, config.Settings.MonitorsFleet},

@@ -9,7 +9,8 @@
 //	reference       turns that into statistics, and compares them with their own past
 //	episode         keeps an alarm open, and accepts a lasting change
 //	faultReference  finds further faults during an alarm
-//	coldStart       stands in for the last four while the site has no history
+//	keptReference   is what was normal before an operator accepted a change
+//	coldStart       stands in for the last five while the site has no history
 package baseline
 
 import (
@@ -26,7 +27,7 @@ import (
 
 // Kind describes the detector. It must follow the sensor detector, which finds the gaps in a row.
 func Kind() monitor.Kind {
-	return monitor.Kind{Name: "baseline", Version: 3, New: func(columns []string) monitor.Detector { return New(columns) }}
+	return monitor.Kind{Name: "baseline", Version: 4, New: func(columns []string) monitor.Detector { return New(columns) }}
 }
 
 // A Detector watches one site.
@@ -38,6 +39,7 @@ type Detector struct {
 	first     []float64 // the rows from which the learner will start
 	learner   *learner
 	coldStart *coldStart
+	noise     []float64 // see [monitor.Row]
 
 	// Of the latest row.
 	judged bool
@@ -68,9 +70,18 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 	}
 	d.Rows++
 	d.judged, d.limit, d.lost = false, r.Limit(), r.Lost
+	if r.Afresh {
+		d.restart()
+		d.Run, d.Deviated = monitor.Run{}, false
+	}
+	if !slices.Equal(d.noise, r.Noise) {
+		d.noise = slices.Clone(r.Noise)
+		d.applyNoise()
+	}
 	if len(r.Gaps) < len(r.Cells) {
 		d.judge(r)
 	}
+	r.Suspect = d.InAlarm() || d.learner != nil && d.learner.episode != nil
 	if !d.judged {
 		return nil
 	}
@@ -143,7 +154,7 @@ func (d *Detector) isLost(j int) bool {
 
 // judge gives a row that has some cells to the cold start and to the learner.
 func (d *Detector) judge(r *monitor.Row) {
-	row := r.Cells
+	row := r.Values
 	if len(r.Gaps) > 0 {
 		d.cells = append(d.cells[:0], row...)
 		for _, j := range r.Gaps {
@@ -192,7 +203,9 @@ func (d *Detector) learn(row []float64, r *monitor.Row) {
 	}
 	ready := d.learner.normal.ready()
 	d.learner.take(cells, gaps)
-	if v := d.learner.judge(d.limit, r.Frozen); ready {
+	v := d.learner.judge(r, d.limit)
+	r.Moved, d.learner.moved = d.columnMap.widen(d.learner.moved, len(row)), nil
+	if ready {
 		v.blame = d.columnMap.widen(v.blame, len(row))
 		d.latest, d.judged = v, true
 	} else if d.learner.normal.ready() {
@@ -210,7 +223,7 @@ func (d *Detector) InAlarm() bool {
 	if d.coldStart != nil {
 		return d.coldStart.alarm
 	}
-	return d.learner != nil && d.learner.episode != nil && !d.learner.episode.accepted
+	return d.learner != nil && d.learner.inAlarm()
 }
 
 // Frozen reports whether the reference was frozen for the last row.

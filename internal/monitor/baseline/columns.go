@@ -92,6 +92,29 @@ func (d *Detector) start() {
 	}
 	d.shape = shapeOf(len(rows) / firstRows)
 	d.learner = startLearner(d.shape, rows)
+	d.applyNoise()
+}
+
+// applyNoise gives the references the least variance of each column, in the frame.
+func (d *Detector) applyNoise() {
+	l := d.learner
+	if l == nil || len(d.noise) == 0 {
+		return
+	}
+	noise := make([]float64, l.columns)
+	for c := range noise {
+		j := d.columnMap.place(c)
+		if j < 0 || d.noise[j] == 0 {
+			continue
+		}
+		if math.IsInf(l.frame.gain[c], 0) {
+			l.frame.gain[c] = min(1/d.noise[j], 1e300)
+		}
+		noise[c] = math.Pow(bounded(d.noise[j]*l.frame.gain[c]), 2)
+	}
+	for _, r := range l.references() {
+		r.noise, r.fit = noise, nil
+	}
 }
 
 // adoptNewColumns gives the learner the columns that have had enough values since it started.
@@ -109,6 +132,7 @@ func (d *Detector) adoptNewColumns() {
 	}
 	if s := shapeOf(len(o.columns)); (s.extra > 0) == (d.shape.extra > 0) {
 		d.shape, d.learner = s, d.learner.grown(s, ready)
+		d.applyNoise()
 	} else {
 		d.restart()
 	}
@@ -122,6 +146,9 @@ func (d *Detector) Reorder(columns []string, index []int) (relearns bool) {
 		return false
 	}
 	d.first = names.PickRows(d.first, before, index)
+	if len(d.noise) > 0 {
+		d.noise = names.Pick(d.noise, index, 0)
+	}
 	if d.coldStart != nil {
 		d.coldStart.reorder(index)
 	}
@@ -137,6 +164,7 @@ func (d *Detector) Reorder(columns []string, index []int) (relearns bool) {
 		d.restart()
 		return true
 	}
+	d.applyNoise()
 	if e := d.learner.episode; e != nil && d.columnMap.place(int(e.lead)) < 0 {
 		_, gaps := d.columnMap.narrow(make([]float64, len(columns)), nil)
 		d.learner.dismiss(gaps)
@@ -168,7 +196,8 @@ func (l *learner) dismiss(columns []int) {
 		}
 	}
 	l.cut()
-	l.episode, l.normal.unrest, l.normal.shift, l.normal.jitter, l.normal.residual = nil, 0, 0, 0, 0
+	l.episode = nil
+	l.normal.forgetRows()
 }
 
 // reorder follows a change of the row's columns, and returns how many of those followed are dropped.

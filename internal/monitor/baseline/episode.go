@@ -1,9 +1,13 @@
 package baseline
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
 const (
@@ -17,6 +21,15 @@ const (
 	// others, after sensorRows if one column has broken a close tie, and otherwise
 	// after faultRows.
 	setPointRows, faultRows, sensorRows = 400, 1200, 2400
+)
+
+var (
+	// A change is gross, and is never accepted unasked, at a distance of grossSpread standard deviations.
+	grossSpread = tune("GS", 20)
+ grossUntimed = tune("GU", 150)
+	// It is still moving if that distance has grown by a factor of growth in the latter half of its wait.
+	growth    = tune("GR", 2)
+	stillRows = int64(tune("SR", 200))
 )
 
 // An episode is an open alarm about a site's behaviour.
@@ -39,6 +52,11 @@ type episode struct {
 	lasting  bool // the fault has outlasted them, so they must not widen what is normal
 
 	fault *faultReference // nil for the first holdRows
+
+	// untold, unless it is empty, is the blame of an alarm that waits to see whether the machine is
+	// changing state, and untoldScore its score.
+	untold      []float64
+	untoldScore float64
 }
 
 func newEpisode(s shape) *episode {
@@ -63,28 +81,80 @@ type verdict struct {
 }
 
 // judge scores the latest row, and then learns it if it may.
-func (l *learner) judge(limit float64, frozen bool) verdict {
+func (l *learner) judge(r *monitor.Row, limit float64) verdict {
+	l.timed = r.Pace.Step > 0
+	l.followPace(r.Pace, r.Frozen)
+	caution := l.caution(r.Pace)
+	v := l.judgeAt(r, caution*limit)
+	v.score /= caution
+	return v
+}
+
+func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 	got := l.normal.read(l.shape, &l.view, &l.row, l.episode != nil || l.block.len()%sampleRows == 0)
 	l.weigh(got.size)
 	v := verdict{score: got.score, t2: got.level, spe: got.innovation}
 	e := l.episode
 	wasFrozen := l.frozen
-	l.frozen = frozen && l.normal.ready()
+	l.frozen = r.Frozen && l.normal.ready()
+	if l.normal.ready() && (e != nil || got.score > release*limit) && l.changesState(r.Switched) {
+		return verdict{change: healed, t2: v.t2, spe: v.spe}
+	}
 	if !l.frozen && (e == nil || e.fault == nil) {
 		l.normal.record(got.statistics)
 	}
 	switch {
+	case e != nil && len(e.untold) > 0:
+		l.withhold(&v, r.Patience)
 	case e != nil:
 		l.follow(&v, got, limit)
 	case l.normal.ready() && got.score > limit:
 		l.episode = newEpisode(l.shape)
-		l.episode.raise(&v, l.view.blame(&l.row))
+		l.withhold(&v, r.Patience)
 	case l.due(l.normal.rows) || l.frozen != wasFrozen:
 		if b := l.cut(); !wasFrozen {
 			l.normal.learn(l.shape, b, mostGrowth, nil)
 		}
+		l.restKept()
 	}
 	return v
+}
+
+// changesState reports whether a suspect row is the machine going to a state that is known, and
+// follows it there. An alarm that has been told does not end just because the machine has switched.
+func (l *learner) changesState(switched bool) bool {
+	if switched && !l.inAlarm() {
+		l.skipTransition()
+		return true
+	}
+	if len(l.kept) == 0 {
+		return false
+	}
+	i := l.returnedTo()
+	if i >= 0 {
+		l.goBack(i)
+	}
+	return i >= 0
+}
+
+func (l *learner) inAlarm() bool {
+	return l.episode != nil && !l.episode.accepted && len(l.episode.untold) == 0
+}
+
+// withhold raises the episode's alarm, as of its worst row, once it has lasted so many rows.
+func (l *learner) withhold(v *verdict, patience int64) {
+	e := l.episode
+	if len(e.untold) > 0 {
+		e.rows++
+	}
+	if v.score > e.untoldScore {
+		e.untold, e.untoldScore = l.view.blame(&l.row), v.score
+	}
+	if e.rows >= patience {
+		v.score = e.untoldScore
+		e.raise(v, e.untold)
+		e.untold = nil
+	}
 }
 
 func (e *episode) raise(v *verdict, blame []float64) {
@@ -120,8 +190,12 @@ func (l *learner) follow(v *verdict, got reading, limit float64) {
 		v.change = healed
 	case e.fault != nil:
 		l.followFault(v, got, limit)
-		if e.accepted && e.caughtUp() || !blind && !l.frozen && e.steady() {
-			l.normal, l.episode, v.change = e.fault.reference, nil, settled
+		if e.accepted && e.caughtUp() || !blind && !l.frozen && e.steady() && !e.signature.gross(l.timed) {
+			if e.accepted {
+				l.keep()
+			}
+			l.replace(e.fault.reference)
+			v.change = settled
 		}
 	case e.rows >= holdRows:
 		e.heldRows, e.fault = l.cut().clone(), newFaultReference(l.shape, l.normal.clone())
@@ -140,14 +214,14 @@ func (l *learner) heal() {
 	if e.fault == nil {
 		return
 	}
-	growth := float64(mostGrowth)
+	most := float64(mostGrowth)
 	if e.lasting {
-		growth = 0
+		most = 0
 	}
 	// Even a little of a lasting fault would teach a subspace to explain it away.
 	l.cut()
 	if !l.frozen && (!e.lasting || l.extra == 0) {
-		l.normal.learn(l.shape, e.heldRows, growth, nil)
+		l.normal.learn(l.shape, e.heldRows, most, nil)
 	}
 }
 
@@ -155,9 +229,11 @@ func (l *learner) heal() {
 // had as long as a new site would.
 func (e *episode) caughtUp() bool { return e.fault.armed || e.rows >= holdRows+ReadyRows }
 
-// steady reports whether the change has lasted long enough to be the new normal.
+// steady reports whether the change has lasted long enough to be the new normal, and has
+// stopped moving.
 func (e *episode) steady() bool {
-	return e.fault.armed && e.fault.calm > 0 && e.calm == 0 && e.doubt == 0 && e.rows >= e.signature.wait()
+	s := &e.signature
+	return e.fault.armed && e.fault.calm > 0 && e.calm == 0 && e.doubt == 0 && e.rows >= s.wait() && s.still >= stillRows
 }
 
 // A signature is what a change has lately looked like. Rows count by their shift, so
@@ -166,6 +242,21 @@ type signature struct {
 	shift  float64
 	tied   float64 // see [view.tied]
 	single float64 // the share of the shift that one column accounts for
+	// farthest is the spread when it last grew by much, which was still rows ago.
+	farthest float64
+	still    int64
+	level, noise float64 // the spread of the latest row alone, and its mean change from row to row
+}
+
+// spread returns how many standard deviations the change amounts to in one column.
+func (s *signature) spread() float64 { return math.Sqrt(s.shift * s.single) }
+
+// gross reports whether the change is too large to be accepted unasked.
+func (s *signature) gross(timed bool) bool {
+	if timed {
+		return s.spread() >= grossSpread
+	}
+	return s.spread() >= grossUntimed && (s.wait() > setPointRows || s.shift*(1-s.single) >= grossSpread*grossSpread)
 }
 
 func (s *signature) add(got reading, tied float64, rows int64) {
@@ -174,6 +265,12 @@ func (s *signature) add(got reading, tied float64, rows int64) {
 	rate := shift / over / s.shift
 	s.tied += (tied - s.tied) * rate
 	s.single += (got.worstShift/shift - s.single) * rate
+	s.still++
+	level := math.Sqrt(got.worstLevel)
+	s.noise, s.level = s.noise+(math.Abs(level-cmp.Or(s.level, level))-s.noise)/over, level
+	if s.spread() > s.farthest+growth*max(s.noise, 1) {
+		s.farthest, s.still = s.spread(), 0
+	}
 }
 
 // wait returns the rows after which the change is accepted: the more, the more it

@@ -27,13 +27,18 @@ type fit struct {
 	wide *columnFit // nil for a site that is not
 }
 
-// newFit costs O(rank³ + extra x rank²).
-func newFit(s shape, m moments) *fit {
+// newFit adds to each column's variances its entry of noise, unless that is empty. It costs
+// O(rank³ + extra x rank²).
+func newFit(s shape, m moments, noise []float64) *fit {
 	q, d := s.rank, 3*s.rank
+	added := make([]float64, q)
+	if s.extra == 0 {
+		copy(added, noise)
+	}
 	f := &fit{shape: s, mean: m.mean, gain: make([]float64, q), tie: make([]float64, s.columns)}
 	for j := range q {
 		at := 2*q + j
-		f.gain[j] = inverseSpread(m.scatter[at*d+at]/m.weight, m.mean[at])
+		f.gain[j] = inverseSpread(m.scatter[at*d+at]/m.weight+added[j], m.mean[at])
 		if f.gain[j] == 0 {
 			f.constant = append(f.constant, j)
 		}
@@ -48,11 +53,17 @@ func newFit(s shape, m moments) *fit {
 		}
 		return a
 	}
+	noisy := func(covariance []float64) []float64 {
+		for j, variance := range added {
+			covariance[j*q+j] += variance * f.gain[j] * f.gain[j]
+		}
+		return covariance
+	}
 	// The fewer rows there are for each column, the less their correlations are believed.
 	doubt := float64(q) / m.weight
 	shrink, ridge := leastShrink+doubt/2, leastRidge+doubt
-	f.level = newWhitener(part(2*q, 2*q, q, q), q, shrink)
-	f.shift = newWhitener(part(0, 0, q, q), q, shrink)
+	f.level = newWhitener(noisy(part(2*q, 2*q, q, q)), q, shrink)
+	f.shift = newWhitener(noisy(part(0, 0, q, q)), q, shrink)
 
 	// With A the trail's covariance and C the signal's with it, the forecast is
 	// B = C(A + ridge)⁻¹, and its error has the covariance Σ - B(C + ridge·B)ᵀ.
@@ -66,9 +77,9 @@ func newFit(s shape, m moments) *fit {
 	f.forecast = kernel.NewLinear(forecast, q, 2*q)
 	explained := make([]float64, q*q)
 	kernel.MulTransB(explained, forecast, c, q, 2*q, q)
-	f.innovation = newWhitener(floats.SubTo(explained, part(2*q, 2*q, q, q), explained), q, shrink)
+	f.innovation = newWhitener(floats.SubTo(explained, noisy(part(2*q, 2*q, q, q)), explained), q, shrink)
 	if s.extra > 0 {
-		f.wide = newColumnFit(s, m, f.tie)
+		f.wide = newColumnFit(s, m, noise, f.tie)
 		return f
 	}
 	for j := range f.tie {

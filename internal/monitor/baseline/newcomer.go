@@ -48,16 +48,12 @@ func (n *newcomer) take(x float64) {
 }
 
 // grown returns a learner of shape s, with more columns that are as yet unrelated to the
-// others. It must have no episode.
+// others. It must have no episode, and its kept references are lost.
 func (l *learner) grown(s shape, newcomers []newcomer) *learner {
 	r, next := l.normal, newLearner(s)
 	if b := l.cut(); !l.frozen {
 		r.learn(l.shape, b, mostGrowth, nil)
-		fade := min(mostPastRows/r.weight, 1)
-		r.weight, r.samples.weight = fade*r.weight, fade*r.samples.weight
-		for _, sums := range [][]float64{r.scatter, r.squares, r.cross} {
-			floats.Scale(fade, sums)
-		}
+		r.fade(mostPastRows)
 	}
 	old, m, f, row := r.moments, &next.normal.moments, next.frame, &next.row
 	m.weight, m.samples.weight, next.frozen = old.weight, old.samples.weight, l.frozen

@@ -57,7 +57,8 @@ type reference struct {
 	scored                int64               // rows that have gone into peaks
 	usual                 [statistics]float64 // a high quantile of the peaks, as of the last block
 
-	fit *fit // nil until it is needed
+	noise []float64 // the learner's, in the frame; it is not stored
+	fit   *fit      // nil until it is needed
 }
 
 func (r *reference) clone() *reference {
@@ -68,7 +69,7 @@ func (r *reference) clone() *reference {
 
 func (r *reference) fitted(s shape) *fit {
 	if r.fit == nil {
-		r.fit = newFit(s, r.moments)
+		r.fit = newFit(s, r.moments, r.noise)
 	}
 	return r.fit
 }
@@ -84,6 +85,9 @@ type reading struct {
 	distances
 	size float64 // the largest of the squared distances of the row and its trail
 }
+
+// forgetRows ends the effect of earlier rows on the statistics of the next.
+func (r *reference) forgetRows() { r.unrest, r.shift, r.jitter, r.residual = 0, 0, 0, 0 }
 
 // read scores a row, and leaves its view in v. Unless closely, it takes a wide
 // site's residuals to be as they were: they are smooth, and cost the most.

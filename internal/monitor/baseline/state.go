@@ -18,6 +18,13 @@ func (d *Detector) Rest() {
 	if e := l.episode; e != nil && e.fault != nil {
 		e.fault.fit, e.fault.view.fit = nil, nil
 	}
+	l.restKept()
+}
+
+func (l *learner) restKept() {
+	for _, k := range l.kept {
+		k.fit = nil
+	}
 }
 
 // Bytes estimates the memory that the detector holds.
@@ -36,6 +43,10 @@ func (d *Detector) Bytes() int64 {
 	if l := d.learner; l != nil {
 		values += len(l.frame.basis) + 4*p
 		add(l.normal, l.block)
+		for _, k := range l.kept {
+			add(&k.reference, block{})
+			values += len(k.triangle) / 2
+		}
 		if l.episode != nil && l.episode.fault != nil {
 			add(l.episode.fault.reference, l.episode.heldRows)
 		}
@@ -67,6 +78,12 @@ func (d *Detector) Fields(c *pack.Coder) {
 	}
 	if pack.Optional(c, &d.learner, func() *learner { return newLearner(d.shape) }) {
 		d.learner.fields(c)
+	}
+	if c.Version() > 3 {
+		c.Rows(&d.noise, len(d.columns), 1)
+		if !c.Failed() {
+			d.applyNoise()
+		}
 	}
 }
 
@@ -106,6 +123,15 @@ func (l *learner) fields(c *pack.Coder) {
 	c.Bools(&l.frozen)
 	l.normal.fields(c, l.shape)
 	l.block.fields(c, l.shape)
+	if c.Version() > 3 {
+		c.Ints(&l.retimed)
+		pack.List(c, &l.kept, l.mostKept(), func(k **keptReference) {
+			if *k == nil {
+				*k = newKeptReference(l.shape)
+			}
+			(*k).fields(c)
+		})
+	}
 	if !pack.Optional(c, &l.episode, func() *episode { return newEpisode(l.shape) }) {
 		return
 	}
@@ -113,6 +139,11 @@ func (l *learner) fields(c *pack.Coder) {
 	c.Ints(&e.rows, &e.calm, &e.doubt, &e.lead)
 	c.Bools(&e.accepted, &e.lasting)
 	c.Floats(&e.signature.shift, &e.signature.tied, &e.signature.single)
+	if c.Version() > 3 {
+		c.Ints(&e.signature.still)
+		c.Floats(&e.signature.farthest, &e.signature.level, &e.signature.noise, &e.untoldScore)
+		c.Rows(&e.untold, l.columns, 1)
+	}
 	for j := range e.named {
 		c.Bools(&e.named[j])
 	}
@@ -128,14 +159,19 @@ func (l *learner) fields(c *pack.Coder) {
 }
 
 func (r *reference) fields(c *pack.Coder, s shape) {
+	r.summaryFields(c)
+	triangle(c, r.scatter, 3*s.rank)
+	c.Rows(&r.peaks, statistics, mostPeaks)
+}
+
+// summaryFields codes all but the scatter and the peaks.
+func (r *reference) summaryFields(c *pack.Coder) {
 	c.Ints(&r.rows, &r.scored)
 	c.Floats(&r.weight, &r.samples.weight, &r.unrest, &r.shift, &r.jitter, &r.residual)
 	c.Require(r.weight > 0 && r.weight <= math.MaxFloat64, "a reference has no weight")
 	for _, list := range [][]float64{r.mean, r.samples.mean, r.squares, r.cross, r.peak[:], r.usual[:]} {
 		c.Fixed(list)
 	}
-	triangle(c, r.scatter, 3*s.rank)
-	c.Rows(&r.peaks, statistics, mostPeaks)
 }
 
 func (b *block) fields(c *pack.Coder, s shape) {

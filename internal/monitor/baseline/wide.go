@@ -23,7 +23,7 @@ type columnFit struct {
 
 // newColumnFit also stores in tie the share of each column's variance that the
 // signal explains. It costs O(columns x rank²).
-func newColumnFit(s shape, m moments, tie []float64) *columnFit {
+func newColumnFit(s shape, m moments, noise, tie []float64) *columnFit {
 	p, q, weight := s.extra, s.rank, m.samples.weight
 	gain, correlation := make([]float64, q), make([]float64, q*q)
 	for i := range gain {
@@ -46,6 +46,9 @@ func newColumnFit(s shape, m moments, tie []float64) *columnFit {
 	f.slopes.Apply(f.intercept, m.samples.mean)
 	floats.SubTo(f.intercept, f.mean, f.intercept)
 	for j, total := range m.squares[q:] {
+		if len(noise) > 0 {
+			total += noise[j] * weight
+		}
 		residual := max(total-floats.Dot(slopes[j*q:][:q], cross[j*q:][:q]), 0) + leastResidual*total
 		f.residualGain[j], f.columnGain[j] = inverseSpread(residual/weight, f.mean[j]), inverseSpread(total/weight, f.mean[j])
 		tie[j] = max(1-residual/max(total, 1e-300), 0)

@@ -26,7 +26,7 @@ const (
 
 // Kind describes the detector. It must follow the one that it reviews.
 func Kind() monitor.Kind {
-	return monitor.Kind{Name: "peers", Version: 1, New: func(columns []string) monitor.Detector { return &Detector{columns: columns} }}
+	return monitor.Kind{Name: "peers", Version: 2, New: func(columns []string) monitor.Detector { return &Detector{columns: columns} }}
 }
 
 // A Detector watches one site.
@@ -54,11 +54,13 @@ type column struct {
 	judged             bool    // it was, or would have been with a value
 	announced          bool    // a deviation that still lasts was told as its alarm
 	told               bool    // it is in alarm
+	excused bool // it may be out of line: it is an input or an angle, or follows inputs unlike the peers'
 }
 
 // Observe judges an interval at its first row.
 func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 	n := r.Interval
+	r.Disputed = d.InAlarm()
 	if n == nil || d.seen && n.Start == d.start {
 		return nil
 	}
@@ -66,7 +68,7 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 		d.Fits, d.states = make([]peers.Fit, len(d.columns)), make([]column, len(d.columns))
 	}
 	d.start, d.sites, d.length, d.seen = n.Start, n.Sites, n.End-n.Start, true
-	untold, suspicious, out := false, false, false
+	untold, suspicious, out, toldOtherwise := false, false, false, d.hasOtherInputs(r)
 	for j := range d.Fits {
 		f, c, l := &d.Fits[j], &d.states[j], &n.Levels[j]
 		if math.IsNaN(l.Median) {
@@ -84,6 +86,12 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 			found = append(found, monitor.Finding{Reason: codec.ReasonAccepted})
 		}
 		c.told = c.told && f.Out
+		// The means and medians of an angle are wrong wherever it wraps.
+		c.excused = !c.told && (c.excused && f.Out || toldOtherwise || slices.Contains(r.Angles, j) || slices.Contains(r.Inputs, j))
+		if c.excused {
+			c.residual = math.NaN()
+			continue
+		}
 		out = out || f.Out
 		untold = untold || f.Out && !c.told && math.Abs(c.residual) > 1
 		suspicious = suspicious || !c.told && math.Abs(c.residual) > suspect
@@ -98,6 +106,16 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 		return found
 	}
 	return append(found, d.raise(n, r.Offset)...)
+}
+
+// hasOtherInputs reports whether the site is given something else than its peers are, such as a
+// command to stop. Its other columns then cannot be expected to be like theirs.
+func (d *Detector) hasOtherInputs(r *monitor.Row) bool {
+	return slices.ContainsFunc(r.Inputs, func(j int) bool {
+		l := &r.Interval.Levels[j]
+		expected, scale := d.Fits[j].Expect(l)
+		return math.Abs(r.Means[j]-expected) > peers.Band*scale || l.Resting && l.Spread == 0 && (r.Means[j] == 0) != (l.Median == 0)
+	})
 }
 
 // hearOwnPast weighs the site's row against the same row with its peers' values, where the two differ.
@@ -210,6 +228,9 @@ func (d *Detector) Fields(c *pack.Coder) {
 		c.Floats(&s.observed, &s.expected, &s.residual)
 		c.Ints(&s.onset, &s.toldAt)
 		c.Bools(&s.judged, &s.shared, &s.announced, &s.told)
+		if c.Version() > 1 {
+			c.Bools(&s.excused)
+		}
 	})
 	c.Signed(&d.start)
 	c.Ints(&d.sites, &d.length)

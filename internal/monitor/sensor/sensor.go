@@ -1,4 +1,6 @@
-// Package sensor detects columns that are stuck at one value or have stopped reporting.
+// Package sensor detects columns that are stuck at one value or have stopped reporting. It also
+// tells later detectors what the instruments are like: which are angles, how finely each can be
+// read, and how often.
 package sensor
 
 import (
@@ -15,13 +17,12 @@ const (
 	// A streak is a fault once it is this many times the column's longest so far,
 	// and has lasted the least rows of its kind.
 	streakFactor, leastStuck, leastMissing = 4, 30, 10
-	// How many changes of value show that a column does not rest, and how many that
-	// it does not rest at 0, as whatever is switched off or idle does.
-	provenMoving, provenNeverZero = 100, 2000
 	// provenPresent is how many values show that a column reports.
 	provenPresent = 20
 	// soundRows is how many sound values end a column's alarm.
 	soundRows = 10
+	// noiseRows is how many rows pass between two estimates of the columns' noise.
+	noiseRows = 64
 )
 
 // A streak is consecutive rows in which a column has repeated its value, or has had none.
@@ -54,28 +55,40 @@ func (s *streak) end() {
 }
 
 // A sensor is what is known of one column.
-type sensor struct{ stuck, missing streak }
+type sensor struct {
+	stuck, missing streak
+	resting        bool // its repeats are no fault; see [Detector.rests]
+}
 
-// Kind describes the detector.
+// Kind describes the detector. Its versions 1 and 2 have the same layout.
 func Kind() monitor.Kind {
-	return monitor.Kind{Name: "sensor", Version: 1, New: func(columns []string) monitor.Detector { return New(columns) }}
+	return monitor.Kind{Name: "sensor", Version: 3, New: func(columns []string) monitor.Detector { return New(columns) }}
 }
 
 // A Detector watches each column of one site.
 type Detector struct {
-	columns []string
-	rows    int64
-	last    []float64 // each column's value, or NaN until it has had one
-	each    []sensor
+	columns  []string
+	rows     int64
+	last     []float64 // each column's value, or NaN until it has had one
+	each     []sensor
+	gauges   []gauge
+	ungauged int64     // the rows that a release without gauges has observed
+	noise    []float64 // see [monitor.Row]
+	pace     pace
 
-	watched []bool // by column: whether it has a streak or an alarm
-	active  []int  // the columns that were watched before or after the latest row
+	angles  []int     // the columns that are
+	cells   []float64 // the latest row, with those unwrapped
+	watched []bool    // by column: whether it has a streak or an alarm
+	active  []int     // the columns that were watched before or after the latest row
 }
 
 // New returns the detector of a site that has sent no row.
 func New(columns []string) *Detector {
 	p := len(columns)
-	return &Detector{columns: columns, last: slices.Repeat([]float64{math.NaN()}, p), each: make([]sensor, p), watched: make([]bool, p)}
+	return &Detector{
+		columns: columns, last: slices.Repeat([]float64{math.NaN()}, p), each: make([]sensor, p), gauges: make([]gauge, p),
+		pace: pace{last: codec.NoTime}, watched: make([]bool, p),
+	}
 }
 
 // Rows returns how many have been observed.
@@ -84,8 +97,14 @@ func (d *Detector) Rows() int64 { return d.rows }
 // Observe finds the columns that fail with a row, and marks in it those that have no usable value.
 func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 	d.take(r.Cells)
+	d.describe(r)
 	if len(d.active) == 0 {
 		return nil
+	}
+	for _, j := range d.active {
+		if s := &d.each[j]; s.stuck.rows == restRows && s.missing.rows == 0 {
+			s.resting = d.rests(j, r.Options)
+		}
 	}
 	for _, k := range faultKinds {
 		if f, failed := d.fault(k, r); failed {
@@ -97,17 +116,62 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 		if s.missing.rows > 0 || s.stuck.alarmed {
 			r.Gaps = append(r.Gaps, j)
 		}
-		if s.missing.alarmed || s.stuck.alarmed {
+		if s.missing.alarmed || s.stuck.alarmed || d.doubtful(j) && r.IsInput != nil && r.IsInput(d.columns[j]) {
 			r.Lost = append(r.Lost, j)
 		}
 	}
 	return found
 }
 
+// describe adds to a row what is known of its instruments.
+func (d *Detector) describe(r *monitor.Row) {
+	d.pace.take(r.Time)
+	for j := 0; j < len(d.gauges) && d.rows%noiseRows == 0; j++ {
+		d.estimateNoise(j)
+	}
+	r.Pace, r.Noise, r.Angles = d.pace.Pace, d.noise, d.angles
+	if len(d.angles) > 0 {
+		d.cells = append(d.cells[:0], r.Values...)
+		d.Adjust(d.cells)
+		r.Values = d.cells
+	}
+}
+
+// estimateNoise changes a column's noise only by much, since each change costs a new fit.
+func (d *Detector) estimateNoise(j int) {
+	noise := d.gauges[j].noise(d.last[j], d.rows-d.ungauged)
+	if noise > 0 && len(d.noise) == 0 {
+		d.noise = make([]float64, len(d.gauges))
+	}
+	if len(d.noise) > 0 && math.Abs(noise-d.noise[j]) > d.noise[j]/4 {
+		d.noise[j] = noise
+	}
+}
+
+// Adjust unwraps the angles of a row.
+func (d *Detector) Adjust(cells []float64) {
+	for _, j := range d.angles {
+		cells[j] = d.gauges[j].unwrapped(cells[j])
+	}
+}
+
+func (d *Detector) findAngles() {
+	d.angles = nil
+	for j := range d.gauges {
+		if d.gauges[j].turn > 0 {
+			d.angles = append(d.angles, j)
+		}
+	}
+}
+
 // Reorder treats a new column as one that has been missing from the start.
 func (d *Detector) Reorder(columns []string, index []int) (relearns bool) {
 	d.last, d.each = names.Pick(d.last, index, math.NaN()), names.Pick(d.each, index, sensor{missing: streak{rows: d.rows}})
-	d.columns, d.watched, d.active = columns, make([]bool, len(index)), nil
+	d.columns, d.watched, d.active, d.gauges = columns, make([]bool, len(index)), nil, names.Pick(d.gauges, index, gauge{})
+	if len(d.noise) > 0 {
+		d.noise = names.Pick(d.noise, index, 0)
+	}
+	d.findAngles()
 	for j := range index {
 		d.update(j)
 	}
@@ -125,7 +189,19 @@ func (d *Detector) take(row []float64) {
 	d.active = d.active[:0]
 	last, watched := d.last[:len(row)], d.watched[:len(row)]
 	for j, x := range row {
-		if monitor.IsFinite(x) && x != last[j] && !watched[j] {
+		changed := monitor.IsFinite(x) && x != last[j]
+		if changed && !math.IsNaN(last[j]) {
+			g := &d.gauges[j]
+			turn := g.turn
+			g.change(last[j], x, d.rows)
+			if g.turn != turn {
+				d.findAngles()
+			}
+			if g.changes == 1 && d.rows > noiseRows {
+				d.estimateNoise(j) // the first step of a coarse sensor
+			}
+		}
+		if changed && !watched[j] {
 			last[j] = x
 		} else {
 			d.follow(j, x)
@@ -146,7 +222,7 @@ func (d *Detector) follow(j int, x float64) {
 			s.missing.longest = 0 // the wait for a first value is no habit
 		}
 		s.stuck.end()
-		d.last[j] = x
+		d.last[j], s.resting = x, false
 	}
 	d.update(j)
 	d.active = append(d.active, j)
@@ -155,47 +231,51 @@ func (d *Detector) follow(j int, x float64) {
 // A faultKind is a way in which a column can fail.
 type faultKind struct {
 	reason string
-	least  int64
 	streak func(*sensor) *streak
-	// proven reports whether a column that has had so many values is known not to do this.
-	proven func(s *sensor, values int64, last float64) bool
+	// least returns the fewest rows of a column's streak that are a fault, or 0 if it is not known
+	// that the column does not do this.
+	least func(d *Detector, column int) int64
 }
 
 var faultKinds = []faultKind{
-	{codec.ReasonMissing, leastMissing, func(s *sensor) *streak { return &s.missing }, func(_ *sensor, values int64, _ float64) bool { return values >= provenPresent }},
-	{codec.ReasonStuck, leastStuck, func(s *sensor) *streak { return &s.stuck }, (*sensor).moves},
+	{codec.ReasonMissing, func(s *sensor) *streak { return &s.missing }, (*Detector).leastMissing},
+	{codec.ReasonStuck, func(s *sensor) *streak { return &s.stuck }, (*Detector).leastStuck},
 }
 
-// moves reports whether the column changed more often than not before its current streak.
-func (s *sensor) moves(values int64, last float64) bool {
-	changes := values - s.stuck.total - s.stuck.rows
-	return changes > s.stuck.total && changes >= provenMoving && (last != 0 || changes >= provenNeverZero)
+func (d *Detector) leastMissing(j int) int64 {
+	if d.values(j) < provenPresent {
+		return 0
+	}
+	return leastMissing
 }
 
 // fault returns the fault of a kind that the latest row completes, if any. Columns that fail
 // at about the same time share one finding.
 func (d *Detector) fault(k faultKind, r *monitor.Row) (monitor.Finding, bool) {
-	suspect := func(j int) *streak {
-		s := &d.each[j]
-		if streak := k.streak(s); !streak.alarmed && streak.rows >= k.least*2/3 && k.proven(s, d.rows-s.missing.total-s.missing.rows, d.last[j]) {
-			return streak
+	suspect := func(j int) (*streak, int64) {
+		s := k.streak(&d.each[j])
+		if s.alarmed || s.rows < leastMissing*2/3 {
+			return nil, 0
 		}
-		return nil
+		if least := k.least(d, j); least > 0 && s.rows >= least*2/3 {
+			return s, s.limit(least, r.AlarmRows)
+		}
+		return nil, 0
 	}
 	for _, j := range d.active {
-		first := suspect(j)
-		if first == nil || first.rows < first.limit(k.least, r.AlarmRows) {
+		first, limit := suspect(j)
+		if first == nil || first.rows < limit {
 			continue
 		}
 		blame := make([]float64, len(d.each))
 		for _, j := range d.active {
-			if s := suspect(j); s != nil && (s.rows >= first.rows || s.rows >= streakFactor*s.longest) {
+			if s, _ := suspect(j); s != nil && (s.rows >= first.rows || s.rows >= streakFactor*s.longest) {
 				s.alarmed, s.soundNeeded, blame[j] = true, soundRows, 1
 			}
 		}
 		return monitor.Finding{
 			Reason: k.reason, FirstRow: max(r.Offset-first.rows+1, 0), Columns: monitor.Blamed(d.columns, blame),
-			Score: float64(first.rows), Limit: float64(first.limit(k.least, r.AlarmRows)),
+			Score: float64(first.rows), Limit: float64(limit),
 		}, true
 	}
 	return monitor.Finding{}, false
@@ -216,7 +296,7 @@ func (d *Detector) Accept() {
 }
 
 // Bytes estimates the memory that the detector holds.
-func (d *Detector) Bytes() int64 { return 112 * int64(len(d.each)) }
+func (d *Detector) Bytes() int64 { return 208 * int64(len(d.each)) }
 
 // Fields codes all that the detector needs to carry on.
 func (d *Detector) Fields(c *pack.Coder) {
@@ -229,4 +309,16 @@ func (d *Detector) Fields(c *pack.Coder) {
 		}
 		d.update(j)
 	}
+	if c.Version() < 3 {
+		d.ungauged = d.rows
+		return
+	}
+	c.Ints(&d.ungauged)
+	for j := range d.gauges {
+		d.gauges[j].fields(c)
+		c.Bools(&d.each[j].resting)
+	}
+	d.findAngles()
+	c.Rows(&d.noise, len(d.gauges), 1)
+	d.pace.fields(c)
 }

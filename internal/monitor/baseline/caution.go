@@ -1,0 +1,47 @@
+package baseline
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/row"
+)
+
+var (
+	// A young site has seen only some of the weather. Its scores are divided by up to 1 + youngCaution,
+	// and by less as its rows come to cover seasonedSeconds. That is in full for rows slowSeconds apart
+	// or more. Faster ones learn the weather as it changes.
+	youngCaution, seasonedSeconds, slowSeconds = tune("YC", 6), tune("YS", 30) * row.Day, tune("YT", 900)
+)
+
+// retimedCaution is the same for the first rows at a new rate. It fades over ReadyRows.
+const retimedCaution = 3
+
+// caution returns what the scores of a row are divided by.
+func (l *learner) caution(p monitor.Pace) float64 {
+	seen := max(p.Span, p.Step*float64(l.normal.rows)) // an older release did not keep the span
+	young := youngCaution * min(p.Step/slowSeconds, 1) * max(1-seen/seasonedSeconds, 0) * min(ReadyRows/float64(l.normal.rows), 1)
+	return 1 + max(young, retimedCaution*float64(l.retimed)/ReadyRows)
+}
+
+// followPace makes room for new dynamics when the rate of the rows changes.
+func (l *learner) followPace(p monitor.Pace, frozen bool) {
+	l.retimed = max(l.retimed-1, 0)
+	if !p.Changed {
+		return
+	}
+	l.retimed = ReadyRows
+	if r := l.normal; !frozen && l.episode == nil {
+		r.fade(firstRows)
+		r.peaks, r.scored = r.peaks[:0], 0
+	}
+}
+
+// fade makes all that a reference has learned count for some rows at most.
+func (r *reference) fade(rows float64) {
+	by := min(rows/r.weight, 1)
+	r.weight, r.samples.weight, r.fit = by*r.weight, by*r.samples.weight, nil
+	for _, sums := range [][]float64{r.scatter, r.squares, r.cross} {
+		floats.Scale(by, sums)
+	}
+}
