@@ -74,6 +74,11 @@ type Settings struct {
 	// {group} takes as little as it can, * stands for any text and ? for one character.
 	// A group that the site's rows state in their shards wins over it.
 	Group string `json:"group,omitempty"`
+
+	// Inputs holds names and patterns, as in Columns, of the columns that a machine is given, such
+	// as the weather, its load or a set point. MonitorSite uses the first 64 such columns to explain
+	// the others. They stay ordinary columns of the fleet's model.
+	Inputs []string `json:"inputs,omitempty"`
 }
 
 // Validate reports the first setting that is out of range.

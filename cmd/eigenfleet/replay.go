@@ -19,6 +19,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/row"
+	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -65,6 +66,7 @@ rows, when it borrows from the sites before it.`,
 	}
 	flags := cmd.Flags()
 	r.settings.BindAlpha(flags)
+	r.settings.BindInputs(flags)
 	r.settings.BindPeers(flags)
 	flags.BoolVar(&r.asJSON, "json", false, "print each alert as one line of JSON")
 	flags.StringVar(&r.scoresPath, "scores", "", "write each row's site, score, limit, state, top column and time to this CSV `file`")
@@ -207,6 +209,9 @@ func (r *replaying) begin(first []string) (err error) {
 	}
 	if r.replay, err = pipeline.NewReplay(r.files.columns, r.settings.Settings, r.pinAfter); err != nil {
 		return err
+	}
+	for _, warning := range config.Settings(r.settings.Settings).InputsWarnings(r.files.columns) {
+		r.warn(warning)
 	}
 	r.replay.OnWarning = func(site, warning string) { r.warn("site " + names.Quote(site) + ": " + warning) }
 	r.replay.OnRow, r.replay.NoScores = r.judged, r.scoresFile == nil

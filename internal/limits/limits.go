@@ -7,6 +7,8 @@ const (
 	Columns = 1 << 17
 	// ExactColumns is the most for which anything of size p×p is held.
 	ExactColumns = 4096
+	// Inputs is the most columns that are used to explain a site's others. Further ones are not refused.
+	Inputs = 64
 	// Fields is the most fields in a file, counting those left out.
 	Fields = 8 * Columns
 	// FreeFields is the most whose number is believed without bytes or values to match.

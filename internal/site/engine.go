@@ -9,6 +9,7 @@
 package site
 
 import (
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -61,6 +62,11 @@ func (e *Engine) peersLayout() int64 {
 func NewEngine(s config.Settings, l names.Layout) *Engine {
 	e := &Engine{Decoder: NewDecoder(s, l), LeastRows: 1}
 	e.Options = monitor.Options{Alpha: s.Alpha, FleetModel: func() *pca.Model { return nil }, Unusable: func(error) {}}
+	if len(s.Inputs) > 0 {
+		// The columns may not be fixed yet, but they are before any detector asks.
+		matcher := sync.OnceValue(func() func(string) bool { return s.InputMatcher(e.Columns()) })
+		e.Options.IsInput = func(column string) bool { return matcher()(column) }
+	}
 	for _, d := range detectors {
 		kind := new(d.kind())
 		e.known = append(e.known, kind)

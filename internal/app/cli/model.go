@@ -45,6 +45,7 @@ func (m *Model) BindLive(flags *pflag.FlagSet) {
 	m.Monitor = pipeline.MonitorSite
 	ChoiceVar(flags, &m.Monitor, "monitor", "`reference` for alerts, each site's own past or the fleet's model", pipeline.MonitorSite, pipeline.MonitorFleet)
 	m.BindAlpha(flags)
+	m.BindInputs(flags)
 	m.BindPeers(flags)
 	flags.BoolVar(&m.NoAlerts, "no-alerts", false, "do not score incoming rows")
 }
@@ -71,6 +72,11 @@ func (s Shape) Bind(flags *pflag.FlagSet) {
 // BindAlpha declares the flag that sets the sensitivity of alerts.
 func (m *Model) BindAlpha(flags *pflag.FlagSet) {
 	AlphaVar(flags, &m.Alpha, "sensitivity of alerts, as a `share`: 0.1 is keener, 0.001 quieter")
+}
+
+// BindInputs declares the flag that names the columns which a machine is given.
+func (m *Model) BindInputs(flags *pflag.FlagSet) {
+	flags.StringSliceVar(&m.Inputs, "inputs", nil, "`names` or patterns of the columns that a machine is given, such as weather, load or set points")
 }
 
 // BindPeers declares the flags that say which sites are compared with each other.

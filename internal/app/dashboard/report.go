@@ -82,7 +82,8 @@ func (r Report) contents() (c contents, err error) {
 		Title: r.Title, Monitored: len(r.Alerts)+len(r.Charts) > 0, SiteCount: len(all), Events: d.events,
 		View: newView(snapshot{model: r.Model, digest: d}), Fleet: newFleetView(r.Model, sites, d, nil),
 	}
-	c.Fleet.Problems = append(c.Fleet.Problems, warnings(r.Warnings)...)
+	further := slices.DeleteFunc(slices.Clone(r.Warnings), func(text string) bool { return r.Model != nil && slices.Contains(r.Model.Warnings, text) })
+	c.Fleet.Problems = append(c.Fleet.Problems, warnings(further)...)
 	if m := c.View.Model; m != nil && len(m.Columns) > reportColumns {
 		c.LeftOut = append(c.LeftOut, fmt.Sprintf("the loadings of all but the %d weightiest of %d sensors", reportColumns, len(m.Columns)))
 		m.keepWeightiest(reportColumns)

@@ -63,7 +63,7 @@ func (d digest) count(r *record.Report, sign int) {
 
 // inputWarnings returns what there is to say of the way from the sites' input to their rows.
 func (m *Merge) inputWarnings(c census) []string {
-	list := slices.Concat(m.rejected, m.skippedWarning(c), m.ungroupedWarning(), m.noteWarnings(), m.idleSettings())
+	list := slices.Concat(m.ofInputs, m.rejected, m.skippedWarning(c), m.ungroupedWarning(), m.noteWarnings(), m.idleSettings())
 	if more := len(list) - siteWarnings; more > 0 {
 		list = append(list[:siteWarnings], fmt.Sprintf("%d more warnings are about the input; 'eigenfleet sites --json' lists each site's notes", more))
 	}

@@ -50,6 +50,8 @@ type Merge struct {
 	norms   screen.Norms
 	changes int // of the active reports, since the norms were surveyed
 
+	ofInputs []string // the warnings about --inputs, once the columns are known
+
 	renewed time.Time // when the set of unsuited reports last changed
 	// The times of the newest and oldest active report as of the last model, in Unix
 	// nanoseconds, or zeros.
@@ -74,7 +76,7 @@ func (m *Merge) Open(first []string) (err error) {
 	if m.fleet, err = pca.NewFleet(columns, m.settings.Settings); err != nil {
 		return err
 	}
-	m.columns = columns
+	m.columns, m.ofInputs = columns, m.settings.InputsWarnings(columns)
 	if m.previous != nil {
 		m.fleet.Resume(m.previous)
 	}

@@ -48,6 +48,8 @@ type Settings struct {
 
 	Peers string `json:"peers,omitempty"`
 	Group string `json:"group,omitempty"`
+
+	Inputs []string `json:"inputs,omitempty"`
 }
 
 // Choice returns --columns and --exclude.
@@ -97,7 +99,7 @@ func (s Settings) Validate() error {
 			return err
 		}
 	}
-	return errors.Join(CheckMissing(s.Missing), checkGroupPattern(s.Group), s.Settings.Validate())
+	return errors.Join(CheckMissing(s.Missing), checkGroupPattern(s.Group), checkInputs(s.Inputs), s.Settings.Validate())
 }
 
 // CheckMissing refuses an unknown policy for missing cells.
