@@ -71,7 +71,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		return nil, err
 	}
 	if t.merge = NewMerge(c.Settings, layout, previous); layout.First != nil {
-		if err := t.merge.Open(layout.First); err != nil {
+		if err := t.open(layout.First); err != nil {
 			return nil, err
 		}
 	}
@@ -205,7 +205,7 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 	if report != nil && t.merge.fleet == nil {
 		var columns []string
 		if columns, err = record.ClaimColumns(ctx, t.Store, report.Columns); err == nil {
-			err = t.merge.Open(columns)
+			err = t.open(columns)
 		}
 	}
 	t.hear(m, report)
@@ -238,4 +238,13 @@ func (t *Term) refuse(ctx context.Context, m store.Message, reason error) error 
 	}
 	t.Metrics.rejected.Inc()
 	return record.Reject(ctx, t.Store, t.pending.Selection.Identity, m, fmt.Errorf("report %d: %w", m.Seq, reason))
+}
+
+// open fixes the merge's first columns, and logs what is amiss with --inputs.
+func (t *Term) open(first []string) error {
+	err := t.merge.Open(first)
+	for _, warning := range t.merge.ofInputs {
+		t.Store.Log.Warn().Msg(warning)
+	}
+	return err
 }
