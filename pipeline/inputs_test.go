@@ -17,7 +17,7 @@ func TestNewInputsNeedNoRowsAndAreWarnedOfIfTheyMatchNothing(t *testing.T) {
 	r.send("pump", codec.Shard{Values: draw(1, 50, 4)})
 	r.settled()
 	stop()
-	settings.Inputs = []string{"x1", "laod"}
+	settings.Inputs = []string{"flow", "laod"}
 	r.aggregator(settings)
 	r.await(func(m *pca.Model) bool {
 		return len(m.Columns) == 4 && strings.Contains(strings.Join(m.Warnings, "\n"), `--inputs "laod" matches no column`)
