@@ -33,6 +33,10 @@ func sampleReport() codec.Report {
 	r.Notes, r.Ignored = sampleNotes()
 	r.Group, r.Summaries = "coast", []byte{1, 2}
 	r.Comparison = codec.Comparison{Peers: 21, Waiting: 2, Seconds: 900, Columns: []string{"flow"}, Why: "the site does not follow its peers"}
+	r.States = []codec.KnownState{
+		{Basis: codec.BasisClock, When: "daily, 22:00 to 06:00 UTC", Current: true, Rows: 40, Levels: []codec.Level{{Column: "flow", Value: 0.4}, {Column: "temp"}}},
+		{Basis: "of a later release"},
+	}
 	s := r.Stats
 	s.Cells, s.Coverage, s.Apart, s.SketchError = []int64{90, 45}, []float64{1, 0.5}, []int64{0, 1}, 0.01
 	s.PairCoverage, s.PairMean, s.PairVariance = []float64{1, 0.5, 0.5}, []float64{0, 0.1, 0, 0}, []float64{15.75, 15, 3.75, 3.75}

@@ -41,6 +41,8 @@ type Report struct {
 	// Summaries is what an estimator tells the aggregator of the site's latest intervals. Its
 	// layout is private, and it may be empty.
 	Summaries []byte
+	// States lists the ways of running that are normal for the site. It is empty if there is only one.
+	States []KnownState
 }
 
 // reportDocument is a report as it is sent. It is flat, to be easy to write in
@@ -65,6 +67,8 @@ type reportDocument struct {
 	Group      string     `json:"group,omitempty"`
 	Comparison Comparison `json:"comparison,omitzero"`
 	Summaries  []byte     `json:"summaries,omitempty"`
+
+	States []KnownState `json:"states,omitempty"`
 }
 
 // EncodeReport returns r as an Arrow IPC stream.
@@ -77,7 +81,7 @@ func EncodeReport(r Report) ([]byte, error) {
 		Site:      r.Site, Time: r.Time, Columns: r.Columns,
 		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
 		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut, Notes: r.Notes, Ignored: r.Ignored,
-		Group: r.Group, Comparison: r.Comparison, Summaries: r.Summaries,
+		Group: r.Group, Comparison: r.Comparison, Summaries: r.Summaries, States: r.States,
 	}
 	if r.Stats != nil {
 		document.Report = *r.Stats
@@ -95,7 +99,7 @@ func DecodeReport(payload []byte) (Report, error) {
 	r := Report{
 		Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing,
 		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut, Notes: d.Notes, Ignored: d.Ignored,
-		Group: d.Group, Comparison: d.Comparison, Summaries: d.Summaries,
+		Group: d.Group, Comparison: d.Comparison, Summaries: d.Summaries, States: d.States,
 	}
 	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
 		r.Stats = &d.Report
@@ -114,7 +118,7 @@ func (r Report) validate() error {
 		checkSite(r.Site, r.Columns, r.Missing, append([]int64{r.Skipped, r.Held, r.LeftOut}, r.Wild...)...),
 		checkOptional("wild", len(r.Wild), len(r.Columns)),
 		checkOptional("wild_squares", len(r.WildSquares), len(r.Columns)),
-		checkNotes(r.Notes, r.Ignored), checkGroup(r.Group), r.Comparison.validate(),
+		checkNotes(r.Notes, r.Ignored), checkGroup(r.Group), r.Comparison.validate(), checkStates(r.States),
 	)
 	if err != nil || r.Stats == nil {
 		return err

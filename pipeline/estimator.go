@@ -37,7 +37,8 @@ type EstimatorOptions struct {
 	// Alone skips the moment for which a new estimator listens for others.
 	Alone bool
 	// ShareValues lets the observed and expected values in alerts and evidence go from a leaf
-	// node to its hub. They are cells of raw rows, so by default they stay.
+	// node to its hub. They are cells of raw rows, so by default they stay. So do the levels and
+	// times of a site's known states.
 	ShareValues bool
 	// ShareMeans lets sites behind a leaf node be compared with their peers. The means of their
 	// columns then go to the hub, for each interval that has at least this many rows. With 0 none do.

@@ -248,6 +248,14 @@ func (r *Replay) Chart(name string) codec.Chart {
 	return codec.Chart{}
 }
 
+// States returns the known states of a site that is not yet finished, as in [Site.States].
+func (r *Replay) States(name string) []codec.KnownState {
+	if s := r.sites[name]; s != nil {
+		return s.KnownStates()
+	}
+	return nil
+}
+
 // A Judgement is what the site monitor has made of one row.
 type Judgement struct {
 	// Scored is false while the site has too little history, and for a row that is late or

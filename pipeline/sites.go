@@ -48,6 +48,9 @@ type Site struct {
 	Group string `json:"group,omitempty"`
 	// Comparison says whether the site is compared with its peers. The zero value means that this is not known.
 	Comparison codec.Comparison `json:"comparison,omitzero"`
+	// States lists the ways of running that are normal for the site. It is empty if there is only one.
+	// Behind a leaf node they lack When and Levels, unless [EstimatorOptions.ShareValues] is set.
+	States []codec.KnownState `json:"states,omitempty"`
 }
 
 // GroupSizes counts the sites of each group, and those without one under the empty name.
@@ -121,7 +124,7 @@ func (s *Site) add(other Site) {
 	s.Distance, s.Silent, s.LeftOut = max(s.Distance, other.Distance), s.Silent && other.Silent, s.LeftOut || other.LeftOut
 	s.Notes, s.Ignored = notes.Add(s.Notes, other.Notes...), notes.Add(s.Ignored, other.Ignored...)
 	if other.LastReport.After(s.LastReport) {
-		s.LastReport, s.Group, s.Comparison = other.LastReport, other.Group, other.Comparison
+		s.LastReport, s.Group, s.Comparison, s.States = other.LastReport, other.Group, other.Comparison, other.States
 	}
 	if s.Missing == nil {
 		s.Missing = other.Missing
@@ -137,6 +140,10 @@ func describe(r *record.Report) Site {
 	site.Notes, site.Ignored = slices.Clone(r.Notes), slices.Clone(r.Ignored)
 	site.Group, site.Comparison = r.Group, r.Comparison
 	site.Comparison.Columns = slices.Clone(r.Comparison.Columns)
+	site.States = slices.Clone(r.States)
+	for i, state := range site.States {
+		site.States[i].Levels = slices.Clone(state.Levels)
+	}
 	for j, count := range r.Missing {
 		if count > 0 {
 			if site.Missing == nil {

@@ -19,7 +19,7 @@ func (e *Estimator) Bind(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&e.Options.Sites, "sites", nil, "`list` of the sites to serve (default all, shared with the other estimators)")
 	BindInterval(flags, &e.Options.Interval, "a site's reports")
 	BindMemory(flags, &e.Options.Memory)
-	flags.BoolVar(&e.Options.ShareValues, "share-values", false, "behind a leaf node, let the sensors' values in alerts and evidence go to the hub")
+	flags.BoolVar(&e.Options.ShareValues, "share-values", false, "behind a leaf node, let the sensors' values in alerts, evidence and known states go to the hub")
 	CountVar(flags, &e.Options.ShareMeans, "share-means", "behind a leaf node, compare sites with their peers: send the hub the means of intervals with at least this many `rows`", 1, 1_000_000)
 	e.HTTP.Bind(flags)
 	e.Network.Bind(flags)

@@ -148,7 +148,7 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 	report, err := s.state.Report()
 	var payload []byte
 	if err == nil {
-		payload, err = codec.EncodeReport(report)
+		payload, err = t.encodeReport(report)
 	}
 	if err != nil {
 		// The rows are safe in the checkpoint, and other sites must go on.
@@ -168,6 +168,16 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 		t.Metrics.reports.Inc()
 	}
 	return err
+}
+
+// encodeReport leaves out what must stay behind a leaf node.
+func (t *Term) encodeReport(report codec.Report) ([]byte, error) {
+	if t.withholds {
+		for i, state := range report.States {
+			report.States[i] = state.Withhold()
+		}
+	}
+	return codec.EncodeReport(report)
 }
 
 func (t *Term) saveCheckpoint(ctx context.Context, s *loadedSite) error {
