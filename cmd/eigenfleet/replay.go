@@ -140,7 +140,7 @@ func (r *replaying) finish(site string) {
 		return
 	}
 	if r.report != nil {
-		r.report.keepChart(site, r.replay.Chart(site))
+		r.report.keepSite(site, r.replay)
 	}
 	r.replay.Finish(site)
 }

@@ -19,11 +19,12 @@ const keptEvidence = 5000
 type replayReport struct {
 	dashboard.Report
 	out     io.Writer
-	dropped int // alarms' evidence
+	dropped int                           // alarms' evidence
+	states  map[string][]codec.KnownState // by site, for a replay that is too wide to list its sites
 }
 
 func newReplayReport(out io.Writer) *replayReport {
-	return &replayReport{Report: dashboard.Report{Charts: map[string]codec.Chart{}}, out: out}
+	return &replayReport{Report: dashboard.Report{Charts: map[string]codec.Chart{}}, out: out, states: map[string][]codec.KnownState{}}
 }
 
 func (r *replayReport) keepEvidence(e codec.Evidence) {
@@ -33,9 +34,13 @@ func (r *replayReport) keepEvidence(e codec.Evidence) {
 	}
 }
 
-func (r *replayReport) keepChart(site string, chart codec.Chart) {
-	if len(chart.Rows) > 0 {
+// keepSite takes what a replay forgets once the site is finished.
+func (r *replayReport) keepSite(site string, replay *pipeline.Replay) {
+	if chart := replay.Chart(site); len(chart.Rows) > 0 {
 		r.Charts[site] = chart
+	}
+	if states := replay.States(site); len(states) > 0 {
+		r.states[site] = states
 	}
 }
 
@@ -53,7 +58,7 @@ func (r *replayReport) write(title string, replay *pipeline.Replay, rows map[str
 	}
 	if r.Sites == nil {
 		for _, name := range slices.Sorted(maps.Keys(rows)) {
-			r.Sites = append(r.Sites, pipeline.Site{Name: name, Rows: rows[name]})
+			r.Sites = append(r.Sites, pipeline.Site{Name: name, Rows: rows[name], States: r.states[name]})
 		}
 	}
 	r.Warnings = append(r.Warnings, unitsHint(r.Model)...)

@@ -211,10 +211,16 @@ func TestAReportOpensFromAFileWhateverTheNames(t *testing.T) {
 	t.Parallel()
 	sites := []string{markup, `</script><script>document.title='ran'</script><!--`, "__proto__", "a&b=c#d %41 \u202e"}
 	report := dashboard.Report{Title: sites[1], Model: cosineModel(1, 6, 2), Charts: map[string]codec.Chart{}, Warnings: sites[1:2]}
+	withheld := []codec.KnownState{knownStates()[0].Withhold(), knownStates()[1].Withhold()}
+	states := [][]codec.KnownState{knownStates(), knownStates(), withheld, nil}
+	shown := []string{
+		"Comes back by the clock Currentdaily, 22:00 to 06:00 UTCflow\u00a00, power\u00a00.43,100",
+		"Announced by inputs" + markup + " is 0" + markup, "--share-values", "This site knows one way of running.",
+	}
 	for i, site := range sites {
 		alarm := alertAt(site, "alarm", 0)
 		alarm.Time, alarm.FirstTime, alarm.LastTime = time.Time{}, time.Date(2013, 3, 1, 14, 0, 0, 0, time.UTC), time.Date(2013, 3, 1, 14, 15, 0, 0, time.UTC)
-		report.Sites = append(report.Sites, pipeline.Site{Name: site, Rows: 16, Position: []float64{float64(i), 1}})
+		report.Sites = append(report.Sites, pipeline.Site{Name: site, Rows: 16, Position: []float64{float64(i), 1}, States: states[i]})
 		report.Alerts, report.Evidence = append(report.Alerts, alarm), append(report.Evidence, evidenceOf(alarm))
 		report.Charts[site] = evidenceOf(alarm).Chart
 	}
@@ -228,13 +234,15 @@ func TestAReportOpensFromAFileWhateverTheNames(t *testing.T) {
 	b.sees("#loadings-card tbody", markup)
 	b.is("document.title", "eigenfleet · "+sites[1])
 	b.is("[document.querySelectorAll('#map circle').length, getComputedStyle(document.body).margin]", "4,0px")
-	for _, site := range sites {
+	for i, site := range sites {
 		b.search("#sites-card", site)
 		b.sees("#sites-card footer", "1–1 of 1")
 		b.sees("#sites-card tbody", site)
 		b.use("#sites-card tbody a")
 		b.sees("#subject", site)
 		b.sees("#control .reading", "Rows 0 to 15")
+		b.sees("#states", shown[i])
+		b.isSound()
 		b.use("#about a")
 		b.sees("#subject", site+", 2013-03-01 14:00:00 UTC")
 		b.sees("#traces figcaption", markup)

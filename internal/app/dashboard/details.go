@@ -41,6 +41,7 @@ func newFleetView(model *pca.Model, sites []site, d *digest, rejected []problem)
 
 func newSiteView(s site, open []*record, rejected []problem) siteView {
 	open = slices.DeleteFunc(slices.Clone(open), func(r *record) bool { return r.Site != s.Name })
+	s.States = s.Site.States
 	sites := []site{s}
 	return siteView{Site: s, Problems: slices.Concat(deadSensors(sites, open), rejected, inputProblems(sites, true), gaps(s))}
 }

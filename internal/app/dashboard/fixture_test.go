@@ -51,6 +51,15 @@ func newScript(sites int) *script {
 	return s
 }
 
+func knownStates() []codec.KnownState {
+	return []codec.KnownState{
+		{Basis: codec.BasisUsual, Rows: 12400, Levels: []codec.Level{{Column: "flow", Value: 31.25}, {Column: "power", Value: 7.5}}},
+		{Basis: codec.BasisClock, When: "daily, 22:00 to 06:00 UTC", Current: true, Rows: 3100, Levels: []codec.Level{{Column: "flow"}, {Column: "power", Value: 0.4}}},
+		{Basis: codec.BasisInputs, When: markup + " is 0", Rows: 800, Levels: []codec.Level{{Column: markup, Value: -2}}},
+		{Basis: codec.BasisAccepted},
+	}
+}
+
 func received[T any](ctx context.Context, from chan T) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		for {

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -26,6 +27,8 @@ type site struct {
 	*pipeline.Site
 	Alarm bool `json:"alarm"`
 	incident.Status
+	// States hides the field of Site. It is filled only where it is wanted, to keep lists of sites small.
+	States []codec.KnownState `json:"states,omitempty"`
 }
 
 type siteCache struct {
@@ -120,9 +123,16 @@ func (d *Dashboard) chooseSites(w http.ResponseWriter, r *http.Request) (sites [
 }
 
 func (d *Dashboard) serveSites(w http.ResponseWriter, r *http.Request) {
-	if sites, ok := d.chooseSites(w, r); ok {
-		respondWith(w, sites)
+	sites, ok := d.chooseSites(w, r)
+	if !ok {
+		return
 	}
+	if r.URL.Query().Has("states") {
+		for i, s := range sites {
+			sites[i].States = s.Site.States
+		}
+	}
+	respondWith(w, sites)
 }
 
 func (d *Dashboard) serveSitesCSV(w http.ResponseWriter, r *http.Request) {

@@ -10,6 +10,7 @@ import {address, siteLink} from './route.js';
 import {drawScores, drawTraces, figure} from './series.js';
 import {distance, sitePill} from './sites.js';
 import {ask, orAbsent, report} from './source.js';
+import {drawStates} from './states.js';
 
 // How many of a site's latest incidents are shaded on its chart.
 const shadedIncidents = report ? 2000 : 100;
@@ -27,7 +28,7 @@ function drawHead(trail, state, title, ...rest) {
 const paragraph = (...text) => html('p', {}, text);
 
 function showCards(...cards) {
-  for (const card of ['traces', 'control', 'blame', 'alarms', 'causes']) byId(`${card}-card`).hidden = !cards.includes(card);
+  for (const card of ['traces', 'control', 'blame', 'states', 'alarms', 'causes']) byId(`${card}-card`).hidden = !cards.includes(card);
 }
 
 export function drawAbsent(title, reason) {
@@ -61,11 +62,12 @@ export async function sitePage({id}) {
       html('p', {class: 'quiet'}, acknowledgement(open?.ack), silencing(page.silence), siteFacts(site)),
       site.comparison && html('p', {class: 'quiet'}, peerFacts(site.comparison)),
       siteButtons(id, open, page.silence));
-    showCards(...report && !report.monitored ? [] : ['control'], ...alarm ? ['traces', 'blame'] : []);
+    showCards(...report && !report.monitored ? [] : ['control', 'states'], ...alarm ? ['traces', 'blame'] : []);
     drawControl(page.chart, incidents.map(incident => ({
       ...rowsOf(incident, incident.alarms[0]), href: address({incident: incident.id}), title: incident.alarms[0].cause,
     })), page.no_chart);
     if (alarm) drawAlarm(`Sensors in the latest alarm, ${onset(alarm)}`, open ?? incidents[0], alarm, evidence);
+    drawStates(site.states);
     drawProblems(page.problems, false);
   };
 }
