@@ -135,6 +135,9 @@ type Row struct {
 	// meaning, so that what was learned of them is void.
 	Patience         int64
 	Switched, Afresh bool
+	// A Quiet row varies much less than is usual, and is judged but not learned. A Tolerated one
+	// is learned even if it deviates.
+	Quiet, Tolerated bool
 
 	// The scorer sets these. Suspect says that the row may be part of a fault. Moved, unless it is nil,
 	// is by how much each column's normal value has changed with this row.
@@ -146,9 +149,10 @@ type Row struct {
 
 // A Pace says how a site's rows are spaced, in seconds. It is zero if they have no times.
 type Pace struct {
-	Step    float64 // the usual time between two
-	Span    float64 // how long they have covered, without gaps
-	Changed bool    // the step has just become unlike any so far
+	Step float64 // the usual time between two
+	Span float64 // how long they have covered, without gaps
+	// Changed says that the step has just become unlike any so far, and Slower that it is longer.
+	Changed, Slower bool
 }
 
 // A Finding is a fault, described as in a [codec.Alert]. With codec.ReasonAccepted it says

@@ -78,7 +78,7 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 		d.noise = slices.Clone(r.Noise)
 		d.applyNoise()
 	}
-	if len(r.Gaps) < len(r.Cells) {
+	if len(r.Gaps) < len(r.Cells) && (!r.Quiet || d.learner != nil && d.learner.normal.ready()) {
 		d.judge(r)
 	}
 	r.Suspect = d.InAlarm() || d.learner != nil && d.learner.episode != nil

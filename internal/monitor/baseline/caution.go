@@ -1,6 +1,8 @@
 package baseline
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
@@ -8,6 +10,7 @@ import (
 )
 
 var (
+	fewCaution = tune("FC", 1)
 	// A young site has seen only some of the weather. Its scores are divided by up to 1 + youngCaution,
 	// and by less as its rows come to cover seasonedSeconds. That is in full for rows slowSeconds apart
 	// or more. Faster ones learn the weather as it changes.
@@ -21,7 +24,8 @@ const retimedCaution = 3
 func (l *learner) caution(p monitor.Pace) float64 {
 	seen := max(p.Span, p.Step*float64(l.normal.rows)) // an older release did not keep the span
 	young := youngCaution * min(p.Step/slowSeconds, 1) * max(1-seen/seasonedSeconds, 0) * min(ReadyRows/float64(l.normal.rows), 1)
-	return 1 + max(young, retimedCaution*float64(l.retimed)/ReadyRows)
+	few := fewCaution * math.Pow(min(ReadyRows/float64(l.normal.rows), 1), 3)
+	return 1 + max(young, few, retimedCaution*float64(l.retimed)/ReadyRows)
 }
 
 // followPace makes room for new dynamics when the rate of the rows changes.
@@ -32,7 +36,9 @@ func (l *learner) followPace(p monitor.Pace, frozen bool) {
 	}
 	l.retimed = ReadyRows
 	if r := l.normal; !frozen && l.episode == nil {
-		r.fade(firstRows)
+		if p.Slower {
+			r.fade(ReadyRows)
+		}
 		r.peaks, r.scored = r.peaks[:0], 0
 	}
 }

@@ -24,9 +24,10 @@ const (
 )
 
 var (
+	calmInputs = int64(tune("CI", 24))
 	// A change is gross, and is never accepted unasked, at a distance of grossSpread standard deviations.
-	grossSpread = tune("GS", 20)
- grossUntimed = tune("GU", 150)
+	grossSpread  = tune("GS", 20)
+	grossUntimed = tune("GU", 150)
 	// It is still moving if that distance has grown by a factor of growth in the latter half of its wait.
 	growth    = tune("GR", 2)
 	stillRows = int64(tune("SR", 200))
@@ -44,6 +45,7 @@ type episode struct {
 	lead      int64  // the column most to blame in the last alarm
 	named     []bool // by column: whether it has had a large share of an alarm
 	signature signature
+	quiet     bool // the row that began it
 	accepted  bool // by an operator: the alarm is over, and the fault reference is catching up
 
 	// heldRows holds the episode's first rows. They are learned if the site recovers, so that a
@@ -96,7 +98,7 @@ func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 	v := verdict{score: got.score, t2: got.level, spe: got.innovation}
 	e := l.episode
 	wasFrozen := l.frozen
-	l.frozen = r.Frozen && l.normal.ready()
+	l.frozen = (r.Frozen || r.Quiet) && l.normal.ready()
 	if l.normal.ready() && (e != nil || got.score > release*limit) && l.changesState(r.Switched) {
 		return verdict{change: healed, t2: v.t2, spe: v.spe}
 	}
@@ -107,9 +109,10 @@ func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 	case e != nil && len(e.untold) > 0:
 		l.withhold(&v, r.Patience)
 	case e != nil:
-		l.follow(&v, got, limit)
-	case l.normal.ready() && got.score > limit:
+		l.follow(&v, got, limit, r)
+	case l.normal.ready() && got.score > limit && !r.Tolerated:
 		l.episode = newEpisode(l.shape)
+		l.episode.quiet = r.Quiet
 		l.withhold(&v, r.Patience)
 	case l.due(l.normal.rows) || l.frozen != wasFrozen:
 		if b := l.cut(); !wasFrozen {
@@ -169,10 +172,10 @@ func (e *episode) raise(v *verdict, blame []float64) {
 }
 
 // follow takes a row of an open episode.
-func (l *learner) follow(v *verdict, got reading, limit float64) {
+func (l *learner) follow(v *verdict, got reading, limit float64, r *monitor.Row) {
 	e := l.episode
-	// Without the column at fault, nothing can be said of the fault.
-	blind := slices.Contains(l.row.gaps, int(e.lead))
+	// Without the column at fault, or while the machine rests, nothing can be said of the fault.
+	blind := slices.Contains(l.row.gaps, int(e.lead)) || r.Quiet && !e.quiet && !e.accepted
 	if !blind || e.fault == nil {
 		e.rows++
 	}
@@ -185,7 +188,7 @@ func (l *learner) follow(v *verdict, got reading, limit float64) {
 		}
 	}
 	switch {
-	case e.calm >= calmRows:
+	case e.calm >= calmRows+calmInputs*int64(min(len(r.Inputs), 1)):
 		l.heal()
 		v.change = healed
 	case e.fault != nil:
@@ -243,8 +246,8 @@ type signature struct {
 	tied   float64 // see [view.tied]
 	single float64 // the share of the shift that one column accounts for
 	// farthest is the spread when it last grew by much, which was still rows ago.
-	farthest float64
-	still    int64
+	farthest     float64
+	still        int64
 	level, noise float64 // the spread of the latest row alone, and its mean change from row to row
 }
 

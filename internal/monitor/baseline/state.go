@@ -141,6 +141,7 @@ func (l *learner) fields(c *pack.Coder) {
 	c.Floats(&e.signature.shift, &e.signature.tied, &e.signature.single)
 	if c.Version() > 3 {
 		c.Ints(&e.signature.still)
+		c.Bools(&e.quiet)
 		c.Floats(&e.signature.farthest, &e.signature.level, &e.signature.noise, &e.untoldScore)
 		c.Rows(&e.untold, l.columns, 1)
 	}

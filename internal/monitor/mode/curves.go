@@ -15,6 +15,11 @@ const (
 	vague = 1e4
 	// memoryRows is about how many rows a curve's value, and its variance, are the means of.
 	memoryRows = 4000
+	// A prediction is a guess from a leverage of guessLeverage on.
+	guessLeverage = 0.5
+	// A knot has only guessed until it has had youngRows. One whose neighbour is taken away is
+	// as sure as it would be after that many.
+	youngRows = 8
 )
 
 // A knot is a point on an axis at which each column's curve has a value.
@@ -47,6 +52,7 @@ type prediction struct {
 	variance []float64 // the largest that any axis has had near the point
 	gain     []float64 // by knot: the covariance times the weights
 	leverage float64   // the mean's own variance, as a multiple of the noise
+	guess    bool      // it says nothing yet
 	near     []float64
 }
 
@@ -102,7 +108,43 @@ func (c *curves) cover(axis int, x float64, most int) {
 		if spare >= i {
 			spare++
 		}
+		c.loosen(from + spare)
 		c.remove(from + spare)
+	}
+}
+
+// loosen readies the neighbours of knot i for a straight line between them, which fits less well.
+func (c *curves) loosen(i int) {
+	m, p := len(c.knots), len(c.origin)
+	share := (c.knots[i].at - c.knots[i-1].at) / (c.knots[i+1].at - c.knots[i-1].at)
+	for _, n := range []int{i - 1, i + 1} {
+		c.covariance[n*m+n] += 1.0 / youngRows
+		for j := 0; j < p && c.knots[i].rows > 0; j++ {
+			bend := c.values[i*p+j] - (1-share)*c.values[(i-1)*p+j] - share*c.values[(i+1)*p+j]
+			c.errors[n*p+j] = max(c.errors[n*p+j], bend*bend/2)
+		}
+	}
+}
+
+// coverLag keeps an axis's knots at 0 and beyond its farthest places on both sides.
+func (c *curves) coverLag(axis int, x float64) {
+	from, to := c.span(axis)
+	if from == to {
+		c.insert(from, knot{axis: int64(axis)}, nil)
+		to++
+	}
+	end, place := to-1, to
+	if x < 0 {
+		end, place = from, from
+	}
+	switch k := c.knots[end]; {
+	case x*k.at <= 0 && x != 0:
+		c.insert(place, knot{axis: k.axis, at: x}, []weight{{end, 1}})
+	case math.Abs(x) > math.Abs(k.at):
+		// The line goes on, but how well it holds out there is yet to be learned.
+		centre, further := end-int(math.Copysign(1, x)), min(1.5*x/k.at, 2)
+		c.insert(place, knot{axis: k.axis, at: 1.5 * x}, []weight{{end, further}, {centre, 1 - further}})
+		c.remove(end + 1 - min(place-end, 1))
 	}
 }
 
@@ -112,7 +154,7 @@ func (c *curves) insert(i int, k knot, implied []weight) {
 	values, errors, covariance, own := make([]float64, p), make([]float64, p), make([]float64, m), float64(vague)
 	for _, w := range implied {
 		floats.AddScaled(values, w.share, c.values[w.knot*p:][:p])
-		floats.AddScaled(errors, w.share, c.errors[w.knot*p:][:p])
+		floats.AddScaled(errors, max(w.share, 0), c.errors[w.knot*p:][:p])
 		floats.AddScaled(covariance, w.share, c.covariance[w.knot*m:][:m])
 	}
 	for _, w := range implied {
@@ -178,15 +220,20 @@ func (c *curves) predict(e *prediction, point []float64) {
 		e.leverage += w.share * e.gain[w.knot]
 	}
 	e.leverage = max(e.leverage, 0)
+	e.guess = !(e.leverage < guessLeverage)
 }
 
 func zeros(list []float64, n int) []float64 { return append(list[:0], make([]float64, n)...) }
 
-// learn corrects a prediction by the columns' errors, of which NaN stands for none. It costs O(knots²).
-func (c *curves) learn(e *prediction, errors []float64) {
+// learn corrects a prediction by the columns' errors, of which NaN stands for none. Their
+// variance is noisiness times the usual one. It costs O(knots²).
+func (c *curves) learn(e *prediction, errors []float64, noisiness float64) {
 	m, p := len(c.knots), len(c.origin)
 	for _, w := range e.weights {
 		k, squares := &c.knots[w.knot], c.errors[w.knot*p:][:p]
+		if e.guess && k.rows > youngRows {
+			continue // the error is another knot's
+		}
 		k.rows += w.share
 		// Later errors count for more, since the first were those of a guess.
 		rate := 2 * w.share / (min(k.rows, memoryRows) + 1)
@@ -199,7 +246,7 @@ func (c *curves) learn(e *prediction, errors []float64) {
 	e.near = zeros(e.near, p)
 	for j, x := range errors {
 		if !math.IsNaN(x) {
-			e.near[j] = x / (1 + e.leverage)
+			e.near[j] = x / (noisiness + e.leverage)
 		}
 	}
 	for a, gain := range e.gain {
@@ -209,7 +256,7 @@ func (c *curves) learn(e *prediction, errors []float64) {
 	if e.leverage*memoryRows < 1 {
 		return
 	}
-	floats.Scale(1/math.Sqrt(1+e.leverage), e.gain)
+	floats.Scale(1/math.Sqrt(noisiness+e.leverage), e.gain)
 	for a, gain := range e.gain {
 		row := c.covariance[a*m:][:m]
 		for b, other := range e.gain {
@@ -229,7 +276,9 @@ func (c *curves) reorder(index []int) {
 	c.origin = names.Pick(c.origin, index, math.NaN())
 }
 
-func (c *curves) size() int { return len(c.origin) + 3*len(c.knots) + 2*len(c.values) + len(c.covariance)/2 }
+func (c *curves) size() int {
+	return len(c.origin) + 3*len(c.knots) + 2*len(c.values) + len(c.covariance)/2
+}
 
 func (c *curves) fields(coder *pack.Coder, axes int) {
 	coder.Fixed(c.origin)

@@ -22,13 +22,9 @@ func (d *Detector) States() (states []codec.KnownState) {
 		return nil
 	}
 	slices.SortStableFunc(listed, func(a, b *situation) int { return cmp.Compare(b.rows, a.rows) })
-	levels := make([][]float64, len(listed))
-	for i, s := range listed {
-		levels[i] = s.levels()
-	}
-	columns := d.mostApart(listed, levels)
+	columns := d.mostApart(listed)
 	main := listed[max(slices.IndexFunc(listed, func(s *situation) bool { return s.state == 0 }), 0)]
-	for i, s := range listed {
+	for _, s := range listed {
 		state := codec.KnownState{Basis: codec.BasisUsual, Current: s == d.current, Rows: s.rows}
 		when := d.contrast(s, main)
 		if s.state != 0 {
@@ -38,8 +34,8 @@ func (d *Detector) States() (states []codec.KnownState) {
 		}
 		state.When = strings.Join(when, "; ")
 		for _, j := range columns {
-			if x := levels[i][j]; monitor.IsFinite(x) {
-				state.Levels = append(state.Levels, codec.Level{Column: d.columns[j], Value: rounded(x, math.Sqrt(s.variance[j]+main.variance[j]/100))})
+			if x := s.columns[j].level; monitor.IsFinite(x + s.origin[j]) {
+				state.Levels = append(state.Levels, codec.Level{Column: d.columns[j], Value: rounded(x, math.Sqrt(s.variance()[j]+main.variance()[j]/100))})
 			}
 		}
 		states = append(states, state)
@@ -54,30 +50,12 @@ func (h *rhythm) byID(id int64) *state {
 	return nil
 }
 
-// levels returns the mean of what a situation's curves have predicted.
-func (s *situation) levels() []float64 {
-	levels, p := slices.Clone(s.origin), len(s.origin)
-	for from, to := 0, 0; from < len(s.knots); from = to {
-		_, to = s.span(int(s.knots[from].axis))
-		rows := 1e-300
-		for _, k := range s.knots[from:to] {
-			rows += k.rows
-		}
-		for i := from; i < to; i++ {
-			for j := range levels {
-				levels[j] += s.values[i*p+j] * s.knots[i].rows / rows
-			}
-		}
-	}
-	return levels
-}
-
 // mostApart returns the columns whose levels differ most from those of the first situation.
-func (d *Detector) mostApart(situations []*situation, levels [][]float64) (columns []int) {
-	apart := make([]float64, len(d.columns))
+func (d *Detector) mostApart(situations []*situation) (columns []int) {
+	first, apart := situations[0], make([]float64, len(d.columns))
 	for j := range apart {
-		for i, s := range situations {
-			if distance := math.Abs(levels[i][j]-levels[0][j]) / math.Sqrt(s.variance[j]+situations[0].variance[j]); distance > apart[j] {
+		for _, s := range situations {
+			if distance := math.Abs(s.columns[j].level-first.columns[j].level) / math.Sqrt(s.variance()[j]+first.variance()[j]); distance > apart[j] {
 				apart[j] = distance
 			}
 		}

@@ -25,10 +25,6 @@ const (
 	// A deviation is held back for inputPatience rows where there are inputs, which may be logged
 	// late. Where a state may begin or end, it is for changeSeconds, up to mostPatience rows.
 	inputPatience, changeSeconds, mostPatience = 4, 30 * 60, 600
-	// A column whose variance is over noisier times what the baseline is used to cannot be judged by that.
-	noisier = 9
-	// mostGain is the most by which the errors of a quiet situation are magnified.
-	mostGain = 20
 	// A site's situations may hold baseValues numbers, and columnValues more for each column.
 	baseValues, columnValues, mostSituations = 2048, 48, 64
 )
@@ -42,20 +38,23 @@ func Kind() monitor.Kind {
 type Detector struct {
 	columns []string
 	rhythm  rhythm
+	habit   habit
 	inputs  inputs
-	void bool // an input has gone, so what the baseline has learned no longer holds
+	void    bool // an input has gone, so what the baseline has learned no longer holds
 	checked bool // the inputs are those of the options; this is not stored
 
 	situations []*situation
 	current    *situation
 	age        int64     // rows since it began
 	anchor     []float64 // what the baseline is shown for a column that is as predicted
+	noise      []float64 // see [monitor.Row]
+	suspect    bool      // the last row
 	switched   bool      // the baseline has yet to be told of a change of situation
 
 	// Work space, of the latest row.
-	outputs, values, errors, point, usual []float64
-	gaps                                  []int
-	predicted                             prediction
+	outputs, values, errors, point, usual, swing []float64
+	gaps                                         []int
+	predicted                                    prediction
 }
 
 // Observe replaces a row's values by their errors, if the site has inputs or a known state.
@@ -78,8 +77,13 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 	}
 	d.enter(age)
 	d.point = d.inputs.point(d.point, d.age)
-	d.current.explore(d.point)
+	// Nothing is learned in an alarm, so a row that is new could otherwise neither prolong it nor end it.
+	if d.suspect && r.AlarmRows > 0 && d.current.rows >= firstRows {
+		d.current.confine(d.point)
+	}
+	beyond := d.current.explore(d.point)
 	d.current.predict(&d.predicted, d.point)
+	d.predicted.guess = d.predicted.guess || beyond
 	d.show(r)
 	return nil
 }
@@ -110,7 +114,9 @@ func (d *Detector) withoutInputs(row []float64) []float64 {
 func (d *Detector) followClock(r *monitor.Row) (age int64) {
 	h := &d.rhythm
 	before := h.expected
-	step := h.take(d.outputs, r.Noise, r.Time/int64(time.Second), r.Frozen || d.announced())
+	now := r.Time / int64(time.Second)
+	step := h.take(d.outputs, r.Noise, now, r.Frozen || d.announced())
+	r.Tolerated = h.current == h.expected && !r.Frozen && d.habit.due(now)
 	if h.changing && r.Pace.Step > 0 {
 		r.Patience = max(int64(min(changeSeconds/r.Pace.Step, mostPatience)), inputPatience)
 	}
@@ -140,14 +146,13 @@ func (d *Detector) begin(r *monitor.Row) {
 		return
 	}
 	main, all := d.rhythm.main, make([]int, len(d.columns))
-	s := newSituation(0, nil, nil, len(d.columns))
+	s := newSituation(0, nil, len(d.columns))
 	s.explore(d.inputs.point(nil, longestTransient))
 	s.rows, s.scales, s.knots[0].rows, s.covariance[0] = main.rows, true, float64(main.rows), 1/float64(min(main.rows, memoryRows))
 	for j, spread := range main.spread {
-		all[j], s.origin[j], s.variance[j] = j, main.mean[j], spread*spread*math.Pi/2
+		all[j], s.origin[j], s.errors[j], s.columns[j].level = j, main.mean[j], spread*spread*math.Pi/2, main.mean[j]
 	}
-	copy(s.errors, s.variance)
-	d.anchor = r.Scorer.Expect(r.Cells, all)
+	d.anchor, d.noise = r.Scorer.Expect(r.Cells, all), make([]float64, len(all))
 	d.situations, d.current, d.age = []*situation{s}, s, longestTransient
 }
 
@@ -163,7 +168,7 @@ func (d *Detector) enter(age int64) {
 		s = d.add(state)
 	}
 	if d.current == nil {
-		age, s.scales, d.anchor = longestTransient, true, slices.Clone(d.outputs)
+		age, s.scales, d.anchor, d.noise = longestTransient, true, slices.Clone(d.outputs), make([]float64, len(d.columns))
 	}
 	d.switched = age == 0 && (d.switched || d.differs(s))
 	d.current, d.age = s, age
@@ -177,7 +182,7 @@ func (d *Detector) differs(s *situation) bool {
 	}
 	d.current.predict(&d.predicted, d.inputs.point(d.point, d.age))
 	for j, x := range d.outputs {
-		if miss := x - d.predicted.mean[j]; miss*miss > farErrors*farErrors*d.current.variance[j] && s.variance[j]+math.Abs(s.origin[j]-d.current.origin[j]) != 0 {
+		if miss := x - d.predicted.mean[j]; miss*miss > farErrors*farErrors*d.predicted.variance[j] {
 			return true
 		}
 	}
@@ -204,88 +209,21 @@ func (d *Detector) add(state int64) *situation {
 		rarest := slices.MinFunc(d.situations, func(a, b *situation) int { return cmp.Compare(a.rows, b.rows) })
 		d.situations = slices.DeleteFunc(d.situations, func(s *situation) bool { return s == rarest })
 	}
-	s := newSituation(state, d.inputs.parts, d.inputs.latest, len(d.columns))
-	for i, part := range s.inputs {
-		if part != inputOn {
-			s.first[i] = 0
-		}
-	}
+	s := newSituation(state, d.inputs.parts, len(d.columns))
 	d.situations = append(d.situations, s)
 	return s
 }
 
 func (d *Detector) size() (values int) {
 	for _, s := range d.situations {
-		values += s.size() + len(s.variance) + len(s.first)
+		values += s.size()
 	}
 	return values
 }
 
-// show gives the baseline the row's errors, at the scale that it is used to.
-func (d *Detector) show(r *monitor.Row) {
-	d.findUsual(r)
-	s, e := d.current, &d.predicted
-	d.values, d.gaps = d.values[:0], d.gaps[:0]
-	for j, x := range d.outputs {
-		if math.IsNaN(d.anchor[j]) {
-			d.anchor[j] = e.mean[j]
-		}
-		value := math.NaN()
-		if s.rows >= firstRows && e.leverage < guessLeverage {
-			value = d.anchor[j] + rescaled(x-e.mean[j], e.variance[j], e.leverage, d.usual[j], entry(r.Noise, j), s.rows >= establishedRows)
-		}
-		d.values = append(d.values, value)
-		if !monitor.IsFinite(value) || slices.Contains(r.Gaps, j) {
-			d.gaps = append(d.gaps, j)
-		}
-	}
-	r.Values, r.Gaps = d.values, append(r.Gaps[:0], d.gaps...)
-	if len(d.gaps) < len(d.values) {
-		r.Switched, d.switched = d.switched, false
-	}
-}
-
-// rescaled returns an error as it is to count, given the variance that is to be expected here and
-// the one that is usual. It is NaN if the error says nothing.
-func rescaled(miss, variance, leverage, usual, noise float64, established bool) float64 {
-	doubt, least := 1+leverageFactor*leverage, noise*noise
-	here, usual := max(variance, least)*doubt, max(usual, least)
-	beyond := math.Abs(miss) - farErrors*math.Sqrt(here)
-	switch {
-	case here > noisier*usual && (beyond <= 0 || usual == 0):
-		return math.NaN()
-	case here > 2*usual:
-		return miss * math.Sqrt(2*usual/here)
-	case here < usual && beyond > 0 && established:
-		return miss + math.Copysign(beyond, miss)*(min(math.Sqrt(usual/here), mostGain)-1)
-	}
-	return miss / math.Sqrt(doubt)
-}
-
-// findUsual finds the variances that the baseline is used to: the largest of any common situation.
-// If one that becomes common is much noisier, as when a site began at rest, the baseline starts afresh.
-func (d *Detector) findUsual(r *monitor.Row) {
-	d.usual = zeros(d.usual, len(d.columns))
-	var rows int64
-	for _, s := range d.situations {
-		rows += s.rows
-		for j := 0; j < len(d.usual) && s.scales; j++ {
-			d.usual[j] = max(d.usual[j], s.variance[j])
-		}
-	}
-	s := d.current
-	if s.scales || s.rows < establishedRows || 10*s.rows < rows {
-		return
-	}
-	s.scales = true
-	for j, variance := range s.variance {
-		r.Afresh = r.Afresh || variance > noisier*max(d.usual[j], entry(r.Noise, j)*entry(r.Noise, j))
-		d.usual[j] = max(d.usual[j], variance)
-	}
-}
-
 // Follow learns the row, unless it is part of a fault.
 func (d *Detector) Follow(r *monitor.Row) {
+	d.debug(r)
 	h := &d.rhythm
 	if c := h.current; c != nil && r.Time != codec.NoTime {
 		noticed := 0.0
@@ -294,18 +232,17 @@ func (d *Detector) Follow(r *monitor.Row) {
 		}
 		c.noticed += (noticed - c.noticed) * 2 / float64(min(c.rows, stateRows)+1)
 		h.disputed = h.disputed || r.Disputed && c != h.main
+		d.habit.take(r.Time/int64(time.Second), r.Suspect, c == h.expected && !r.Disputed)
 	}
 	s := d.current
 	if s == nil {
 		return
 	}
-	// What the baseline now takes for normal is to be this situation's, and no other's.
-	for j, moved := range r.Moved {
-		d.anchor[j] += moved
-		s.origin[j] += moved
+	d.suspect = r.Suspect
+	if r.Moved != nil {
+		d.move(r.Moved)
 	}
-	isNew := s.rows < establishedRows || d.predicted.leverage > guessLeverage/leverageFactor
-	if r.Suspect || r.Moved != nil || r.Frozen && !isNew || h.current != nil && h.outOfPlace() {
+	if r.Moved != nil || !d.mayLearn(r) {
 		return
 	}
 	d.values = append(d.values[:0], d.outputs...)
@@ -314,6 +251,38 @@ func (d *Detector) Follow(r *monitor.Row) {
 	}
 	d.errors = zeros(d.errors, len(d.columns))
 	s.learn(&d.predicted, d.values, d.usual, d.errors)
+}
+
+// mayLearn reports whether the latest row may shape the curves. They must not take up a fault
+// before the baseline has seen enough of it, and must learn a row that cannot be judged otherwise.
+func (d *Detector) mayLearn(r *monitor.Row) bool {
+	s, e := d.current, &d.predicted
+	score, limit := r.Scorer.Score()
+	switch {
+	case d.rhythm.current != nil && d.rhythm.outOfPlace():
+		return false
+	case s.rows < firstRows:
+		return true
+	case e.guess:
+		return !r.Suspect || r.AlarmRows == 0
+	case r.Frozen && s.rows >= establishedRows && e.leverage*firstRows < 1:
+		return false
+	}
+	return !r.Suspect && !(score > limit/4) || r.Tolerated
+}
+
+// move follows the baseline to a new normal. A column's change holds for the current situation, and
+// for those in which it has the same level.
+func (d *Detector) move(by []float64) {
+	for j, moved := range by {
+		level, variance := d.current.columns[j].level, d.current.variance()[j]
+		d.anchor[j] += moved
+		for _, s := range d.situations {
+			if c := &s.columns[j]; (c.level-level)*(c.level-level) <= distinctSpreads*(variance+s.variance()[j]) {
+				s.origin[j], c.level = s.origin[j]+moved, c.level+moved
+			}
+		}
+	}
 }
 
 // Adjust takes out of any row what is expected of it, as if its state and inputs had lasted.
@@ -328,7 +297,9 @@ func (d *Detector) Adjust(row []float64) {
 		expected = expected.nearest(row, slices.DeleteFunc(slices.Clone(h.states), func(s *state) bool { return !s.known && s != h.main }), nil)
 	}
 	var e prediction
-	cmp.Or(d.find(d.stateID(expected), in.parts), d.current).predict(&e, in.point(nil, longestTransient))
+	s, point := cmp.Or(d.find(d.stateID(expected), in.parts), d.current), in.point(nil, longestTransient)
+	s.confine(point)
+	s.predict(&e, point)
 	for j := range row {
 		row[j] += d.anchor[j] - e.mean[j]
 	}

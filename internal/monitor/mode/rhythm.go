@@ -68,7 +68,9 @@ func (h *rhythm) take(row, noise []float64, now int64, frozen bool) (s step) {
 	return s
 }
 
-func (h *rhythm) knowsAny() bool { return slices.ContainsFunc(h.states, func(s *state) bool { return s.known }) }
+func (h *rhythm) knowsAny() bool {
+	return slices.ContainsFunc(h.states, func(s *state) bool { return s.known })
+}
 
 // earns reports whether a state that the site is in has come back on the clock. A lasting fault
 // between nightly stops does so too, but then the main state has not been seen since.

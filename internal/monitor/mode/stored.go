@@ -20,10 +20,9 @@ func (d *Detector) Reorder(columns []string, index []int) (relearns bool) {
 	}
 	for _, s := range d.situations {
 		s.reorder(index)
-		s.variance = names.Pick(s.variance, index, 0)
 	}
 	if d.current != nil {
-		d.anchor = names.Pick(d.anchor, index, math.NaN())
+		d.anchor, d.noise = names.Pick(d.anchor, index, math.NaN()), names.Pick(d.noise, index, 0)
 	}
 	d.columns, d.checked = columns, false
 	d.inputs.locate(columns)
@@ -48,11 +47,12 @@ func (d *Detector) Fields(c *pack.Coder) {
 	p := len(d.columns)
 	c.Bools(&d.void)
 	d.rhythm.fields(c, p)
+	d.habit.fields(c)
 	d.inputs.fields(c, d.columns)
 	inputs := len(d.inputs.latest)
 	pack.List(c, &d.situations, mostSituations, func(s **situation) {
 		if *s == nil {
-			*s = newSituation(0, nil, make([]float64, inputs), p)
+			*s = newSituation(0, make([]byte, inputs), p)
 		}
 		(*s).fields(c, inputs)
 	})
@@ -63,7 +63,8 @@ func (d *Detector) Fields(c *pack.Coder) {
 	c.Ints(&current, &d.age)
 	c.Require(current < int64(len(d.situations)), "it is in a situation that there is not")
 	d.current = d.situations[min(current, int64(len(d.situations)-1))]
-	c.Bools(&d.switched)
+	c.Bools(&d.switched, &d.suspect)
 	c.Rows(&d.anchor, p, 1)
-	c.Require(len(d.anchor) == p, "it has situations and no anchor")
+	c.Rows(&d.noise, p, 1)
+	c.Require(len(d.anchor) == p && len(d.noise) == p, "it has situations and no anchor")
 }

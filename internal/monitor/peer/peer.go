@@ -54,7 +54,7 @@ type column struct {
 	judged             bool    // it was, or would have been with a value
 	announced          bool    // a deviation that still lasts was told as its alarm
 	told               bool    // it is in alarm
-	excused bool // it may be out of line: it is an input or an angle, or follows inputs unlike the peers'
+	excused            bool    // it may be out of line: it is an input or an angle, or follows inputs unlike the peers'
 }
 
 // Observe judges an interval at its first row.

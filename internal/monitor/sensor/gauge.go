@@ -114,12 +114,14 @@ func (g *gauge) coarse() bool {
 func isWhole(x float64) bool { return math.Abs(x-math.Round(x)) < 1e-3 }
 
 // noise returns the least standard deviation that a column at some level can be known to, or 0.
-// A coarse column that changes in many of its rows shows its noise by itself.
+// A coarse column that changes in many of its rows shows its noise by itself. One that has only
+// begun to move may yet turn out to be interpolated.
 func (g *gauge) noise(level float64, rows int64) (noise float64) {
-	if g.coarse() && 4*g.changes < rows {
+	seldom := 4*g.changes < rows
+	if g.coarse() && seldom {
 		noise = g.least / 2
 	}
-	if g.interpolated() {
+	if g.interpolated() || seldom && 0 < g.changes && g.changes < provenChanges {
 		noise = max(noise, interpolatedNoise*math.Abs(level))
 	}
 	return noise

@@ -43,7 +43,7 @@ func (p *pace) take(at int64) {
 	}
 	p.Span += min(step, paceFactor*p.widest)
 	if p.odd == paceRows || p.odd == -paceRows {
-		p.Step, p.Changed, p.odd = step, true, 0
+		p.Step, p.Changed, p.Slower, p.odd = step, true, p.odd > 0, 0
 	} else if p.odd == 0 {
 		p.Step += (step - p.Step) / math.Min(float64(p.steps), 32)
 	}

@@ -1,0 +1,104 @@
+package mode
+
+import (
+	"math"
+	"slices"
+
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+)
+
+const (
+	// A column whose variance is over noisier times what the baseline is used to cannot be judged by that.
+	noisier = 9
+	// mostGain is the most by which the errors of a quiet situation are magnified.
+	mostGain = 20
+	// curveError is the part of the spread of a column's predictions by which they may always be off.
+	curveError = 0.03
+)
+
+// show gives the baseline the row's errors, at the scale that it is used to.
+func (d *Detector) show(r *monitor.Row) {
+	d.findUsual(r)
+	s, e, variance := d.current, &d.predicted, d.current.variance()
+	d.values, d.gaps = d.values[:0], d.gaps[:0]
+	for j, x := range d.outputs {
+		if math.IsNaN(d.anchor[j]) {
+			d.anchor[j] = e.mean[j]
+		}
+		// Each change of the noise costs the baseline a new fit.
+		if noise := max(entry(r.Noise, j), curveError*math.Sqrt(d.swing[j])); math.Abs(noise-d.noise[j]) > d.noise[j]/4 {
+			d.noise[j] = noise
+		}
+		value, least := math.NaN(), d.noise[j]*d.noise[j]
+		if s.rows >= firstRows && !e.guess {
+			here := max(e.variance[j], least) * s.doubt(j, e.leverage, variance[j])
+			value = d.anchor[j] + rescaled(x-e.mean[j], here, max(d.usual[j], least), s.rows >= establishedRows)
+		}
+		d.values = append(d.values, value)
+		if !monitor.IsFinite(value) || slices.Contains(r.Gaps, j) {
+			d.gaps = append(d.gaps, j)
+		}
+	}
+	r.Values, r.Noise, r.Gaps, r.Quiet = d.values, d.noise, append(r.Gaps[:0], d.gaps...), d.quiet()
+	if len(d.gaps) < len(d.values) {
+		r.Switched, d.switched = d.switched, false
+	}
+}
+
+// rescaled returns an error as it is to count, given the variance that is to be expected here and
+// the one that is usual. It is NaN if the error says nothing.
+func rescaled(miss, here, usual float64, established bool) float64 {
+	beyond := math.Abs(miss) - farErrors*math.Sqrt(here)
+	switch {
+	case here > noisier*usual && (beyond <= 0 || usual == 0):
+		return math.NaN()
+	case here > usual:
+		return miss * math.Sqrt(usual/here)
+	case here < usual && beyond > 0 && established:
+		return miss + math.Copysign(beyond, miss)*(min(math.Sqrt(usual/here), mostGain)-1)
+	}
+	return miss
+}
+
+// findUsual finds the variances that the baseline is used to: the largest of any common situation.
+// If one that becomes common is much noisier, as when a site began at rest, the baseline starts afresh.
+func (d *Detector) findUsual(r *monitor.Row) {
+	d.usual, d.swing = zeros(d.usual, len(d.columns)), zeros(d.swing, len(d.columns))
+	var rows int64
+	for _, s := range d.situations {
+		rows += s.rows
+		if s.scales {
+			d.widenUsual(s)
+		}
+	}
+	s := d.current
+	if s.scales || s.rows < establishedRows || 20*s.rows < rows {
+		return
+	}
+	s.scales = true
+	for j, variance := range s.variance() {
+		r.Afresh = r.Afresh || variance > noisier*max(d.usual[j], d.noise[j]*d.noise[j])
+	}
+	d.widenUsual(s)
+}
+
+func (d *Detector) widenUsual(s *situation) {
+	for j, variance := range s.variance() {
+		d.usual[j], d.swing[j] = max(d.usual[j], variance), max(d.swing[j], s.columns[j].swing)
+	}
+}
+
+// quiet reports whether the columns vary much less in the current situation than in another, as
+// when a machine is at rest.
+func (d *Detector) quiet() bool {
+	noisiness := func(s *situation) (sum float64) {
+		for j, variance := range s.variance() {
+			if least := d.noise[j] * d.noise[j]; d.usual[j] > 0 {
+				sum += min(max(variance, least)/max(d.usual[j], least), 1)
+			}
+		}
+		return sum
+	}
+	own := noisiness(d.current)
+	return slices.ContainsFunc(d.situations, func(s *situation) bool { return s.scales && s != d.current && noisiness(s) > 2*own })
+}
