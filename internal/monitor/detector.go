@@ -135,6 +135,8 @@ type Row struct {
 	// meaning, so that what was learned of them is void.
 	Patience         int64
 	Switched, Afresh bool
+	// Doubt is the part by which its limit is to be raised.
+	Doubt float64
 	// A Quiet row varies much less than is usual, and is judged but not learned. A Tolerated one
 	// is learned even if it deviates.
 	Quiet, Tolerated bool

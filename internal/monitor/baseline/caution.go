@@ -37,7 +37,7 @@ func (l *learner) followPace(p monitor.Pace, frozen bool) {
 	l.retimed = ReadyRows
 	if r := l.normal; !frozen && l.episode == nil {
 		if p.Slower {
-			r.fade(ReadyRows)
+			r.fade(firstRows)
 		}
 		r.peaks, r.scored = r.peaks[:0], 0
 	}
@@ -50,4 +50,20 @@ func (r *reference) fade(rows float64) {
 	for _, sums := range [][]float64{r.scatter, r.squares, r.cross} {
 		floats.Scale(by, sums)
 	}
+}
+
+var slowCaution, mostSlowCaution = tune("UR", 20), tune("UM", 1)
+
+// slowness returns the caution that is due to the column most to blame for the latest row. One that
+// wanders slowly has shown little of its range, however many rows it has had.
+func (l *learner) slowness() float64 {
+	if l.extra > 0 {
+		return 1
+	}
+	f, j := l.view.fit, floats.MaxIdx(l.view.blame(&l.row))
+	gain := f.innovation.gain[j]
+	if f.gain[j] == 0 {
+		return 1
+	}
+	return 1 + min(slowCaution*gain*gain*(1-f.tie[j])/l.normal.weight, mostSlowCaution)
 }

@@ -86,7 +86,7 @@ type verdict struct {
 func (l *learner) judge(r *monitor.Row, limit float64) verdict {
 	l.timed = r.Pace.Step > 0
 	l.followPace(r.Pace, r.Frozen)
-	caution := l.caution(r.Pace)
+	caution := max(l.caution(r.Pace), 1+r.Doubt)
 	v := l.judgeAt(r, caution*limit)
 	v.score /= caution
 	return v
@@ -110,7 +110,7 @@ func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 		l.withhold(&v, r.Patience)
 	case e != nil:
 		l.follow(&v, got, limit, r)
-	case l.normal.ready() && got.score > limit && !r.Tolerated:
+	case l.normal.ready() && got.score > limit && !r.Tolerated && got.score > limit*l.slowness():
 		l.episode = newEpisode(l.shape)
 		l.episode.quiet = r.Quiet
 		l.withhold(&v, r.Patience)

@@ -118,6 +118,9 @@ func (l *learner) weigh(size float64) { l.block.sizes[len(l.block.sizes)-1] = si
 // due reports whether the block is full, after the given rows of learning. Blocks
 // grow, since each row then changes less and a new fit costs O(rank³).
 func (l *learner) due(rows int64) bool {
+	if l.retimed > 0 {
+		rows = 0
+	}
 	most := max(128, min(4*int64(l.columns), 384))
 	if l.columns > limits.ExactColumns {
 		most = 128 // a block would otherwise be most of a site's memory

@@ -49,7 +49,9 @@ type Detector struct {
 	anchor     []float64 // what the baseline is shown for a column that is as predicted
 	noise      []float64 // see [monitor.Row]
 	suspect    bool      // the last row
-	switched   bool      // the baseline has yet to be told of a change of situation
+	unjudged   int64     // the latest rows in which some cell could not be judged
+	switched   bool      // the change to it is still under way
+	settlesAt  int64     // the age at which that will be over
 
 	// Work space, of the latest row.
 	outputs, values, errors, point, usual, swing []float64
@@ -171,7 +173,7 @@ func (d *Detector) enter(age int64) {
 		age, s.scales, d.anchor, d.noise = longestTransient, true, slices.Clone(d.outputs), make([]float64, len(d.columns))
 	}
 	d.switched = age == 0 && (d.switched || d.differs(s))
-	d.current, d.age = s, age
+	d.current, d.age, d.settlesAt = s, age, 0
 }
 
 // differs reports whether some column of the latest row is far from what the current situation
@@ -261,9 +263,9 @@ func (d *Detector) mayLearn(r *monitor.Row) bool {
 	switch {
 	case d.rhythm.current != nil && d.rhythm.outOfPlace():
 		return false
-	case s.rows < firstRows:
+	case s.rows < firstRows || d.unjudged > firstRows:
 		return true
-	case e.guess:
+	case e.guess || r.Switched:
 		return !r.Suspect || r.AlarmRows == 0
 	case r.Frozen && s.rows >= establishedRows && e.leverage*firstRows < 1:
 		return false
@@ -275,12 +277,15 @@ func (d *Detector) mayLearn(r *monitor.Row) bool {
 // for those in which it has the same level.
 func (d *Detector) move(by []float64) {
 	for j, moved := range by {
-		level, variance := d.current.columns[j].level, d.current.variance()[j]
+		// The baseline has seen the error rescaled.
+		scale := (d.outputs[j] - d.predicted.mean[j]) / (d.values[j] - d.anchor[j])
 		d.anchor[j] += moved
-		for _, s := range d.situations {
-			if c := &s.columns[j]; (c.level-level)*(c.level-level) <= distinctSpreads*(variance+s.variance()[j]) {
-				s.origin[j], c.level = s.origin[j]+moved, c.level+moved
-			}
+		if scale > 0 && scale < mostGain {
+			moved *= scale
+		}
+		for _, s := range slices.DeleteFunc(slices.Clone(d.situations), func(s *situation) bool { return !s.alike(d.current, j) }) {
+			s.origin[j] += moved
+			s.columns[j].level += moved
 		}
 	}
 }

@@ -14,13 +14,18 @@ const (
 	mostGain = 20
 	// curveError is the part of the spread of a column's predictions by which they may always be off.
 	curveError = 0.03
+	// The baseline's limit rises by leverageDoubt times a prediction's leverage, up to mostDoubt.
+	leverageDoubt, mostDoubt = 30, 1
 )
 
 // show gives the baseline the row's errors, at the scale that it is used to.
 func (d *Detector) show(r *monitor.Row) {
 	d.findUsual(r)
+	r.Quiet = d.quiet()
 	s, e, variance := d.current, &d.predicted, d.current.variance()
 	d.values, d.gaps = d.values[:0], d.gaps[:0]
+	unjudged := false
+	unsettled := e.guess // the errors at this point are those of a transition
 	for j, x := range d.outputs {
 		if math.IsNaN(d.anchor[j]) {
 			d.anchor[j] = e.mean[j]
@@ -31,30 +36,38 @@ func (d *Detector) show(r *monitor.Row) {
 		}
 		value, least := math.NaN(), d.noise[j]*d.noise[j]
 		if s.rows >= firstRows && !e.guess {
-			here := max(e.variance[j], least) * s.doubt(j, e.leverage, variance[j])
-			value = d.anchor[j] + rescaled(x-e.mean[j], here, max(d.usual[j], least), s.rows >= establishedRows)
+			here := max(e.variance[j], variance[j]/2, least) * s.doubt(j, e.leverage, variance[j])
+			unsettled = unsettled || e.variance[j] > 3*max(d.usual[j], least)
+			value = d.anchor[j] + rescaled(x-e.mean[j], here, max(d.usual[j], least), r.Quiet && s.rows >= establishedRows)
 		}
-		d.values = append(d.values, value)
+		d.values, unjudged = append(d.values, value), unjudged || math.IsNaN(value) && monitor.IsFinite(x)
 		if !monitor.IsFinite(value) || slices.Contains(r.Gaps, j) {
 			d.gaps = append(d.gaps, j)
 		}
 	}
-	r.Values, r.Noise, r.Gaps, r.Quiet = d.values, d.noise, append(r.Gaps[:0], d.gaps...), d.quiet()
-	if len(d.gaps) < len(d.values) {
-		r.Switched, d.switched = d.switched, false
+	r.Values, r.Noise, r.Gaps = d.values, d.noise, append(r.Gaps[:0], d.gaps...)
+	d.unjudged++
+	if !unjudged {
+		d.unjudged = 0
 	}
+	r.Switched, r.Doubt = d.switched, min(leverageDoubt*e.leverage, mostDoubt)
+	if unsettled {
+		d.settlesAt = min(2*d.age+2, firstRows)
+	}
+	d.switched = d.switched && (d.age < d.settlesAt || len(d.gaps) == len(d.values))
 }
 
 // rescaled returns an error as it is to count, given the variance that is to be expected here and
-// the one that is usual. It is NaN if the error says nothing.
-func rescaled(miss, here, usual float64, established bool) float64 {
+// the one that is usual. It is NaN if the error says nothing. With magnify, one that is small
+// but far beyond what is expected counts as large.
+func rescaled(miss, here, usual float64, magnify bool) float64 {
 	beyond := math.Abs(miss) - farErrors*math.Sqrt(here)
 	switch {
 	case here > noisier*usual && (beyond <= 0 || usual == 0):
 		return math.NaN()
 	case here > usual:
 		return miss * math.Sqrt(usual/here)
-	case here < usual && beyond > 0 && established:
+	case here < usual && beyond > 0 && magnify:
 		return miss + math.Copysign(beyond, miss)*(min(math.Sqrt(usual/here), mostGain)-1)
 	}
 	return miss
@@ -88,8 +101,8 @@ func (d *Detector) widenUsual(s *situation) {
 	}
 }
 
-// quiet reports whether the columns vary much less in the current situation than in another, as
-// when a machine is at rest.
+// quiet reports whether the columns vary much less in the current situation than at other levels
+// in another, as when a machine is at rest.
 func (d *Detector) quiet() bool {
 	noisiness := func(s *situation) (sum float64) {
 		for j, variance := range s.variance() {
@@ -100,5 +113,5 @@ func (d *Detector) quiet() bool {
 		return sum
 	}
 	own := noisiness(d.current)
-	return slices.ContainsFunc(d.situations, func(s *situation) bool { return s.scales && s != d.current && noisiness(s) > 2*own })
+	return slices.ContainsFunc(d.situations, func(s *situation) bool { return s.scales && noisiness(s) > 2*own && s.distinct(d.current) })
 }

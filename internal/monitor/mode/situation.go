@@ -13,7 +13,8 @@ const (
 	// All of a situation's inputs share inputKnots.
 	mostKnots, lagKnots, inputKnots = 12, 3, 42
 	// longestTransient is the rows after a change of situation for which its effect is learned.
-	longestTransient = 511
+	// Its place on the time axis is lastTime.
+	longestTransient, lastTime = 511, 9
 
 	// A situation is judged from its firstRows on, and is established at establishedRows.
 	firstRows, establishedRows = 32, 128
@@ -74,12 +75,32 @@ func (s *situation) ranged(i int) (axis int, has bool) {
 	return 1 + (i-1)*axesPerInput, s.inputs[i-1] == inputOn
 }
 
+// alike reports whether a column has about the same level in two situations.
+func (s *situation) alike(other *situation, j int) bool {
+	step := s.columns[j].level - other.columns[j].level
+	return !(step*step > distinctSpreads*(s.variance()[j]+other.variance()[j]))
+}
+
+func (s *situation) distinct(other *situation) bool {
+	for j := range s.columns {
+		if !s.alike(other, j) {
+			return true
+		}
+	}
+	return false
+}
+
 // confine moves a point into the range that has been learned.
 func (s *situation) confine(point []float64) {
+	time := point[timeAxis]
 	for i, low := range s.low {
 		if axis, has := s.ranged(i); has && low <= s.high[i] {
 			point[axis] = max(low, min(point[axis], s.high[i]))
 		}
+	}
+	// A situation that a site is in from its start has no transient, so it may know only the last time.
+	if _, to := s.span(timeAxis); to > 0 && s.knots[to-1].at == lastTime && s.knots[to-1].rows >= firstRows && !(s.low[0] <= time && time <= s.high[0]) {
+		point[timeAxis] = lastTime
 	}
 }
 
@@ -105,7 +126,7 @@ func (s *situation) explore(point []float64) (beyond bool) {
 	for i, low := range s.low {
 		axis, has := s.ranged(i)
 		x := point[axis]
-		if !has {
+		if !has || i == 0 && x == lastTime {
 			continue
 		}
 		if i > 0 && low == s.high[i] && x != low {

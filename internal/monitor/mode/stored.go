@@ -60,7 +60,7 @@ func (d *Detector) Fields(c *pack.Coder) {
 		return
 	}
 	current := int64(max(slices.Index(d.situations, d.current), 0))
-	c.Ints(&current, &d.age)
+	c.Ints(&current, &d.age, &d.settlesAt, &d.unjudged)
 	c.Require(current < int64(len(d.situations)), "it is in a situation that there is not")
 	d.current = d.situations[min(current, int64(len(d.situations)-1))]
 	c.Bools(&d.switched, &d.suspect)

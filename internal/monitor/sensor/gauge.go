@@ -10,7 +10,7 @@ const (
 	// gaugeChanges is about how many of a column's changes its gauge remembers, and provenChanges
 	// how many it needs to say more than the size of one step.
 	gaugeChanges, provenChanges = 256, 20
-	// jumpSteps is how many of a column's usual changes make a jump.
+	// jumpSteps is how many of a column's usual changes make a jump, if that is a third of its range too.
 	jumpSteps = 6
 	// A signal is interpolated if under mostReversals of its changes reverse its direction. Its
 	// real noise is hidden then, and is taken to be interpolatedNoise of its level.
@@ -84,7 +84,9 @@ func (g *gauge) takeJump(before, x float64, row int64) float64 {
 	if math.Abs(step) <= most {
 		return step
 	}
-	g.jumpedAt = row
+	if 3*math.Abs(step) > g.high-g.low {
+		g.jumpedAt = row
+	}
 	if g.changes < provenChanges {
 		return step
 	}
