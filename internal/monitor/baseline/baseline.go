@@ -202,6 +202,9 @@ func (d *Detector) learn(row []float64, r *monitor.Row) {
 		e.doubt = doubtRows
 	}
 	ready := d.learner.normal.ready()
+	if r.Switched && len(gaps) > 0 && d.learner.episode != nil && !d.InAlarm() {
+		d.learner.forgetTrail()
+	}
 	d.learner.take(cells, gaps)
 	v := d.learner.judge(r, d.limit)
 	r.Moved, d.learner.moved = d.columnMap.widen(d.learner.moved, len(row)), nil

@@ -1,46 +1,65 @@
 package baseline
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
-var (
-	fewCaution = tune("FC", 1)
-	// A young site has seen only some of the weather. Its scores are divided by up to 1 + youngCaution,
-	// and by less as its rows come to cover seasonedSeconds. That is in full for rows slowSeconds apart
-	// or more. Faster ones learn the weather as it changes.
-	youngCaution, seasonedSeconds, slowSeconds = tune("YC", 6), tune("YS", 30) * row.Day, tune("YT", 900)
+// A caution is the part by which the limit is raised while a reference has seen too little.
+const (
+	// With ReadyRows it is fewCaution. That falls with the cube of the rows.
+	fewCaution = 0.5
+	// Rows that are slowSeconds apart have seen only some of the weather until they cover seasonedSeconds.
+	// It is then weatherCaution in the same way, but mostCaution at most. Faster rows need less, since they
+	// learn the weather as it changes.
+	weatherCaution, mostCaution, slowSeconds, seasonedSeconds = 20, 5, 900, 30 * row.Day
+	// At a new rate of rows it is retimedCaution, and fades over ReadyRows.
+	retimedCaution = 3
+	// For a column that wanders slowly it is wanderCaution over its independent values, up to 1.
+	wanderCaution = 10
 )
 
-// retimedCaution is the same for the first rows at a new rate. It fades over ReadyRows.
-const retimedCaution = 3
-
-// caution returns what the scores of a row are divided by.
-func (l *learner) caution(p monitor.Pace) float64 {
+// caution returns what the limit is multiplied by for a row.
+func (l *learner) caution(r *monitor.Row) float64 {
+	rows := float64(max(l.normal.rows, ReadyRows))
+	youth, p := ReadyRows*ReadyRows*ReadyRows/(rows*rows*rows), r.Pace
 	seen := max(p.Span, p.Step*float64(l.normal.rows)) // an older release did not keep the span
-	young := youngCaution * min(p.Step/slowSeconds, 1) * max(1-seen/seasonedSeconds, 0) * min(ReadyRows/float64(l.normal.rows), 1)
-	few := fewCaution * math.Pow(min(ReadyRows/float64(l.normal.rows), 1), 3)
-	return 1 + max(young, few, retimedCaution*float64(l.retimed)/ReadyRows)
+	weather := weatherCaution * youth * min(p.Step/slowSeconds, 1) * (1 - seen/seasonedSeconds)
+	return 1 + max(fewCaution*youth, min(weather, mostCaution), retimedCaution*float64(l.retimed)/ReadyRows, r.Doubt)
 }
 
-// followPace makes room for new dynamics when the rate of the rows changes.
-func (l *learner) followPace(p monitor.Pace, frozen bool) {
+// wander returns what it is further multiplied by for the level of the column that is most to blame.
+// One that wanders slowly, and that the others do not explain, has shown little of its range
+// however many rows it has had.
+func (l *learner) wander() float64 {
+	if l.extra > 0 {
+		return 1
+	}
+	f, j := l.view.fit, floats.MaxIdx(l.view.blame(&l.row))
+	if f.gain[j] == 0 {
+		return 1
+	}
+	independent := l.normal.weight / (2 * f.innovation.gain[j] * f.innovation.gain[j])
+	return 1 + min(wanderCaution*(1-f.tie[j])/independent, 1)
+}
+
+// followPace makes room for new dynamics when the rate of the rows changes. Slower rows will soon
+// have covered more than all before them.
+func (l *learner) followPace(r *monitor.Row) {
 	l.retimed = max(l.retimed-1, 0)
-	if !p.Changed {
+	if !r.Pace.Changed {
 		return
 	}
 	l.retimed = ReadyRows
-	if r := l.normal; !frozen && l.episode == nil {
-		if p.Slower {
-			r.fade(firstRows)
-		}
-		r.peaks, r.scored = r.peaks[:0], 0
+	if r.Frozen || l.episode != nil {
+		return
 	}
+	if r.Pace.Slower {
+		l.normal.fade(firstRows)
+	}
+	l.normal.peaks, l.normal.scored = l.normal.peaks[:0], 0
 }
 
 // fade makes all that a reference has learned count for some rows at most.
@@ -50,20 +69,4 @@ func (r *reference) fade(rows float64) {
 	for _, sums := range [][]float64{r.scatter, r.squares, r.cross} {
 		floats.Scale(by, sums)
 	}
-}
-
-var slowCaution, mostSlowCaution = tune("UR", 20), tune("UM", 1)
-
-// slowness returns the caution that is due to the column most to blame for the latest row. One that
-// wanders slowly has shown little of its range, however many rows it has had.
-func (l *learner) slowness() float64 {
-	if l.extra > 0 {
-		return 1
-	}
-	f, j := l.view.fit, floats.MaxIdx(l.view.blame(&l.row))
-	gain := f.innovation.gain[j]
-	if f.gain[j] == 0 {
-		return 1
-	}
-	return 1 + min(slowCaution*gain*gain*(1-f.tie[j])/l.normal.weight, mostSlowCaution)
 }

@@ -1,8 +1,6 @@
 package baseline
 
 import (
-	"cmp"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -15,22 +13,10 @@ const (
 	calmRows, release = 8, 0.7
 	// doubtRows is how long a column that was lost must be back before a row is calm.
 	doubtRows = 30
+	// inputCalmRows stands for calmRows at a site with inputs, whose fault may show only under some of them.
+	inputCalmRows = 32
 	// holdRows is how long an episode lasts before it gets a fault reference.
 	holdRows = 64
-	// A steady change is accepted after setPointRows if its columns hardly move with
-	// others, after sensorRows if one column has broken a close tie, and otherwise
-	// after faultRows.
-	setPointRows, faultRows, sensorRows = 400, 1200, 2400
-)
-
-var (
-	calmInputs = int64(tune("CI", 24))
-	// A change is gross, and is never accepted unasked, at a distance of grossSpread standard deviations.
-	grossSpread  = tune("GS", 20)
-	grossUntimed = tune("GU", 150)
-	// It is still moving if that distance has grown by a factor of growth in the latter half of its wait.
-	growth    = tune("GR", 2)
-	stillRows = int64(tune("SR", 200))
 )
 
 // An episode is an open alarm about a site's behaviour.
@@ -45,7 +31,7 @@ type episode struct {
 	lead      int64  // the column most to blame in the last alarm
 	named     []bool // by column: whether it has had a large share of an alarm
 	signature signature
-	quiet     bool // the row that began it
+	quiet     bool // the row that began it was; see [monitor.Row]
 	accepted  bool // by an operator: the alarm is over, and the fault reference is catching up
 
 	// heldRows holds the episode's first rows. They are learned if the site recovers, so that a
@@ -84,14 +70,14 @@ type verdict struct {
 
 // judge scores the latest row, and then learns it if it may.
 func (l *learner) judge(r *monitor.Row, limit float64) verdict {
-	l.timed = r.Pace.Step > 0
-	l.followPace(r.Pace, r.Frozen)
-	caution := max(l.caution(r.Pace), 1+r.Doubt)
+	l.followPace(r)
+	caution := l.caution(r)
 	v := l.judgeAt(r, caution*limit)
 	v.score /= caution
 	return v
 }
 
+// judgeAt is judge for a limit that includes the caution.
 func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 	got := l.normal.read(l.shape, &l.view, &l.row, l.episode != nil || l.block.len()%sampleRows == 0)
 	l.weigh(got.size)
@@ -110,7 +96,7 @@ func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 		l.withhold(&v, r.Patience)
 	case e != nil:
 		l.follow(&v, got, limit, r)
-	case l.normal.ready() && got.score > limit && !r.Tolerated && got.score > limit*l.slowness():
+	case l.normal.ready() && got.score > limit && !r.Tolerated && (got.sudden > limit || got.score > limit*l.wander()):
 		l.episode = newEpisode(l.shape)
 		l.episode.quiet = r.Quiet
 		l.withhold(&v, r.Patience)
@@ -123,41 +109,8 @@ func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 	return v
 }
 
-// changesState reports whether a suspect row is the machine going to a state that is known, and
-// follows it there. An alarm that has been told does not end just because the machine has switched.
-func (l *learner) changesState(switched bool) bool {
-	if switched && !l.inAlarm() {
-		l.skipTransition()
-		return true
-	}
-	if len(l.kept) == 0 {
-		return false
-	}
-	i := l.returnedTo()
-	if i >= 0 {
-		l.goBack(i)
-	}
-	return i >= 0
-}
-
 func (l *learner) inAlarm() bool {
 	return l.episode != nil && !l.episode.accepted && len(l.episode.untold) == 0
-}
-
-// withhold raises the episode's alarm, as of its worst row, once it has lasted so many rows.
-func (l *learner) withhold(v *verdict, patience int64) {
-	e := l.episode
-	if len(e.untold) > 0 {
-		e.rows++
-	}
-	if v.score > e.untoldScore {
-		e.untold, e.untoldScore = l.view.blame(&l.row), v.score
-	}
-	if e.rows >= patience {
-		v.score = e.untoldScore
-		e.raise(v, e.untold)
-		e.untold = nil
-	}
 }
 
 func (e *episode) raise(v *verdict, blame []float64) {
@@ -188,12 +141,12 @@ func (l *learner) follow(v *verdict, got reading, limit float64, r *monitor.Row)
 		}
 	}
 	switch {
-	case e.calm >= calmRows+calmInputs*int64(min(len(r.Inputs), 1)):
+	case e.calm >= inputCalmRows || e.calm >= calmRows && len(r.Inputs) == 0:
 		l.heal()
 		v.change = healed
 	case e.fault != nil:
 		l.followFault(v, got, limit)
-		if e.accepted && e.caughtUp() || !blind && !l.frozen && e.steady() && !e.signature.gross(l.timed) {
+		if e.accepted && e.caughtUp() || !blind && !l.frozen && e.steady() && e.signature.acceptable(e.rows, r.Pace.Step > 0) {
 			if e.accepted {
 				l.keep()
 			}
@@ -232,58 +185,7 @@ func (l *learner) heal() {
 // had as long as a new site would.
 func (e *episode) caughtUp() bool { return e.fault.armed || e.rows >= holdRows+ReadyRows }
 
-// steady reports whether the change has lasted long enough to be the new normal, and has
-// stopped moving.
+// steady reports whether the fault reference finds the latest rows ordinary, and the normal one does not.
 func (e *episode) steady() bool {
-	s := &e.signature
-	return e.fault.armed && e.fault.calm > 0 && e.calm == 0 && e.doubt == 0 && e.rows >= s.wait() && s.still >= stillRows
-}
-
-// A signature is what a change has lately looked like. Rows count by their shift, so
-// it holds while the change fades.
-type signature struct {
-	shift  float64
-	tied   float64 // see [view.tied]
-	single float64 // the share of the shift that one column accounts for
-	// farthest is the spread when it last grew by much, which was still rows ago.
-	farthest     float64
-	still        int64
-	level, noise float64 // the spread of the latest row alone, and its mean change from row to row
-}
-
-// spread returns how many standard deviations the change amounts to in one column.
-func (s *signature) spread() float64 { return math.Sqrt(s.shift * s.single) }
-
-// gross reports whether the change is too large to be accepted unasked.
-func (s *signature) gross(timed bool) bool {
-	if timed {
-		return s.spread() >= grossSpread
-	}
-	return s.spread() >= grossUntimed && (s.wait() > setPointRows || s.shift*(1-s.single) >= grossSpread*grossSpread)
-}
-
-func (s *signature) add(got reading, tied float64, rows int64) {
-	shift, over := max(got.shift, got.worstShift, 1), float64(min(rows, peakRows))
-	s.shift += (shift - s.shift) / over
-	rate := shift / over / s.shift
-	s.tied += (tied - s.tied) * rate
-	s.single += (got.worstShift/shift - s.single) * rate
-	s.still++
-	level := math.Sqrt(got.worstLevel)
-	s.noise, s.level = s.noise+(math.Abs(level-cmp.Or(s.level, level))-s.noise)/over, level
-	if s.spread() > s.farthest+growth*max(s.noise, 1) {
-		s.farthest, s.still = s.spread(), 0
-	}
-}
-
-// wait returns the rows after which the change is accepted: the more, the more it
-// looks like a fault.
-func (s signature) wait() int64 {
-	switch {
-	case s.tied <= 0.25:
-		return setPointRows
-	case s.tied > 0.6 && s.single > 0.7:
-		return sensorRows
-	}
-	return faultRows
+	return e.fault.armed && e.fault.calm > 0 && e.calm == 0 && e.doubt == 0
 }

@@ -32,7 +32,6 @@ type learner struct {
 	episode *episode
 	frozen  bool             // as of the last row
 	kept    []*keptReference // the one longest out of use first
-	timed   bool             // the last row
 	retimed int64            // rows of caution that are left after a change of rate
 	moved   []float64        // see [monitor.Row]; it is nil but for a row that replaces normal
 }
@@ -126,25 +125,6 @@ func (l *learner) due(rows int64) bool {
 		most = 128 // a block would otherwise be most of a site's memory
 	}
 	return l.block.len() >= min(max(rows/8, 16), most)
-}
-
-// skipTransition goes on from the latest row as if the site had long been there. The rows on the way
-// do not widen what is normal, and an alarm that they would have raised is dropped.
-func (l *learner) skipTransition() {
-	r, e := &l.row, l.episode
-	copy(r.after, r.signal)
-	copy(r.after[l.rank:], r.signal)
-	copy(r.smoothCells, r.cells)
-	l.weigh(math.MaxFloat32)
-	b := l.cut()
-	if !l.frozen && (e == nil || e.fault == nil) {
-		l.normal.learn(l.shape, b, 0, nil)
-	}
-	if !l.frozen && e != nil && e.fault == nil {
-		l.normal.retract(e.rows)
-	}
-	l.episode = nil
-	l.normal.forgetRows()
 }
 
 // cut ends the block and returns it. Its rows last until the next row is taken.

@@ -81,7 +81,8 @@ func (r *reference) ready() bool { return r.rows >= ReadyRows }
 type reading struct {
 	statistics [statistics]float64
 	// score is the largest excess of a statistic over its usual peak, in margins.
-	score float64
+	score  float64
+	sudden float64 // the same, of those that a slow change of level does not raise
 	distances
 	size float64 // the largest of the squared distances of the row and its trail
 }
@@ -104,11 +105,14 @@ func (r *reference) read(s shape, v *view, x *framedRow, closely bool) reading {
 	r.jitter += (min(logAbove(d.errors/n, 1), mostJitter) - r.jitter) / evidenceRows
 	out := reading{
 		statistics: [statistics]float64{r.unrest, r.shift, logAbove((d.level-d.worstLevel)/n, quiet), r.jitter},
-		distances:  d, size: max(d.level, d.shift, d.worstShift), score: math.Inf(-1),
+		distances:  d, size: max(d.level, d.shift, d.worstShift),
 	}
+	var excess [statistics]float64
 	for k, margin := range margins {
-		out.score = max(out.score, (out.statistics[k]-r.usual[k])/margin)
+		excess[k] = (out.statistics[k] - r.usual[k]) / margin
 	}
+	out.sudden = max(excess[spike], excess[jitter])
+	out.score = max(out.sudden, excess[unrest], excess[shift])
 	return out
 }
 

@@ -112,9 +112,9 @@ func TestASlowColumnThatStepsTowardsItsMeanIsToldFromWhereItRested(t *testing.T)
 func TestADeadSensorHasItsValueAndNoDirection(t *testing.T) {
 	s := newSite(1, 8)
 	s.run(1000, nil)
-	stuck := first(t, s.run(200, func(row []float64) { row[2] = 2e6 }), codec.ReasonStuck, "x2").Columns[0]
+	stuck := first(t, s.run(200, func(row []float64) { row[2] = 2e6 + 0.123456789 }), codec.ReasonStuck, "x2").Columns[0]
 	missing := first(t, s.run(200, func(row []float64) { row[3] = math.Inf(1) }), codec.ReasonMissing, "x3").Columns[0]
-	if stuck.Direction+missing.Direction != "" || *stuck.Observed != 2e6 || missing.Observed != nil || math.Abs(*missing.Expected-3e6) > 50 {
+	if stuck.Direction+missing.Direction != "" || *stuck.Observed != 2e6+0.123456789 || missing.Observed != nil || math.Abs(*missing.Expected-3e6) > 50 {
 		t.Errorf("they are %+v and %+v", stuck, missing)
 	}
 	for _, e := range s.Due(true) {

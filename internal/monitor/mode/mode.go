@@ -225,7 +225,6 @@ func (d *Detector) size() (values int) {
 
 // Follow learns the row, unless it is part of a fault.
 func (d *Detector) Follow(r *monitor.Row) {
-	d.debug(r)
 	h := &d.rhythm
 	if c := h.current; c != nil && r.Time != codec.NoTime {
 		noticed := 0.0

@@ -52,7 +52,7 @@ func (d *Detector) show(r *monitor.Row) {
 	}
 	r.Switched, r.Doubt = d.switched, min(leverageDoubt*e.leverage, mostDoubt)
 	if unsettled {
-		d.settlesAt = min(2*d.age+2, firstRows)
+		d.settlesAt = min(max(2*d.age+2, r.Patience), firstRows)
 	}
 	d.switched = d.switched && (d.age < d.settlesAt || len(d.gaps) == len(d.values))
 }

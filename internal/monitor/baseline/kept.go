@@ -53,16 +53,28 @@ func (k *keptReference) unpacked(s shape) *reference {
 	return &r
 }
 
+func (k *keptReference) fitted(s shape) *fit {
+	if k.fit == nil {
+		k.fit = k.unpacked(s).fitted(s)
+	}
+	return k.fit
+}
+
+// approachesKept reports whether the latest row has gone some of the way to a kept reference.
+func (l *learner) approachesKept() bool {
+	return slices.ContainsFunc(l.kept, func(k *keptReference) bool {
+		f, n := k.fitted(l.shape), l.normal
+		return f.remoteness(l.row.signal, l.row.cells) < 0.9*f.remoteness(n.mean[2*l.rank:], n.samples.mean[min(l.rank, l.extra):])
+	})
+}
+
 // returnedTo returns the index of a kept reference for which the latest row is ordinary, and
 // plainly more so than for the normal one, or -1. In an alarm the smoothed row must be so too.
 func (l *learner) returnedTo() int {
-	r, normal := &l.row, l.normal.fitted(l.shape)
-	ordinary := 2.5*float64(l.rank) + 15
+	r, ordinary := &l.row, 2.5*float64(l.rank)+15
 	return slices.IndexFunc(l.kept, func(k *keptReference) bool {
-		if k.fit == nil {
-			k.fit = k.unpacked(l.shape).fitted(l.shape)
-		}
-		now, lately := k.fit.remoteness(r.signal, r.cells), k.fit.remoteness(r.after.smooth(), r.smoothCells)
+		f, normal := k.fitted(l.shape), l.normal.fitted(l.shape)
+		now, lately := f.remoteness(r.signal, r.cells), f.remoteness(r.after.smooth(), r.smoothCells)
 		if now > ordinary || l.inAlarm() && lately > ordinary {
 			return false
 		}
