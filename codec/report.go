@@ -43,6 +43,8 @@ type Report struct {
 	Summaries []byte
 	// States lists the ways of running that are normal for the site. It is empty if there is only one.
 	States []KnownState
+	// Relearning says that the site is learning what is normal again, and meanwhile raises no deviation.
+	Relearning bool
 }
 
 // reportDocument is a report as it is sent. It is flat, to be easy to write in
@@ -68,7 +70,8 @@ type reportDocument struct {
 	Comparison Comparison `json:"comparison,omitzero"`
 	Summaries  []byte     `json:"summaries,omitempty"`
 
-	States []KnownState `json:"states,omitempty"`
+	States     []KnownState `json:"states,omitempty"`
+	Relearning bool         `json:"relearning,omitempty"`
 }
 
 // EncodeReport returns r as an Arrow IPC stream.
@@ -81,7 +84,7 @@ func EncodeReport(r Report) ([]byte, error) {
 		Site:      r.Site, Time: r.Time, Columns: r.Columns,
 		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
 		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut, Notes: r.Notes, Ignored: r.Ignored,
-		Group: r.Group, Comparison: r.Comparison, Summaries: r.Summaries, States: r.States,
+		Group: r.Group, Comparison: r.Comparison, Summaries: r.Summaries, States: r.States, Relearning: r.Relearning,
 	}
 	if r.Stats != nil {
 		document.Report = *r.Stats
@@ -99,7 +102,7 @@ func DecodeReport(payload []byte) (Report, error) {
 	r := Report{
 		Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing,
 		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut, Notes: d.Notes, Ignored: d.Ignored,
-		Group: d.Group, Comparison: d.Comparison, Summaries: d.Summaries, States: d.States,
+		Group: d.Group, Comparison: d.Comparison, Summaries: d.Summaries, States: d.States, Relearning: d.Relearning,
 	}
 	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
 		r.Stats = &d.Report

@@ -97,7 +97,7 @@ func TestAlertsAreThoseOfAReplayWhateverTheShardsAndTheMemory(t *testing.T) {
 	r.estimator(pipeline.EstimatorOptions{Memory: 1}) // so that sites are read back from their checkpoints
 	rows := draw(1, 4000, wide)
 	offset(rows[500*wide:700*wide], 1, 30*noise)
-	offset(rows[1200*wide:], 6, -30*noise)
+	offset(rows[1200*wide:], 6, -15*noise) // a gross one would not be accepted
 	replay, err := pipeline.NewReplay(numbered(wide), pooled, 0)
 	check(t, err)
 	var want []codec.Alert

@@ -51,6 +51,8 @@ type Site struct {
 	// States lists the ways of running that are normal for the site. It is empty if there is only one.
 	// Behind a leaf node they lack When and Levels, unless [EstimatorOptions.ShareValues] is set.
 	States []codec.KnownState `json:"states,omitempty"`
+	// Relearning says that it is learning what is normal again, as after a change of Settings.Inputs.
+	Relearning bool `json:"relearning,omitempty"`
 }
 
 // GroupSizes counts the sites of each group, and those without one under the empty name.
@@ -62,8 +64,8 @@ func GroupSizes(sites []Site) map[string]int {
 	return sizes
 }
 
-// Learning reports whether the site has sent too few rows to be judged in full.
-func (s Site) Learning() bool { return s.Rows+s.Skipped+s.WildRows <= HistoryRows }
+// Learning reports whether the site has learned too few rows to be judged in full.
+func (s Site) Learning() bool { return s.Rows+s.Skipped+s.WildRows <= HistoryRows || s.Relearning }
 
 // Sites lists the sites that have reported, the farthest from the fleet first. The
 // client keeps the reports, so that a later call reads only those that are new.
@@ -125,6 +127,7 @@ func (s *Site) add(other Site) {
 	s.Notes, s.Ignored = notes.Add(s.Notes, other.Notes...), notes.Add(s.Ignored, other.Ignored...)
 	if other.LastReport.After(s.LastReport) {
 		s.LastReport, s.Group, s.Comparison, s.States = other.LastReport, other.Group, other.Comparison, other.States
+		s.Relearning = other.Relearning
 	}
 	if s.Missing == nil {
 		s.Missing = other.Missing
@@ -140,7 +143,7 @@ func describe(r *record.Report) Site {
 	site.Notes, site.Ignored = slices.Clone(r.Notes), slices.Clone(r.Ignored)
 	site.Group, site.Comparison = r.Group, r.Comparison
 	site.Comparison.Columns = slices.Clone(r.Comparison.Columns)
-	site.States = slices.Clone(r.States)
+	site.States, site.Relearning = slices.Clone(r.States), r.Relearning
 	for i, state := range site.States {
 		site.States[i].Levels = slices.Clone(state.Levels)
 	}

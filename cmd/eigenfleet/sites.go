@@ -26,7 +26,7 @@ held value. The states are:
   silent        it has stopped sending
   acknowledged  somebody is seeing to its alarm
   silenced      its alarms are not notified for now
-  learning      it has too few rows to be judged in full
+  learning      it has learned too few rows to be judged in full
   normal        none of these
 
 Peers counts the sites that each is compared with. Lines below the table say on

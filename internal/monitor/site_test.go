@@ -11,6 +11,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/mode"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/sensor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/silence"
 	"github.com/eigenfleet/eigenfleet/internal/row"
@@ -97,7 +98,7 @@ func newWatch(t *testing.T, seed uint64, p int) *watch {
 
 // siteKinds are the detectors of the site monitor, and alone the options of a site without a fleet.
 var (
-	siteKinds = []*monitor.Kind{new(sensor.Kind()), new(silence.Kind()), new(baseline.Kind())}
+	siteKinds = []*monitor.Kind{new(sensor.Kind()), new(silence.Kind()), new(mode.Kind()), new(baseline.Kind())}
 	alone     = monitor.Options{FleetModel: func() *pca.Model { return nil }}
 )
 

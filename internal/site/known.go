@@ -7,6 +7,8 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
 )
 
 // KnownStates lists the ways of running that are normal for the site, or nothing if there is only
@@ -19,4 +21,8 @@ func (s *State) KnownStates() []codec.KnownState {
 		states[i].When = strings.ToValidUTF8(state.When[:min(len(state.When), limits.NoteBytes)], "")
 	}
 	return states
+}
+
+func (s *State) relearning() bool {
+	return slices.ContainsFunc(monitor.Among[*baseline.Detector](s.monitor), (*baseline.Detector).Relearning)
 }

@@ -230,7 +230,7 @@ func (s *State) Report() (r codec.Report, err error) {
 	if s.waiting.unsealed > 0 {
 		r.Notes = notes.Add(r.Notes, codec.Note{Text: unsealedNote, Count: s.waiting.unsealed})
 	}
-	r.Comparison, r.States = s.comparison(), s.KnownStates()
+	r.Comparison, r.States, r.Relearning = s.comparison(), s.KnownStates(), s.relearning()
 	r.Comparison.Waiting = int64(len(s.waiting.rows))
 	if m := s.Member(); m != nil {
 		r.Summaries = m.Encode(len(s.columns))

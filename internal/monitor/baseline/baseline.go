@@ -229,6 +229,11 @@ func (d *Detector) InAlarm() bool {
 	return d.learner != nil && d.learner.inAlarm()
 }
 
+// Relearning reports whether the site has had enough rows to be judged, and yet cannot be.
+func (d *Detector) Relearning() bool {
+	return d.Rows > ReadyRows && d.coldStart == nil && (d.learner == nil || !d.learner.normal.ready())
+}
+
 // Frozen reports whether the reference was frozen for the last row.
 func (d *Detector) Frozen() bool { return d.learner != nil && d.learner.frozen }
 

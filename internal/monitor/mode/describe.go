@@ -13,8 +13,17 @@ import (
 // namedInputs is the most inputs that the description of a situation names.
 const namedInputs = 3
 
-// States lists the situations that are judged, or that the site is in, the commonest first.
-func (d *Detector) States() (states []codec.KnownState) {
+// States implements [monitor.StateKeeper].
+func (d *Detector) States() []codec.KnownState {
+	states := d.describeSituations()
+	if when := d.habit.String(); when != "" {
+		states = append(states, codec.KnownState{Basis: codec.BasisClock, When: "a small deviation, " + when})
+	}
+	return states
+}
+
+// describeSituations lists those that are judged, or that the site is in, the commonest first.
+func (d *Detector) describeSituations() (states []codec.KnownState) {
 	listed := slices.DeleteFunc(slices.Clone(d.situations), func(s *situation) bool {
 		return s.rows < firstRows && s != d.current && s.state == 0 || s.state != 0 && d.rhythm.byID(s.state) == nil
 	})

@@ -12,6 +12,7 @@ type habit struct {
 
 func (h *habit) take(now int64, deviates, counts bool) {
 	if deviates && !h.open {
+		h.forgetAfter(now)
 		h.since, h.counts = now, true
 	}
 	h.counts = h.counts && counts

@@ -3,6 +3,7 @@
 // docs/contributing/internals.md gives the method.
 //
 //	rhythm     finds the states that come back on the clock, and says which is expected now
+//	habit      does the same for deviations that are too small to be states
 //	inputs     follows the columns that the machine is given
 //	situation  is an expected state with some inputs at zero
 //	curves     predict the columns in one situation, from the inputs and the time since it began
@@ -15,16 +16,14 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
 const (
-	// A deviation is held back for inputPatience rows where there are inputs, which may be logged
-	// late. Where a state may begin or end, it is for changeSeconds, up to mostPatience rows.
-	inputPatience, changeSeconds, mostPatience = 4, 30 * 60, 600
+	// A deviation is held back for inputPatience rows where there are inputs, which may be logged late.
+	inputPatience = 4
 	// A site's situations may hold baseValues numbers, and columnValues more for each column.
 	baseValues, columnValues, mostSituations = 2048, 48, 64
 )
@@ -45,18 +44,22 @@ type Detector struct {
 
 	situations []*situation
 	current    *situation
-	age        int64     // rows since it began
-	anchor     []float64 // what the baseline is shown for a column that is as predicted
-	noise      []float64 // see [monitor.Row]
-	suspect    bool      // the last row
-	unjudged   int64     // the latest rows in which some cell could not be judged
-	switched   bool      // the change to it is still under way
-	settlesAt  int64     // the age at which that will be over
+	age        int64 // rows since it began
+	switched   bool  // the change to it is still under way
+	settlesAt  int64 // the age at which that will be over
+
+	anchor   []float64 // what the baseline is shown for a column that is as predicted
+	noise    []float64 // see [monitor.Row]
+	suspect  bool      // the baseline found the last row so
+	unjudged int64     // the latest rows in which some cell could not be judged
 
 	// Work space, of the latest row.
-	outputs, values, errors, point, usual, swing []float64
-	gaps                                         []int
-	predicted                                    prediction
+	outputs               []float64 // its values, with NaN for the inputs
+	point                 []float64
+	predicted             prediction
+	usual, swing          []float64 // each column's largest variance about its curves, and of them
+	cells, values, errors []float64
+	gaps                  []int
 }
 
 // Observe replaces a row's values by their errors, if the site has inputs or a known state.
@@ -67,8 +70,9 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 	d.outputs = r.Values
 	if len(d.inputs.names) > 0 {
 		d.inputs.take(r.Values, r.Lost)
-		d.errors = append(d.errors[:0], r.Values...)
-		d.outputs, r.Inputs, r.Patience = d.withoutInputs(d.errors), d.inputs.columns, inputPatience
+		d.cells = append(d.cells[:0], r.Values...)
+		d.withoutInputs(d.cells)
+		d.outputs, r.Inputs, r.Patience = d.cells, d.inputs.columns, inputPatience
 	}
 	age := int64(0)
 	if r.Time != codec.NoTime {
@@ -100,62 +104,14 @@ func (d *Detector) checkInputs(r *monitor.Row) {
 	if slices.Equal(slices.Sorted(slices.Values(names)), slices.Sorted(slices.Values(d.inputs.names))) {
 		return
 	}
-	// A site that is new has nothing to give up but the fleet's covariance, which is of unexplained rows.
 	d.inputs, d.rhythm, d.situations, d.current, d.anchor, r.Afresh = newInputs(names), rhythm{}, nil, nil, nil, true
 	d.inputs.locate(d.columns)
 }
 
-func (d *Detector) withoutInputs(row []float64) []float64 {
+func (d *Detector) withoutInputs(row []float64) {
 	for _, j := range d.inputs.columns {
 		row[j] = math.NaN()
 	}
-	return row
-}
-
-// followClock gives the row to the rhythm, and returns the age that a new situation would have.
-func (d *Detector) followClock(r *monitor.Row) (age int64) {
-	h := &d.rhythm
-	before := h.expected
-	now := r.Time / int64(time.Second)
-	step := h.take(d.outputs, r.Noise, now, r.Frozen || d.announced())
-	r.Tolerated = h.current == h.expected && !r.Frozen && d.habit.due(now)
-	if h.changing && r.Pace.Step > 0 {
-		r.Patience = max(int64(min(changeSeconds/r.Pace.Step, mostPatience)), inputPatience)
-	}
-	if s := step.learned; s != nil {
-		// A baseline that did not tell the two apart has learned a mixture of them.
-		r.Afresh = r.Afresh || s.noticed < 0.5 || h.main.noticed > 0.5
-		d.begin(r)
-	}
-	if h.expected != before && !step.switched {
-		return longestTransient
-	}
-	return 0
-}
-
-// announced reports whether the inputs account for the state that the site is in, as when a
-// command stops it every night.
-func (d *Detector) announced() bool {
-	if len(d.inputs.names) == 0 || d.rhythm.current == nil {
-		return false
-	}
-	return d.rhythm.current.noticed < 0.5
-}
-
-// begin makes the first situation, for a site whose baseline has so far had its rows unchanged.
-func (d *Detector) begin(r *monitor.Row) {
-	if len(d.situations) > 0 {
-		return
-	}
-	main, all := d.rhythm.main, make([]int, len(d.columns))
-	s := newSituation(0, nil, len(d.columns))
-	s.explore(d.inputs.point(nil, longestTransient))
-	s.rows, s.scales, s.knots[0].rows, s.covariance[0] = main.rows, true, float64(main.rows), 1/float64(min(main.rows, memoryRows))
-	for j, spread := range main.spread {
-		all[j], s.origin[j], s.errors[j], s.columns[j].level = j, main.mean[j], spread*spread*math.Pi/2, main.mean[j]
-	}
-	d.anchor, d.noise = r.Scorer.Expect(r.Cells, all), make([]float64, len(all))
-	d.situations, d.current, d.age = []*situation{s}, s, longestTransient
 }
 
 // enter makes the situation of the latest row the current one. If that is a change, it has the given age.
@@ -221,72 +177,6 @@ func (d *Detector) size() (values int) {
 		values += s.size()
 	}
 	return values
-}
-
-// Follow learns the row, unless it is part of a fault.
-func (d *Detector) Follow(r *monitor.Row) {
-	h := &d.rhythm
-	if c := h.current; c != nil && r.Time != codec.NoTime {
-		noticed := 0.0
-		if r.Suspect {
-			noticed = 1
-		}
-		c.noticed += (noticed - c.noticed) * 2 / float64(min(c.rows, stateRows)+1)
-		h.disputed = h.disputed || r.Disputed && c != h.main
-		d.habit.take(r.Time/int64(time.Second), r.Suspect, c == h.expected && !r.Disputed)
-	}
-	s := d.current
-	if s == nil {
-		return
-	}
-	d.suspect = r.Suspect
-	if r.Moved != nil {
-		d.move(r.Moved)
-	}
-	if r.Moved != nil || !d.mayLearn(r) {
-		return
-	}
-	d.values = append(d.values[:0], d.outputs...)
-	for _, j := range r.Lost {
-		d.values[j] = math.NaN()
-	}
-	d.errors = zeros(d.errors, len(d.columns))
-	s.learn(&d.predicted, d.values, d.usual, d.errors)
-}
-
-// mayLearn reports whether the latest row may shape the curves. They must not take up a fault
-// before the baseline has seen enough of it, and must learn a row that cannot be judged otherwise.
-func (d *Detector) mayLearn(r *monitor.Row) bool {
-	s, e := d.current, &d.predicted
-	score, limit := r.Scorer.Score()
-	switch {
-	case d.rhythm.current != nil && d.rhythm.outOfPlace():
-		return false
-	case s.rows < firstRows || d.unjudged > firstRows:
-		return true
-	case e.guess || r.Switched:
-		return !r.Suspect || r.AlarmRows == 0
-	case r.Frozen && s.rows >= establishedRows && e.leverage*firstRows < 1:
-		return false
-	}
-	return !r.Suspect && !(score > limit/4) || r.Tolerated
-}
-
-// move follows the baseline to a new normal. A column's change holds for the current situation, and
-// for those in which it has the same level.
-func (d *Detector) move(by []float64) {
-	for j, moved := range by {
-		// The baseline has seen the error rescaled.
-		scale := (d.outputs[j] - d.predicted.mean[j]) / (d.values[j] - d.anchor[j])
-		d.anchor[j] += moved
-		if scale > 0 && scale < mostGain {
-			moved *= scale
-		}
-		for _, s := range slices.DeleteFunc(slices.Clone(d.situations), func(s *situation) bool { return !s.alike(d.current, j) }) {
-			s.origin[j] += moved
-			s.columns[j].level += moved
-		}
-	}
 }
 
 // Adjust takes out of any row what is expected of it, as if its state and inputs had lasted.

@@ -41,17 +41,16 @@ type step struct {
 	learned  *state // unless it is nil, it has just become known
 }
 
-// take follows the site through a row.
-func (h *rhythm) take(row, noise []float64, now int64, frozen bool) (s step) {
+// take follows the site through a row. If that is excluded, no state becomes known by it.
+func (h *rhythm) take(row, noise []float64, now int64, excluded bool) (s step) {
 	if h.current == nil {
 		h.current, h.since = h.newState(len(row), now), now
 		h.main, h.expected = h.current, h.current
 	}
 	if now < h.since { // the site's clock has been put back
 		h.since = now
-		for _, s := range h.states {
-			s.visits = slices.DeleteFunc(s.visits, func(v visit) bool { return v.to > now })
-			s.review()
+		for _, each := range h.states {
+			each.forgetAfter(now)
 		}
 	}
 	h.move(row, noise, now)
@@ -61,7 +60,7 @@ func (h *rhythm) take(row, noise []float64, now int64, frozen bool) (s step) {
 	}
 	if c := h.current; c.rows > h.main.rows && !h.knowsAny() {
 		h.main, h.expected = c, c
-	} else if !c.known && !frozen && h.earns(c, now) {
+	} else if !c.known && !excluded && h.earns(c, now) {
 		c.known, s.learned = true, c
 	}
 	s.switched = h.expect(row, noise, now)

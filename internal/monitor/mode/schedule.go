@@ -1,6 +1,7 @@
 package mode
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -48,8 +49,13 @@ type schedule struct {
 
 func (s *schedule) add(visits ...visit) {
 	s.visits = append(s.visits, visits...)
-	slices.SortStableFunc(s.visits, func(a, b visit) int { return int(a.from - b.from) })
+	slices.SortStableFunc(s.visits, func(a, b visit) int { return cmp.Compare(a.from, b.from) })
 	s.visits = slices.Delete(s.visits, 0, max(len(s.visits)-mostVisits, 0))
+	s.review()
+}
+
+func (s *schedule) forgetAfter(now int64) {
+	s.visits = slices.DeleteFunc(s.visits, func(v visit) bool { return v.to > now })
 	s.review()
 }
 
