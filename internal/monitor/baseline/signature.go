@@ -11,7 +11,7 @@ const (
 	// after faultRows.
 	setPointRows, faultRows, sensorRows = 400, 1200, 2400
 	// It is still moving if within stillRows it has grown by growth standard deviations, or by as many
-	// times its own noise.
+	// times its own noise, or has been large and has halved.
 	stillRows, growth = 200, 2
 	// It is gross from grossSpread standard deviations on, or grossUntimed if rows have no times.
 	grossSpread, grossUntimed = 20, 150
@@ -25,7 +25,7 @@ type signature struct {
 	single float64 // the share of the shift that one column accounts for
 
 	level, noise float64 // the spread of the latest row alone, and its mean change from row to row
-	farthest     float64 // the spread when it last grew by much
+	farthest     float64 // the spread when it last moved by much
 	still        int64   // rows since then
 }
 
@@ -40,7 +40,7 @@ func (s *signature) add(got reading, tied float64, rows int64) {
 	s.noise += (math.Abs(level-cmp.Or(s.level, level)) - s.noise) / over
 	s.level = level
 	s.still++
-	if s.spread() > s.farthest+growth*max(s.noise, 1) {
+	if s.spread() > s.farthest+growth*max(s.noise, 1) || 2*s.spread() < s.farthest && s.farthest > grossSpread/2 {
 		s.farthest, s.still = s.spread(), 0
 	}
 }

@@ -238,8 +238,12 @@ func (c *curves) learn(e *prediction, errors []float64, noisiness float64) {
 		// Later errors count for more, since the first were those of a guess.
 		rate := 2 * w.share / (min(k.rows, memoryRows) + 1)
 		for j, x := range errors {
+			square := x * x
+			if 4*squares[j] < e.variance[j] && squares[j] > 0 && !e.guess {
+				square *= 4 * squares[j] / e.variance[j] // another axis accounts for most of it
+			}
 			if !math.IsNaN(x) {
-				squares[j] += (x*x - squares[j]) * rate
+				squares[j] += (square - squares[j]) * rate
 			}
 		}
 	}

@@ -78,7 +78,7 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 	if r.Time != codec.NoTime {
 		age = d.followClock(r)
 	}
-	if len(d.inputs.names) == 0 && len(d.situations) == 0 {
+	if len(d.inputs.names) == 0 && d.current == nil && !d.rhythm.knowsAny() {
 		return nil
 	}
 	d.enter(age)
@@ -126,9 +126,12 @@ func (d *Detector) enter(age int64) {
 		s = d.add(state)
 	}
 	if d.current == nil {
-		age, s.scales, d.anchor, d.noise = longestTransient, true, slices.Clone(d.outputs), make([]float64, len(d.columns))
+		s.scales, d.anchor, d.noise = true, slices.Clone(d.outputs), make([]float64, len(d.columns))
 	}
-	d.switched = age == 0 && (d.switched || d.differs(s))
+	if d.current == nil && state == 0 {
+		age = longestTransient // a site is taken to have been running before its first row
+	}
+	d.switched = age == 0 && (d.current == nil || d.switched || d.differs(s))
 	d.current, d.age, d.settlesAt = s, age, 0
 }
 

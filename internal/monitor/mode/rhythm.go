@@ -12,6 +12,9 @@ const (
 	mostStates = 6
 	// settleRows is how many rows in a row must fit a state before the site can leave it for a new one.
 	settleRows = 12
+	// mergeSeconds is how long a visit must last before its state may be found to be no new one. Until
+	// then its spread may be that of a ramp.
+	mergeSeconds = 4 * changeSeconds
 )
 
 // A rhythm finds a site's states, notes when it is in each, and says which one its rows should
@@ -60,7 +63,7 @@ func (h *rhythm) take(row, noise []float64, now int64, excluded bool) (s step) {
 	}
 	if c := h.current; c.rows > h.main.rows && !h.knowsAny() {
 		h.main, h.expected = c, c
-	} else if !c.known && !excluded && h.earns(c, now) {
+	} else if !c.known && !excluded && h.earns(c, now) && c.distinct(h.main, noise) {
 		c.known, s.learned = true, c
 	}
 	s.switched = h.expect(row, noise, now)
@@ -102,7 +105,7 @@ func (h *rhythm) move(row, noise []float64, now int64) {
 		h.current, h.since, h.settled, h.disputed = next, now, 0, false
 	}
 	next.learn(row, noise)
-	if next != h.main && !next.known && next.rows%settleRows == 0 {
+	if next != h.main && !next.known && next.rows%settleRows == 0 && now-h.since >= mergeSeconds {
 		h.merge(noise)
 	}
 }

@@ -76,12 +76,14 @@ func (s *schedule) review() {
 	}
 }
 
-// followed reports whether a visit like the ith began one period later.
+// followed reports whether a visit like the ith began one period later. The closer visits
+// are to each other, the better it must keep time, or any frequent one would do.
 func (s *schedule) followed(i int, p period) bool {
-	v := s.visits[i]
+	v, n := s.visits[i], len(s.visits)
+	slack := min(p.slack, (s.visits[n-1].from-s.visits[0].from)/int64(6*max(n-1, 1)))
 	return slices.ContainsFunc(s.visits[i+1:], func(next visit) bool {
 		late := next.from - v.from - p.length
-		return max(late, -late) <= p.slack && 2*(next.to-next.from) >= v.to-v.from
+		return max(late, -late) <= slack && 2*(next.to-next.from) >= v.to-v.from
 	})
 }
 

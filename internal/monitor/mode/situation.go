@@ -21,7 +21,7 @@ const (
 	// From leastAlike to mostAlike rows in a row are taken to have about the same error.
 	leastAlike, mostAlike = 4, 100
 	// mostNoisiness is the most by which a row counts less for being where the errors are large.
-	mostNoisiness = 10
+	mostNoisiness = 100
 	// farErrors is how many standard deviations make an error plainly no noise.
 	farErrors = 6
 )
