@@ -141,10 +141,9 @@ type Row struct {
 	// is learned even if it deviates.
 	Quiet, Tolerated bool
 
-	// The scorer sets these. Suspect says that the row may be part of a fault. Moved, unless it is nil,
-	// is by how much each column's normal value has changed with this row.
-	Suspect bool
-	Moved   []float64
+	// The scorer sets these. Suspect says that the row may be part of a fault, and Untold that it is
+	// keeping that to itself. Renewed says that it has taken another state for normal with this row.
+	Suspect, Untold, Renewed bool
 	// Disputed says that the site's peers find it at fault.
 	Disputed bool
 }

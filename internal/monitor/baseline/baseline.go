@@ -81,7 +81,10 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 	if len(r.Gaps) < len(r.Cells) && (!r.Quiet || d.learner != nil && d.learner.normal.ready()) {
 		d.judge(r)
 	}
-	r.Suspect = d.InAlarm() || d.learner != nil && d.learner.episode != nil
+	r.Suspect = d.InAlarm()
+	if d.learner != nil && d.learner.episode != nil {
+		r.Suspect, r.Untold = true, len(d.learner.episode.untold) > 0
+	}
 	if !d.judged {
 		return nil
 	}
@@ -201,13 +204,14 @@ func (d *Detector) learn(row []float64, r *monitor.Row) {
 	if e := d.learner.episode; e != nil && d.isLost(d.columnMap.place(int(e.lead))) {
 		e.doubt = doubtRows
 	}
-	ready := d.learner.normal.ready()
+	normal := d.learner.normal
+	ready := normal.ready()
 	if r.Switched && len(gaps) > 0 && d.learner.episode != nil && !d.InAlarm() {
 		d.learner.forgetTrail()
 	}
 	d.learner.take(cells, gaps)
 	v := d.learner.judge(r, d.limit)
-	r.Moved, d.learner.moved = d.columnMap.widen(d.learner.moved, len(row)), nil
+	r.Renewed = d.learner.normal != normal
 	if ready {
 		v.blame = d.columnMap.widen(v.blame, len(row))
 		d.latest, d.judged = v, true

@@ -150,8 +150,7 @@ func (l *learner) follow(v *verdict, got reading, limit float64, r *monitor.Row)
 			if e.accepted {
 				l.keep()
 			}
-			l.replace(e.fault.reference)
-			v.change = settled
+			l.normal, l.episode, v.change = e.fault.reference, nil, settled
 		}
 	case e.rows >= holdRows:
 		e.heldRows, e.fault = l.cut().clone(), newFaultReference(l.shape, l.normal.clone())

@@ -13,6 +13,9 @@ import (
 // plainlyNearer is by how much less the squared distance of a row from a kept reference must be.
 const plainlyNearer = 9
 
+// keptPeaks is how many of its latest peaks a kept reference has.
+const keptPeaks = mostPeaks / 4
+
 // A keptReference is one that an operator's acceptance has replaced. It takes over again when the
 // site goes back to it. Its scatter is packed, in single precision.
 type keptReference struct {
@@ -37,7 +40,7 @@ func (l *learner) keep() {
 			k.triangle = append(k.triangle, float32(x))
 		}
 	}
-	k.scatter, k.fit = nil, nil
+	k.scatter, k.fit, k.peaks = nil, nil, slices.Clone(k.peaks[max(len(k.peaks)-keptPeaks*statistics, 0):])
 	l.kept = append(slices.Delete(l.kept, 0, max(len(l.kept)+1-l.mostKept(), 0)), k)
 }
 
@@ -104,20 +107,8 @@ func (l *learner) goBack(i int) {
 	r := l.kept[i].unpacked(l.shape)
 	l.kept = slices.Delete(l.kept, i, i+1)
 	l.keep()
-	l.replace(r)
+	l.normal = r
 	r.forgetRows()
-}
-
-// replace makes r the normal reference, and notes how far the columns' means have moved.
-func (l *learner) replace(r *reference) {
-	l.moved = make([]float64, l.columns)
-	for c := range l.moved {
-		l.moved[c] = l.level(r, c) - l.level(l.normal, c)
-		if math.IsNaN(l.moved[c]) {
-			l.moved[c] = 0
-		}
-	}
-	l.normal, l.episode = r, nil
 }
 
 // level returns a reference's mean of a column, in the column's own units.

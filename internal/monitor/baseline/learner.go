@@ -33,7 +33,6 @@ type learner struct {
 	frozen  bool             // as of the last row
 	kept    []*keptReference // the one longest out of use first
 	retimed int64            // rows of caution that are left after a change of rate
-	moved   []float64        // see [monitor.Row]; it is nil but for a row that replaces normal
 }
 
 func (l *learner) references() []*reference {

@@ -25,11 +25,15 @@ func (d *Detector) Follow(r *monitor.Row) {
 	if s == nil {
 		return
 	}
-	d.suspect = r.Suspect
-	if r.Moved != nil {
-		d.move(r.Moved)
+	d.deviates = r.Suspect && !r.Untold
+	if r.Renewed {
+		d.recentring = firstRows
 	}
-	if r.Moved != nil || !d.mayLearn(r) {
+	if d.recentring > 0 {
+		d.recentre()
+		return
+	}
+	if !d.mayLearn(r) {
 		return
 	}
 	d.values = append(d.values[:0], d.outputs...)
@@ -51,26 +55,28 @@ func (d *Detector) mayLearn(r *monitor.Row) bool {
 	case s.rows < firstRows || d.unjudged > firstRows:
 		return true
 	case e.guess || r.Switched:
-		return !r.Suspect || r.AlarmRows == 0
+		return !d.deviates
 	case r.Frozen && s.rows >= establishedRows && e.leverage*firstRows < 1:
 		return false
 	}
 	return !r.Suspect && !(score > limit/4) || r.Tolerated
 }
 
-// move follows the baseline to a new normal. A column's change holds for the current situation, and
-// for those in which it has the same level.
-func (d *Detector) move(by []float64) {
-	for j, moved := range by {
-		// The baseline has seen the error rescaled.
-		scale := (d.outputs[j] - d.predicted.mean[j]) / (d.values[j] - d.anchor[j])
-		d.anchor[j] += moved
-		if scale > 0 && scale < mostGain {
-			moved *= scale
+// recentre follows the baseline to a new normal, over firstRows rows. The change is taken out of the
+// errors, so that the curves do not learn it, and added to what the baseline is shown. It holds for
+// the current situation, and for those in which a column has the same level.
+func (d *Detector) recentre() {
+	rate := 1 / float64(1+firstRows-d.recentring)
+	d.recentring--
+	for j, x := range d.outputs {
+		shown, step := (d.values[j]-d.anchor[j])*rate, (x-d.predicted.mean[j])*rate
+		if !monitor.IsFinite(shown + step) {
+			continue
 		}
+		d.anchor[j] += shown
 		for _, s := range slices.DeleteFunc(slices.Clone(d.situations), func(s *situation) bool { return !s.alike(d.current, j) }) {
-			s.origin[j] += moved
-			s.columns[j].level += moved
+			s.origin[j] += step
+			s.columns[j].level += step
 		}
 	}
 }

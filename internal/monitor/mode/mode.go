@@ -48,10 +48,11 @@ type Detector struct {
 	switched   bool  // the change to it is still under way
 	settlesAt  int64 // the age at which that will be over
 
-	anchor   []float64 // what the baseline is shown for a column that is as predicted
-	noise    []float64 // see [monitor.Row]
-	suspect  bool      // the baseline found the last row so
-	unjudged int64     // the latest rows in which some cell could not be judged
+	anchor     []float64 // what the baseline is shown for a column that is as predicted
+	noise      []float64 // see [monitor.Row]
+	deviates   bool      // the last row was part of a deviation that has been told
+	recentring int64     // rows left in which to follow the baseline to a new normal
+	unjudged   int64     // the latest rows in which some cell could not be judged
 
 	// Work space, of the latest row.
 	outputs               []float64 // its values, with NaN for the inputs
@@ -84,7 +85,7 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 	d.enter(age)
 	d.point = d.inputs.point(d.point, d.age)
 	// Nothing is learned in an alarm, so a row that is new could otherwise neither prolong it nor end it.
-	if d.suspect && r.AlarmRows > 0 && d.current.rows >= firstRows {
+	if d.deviates && d.current.rows >= firstRows {
 		d.current.confine(d.point)
 	}
 	beyond := d.current.explore(d.point)

@@ -10,6 +10,8 @@ import (
 const (
 	// A column whose variance is over noisier times what the baseline is used to cannot be judged by that.
 	noisier = 9
+	// A situation is common once it has had commonShare of the rows, unless it lacks an input.
+	commonShare = 0.05
 	// mostGain is the most by which the errors of a quiet situation are magnified.
 	mostGain = 20
 	// curveError is the part of the spread of a column's predictions by which they may always be off.
@@ -66,7 +68,9 @@ func rescaled(miss, here, usual float64, magnify bool) float64 {
 	case here > noisier*usual && (beyond <= 0 || usual == 0):
 		return math.NaN()
 	case here > usual:
-		return miss * math.Sqrt(usual/here)
+		// A gross error counts in full, so that a state which was accepted always looks the same.
+		least, gross := math.Sqrt(usual/here), min(max(beyond, 0)/(farErrors*math.Sqrt(here)), 1)
+		return miss * (least + gross*(1-least))
 	case here < usual && beyond > 0 && magnify:
 		return miss + math.Copysign(beyond, miss)*(min(math.Sqrt(usual/here), mostGain)-1)
 	}
@@ -85,7 +89,7 @@ func (d *Detector) findUsual(r *monitor.Row) {
 		}
 	}
 	s := d.current
-	if s.scales || s.rows < establishedRows || 20*s.rows < rows {
+	if s.scales || s.rows < establishedRows || commonShare*float64(rows) > float64(s.rows) || slices.Contains(s.inputs, inputAbsent) {
 		return
 	}
 	s.scales = true

@@ -60,10 +60,10 @@ func (d *Detector) Fields(c *pack.Coder) {
 		return
 	}
 	current := int64(max(slices.Index(d.situations, d.current), 0))
-	c.Ints(&current, &d.age, &d.settlesAt, &d.unjudged)
+	c.Ints(&current, &d.age, &d.settlesAt, &d.unjudged, &d.recentring)
 	c.Require(current < int64(len(d.situations)), "it is in a situation that there is not")
 	d.current = d.situations[min(current, int64(len(d.situations)-1))]
-	c.Bools(&d.switched, &d.suspect)
+	c.Bools(&d.switched, &d.deviates)
 	c.Rows(&d.anchor, p, 1)
 	c.Rows(&d.noise, p, 1)
 	c.Require(len(d.anchor) == p && len(d.noise) == p, "it has situations and no anchor")

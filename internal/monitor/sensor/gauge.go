@@ -44,7 +44,7 @@ func (g *gauge) change(before, x float64, row int64) {
 		g.high = x
 	}
 	step := x - before
-	if g.turn > 0 || math.Abs(step) > jumpSteps*g.usual {
+	if size := math.Abs(step); g.turn > 0 || size > jumpSteps*g.usual || size > 315 && size <= 360 {
 		step = g.takeJump(before, x, row)
 	}
 	size, rate := math.Abs(step), 1.0/gaugeChanges
@@ -69,7 +69,12 @@ func (g *gauge) change(before, x float64, row int64) {
 func (g *gauge) takeJump(before, x float64, row int64) float64 {
 	step := max(-math.MaxFloat32, min(x-before, math.MaxFloat32))
 	for _, turn := range turns {
-		if g.turn == 0 && g.changes >= provenChanges && g.spans(turn) && x != 0 && math.Abs(step) > 0.75*turn && turn-math.Abs(step) < jumpSteps*g.usual {
+		rest := turn - math.Abs(step)
+		ordinary := rest < jumpSteps*g.usual
+		if g.changes < provenChanges {
+			ordinary = turn == 360 // too many columns would fit in radians by chance
+		}
+		if g.turn == 0 && ordinary && rest < turn/8 && g.spans(turn) && x*before != 0 {
 			g.turn, g.centre = turn, before
 		}
 	}

@@ -16,6 +16,8 @@ const (
 	frozenRows = 1440
 	// manySteps is the range, in steps, from which a coarse column is seldom at its ends by chance.
 	manySteps = 10
+	// A column seldom repeats a value if it changes seldomRepeats times as often.
+	seldomRepeats = 20
 )
 
 // rests reports whether column j, which has begun to repeat its value, has a reason to. It has come
@@ -71,11 +73,12 @@ func (d *Detector) leastStuck(j int) int64 {
 }
 
 // doubtful reports whether a column that changes in most rows has gone without a new value for
-// longer than ever, so that nothing should be concluded from it even before it has raised an alarm.
+// unusually long, so that nothing should be concluded from it even before it has raised an alarm.
 func (d *Detector) doubtful(j int) bool {
 	s := &d.each[j]
 	if s.missing.rows > 0 {
 		return s.missing.rows > max(s.missing.longest, 1) && d.lively(j)
 	}
-	return s.stuck.rows > max(s.stuck.longest, 1) && d.last[j] != 0 && d.leastStuck(j) == leastStuck
+	unusual := s.stuck.rows > s.stuck.longest || seldomRepeats*s.stuck.total < d.changes(j)
+	return s.stuck.rows > 1 && unusual && d.last[j] != 0 && !d.gauges[j].isStop(d.last[j]) && d.leastStuck(j) == leastStuck
 }
