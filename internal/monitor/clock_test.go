@@ -17,7 +17,7 @@ func TestANightlyStopIsLearnedAndFaultsAreStillSeen(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			eachPump(t, c.step, nil, func(p *pump) {
 				p.off, p.ramp = p.nightly, c.ramp
-				p.run(3*day + 4*time.Hour)
+				p.run(3 * day)
 				p.want(p.run(6 * day))
 				p.want(p.run(80*p.step, bias(vibration, 1.5)), "deviation vibration")
 				p.want(p.until(1), "normal")

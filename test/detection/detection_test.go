@@ -22,10 +22,10 @@ func TestIncidentsAreCaught(t *testing.T) {
 	}
 }
 
-// docs/peers.md has the figures. Live, the fleet with two groups stands for all: its alerts are a replay's.
-func TestPeersTellOfFaults(t *testing.T) {
+// docs/peers.md and docs/alarms.md have the figures. Live, two fleets stand for all: their alerts are a replay's.
+func TestFleetsTellOfFaults(t *testing.T) {
 	harness.Binary(t, "producer")
-	for name, words := range map[string][]string{"replayed": {"solar", "derate", "air", "wind"}, "live": {"--live", "solar"}} {
+	for name, words := range map[string][]string{"replayed": {"solar", "derate", "air", "wind", "smap", "wells"}, "live": {"--live", "solar", "wells"}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			harness.Python(t, append([]string{testkit.Shared(t, "tools", "fleets.py"), harness.Binary(t, "eigenfleet")}, words...)...)
@@ -52,4 +52,11 @@ func TestThePublishedProtocols(t *testing.T) {
 
 func TestRowsOutOfOrderGiveTheRightAlarms(t *testing.T) {
 	harness.Python(t, testkit.Shared(t, "tools", "situations.py"), harness.Binary(t, "eigenfleet"), "order")
+}
+
+func TestEverydaySituationsGiveTheRightAlarms(t *testing.T) {
+	t.Parallel()
+	for _, seed := range []string{"1", "2", "3", "4", "5"} {
+		harness.Python(t, testkit.Shared(t, "tools", "situations.py"), harness.Binary(t, "eigenfleet"), "--seed", seed, "context")
+	}
 }

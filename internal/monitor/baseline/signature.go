@@ -14,7 +14,7 @@ const (
 	// times its own noise, or has been large and has halved.
 	stillRows, growth = 200, 2
 	// It is gross from grossSpread standard deviations on, or grossUntimed if rows have no times.
-	grossSpread, grossUntimed = 20, 150
+	grossSpread, grossUntimed = 20, 50
 )
 
 // A signature is what a change has lately looked like. Rows count by their shift, so
@@ -24,9 +24,11 @@ type signature struct {
 	tied   float64 // see [view.tied]
 	single float64 // the share of the shift that one column accounts for
 
-	level, noise float64 // the spread of the latest row alone, and its mean change from row to row
-	farthest     float64 // the spread when it last moved by much
-	still        int64   // rows since then
+	// level is the spread of the latest row alone, size its mean, and noise its mean change from row to row.
+	level, size, noise float64
+
+	farthest float64 // the spread when it last moved by much
+	still    int64   // rows since then
 }
 
 func (s *signature) add(got reading, tied float64, rows int64) {
@@ -39,13 +41,15 @@ func (s *signature) add(got reading, tied float64, rows int64) {
 	level := math.Sqrt(got.worstLevel)
 	s.noise += (math.Abs(level-cmp.Or(s.level, level)) - s.noise) / over
 	s.level = level
+	// A wide site's columns show only in the shift, where noise is averaged away.
+	s.size += (max(level, math.Sqrt(got.worstShift/(2*smoothRows))) - s.size) / over
 	s.still++
 	if s.spread() > s.farthest+growth*max(s.noise, 1) || 2*s.spread() < s.farthest && s.farthest > grossSpread/2 {
 		s.farthest, s.still = s.spread(), 0
 	}
 }
 
-// spread returns how many standard deviations the change amounts to in its worst column, given the others.
+// spread returns how many standard deviations the change amounts to in its worst smoothed column, given the others.
 func (s *signature) spread() float64 { return math.Sqrt(s.shift * s.single) }
 
 // acceptable reports whether a change that has lasted some rows may become normal unasked.
@@ -69,8 +73,8 @@ func (s *signature) wait() int64 {
 // a clock to account for a change, so more is allowed them, and any step in a lone column.
 func (s *signature) gross(timed bool) bool {
 	if timed {
-		return s.spread() >= grossSpread
+		return s.size >= grossSpread
 	}
 	lone := s.wait() == setPointRows && s.shift*(1-s.single) < grossSpread*grossSpread
-	return s.spread() >= grossUntimed && !lone
+	return s.size >= grossUntimed && !lone
 }

@@ -142,7 +142,7 @@ func (l *learner) fields(c *pack.Coder) {
 	if c.Version() > 3 {
 		c.Ints(&e.signature.still)
 		c.Bools(&e.quiet)
-		c.Floats(&e.signature.farthest, &e.signature.level, &e.signature.noise, &e.untoldScore)
+		c.Floats(&e.signature.farthest, &e.signature.level, &e.signature.size, &e.signature.noise, &e.untoldScore)
 		c.Rows(&e.untold, l.columns, 1)
 	}
 	for j := range e.named {
