@@ -50,7 +50,8 @@ func (d *Detector) mayLearn(r *monitor.Row) bool {
 	s, e := d.current, &d.predicted
 	score, limit := r.Scorer.Score()
 	switch {
-	case d.rhythm.current != nil && d.rhythm.outOfPlace():
+	case d.rhythm.current != nil && d.rhythm.outOfPlace() && (s.state != 0 || !slices.Contains(s.inputs, inputZero)):
+		// Unless an input accounts for it, this is not the situation that it is taken for.
 		return false
 	case s.rows < firstRows || d.unjudged > firstRows:
 		return true
