@@ -18,7 +18,8 @@ const (
 	// A row is plainly nearer to another state if it has under nearerShare of the way left to go.
 	nearerShare = 0.35
 	// stateRows is about how many rows a state's levels are the means of.
-	stateRows = 2000
+	// Once it has had half as many, it learns one in sampleRows, which saves time.
+	stateRows, sampleRows = 2000, 7
 )
 
 // A state is a set of levels at which a site has run.
@@ -41,6 +42,12 @@ func newState(id int64, columns int) *state {
 func (s *state) learn(row, noise []float64) {
 	s.rows++
 	rate, mean, spread := 2/float64(min(s.rows, 2*stateRows)+1), s.mean[:len(row)], s.spread[:len(row)]
+	if s.rows > stateRows/2 {
+		if s.rows%sampleRows != 0 {
+			return
+		}
+		rate *= sampleRows
+	}
 	for j, x := range row {
 		step := x - mean[j]
 		if size := math.Abs(step); size <= distinctSpreads*spread[j] {

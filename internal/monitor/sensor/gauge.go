@@ -17,6 +17,9 @@ const (
 	mostReversals, interpolatedNoise = 0.15, 0.001
 )
 
+// leastWrap is the least that an angle in degrees changes by when it wraps.
+const leastWrap = 360 * 7 / 8
+
 // turns lists a full turn in the units of angles.
 var turns = [...]float64{360, 2 * math.Pi}
 
@@ -31,6 +34,20 @@ type gauge struct {
 
 	// An angle is read within half a turn of its centre. The turn is 0 for any other column.
 	turn, centre float64
+
+	// routine is the size up to which a change within the range may go unseen. It follows from the rest.
+	routine float64
+}
+
+// findRoutine lets a column that is known to be plain and noisy be sampled, which saves time.
+func (g *gauge) findRoutine() {
+	g.routine = 0
+	if g.changes >= gaugeChanges && g.turn == 0 && g.reversals > 2*mostReversals && g.usual > 2*g.least {
+		g.routine = jumpSteps * g.usual
+		if g.high-g.low <= 361 {
+			g.routine = min(g.routine, leastWrap)
+		}
+	}
 }
 
 // change takes a value that differs from the one before.
@@ -44,7 +61,7 @@ func (g *gauge) change(before, x float64, row int64) {
 		g.high = x
 	}
 	step := x - before
-	if size := math.Abs(step); g.turn > 0 || size > jumpSteps*g.usual || size > 315 && size <= 360 {
+	if size := math.Abs(step); g.turn > 0 || size > jumpSteps*g.usual || size > leastWrap && size <= 360 {
 		step = g.takeJump(before, x, row)
 	}
 	size, rate := math.Abs(step), 1.0/gaugeChanges
@@ -62,6 +79,7 @@ func (g *gauge) change(before, x float64, row int64) {
 	g.rising = step > 0
 	g.usual += (size - g.usual) * rate
 	g.reversals += (reversed - g.reversals) * rate
+	g.findRoutine()
 }
 
 // takeJump returns the part of a large change that counts towards the usual one. A change that is
@@ -152,4 +170,5 @@ func (g *gauge) fields(c *pack.Coder) {
 	if angle {
 		c.Floats(&g.turn, &g.centre)
 	}
+	g.findRoutine()
 }

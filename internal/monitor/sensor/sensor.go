@@ -23,6 +23,8 @@ const (
 	soundRows = 10
 	// noiseRows is how many rows pass between two estimates of the columns' noise.
 	noiseRows = 64
+	// A gauge sees routine changes only twice in sampleRows.
+	sampleRows = 32
 )
 
 // A streak is consecutive rows in which a column has repeated its value, or has had none.
@@ -187,11 +189,16 @@ func (d *Detector) update(j int) {
 func (d *Detector) take(row []float64) {
 	d.rows++
 	d.active = d.active[:0]
-	last, watched := d.last[:len(row)], d.watched[:len(row)]
+	last, watched, gauges := d.last[:len(row)], d.watched[:len(row)], d.gauges[:len(row)]
+	sampled := d.rows%sampleRows < 2 // two, so that a reversal can be seen
 	for j, x := range row {
+		g := &gauges[j]
+		if size := math.Abs(x - last[j]); size < g.routine && size > 0 && g.low <= x && x <= g.high && !sampled && !watched[j] {
+			last[j] = x
+			continue
+		}
 		changed := monitor.IsFinite(x) && x != last[j]
 		if changed && !math.IsNaN(last[j]) {
-			g := &d.gauges[j]
 			turn := g.turn
 			g.change(last[j], x, d.rows)
 			if g.turn != turn {
