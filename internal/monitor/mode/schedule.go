@@ -3,6 +3,7 @@ package mode
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -63,28 +64,44 @@ func (s *schedule) forgetAfter(now int64) {
 // stop now and then does not hide a nightly one.
 func (s *schedule) review() {
 	for k, p := range periods {
-		var all, followed int64
-		for i, v := range s.visits {
-			if weight := v.to - v.from; weight < p.length && v.from+p.length-p.slack <= s.visits[len(s.visits)-1].from {
-				all += weight
-				if s.followed(i, p) {
-					followed += weight
-				}
+		var all, repeated int64
+		for v, isRepeated := range s.repeats(p) {
+			all += v.to - v.from
+			if isRepeated {
+				repeated += v.to - v.from
 			}
 		}
-		s.regular[k] = all > 0 && float64(followed) >= regularShare*float64(all)
+		s.regular[k] = all > 0 && float64(repeated) >= regularShare*float64(all)
 	}
 }
 
-// followed reports whether a visit like the ith began one period later. The closer visits
-// are to each other, the better it must keep time, or any frequent one would do.
-func (s *schedule) followed(i int, p period) bool {
-	v, n := s.visits[i], len(s.visits)
-	slack := min(p.slack, (s.visits[n-1].from-s.visits[0].from)/int64(6*max(n-1, 1)))
-	return slices.ContainsFunc(s.visits[i+1:], func(next visit) bool {
-		late := next.from - v.from - p.length
-		return max(late, -late) <= slack && 2*(next.to-next.from) >= v.to-v.from
-	})
+// repeats yields the visits that are shorter than a period and could have come back by now, and
+// whether one like each began a period later. The closer visits are to each other, the better they
+// must keep time, or any frequent one would do.
+func (s *schedule) repeats(p period) iter.Seq2[visit, bool] {
+	return func(yield func(visit, bool) bool) {
+		n, later := len(s.visits), s.visits
+		if n < 2 {
+			return
+		}
+		last := s.visits[n-1].from
+		slack := min(p.slack, (last-s.visits[0].from)/int64(6*(n-1)))
+		for _, v := range s.visits {
+			due, repeated := v.from+p.length, false
+			if v.to >= due || due-p.slack > last {
+				continue
+			}
+			for len(later) > 0 && later[0].from < due-slack {
+				later = later[1:]
+			}
+			for i := 0; i < len(later) && later[i].from <= due+slack && !repeated; i++ {
+				repeated = 2*(later[i].to-later[i].from) >= v.to-v.from
+			}
+			if !yield(v, repeated) {
+				return
+			}
+		}
+	}
 }
 
 // seen returns in how many of the latest rounds before now the site was in the state at that point,
@@ -143,21 +160,17 @@ func (s *schedule) String() string {
 	var parts []string
 	var shorter int64
 	for k, p := range periods {
-		var spans []string
-		var latest int64
-		for i, v := range slices.Backward(s.visits) {
-			if length := v.to - v.from; !s.regular[k] || length >= p.length || length < shorter || !s.followed(i, p) {
-				continue
-			}
-			if len(spans) == 0 {
-				latest = v.from
-			}
-			if latest-v.from < p.length-p.slack && len(spans) < rounds {
-				spans = append(spans, time.Unix(v.from, 0).UTC().Format(p.layout)+" to "+time.Unix(v.to, 0).UTC().Format(p.layout))
+		var round []visit
+		for v, repeated := range s.repeats(p) {
+			if s.regular[k] && repeated && v.to-v.from >= shorter {
+				round = append(slices.DeleteFunc(round, func(old visit) bool { return v.from-old.from >= p.length-p.slack }), v)
 			}
 		}
+		var spans []string
+		for _, v := range round[:min(len(round), rounds)] {
+			spans = append(spans, time.Unix(v.from, 0).UTC().Format(p.layout)+" to "+time.Unix(v.to, 0).UTC().Format(p.layout))
+		}
 		if len(spans) > 0 {
-			slices.Reverse(spans)
 			parts, shorter = append(parts, fmt.Sprintf("%s, %s UTC", p.name, strings.Join(spans, " and "))), p.length
 		}
 	}

@@ -24,7 +24,7 @@ const (
 	// noiseRows is how many rows pass between two estimates of the columns' noise.
 	noiseRows = 64
 	// A gauge sees routine changes only twice in sampleRows.
-	sampleRows = 32
+	sampleRows = 128
 )
 
 // A streak is consecutive rows in which a column has repeated its value, or has had none.

@@ -12,7 +12,8 @@ const (
 	// restRows is the length at which a streak is found to be a rest or not. Columns that jump
 	// within as many rows of its start have jumped with it.
 	restRows = 4
-	// A coarse or interpolated column must be frozen for a day, or for frozenRows without times.
+	// A coarse or interpolated column must be frozen for a day. For frozenRows will do without
+	// times, or if it changes in most rows.
 	frozenRows = 1440
 	// manySteps is the range, in steps, from which a coarse column is seldom at its ends by chance.
 	manySteps = 10
@@ -66,10 +67,14 @@ func (d *Detector) leastStuck(j int) int64 {
 	if !g.coarse() && !g.interpolated() || g.changes < provenChanges || steps < 1.5 || x == 0 || s.resting && steps >= manySteps {
 		return 0
 	}
-	if d.pace.Step > 0 {
-		return max(int64(min(row.Day/d.pace.Step, 1e15)), leastStuck)
+	if d.pace.Step == 0 {
+		return frozenRows
 	}
-	return frozenRows
+	day := max(int64(min(row.Day/d.pace.Step, 1e15)), leastStuck)
+	if d.lively(j) {
+		return min(day, frozenRows)
+	}
+	return day
 }
 
 // doubtful reports whether a column that changes in most rows has gone without a new value for
