@@ -56,7 +56,7 @@ func (d *Detector) announced(noise []float64) bool {
 func (d *Detector) begin(r *monitor.Row) {
 	main, all := d.rhythm.main, make([]int, len(d.columns))
 	s := newSituation(0, nil, len(d.columns))
-	s.explore(d.inputs.point(nil, longestTransient))
+	s.explore(d.inputs.point(nil, longestTransient), 0)
 	s.rows, s.scales, s.knots[0].rows, s.covariance[0] = main.rows, true, firstRows, 1/float64(min(main.rows, memoryRows))
 	for j, spread := range main.spread {
 		all[j], s.origin[j], s.errors[j], s.columns[j].level = j, main.mean[j], spread*spread*math.Pi/2, main.mean[j]

@@ -88,11 +88,20 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 	if d.deviates && d.current.rows >= firstRows {
 		d.current.confine(d.point)
 	}
-	beyond := d.current.explore(d.point)
+	beyond := d.current.explore(d.point, d.knots())
 	d.current.predict(&d.predicted, d.point)
 	d.predicted.guess = d.predicted.guess || beyond
 	d.show(r)
 	return nil
+}
+
+// knots returns how many the current situation may have for its inputs.
+func (d *Detector) knots() int {
+	s := d.current
+	if s.state != 0 || slices.ContainsFunc(d.situations, func(other *situation) bool { return other.state == 0 && other.rows > s.rows }) {
+		return fewKnots
+	}
+	return inputKnots
 }
 
 // checkInputs starts afresh if the columns that are inputs have changed.

@@ -10,8 +10,8 @@ import (
 
 const (
 	// mostKnots is how many an input's curve may have, and lagKnots how many each of its lags may.
-	// All of a situation's inputs share inputKnots.
-	mostKnots, lagKnots, inputKnots = 12, 3, 42
+	// All of a situation's inputs share inputKnots, or fewKnots unless it is the commonest.
+	mostKnots, lagKnots, inputKnots, fewKnots = 12, 3, 42, 10
 	// longestTransient is the rows after a change of situation for which its effect is learned.
 	// Its place on the time axis is lastTime.
 	longestTransient, lastTime = 511, 9
@@ -120,7 +120,7 @@ func (s *situation) variance() []float64 {
 
 // explore gives the curves the knots that a point needs, and reports whether an input is beyond
 // all that it has been. An input gets no knots while it has one value.
-func (s *situation) explore(point []float64) (beyond bool) {
+func (s *situation) explore(point []float64, knots int) (beyond bool) {
 	s.coverTime(point[timeAxis])
 	varied := 0
 	for i, low := range s.low {
@@ -142,7 +142,7 @@ func (s *situation) explore(point []float64) (beyond bool) {
 		if i == 0 || !(low < s.high[i]) {
 			continue
 		}
-		axis, room, lags := 1+(i-1)*axesPerInput, inputKnots/varied, len(lagRows)
+		axis, room, lags := 1+(i-1)*axesPerInput, knots/varied, len(lagRows)
 		if room < (1+lags)*lagKnots {
 			lags = 0
 		}
