@@ -48,9 +48,9 @@ func (c *Client) Settle(ctx context.Context) error {
 
 // AwaitJudging waits until some number of rows, or all that are counted so far, have raised their
 // alerts. Rows count in the model at once, but are judged only with those of their site's peers.
-// After 20 seconds it logs a warning and returns.
+// A site that gets no seal goes on alone after 30 seconds; after 40 this logs a warning and returns.
 func (c *Client) AwaitJudging(ctx context.Context, rows int64) {
-	const patience, pause = 20 * time.Second, 100 * time.Millisecond
+	const patience, pause = 40 * time.Second, 100 * time.Millisecond
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	for rows > 0 {

@@ -18,7 +18,8 @@ const (
 	// At a new rate of rows it is retimedCaution, and fades over ReadyRows.
 	retimedCaution = 3
 	// For a column that wanders slowly it is wanderCaution over its independent values, up to 1.
-	wanderCaution = 10
+	// Such a column varies leastSlowness times as much as the error of its forecast.
+	wanderCaution, leastSlowness = 10, 5
 )
 
 // caution returns what the limit is multiplied by for a row.
@@ -38,10 +39,11 @@ func (l *learner) wander() float64 {
 		return 1
 	}
 	f, j := l.view.fit, floats.MaxIdx(l.view.blame(&l.row))
-	if f.gain[j] == 0 {
+	slowness := f.innovation.gain[j] * f.innovation.gain[j]
+	if f.gain[j] == 0 || slowness < leastSlowness {
 		return 1
 	}
-	independent := l.normal.weight / (2 * f.innovation.gain[j] * f.innovation.gain[j])
+	independent := l.normal.weight / (2 * slowness)
 	return 1 + min(wanderCaution*(1-f.tie[j])/independent, 1)
 }
 
