@@ -133,7 +133,7 @@ func (l *learner) follow(v *verdict, got reading, limit float64, r *monitor.Row)
 		e.rows++
 	}
 	if !blind {
-		e.signature.add(got, l.view.tied(), e.rows)
+		e.signature.add(got, l.view.tied(), e.rows, r.Pace.Step > 0)
 		e.doubt = max(e.doubt-1, 0)
 		e.calm++
 		if got.score > release*limit || e.doubt > 0 {

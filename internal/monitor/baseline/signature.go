@@ -11,7 +11,7 @@ const (
 	// after faultRows.
 	setPointRows, faultRows, sensorRows = 400, 1200, 2400
 	// It is still moving if within stillRows it has grown by growth standard deviations, or by as many
-	// times its own noise, or has been large and has halved.
+	// times its own noise, or has been gross and has halved.
 	stillRows, growth = 200, 2
 	// It is gross from grossSpread standard deviations on, or grossUntimed if rows have no times.
 	grossSpread, grossUntimed = 20, 50
@@ -29,9 +29,10 @@ type signature struct {
 
 	farthest float64 // the spread when it last moved by much
 	still    int64   // rows since then
+	wasGross bool
 }
 
-func (s *signature) add(got reading, tied float64, rows int64) {
+func (s *signature) add(got reading, tied float64, rows int64, timed bool) {
 	shift, over := max(got.shift, got.worstShift, 1), float64(min(rows, peakRows))
 	s.shift += (shift - s.shift) / over
 	rate := shift / over / s.shift
@@ -43,8 +44,8 @@ func (s *signature) add(got reading, tied float64, rows int64) {
 	s.level = level
 	// A wide site's columns show only in the shift, where noise is averaged away.
 	s.size += (max(level, math.Sqrt(got.worstShift/(2*smoothRows))) - s.size) / over
-	s.still++
-	if s.spread() > s.farthest+growth*max(s.noise, 1) || 2*s.spread() < s.farthest && s.farthest > grossSpread/2 {
+	s.still, s.wasGross = s.still+1, s.wasGross || s.gross(timed)
+	if s.spread() > s.farthest+growth*max(s.noise, 1) || s.wasGross && 2*s.spread() < s.farthest {
 		s.farthest, s.still = s.spread(), 0
 	}
 }

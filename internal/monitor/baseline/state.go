@@ -141,7 +141,7 @@ func (l *learner) fields(c *pack.Coder) {
 	c.Floats(&e.signature.shift, &e.signature.tied, &e.signature.single)
 	if c.Version() > 3 {
 		c.Ints(&e.signature.still)
-		c.Bools(&e.quiet)
+		c.Bools(&e.quiet, &e.signature.wasGross)
 		c.Floats(&e.signature.farthest, &e.signature.level, &e.signature.size, &e.signature.noise, &e.untoldScore)
 		c.Rows(&e.untold, l.columns, 1)
 	}
