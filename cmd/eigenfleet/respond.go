@@ -111,8 +111,8 @@ func acceptCommand() *cobra.Command {
 		Use:   "accept SITE",
 		Short: "End a site's alarm, and take what it does now as normal",
 		Long: `End a site's alarm, and take what it does now as normal: a new set point, a
-sensor that was taken out, or a site that was switched off. The site is still
-watched for other faults.`,
+sensor that was taken out, or a site that was switched off. What it did before
+stays normal too, and it is still watched for other faults.`,
 		Example: `  eigenfleet accept "Le Havre"`,
 		Args:    cli.Args(1, 1, "the name of one site"),
 	}

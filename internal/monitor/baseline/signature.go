@@ -11,7 +11,7 @@ const (
 	// after faultRows.
 	setPointRows, faultRows, sensorRows = 400, 1200, 2400
 	// It is still moving if within stillRows it has grown by growth standard deviations, or by as many
-	// times its own noise, or has been gross and has halved.
+	// times its own noise, or has times, has been gross and has halved.
 	stillRows, growth = 200, 2
 	// It is gross from grossSpread standard deviations on, or grossUntimed if rows have no times.
 	grossSpread, grossUntimed = 20, 50
@@ -44,7 +44,7 @@ func (s *signature) add(got reading, tied float64, rows int64, timed bool) {
 	s.level = level
 	// A wide site's columns show only in the shift, where noise is averaged away.
 	s.size += (max(level, math.Sqrt(got.worstShift/(2*smoothRows))) - s.size) / over
-	s.still, s.wasGross = s.still+1, s.wasGross || s.gross(timed)
+	s.still, s.wasGross = s.still+1, s.wasGross || timed && s.gross(timed)
 	if s.spread() > s.farthest+growth*max(s.noise, 1) || s.wasGross && 2*s.spread() < s.farthest {
 		s.farthest, s.still = s.spread(), 0
 	}
