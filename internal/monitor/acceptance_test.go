@@ -85,6 +85,19 @@ func TestAnAcceptedNightIsStillAFaultAtNoonOnceItsHoursAreKnown(t *testing.T) {
 	})
 }
 
+func TestAChangeThatIsAcceptedDuringAStopIsNormalOnceTheMachineRuns(t *testing.T) {
+	eachPump(t, time.Minute, nil, func(p *pump) {
+		p.off = p.nightly
+		p.run(5 * day)
+		shakes := func(row []float64) { row[vibration] += 2 * (1 - p.stopped) }
+		p.want(p.until(2, shakes), "deviation vibration")
+		p.want(p.Accept(), "accepted")
+		p.want(p.run(3*day, shakes))
+		p.want(p.until(12, shakes))
+		p.want(p.run(time.Hour, shakes, bias(pressure, -1)), "deviation pressure")
+	})
+}
+
 // busyPump takes a pump through every kind of state, with a command to stop if it has inputs.
 func busyPump(p *pump) (alerts []codec.Alert) {
 	p.turbine()

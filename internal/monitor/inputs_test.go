@@ -66,7 +66,8 @@ func (p *pump) turbine() *float64 {
 	var gust, gale float64
 	p.always = func(row []float64) {
 		row[given] = max(8+1.6*p.wander(&gust, 0.95), 4) + gale
-		row[other] = min(3600*math.Pow(row[given]/11.5, 3)+20*p.rng.NormFloat64(), 3600)
+		speed := row[given] / 11.5
+		row[other] = min(3600*speed*speed*speed+20*p.rng.NormFloat64(), 3600)
 	}
 	return &gale
 }

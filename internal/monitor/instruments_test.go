@@ -14,7 +14,7 @@ func TestSensorsAsTheyAreRaiseNothing(t *testing.T) {
 		"an angle in radians":       func(x, _ float64) float64 { return math.Remainder(2.7+0.2*x, 2*math.Pi) },
 		"whole degrees":             func(_, hours float64) float64 { return math.Round(21 + 1.2*math.Sin(hours/40)) },
 		"half degrees":              func(_, hours float64) float64 { return math.Round(42+2.4*math.Sin(hours/40)) / 2 },
-		"a ceiling":                 func(x, hours float64) float64 { return min(100, 80+8*x+50*math.Exp(-math.Pow((hours-100)/5, 2))*0.6) },
+		"a ceiling":                 func(x, hours float64) float64 { return min(100, 80+8*x+30*math.Exp(-(hours-100)*(hours-100)/25)) },
 		"a set point": func(x, hours float64) float64 {
 			if hours > 100 && hours < 108 {
 				return 50

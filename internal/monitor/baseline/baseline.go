@@ -206,7 +206,7 @@ func (d *Detector) learn(row []float64, r *monitor.Row) {
 	}
 	normal := d.learner.normal
 	ready := normal.ready()
-	if r.Switched && len(gaps) > 0 && d.learner.episode != nil && !d.InAlarm() {
+	if r.Switched && len(gaps) > 0 && d.learner.episode != nil && len(d.learner.episode.untold) > 0 {
 		d.learner.forgetTrail()
 	}
 	d.learner.take(cells, gaps)

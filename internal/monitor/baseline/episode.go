@@ -127,8 +127,15 @@ func (e *episode) raise(v *verdict, blame []float64) {
 // follow takes a row of an open episode.
 func (l *learner) follow(v *verdict, got reading, limit float64, r *monitor.Row) {
 	e := l.episode
+	rests := r.Quiet && !e.quiet
+	if rests && e.accepted && e.fault != nil {
+		// What was accepted is learned once the machine runs again.
+		l.cut()
+		e.fault.armed, e.fault.calm, e.rows = false, 0, holdRows
+		return
+	}
 	// Without the column at fault, or while the machine rests, nothing can be said of the fault.
-	blind := slices.Contains(l.row.gaps, int(e.lead)) || r.Quiet && !e.quiet && !e.accepted
+	blind := slices.Contains(l.row.gaps, int(e.lead)) || rests
 	if !blind || e.fault == nil {
 		e.rows++
 	}

@@ -8,7 +8,7 @@ const mostApproachRows = 32
 // changesState reports whether a suspect row is the machine going to a state that is known, and
 // follows it there. An alarm that has been told does not end just because the machine has switched.
 func (l *learner) changesState(switched bool) bool {
-	if switched && !l.inAlarm() {
+	if switched && (l.episode == nil || len(l.episode.untold) > 0) {
 		l.skipTransition()
 		return true
 	}

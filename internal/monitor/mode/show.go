@@ -43,7 +43,7 @@ func (d *Detector) show(r *monitor.Row) {
 			value = d.anchor[j] + rescaled(x-e.mean[j], here, max(d.usual[j], least), r.Quiet && s.rows >= establishedRows)
 		}
 		d.values, unjudged = append(d.values, value), unjudged || math.IsNaN(value) && monitor.IsFinite(x)
-		if !monitor.IsFinite(value) || slices.Contains(r.Gaps, j) {
+		if _, gap := slices.BinarySearch(r.Gaps, j); gap || !monitor.IsFinite(value) {
 			d.gaps = append(d.gaps, j)
 		}
 	}

@@ -42,9 +42,10 @@ func (p *pace) take(at int64) {
 		p.odd = 0
 	}
 	p.Span += min(step, paceFactor*p.widest)
-	if p.odd == paceRows || p.odd == -paceRows {
+	switch p.odd {
+	case paceRows, -paceRows:
 		p.Step, p.Changed, p.Slower, p.odd = step, true, p.odd > 0, 0
-	} else if p.odd == 0 {
+	case 0:
 		p.Step += (step - p.Step) / math.Min(float64(p.steps), 32)
 	}
 	p.shortest, p.widest = min(p.shortest, p.Step), max(p.widest, p.Step)
