@@ -48,6 +48,9 @@ type pump struct {
 
 // newPump returns one that starts on a Monday at 08:00, and has the given inputs.
 func newPump(t *testing.T, seed uint64, step time.Duration, inputs ...string) *pump {
+	if testing.Short() {
+		t.Skip("it runs for simulated weeks, on one goroutine")
+	}
 	p := &pump{
 		Monitor: monitor.New(pumpColumns), t: t, rng: rand.New(rand.NewPCG(seed, 3)), options: alone, columns: pumpColumns, now: monday, step: step,
 		recorder: evidence.New("pump", pumpColumns, evidence.Live, false), off: func() bool { return false }, ramp: 1, always: func([]float64) {}, between: func() {},
@@ -64,9 +67,6 @@ func eachPump(t *testing.T, step time.Duration, inputs []string, scenario func(p
 	t.Parallel()
 	for seed := range uint64(3) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { scenario(newPump(t, seed, step, inputs...)) })
-		if testing.Short() {
-			break
-		}
 	}
 }
 

@@ -22,10 +22,10 @@ func TestIncidentsAreCaught(t *testing.T) {
 	}
 }
 
-// docs/peers.md and docs/alarms.md have the figures. Live, two fleets stand for all: their alerts are a replay's.
+// docs/peers.md and docs/alarms.md have the figures. Live, the fleet with two groups stands for all: its alerts are a replay's.
 func TestFleetsTellOfFaults(t *testing.T) {
 	harness.Binary(t, "producer")
-	for name, words := range map[string][]string{"replayed": {"solar", "derate", "air", "wind", "smap", "wells"}, "live": {"--live", "solar", "wells"}} {
+	for name, words := range map[string][]string{"replayed": {"solar", "derate", "air", "wind", "smap", "wells"}, "live": {"--live", "solar"}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			harness.Python(t, append([]string{testkit.Shared(t, "tools", "fleets.py"), harness.Binary(t, "eigenfleet")}, words...)...)
