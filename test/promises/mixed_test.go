@@ -124,14 +124,30 @@ func TestAnUpgradeKeepsWhatEachSiteHasLearnedAndItsOpenAlarms(t *testing.T) {
 	}
 	got, err := client.StoredAlerts(ctx)
 	testkit.Check(t, err)
-	var want []codec.Alert
-	for line := range strings.Lines(old.run("eigenfleet", "replay", "--json", "--site-column", "site", file("all"))) {
-		alert, err := codec.DecodeAlert([]byte(line))
-		testkit.Check(t, err)
-		want = append(want, alert)
+	replay := func(v version) (alerts []codec.Alert) {
+		for line := range strings.Lines(v.run("eigenfleet", "replay", "--json", "--site-column", "site", file("all"))) {
+			alert, err := codec.DecodeAlert([]byte(line))
+			testkit.Check(t, err)
+			alerts = append(alerts, alert)
+		}
+		return alerts
 	}
+	// This version scores a young site a little lower. So a score after the upgrade is the one that
+	// it would give, had it learned the whole history itself. The last of its six digits may differ,
+	// since the release did not store how much time a site's rows cover.
+	const lastDigit = 1.5e-5
+	want, scores := replay(old), map[string]float64{}
+	for _, alert := range replay(current(t)) {
+		scores[alert.ID()] = alert.Score
+	}
+	for i, alert := range want {
+		if alert.FirstRow > upgradeAt {
+			want[i].Score = scores[alert.ID()]
+		}
+	}
+	sameScore := cmp.FilterPath(func(p cmp.Path) bool { return p.Last().String() == ".Score" }, cmpopts.EquateApprox(0, lastDigit))
 	byID := cmpopts.SortSlices(func(a, b codec.Alert) bool { return a.ID() < b.ID() })
-	if diff := cmp.Diff(want, got, byID, cmpopts.IgnoreFields(codec.Alert{}, "Time")); diff != "" || len(want) < 5 {
+	if diff := cmp.Diff(want, got, byID, sameScore, cmpopts.IgnoreFields(codec.Alert{}, "Time")); diff != "" || len(want) < 5 {
 		t.Errorf("the release would have raised %d alerts:\n%s", len(want), diff)
 	}
 }
