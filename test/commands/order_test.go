@@ -13,6 +13,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/test/harness"
 )
 
 const timedHeader = "time,x1,x2,x3,x4,x5,x6\n"
@@ -31,10 +32,9 @@ func (s *shell) saveLines(name string, lines ...[]string) string {
 }
 
 func (s *shell) alerts(text string) (list []codec.Alert, told string) {
-	for line := range strings.Lines(text) {
-		a, err := codec.DecodeAlert([]byte(line))
-		testkit.Check(s, err)
-		list, told = append(list, a), told+a.Site+" "+a.Reason+", "
+	list = harness.Alerts(s, text)
+	for _, a := range list {
+		told += a.Site + " " + a.Reason + ", "
 	}
 	return list, told
 }

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/test/harness"
 )
 
 // faulty returns n rows whose third column reads 8 too high from one row up to another.
@@ -69,9 +69,7 @@ func TestReplayGivesTheSameAlertsForFilesAndForAPipeOfInterleavedSites(t *testin
 		t.Errorf("files give\n%s\nand the pipe\n%s", fromFiles, fromPipe)
 	}
 	var told []string
-	for line := range strings.Lines(fromFiles) {
-		alert, err := codec.DecodeAlert([]byte(line))
-		testkit.Check(t, err)
+	for _, alert := range harness.Alerts(t, fromFiles) {
 		told = append(told, alert.Site+" "+alert.State)
 	}
 	if !slices.Equal(told, []string{"a alarm", "a recovered", "b alarm", "b recovered"}) {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
+	"github.com/eigenfleet/eigenfleet/test/harness"
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
@@ -124,30 +125,39 @@ func TestAnUpgradeKeepsWhatEachSiteHasLearnedAndItsOpenAlarms(t *testing.T) {
 	}
 	got, err := client.StoredAlerts(ctx)
 	testkit.Check(t, err)
-	replay := func(v version) (alerts []codec.Alert) {
-		for line := range strings.Lines(v.run("eigenfleet", "replay", "--json", "--site-column", "site", file("all"))) {
-			alert, err := codec.DecodeAlert([]byte(line))
-			testkit.Check(t, err)
-			alerts = append(alerts, alert)
-		}
-		return alerts
+	all := file("all")
+	replay := func(v version) []codec.Alert {
+		return harness.Alerts(t, v.run("eigenfleet", "replay", "--json", "--site-column", "site", all))
 	}
+	want, fresh := replay(old), replay(current(t))
+
 	// This version scores a young site a little lower. So a score after the upgrade is the one that
 	// it would give, had it learned the whole history itself. The last of its six digits may differ,
 	// since the release did not store how much time a site's rows cover.
 	const lastDigit = 1.5e-5
-	want, scores := replay(old), map[string]float64{}
-	for _, alert := range replay(current(t)) {
-		scores[alert.ID()] = alert.Score
+	if diff := cmp.Diff(scoresAfter(fresh, upgradeAt), scoresAfter(got, upgradeAt), cmpopts.EquateApprox(0, lastDigit)); diff != "" {
+		t.Errorf("the scores after the upgrade differ from a replay's:\n%s", diff)
 	}
-	for i, alert := range want {
-		if alert.FirstRow > upgradeAt {
-			want[i].Score = scores[alert.ID()]
+	for _, alerts := range [][]codec.Alert{want, got} {
+		for i := range alerts {
+			if alerts[i].FirstRow > upgradeAt {
+				alerts[i].Score = 0
+			}
 		}
 	}
-	sameScore := cmp.FilterPath(func(p cmp.Path) bool { return p.Last().String() == ".Score" }, cmpopts.EquateApprox(0, lastDigit))
 	byID := cmpopts.SortSlices(func(a, b codec.Alert) bool { return a.ID() < b.ID() })
-	if diff := cmp.Diff(want, got, byID, sameScore, cmpopts.IgnoreFields(codec.Alert{}, "Time")); diff != "" || len(want) < 5 {
+	if diff := cmp.Diff(want, got, byID, cmpopts.IgnoreFields(codec.Alert{}, "Time")); diff != "" || len(want) < 5 {
 		t.Errorf("the release would have raised %d alerts:\n%s", len(want), diff)
 	}
+}
+
+// scoresAfter returns, by their IDs, the scores of the alerts that begin after a row.
+func scoresAfter(alerts []codec.Alert, row int64) map[string]float64 {
+	scores := map[string]float64{}
+	for _, alert := range alerts {
+		if alert.FirstRow > row {
+			scores[alert.ID()] = alert.Score
+		}
+	}
+	return scores
 }
