@@ -45,6 +45,8 @@ type Report struct {
 	States []KnownState
 	// Relearning says that the site is learning what is normal again, and meanwhile raises no deviation.
 	Relearning bool
+	// History is what the site's [Condition] is worked out from. Its layout is private, and it may be empty.
+	History []byte
 }
 
 // reportDocument is a report as it is sent. It is flat, to be easy to write in
@@ -72,6 +74,8 @@ type reportDocument struct {
 
 	States     []KnownState `json:"states,omitempty"`
 	Relearning bool         `json:"relearning,omitempty"`
+
+	History []byte `json:"history,omitempty"`
 }
 
 // EncodeReport returns r as an Arrow IPC stream.
@@ -85,6 +89,7 @@ func EncodeReport(r Report) ([]byte, error) {
 		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
 		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut, Notes: r.Notes, Ignored: r.Ignored,
 		Group: r.Group, Comparison: r.Comparison, Summaries: r.Summaries, States: r.States, Relearning: r.Relearning,
+		History: r.History,
 	}
 	if r.Stats != nil {
 		document.Report = *r.Stats
@@ -103,6 +108,7 @@ func DecodeReport(payload []byte) (Report, error) {
 		Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing,
 		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut, Notes: d.Notes, Ignored: d.Ignored,
 		Group: d.Group, Comparison: d.Comparison, Summaries: d.Summaries, States: d.States, Relearning: d.Relearning,
+		History: d.History,
 	}
 	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
 		r.Stats = &d.Report

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/condition"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -50,15 +51,16 @@ type Replay struct {
 	// History says of the next rows what [codec.Shard.History] does.
 	History bool
 
-	settings config.Settings
-	pinAfter int64
-	engine   *site.Engine
-	sites    map[string]*site.State
-	groups   map[string]string // by site, as given to SetGroup
-	latest   *site.State
-	batch    [1]row.Batch
-	time     [1]int64
-	rounds   rounds
+	settings  config.Settings
+	pinAfter  int64
+	engine    *site.Engine
+	sites     map[string]*site.State
+	groups    map[string]string         // by site, as given to SetGroup
+	histories map[string]condition.Site // of the sites that are finished
+	latest    *site.State
+	batch     [1]row.Batch
+	time      [1]int64
+	rounds    rounds
 
 	// What a new site borrows. It is renewed when the rows have doubled, so its cost
 	// is in proportion to theirs and depends on their order alone.
@@ -78,6 +80,7 @@ func NewReplay(columns []string, settings Settings, pinAfter int64) (*Replay, er
 		return nil, ErrNoSiteMonitor
 	}
 	r := &Replay{settings: config.Settings(settings), pinAfter: pinAfter, sites: map[string]*site.State{}, reports: map[string]*record.Report{}}
+	r.histories = map[string]condition.Site{}
 	r.engine = site.NewEngine(r.settings, names.Layout{First: slices.Clone(columns)})
 	r.engine.WholeCharts, r.engine.Options.FleetModel = true, func() *pca.Model { return r.model }
 	r.merge = aggregate.NewMerge(r.settings, names.Layout{}, nil)
@@ -194,7 +197,7 @@ func (r *Replay) renewModel() {
 func (r *Replay) report(name string) {
 	token, bad := names.Token(name)
 	report, err := r.sites[name].Report()
-	report.Summaries = nil
+	report.Summaries, report.History = nil, nil
 	stored := &record.Report{Report: report}
 	if err = errors.Join(bad, err); err == nil {
 		err = r.merge.Put(token, stored, time.Time{})
@@ -227,6 +230,7 @@ func (r *Replay) Finish(name string) {
 		return
 	}
 	r.leave(s)
+	r.keepHistory(name)
 	r.pass(s.Recorder().Due(true))
 	if !r.engine.NoModel {
 		r.report(name)

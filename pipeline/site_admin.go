@@ -79,13 +79,17 @@ func (c *Client) Forget(ctx context.Context, site string) error {
 	return err
 }
 
-// ErrNoSiteMonitor means that the pipeline's settings leave nothing to accept.
+// ErrNoSiteMonitor means that the pipeline's settings leave nothing to accept or to reset.
 var ErrNoSiteMonitor = errors.New("the pipeline does not use the site monitor")
 
 // Accept asks that whatever a site is doing now be taken as its normal behaviour. If
 // the site is in alarm, its estimator ends that with [codec.ReasonAccepted] once it
 // has read the rows sent so far.
 func (c *Client) Accept(ctx context.Context, site string) error {
+	return c.request(ctx, record.Accept, site)
+}
+
+func (c *Client) request(ctx context.Context, request record.Request, site string) error {
 	tokens, err := c.siteTokens(ctx, site)
 	if err != nil {
 		return err
@@ -98,7 +102,7 @@ func (c *Client) Accept(ctx context.Context, site string) error {
 		return ErrNoSiteMonitor
 	}
 	for i := 0; i < len(tokens) && err == nil; i++ {
-		err = record.RequestAccept(ctx, c.store, tokens[i])
+		err = request.Ask(ctx, c.store, tokens[i])
 	}
 	return err
 }

@@ -104,7 +104,7 @@ expected. The alerts that the broker still holds come first.`,
 		if err != nil {
 			return err
 		}
-		groups, err := chosenGroups(sites)
+		groups, err := chosenGroups(pipeline.GroupSizes(sites))
 		if err != nil {
 			return err
 		}

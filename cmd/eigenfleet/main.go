@@ -24,7 +24,7 @@ failing that from the --config file.`,
   eigenfleet serve --standardize --rank 3`,
 	}
 	addGroup(root, "Run a pipeline in this process:", demoCommand(), runCommand(), replayCommand(), serveCommand())
-	addGroup(root, "Work with a running pipeline:", modelCommand(), watchCommand(), sitesCommand(), columnsCommand(),
+	addGroup(root, "Work with a running pipeline:", modelCommand(), watchCommand(), sitesCommand(), conditionCommand(), columnsCommand(),
 		rejectedCommand(), baselineCommand(), forgetCommand(), simulateCommand(), healthCommand())
 	addGroup(root, "Respond to an alarm:", alertsCommand(), evidenceCommand(), ackCommand(), silenceCommand(), acceptCommand())
 	addGroup(root, "Apply a saved model to a file:", scoreCommand(), transformCommand())

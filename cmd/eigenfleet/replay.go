@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -25,25 +26,28 @@ import (
 
 // replaying holds the flags and the state of the replay command.
 type replaying struct {
-	settings   cli.Model
-	table      files.Table
-	asJSON     bool
-	scoresPath string
-	reportPath string
-	pinAfter   int64
+	settings      cli.Model
+	table         files.Table
+	asJSON        bool
+	scoresPath    string
+	reportPath    string
+	conditionPath string
+	over          time.Duration
+	pinAfter      int64
 
-	files      *fileSet
-	replay     *pipeline.Replay
-	timeline   table.Timeline
-	indexes    [][]int // for each file, where the replay's columns are among its own; nil if they are the same
-	warnings   []string
-	rows       map[string]int64 // by site
-	incidents  *render.Incidents
-	scoresFile io.Writer
-	scores     *render.Judgements
-	report     *replayReport // nil without --report
-	ended      []string      // sites that have no more rows, but some that wait for their peers
-	failed     error         // in printing
+	files         *fileSet
+	replay        *pipeline.Replay
+	timeline      table.Timeline
+	indexes       [][]int // for each file, where the replay's columns are among its own; nil if they are the same
+	warnings      []string
+	rows          map[string]int64 // by site
+	incidents     *render.Incidents
+	scoresFile    io.Writer
+	conditionFile io.Writer
+	scores        *render.Judgements
+	report        *replayReport // nil without --report
+	ended         []string      // sites that have no more rows, but some that wait for their peers
+	failed        error         // in printing
 }
 
 func replayCommand() *cobra.Command {
@@ -59,6 +63,7 @@ them. Each site's rows are numbered from 0 in that order.
 The model's flags matter only to the map in a --report, and to a site's first
 rows, when it borrows from the sites before it.`,
 		Example: `  eigenfleet replay --report incidents.html plant-*.csv
+  eigenfleet replay --condition condition.json --over 14d plant-*.csv
   eigenfleet replay --site-column machine --json log.parquet
   eigenfleet replay --pin-after 400 --scores scores.csv pump.csv`,
 		Args: cli.Args(1, -1, "one or more files"),
@@ -71,6 +76,8 @@ rows, when it borrows from the sites before it.`,
 	flags.BoolVar(&r.asJSON, "json", false, "print each alert as one line of JSON")
 	flags.StringVar(&r.scoresPath, "scores", "", "write each row's site, score, limit, state, top column and time to this CSV `file`")
 	flags.StringVar(&r.reportPath, "report", "", "also write the incidents, their traces and each site's chart to this HTML `file`")
+	flags.StringVar(&r.conditionPath, "condition", "", "write the sites' condition, worst first, to this JSON `file`")
+	bindOver(flags, &r.over)
 	cli.CountVar(flags, &r.pinAfter, "pin-after", "freeze each site's reference after this many `rows`", pipeline.HistoryRows, math.MaxInt64)
 	r.settings.Bind(flags)
 	r.table.Bind(flags)
@@ -102,6 +109,14 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		defer func() { err = file.finish(err) }()
 		r.scoresFile = file
 	}
+	if r.conditionPath != "" {
+		file, bad := createOutput("--condition", r.conditionPath, append(slices.Clip(paths), r.reportPath, r.scoresPath))
+		if bad != nil {
+			return bad
+		}
+		defer func() { err = file.finish(err) }()
+		r.conditionFile = file
+	}
 	options.Judged = true
 	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options, pipeline.MissingUse), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
 	reading := files.NewReading(cmd, paths, r.files.options)
@@ -123,6 +138,9 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 	r.warnOfUngroupedSites()
 	if !r.asJSON {
 		err = r.incidents.Close(r.rows)
+	}
+	if err == nil {
+		err = r.rank()
 	}
 	if err != nil || r.report == nil {
 		return err

@@ -30,7 +30,7 @@ held value. The states are:
   normal        none of these
 
 Peers counts the sites that each is compared with. Lines below the table say on
-which columns, or why not.`,
+which columns, or why not. For which site is worn or weak, see 'eigenfleet condition'.`,
 		Example: `  eigenfleet sites
   eigenfleet sites --group plant-a
   eigenfleet sites --json`,
@@ -43,7 +43,7 @@ which columns, or why not.`,
 		if err != nil {
 			return err
 		}
-		groups, err := chosenGroups(sites)
+		groups, err := chosenGroups(pipeline.GroupSizes(sites))
 		if err != nil {
 			return err
 		}
@@ -68,22 +68,25 @@ which columns, or why not.`,
 	})
 }
 
-// groupFilter declares --group, and returns a function that gives its values if the sites have
-// such groups. Only the command line counts: in a variable or a file, it is the services' pattern.
-func groupFilter(cmd *cobra.Command) func([]pipeline.Site) ([]string, error) {
+// groupFilter declares --group, and returns a function that gives its values if there are such
+// groups, given their sizes. Only the command line counts: in a variable or a file, it is the services' pattern.
+func groupFilter(cmd *cobra.Command) func(incident.Sizes) ([]string, error) {
 	groups := cmd.Flags().StringArray("group", nil, "show only the group with this `name`; may be repeated")
-	return func(sites []pipeline.Site) ([]string, error) {
+	return func(sizes incident.Sizes) ([]string, error) {
 		if !cli.Typed(cmd, "group") {
 			return nil, nil
 		}
-		sizes := incident.Sizes(pipeline.GroupSizes(sites))
-		for _, group := range *groups {
-			if err := sizes.Check(group); err != nil {
-				return nil, err
-			}
-		}
-		return *groups, nil
+		return *groups, checkGroups(*groups, sizes)
 	}
+}
+
+func checkGroups(groups []string, sizes incident.Sizes) error {
+	for _, group := range groups {
+		if err := sizes.Check(group); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // readBook returns the incidents that the broker holds, for a fleet of these sites.

@@ -54,6 +54,8 @@ type Scorer interface {
 	Expect(row []float64, hidden []int) []float64
 	// Distance returns the squared Mahalanobis distance of any row from the normal ones, or NaN.
 	Distance(row []float64) float64
+	// Means returns each column's mean in the normal rows, or NaN. It is nil if too few are learned.
+	Means() []float64
 }
 
 // A Reviewer is a detector that knows what the site's peers did, and has the last word on the
@@ -130,6 +132,8 @@ type Row struct {
 	Values []float64
 	// Inputs lists the columns that the machine is given. They are NaN in Values.
 	Inputs []int
+	// Situation is nil for a site without inputs or a known state.
+	Situation *Situation
 	// Patience is for how many rows it is to keep a deviation to itself, in case the machine is
 	// changing state. Switched says that it has done so, and Afresh that the values now have another
 	// meaning, so that what was learned of them is void.
@@ -146,6 +150,14 @@ type Row struct {
 	Suspect, Untold, Renewed bool
 	// Disputed says that the site's peers find it at fault.
 	Disputed bool
+}
+
+// A Situation is what a machine is expected to be doing.
+type Situation struct {
+	// State stands for the state that the clock calls for. It is 0 for the usual one.
+	State int64
+	// Inputs holds each input's latest value, or NaN.
+	Inputs []float64
 }
 
 // A Pace says how a site's rows are spaced, in seconds. It is zero if they have no times.

@@ -183,6 +183,14 @@ func (m *Monitor) Distance(cells []float64) float64 {
 	return m.scorer.Distance(m.adjusted(cells))
 }
 
+// Means implements [Scorer], also if no detector does.
+func (m *Monitor) Means() []float64 {
+	if m.scorer == nil {
+		return nil
+	}
+	return m.scorer.Means()
+}
+
 // Band is [Reviewer.Band] for a time, also if there is no reviewer.
 func (m *Monitor) Band(at int64, column int) (expected, band float64) {
 	if m.reviewer == nil {

@@ -134,6 +134,19 @@ func (c *Coder) Singles(values []float32) {
 	c.Require(err == nil, "it is cut short")
 }
 
+// Shorts codes single numbers in single precision, and rounds them to that.
+func (c *Coder) Shorts(values ...*float64) {
+	for _, v := range values {
+		bits := math.Float32bits(float32(*v))
+		if !c.reading {
+			c.data = binary.LittleEndian.AppendUint32(c.data, bits)
+		} else if c.Require(len(c.data) >= 4, "it is cut short"); c.err == nil {
+			bits, c.data = binary.LittleEndian.Uint32(c.data), c.data[4:]
+		}
+		*v = float64(math.Float32frombits(bits))
+	}
+}
+
 // Rows codes a list of at most the given number of rows of width numbers each.
 func (c *Coder) Rows(values *[]float64, width, most int) {
 	n := int64(len(*values) / width)

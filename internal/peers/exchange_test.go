@@ -2,8 +2,6 @@ package peers
 
 import (
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"reflect"
 	"slices"
 	"testing"
@@ -142,20 +140,6 @@ func TestAHistoryForgetsItsOldestSeals(t *testing.T) {
 	}
 	if h.Of("").At(99*minute, 1) != nil {
 		t.Error("an interval is used with other columns")
-	}
-}
-
-func TestTheMedianIsThatOfSorting(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	for range 1000 {
-		x := make([]float64, 1+random.IntN(30))
-		for i := range x {
-			x[i] = math.Round(3 * random.NormFloat64())
-		}
-		sorted := slices.Sorted(slices.Values(x))
-		if got, want := median(x), (sorted[len(x)/2]+sorted[(len(x)-1)/2])/2; got != want {
-			t.Fatalf("%v has the median %g, want %g", sorted, got, want)
-		}
 	}
 }
 

@@ -96,6 +96,14 @@ func (f *Fit) Expect(l *Level) (expected, scale float64) {
 	return f.offset + f.gain*l.Median, (1+l.Widening)*f.gain*math.Sqrt(l.Spread*l.Spread+(usual*usual+floor*floor+far*far)*youth) + tiny
 }
 
+// Gain returns by how much the column moves when the level moves by 1, or 1 if it does not follow.
+func (f *Fit) Gain() float64 {
+	if f.Standing != Following {
+		return 1
+	}
+	return f.gain
+}
+
 // clamp is several times faster than the built-in min and max, which must look for NaN.
 func clamp(x, low, high float64) float64 {
 	if x > high {

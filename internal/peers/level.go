@@ -1,6 +1,10 @@
 package peers
 
-import "math"
+import (
+	"math"
+
+	"github.com/eigenfleet/eigenfleet/internal/numeric/order"
+)
 
 // LeastSites is how many it takes for a median to tell which of them is wrong.
 const LeastSites = 3
@@ -20,6 +24,17 @@ type Level struct {
 	// Shared says that most sites follow the level, so that one which does not stands out.
 	// Resting says that most have the same value as in their last interval.
 	Shared, Resting bool
+}
+
+// Scatter estimates the standard deviation of the sites' own values about the level, apart from
+// the noise of those that follow it.
+func (l *Level) Scatter() float64 {
+	// These suit a normal distribution, of which Apart is the mean size and Spread that of a third.
+	const ofApart, ofSpread = 1.25, 2.5
+	if l.Shared {
+		return ofApart * l.Apart
+	}
+	return ofSpread * l.Spread
 }
 
 // A reading is one site's mean of a column, and its fit.
@@ -73,52 +88,10 @@ func levelOf(readings []reading, work []float64) Level {
 			}
 		}
 	}
-	l.Median = median(votes)
+	l.Median = order.Median(votes)
 	for i, u := range votes {
 		votes[i] = math.Abs(u - l.Median)
 	}
-	l.Spread = quantile(votes, min(1+3*(len(votes)-2)/10, len(votes)-1))
+	l.Spread = order.Select(votes, min(1+3*(len(votes)-2)/10, len(votes)-1))
 	return l
-}
-
-// median reorders some numbers, in linear time.
-func median(x []float64) float64 {
-	half := len(x) / 2
-	upper := quantile(x, half)
-	if len(x)%2 == 1 {
-		return upper
-	}
-	lower := x[0]
-	for _, v := range x[1:half] {
-		if v > lower {
-			lower = v
-		}
-	}
-	return lower/2 + upper/2
-}
-
-// quantile puts the number of rank k in its place, with none larger before it, and returns it.
-func quantile(x []float64, k int) float64 {
-	for low, high := 0, len(x)-1; low < high; {
-		pivot, i, j := x[k], low, high
-		for i <= j {
-			for x[i] < pivot {
-				i++
-			}
-			for x[j] > pivot {
-				j--
-			}
-			if i <= j {
-				x[i], x[j] = x[j], x[i]
-				i, j = i+1, j-1
-			}
-		}
-		if j < k {
-			low = i
-		}
-		if k < i {
-			high = j
-		}
-	}
-	return x[k]
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/eigenfleet/eigenfleet/internal/numeric/order"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
 
@@ -92,7 +93,7 @@ func (s *Seal) fill(members []*Member, columns int) {
 	if len(entries) == 0 {
 		return
 	}
-	widening := median(widenings)
+	widening := order.Median(widenings)
 	const manyCells = 2048 // enough to repay other threads
 	workers := min(runtime.GOMAXPROCS(0), columns, 1+len(entries)*columns/manyCells)
 	var all sync.WaitGroup

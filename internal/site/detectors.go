@@ -8,6 +8,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/monitor/peer"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/sensor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/silence"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/wear"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 )
 
@@ -15,6 +16,7 @@ import (
 var detectors = []registration{
 	{sensor.Kind, config.Settings.MonitorsSites},
 	{silence.Kind, config.Settings.MonitorsSites},
+	{wear.Kind, config.Settings.MonitorsSites},
 	{mode.Kind, config.Settings.MonitorsSites},
 	{baseline.Kind, config.Settings.MonitorsSites},
 	{peer.Kind, config.Settings.ComparesPeers},

@@ -21,6 +21,9 @@ func (s *State) judge(b *row.Batch, a Arrival, taken *Taken) {
 	if len(e.running) == 0 {
 		return
 	}
+	if d := s.wearDetector(); d != nil && d.Began == 0 {
+		d.Began = a.Stored.UnixNano() // so a request from before the site was forgotten does not reset its mark
+	}
 	s.monitor.Arrive(monitor.Arrival{At: a.Stored, Bulk: a.Bulk, Continues: continues})
 	w, frozen := &s.waiting, e.Options.Frozen
 	w.arrive(a.Stored)

@@ -231,6 +231,7 @@ func (s *State) Report() (r codec.Report, err error) {
 		r.Notes = notes.Add(r.Notes, codec.Note{Text: unsealedNote, Count: s.waiting.unsealed})
 	}
 	r.Comparison, r.States, r.Relearning = s.comparison(), s.KnownStates(), s.relearning()
+	r.History = s.History()
 	r.Comparison.Waiting = int64(len(s.waiting.rows))
 	if m := s.Member(); m != nil {
 		r.Summaries = m.Encode(len(s.columns))

@@ -38,6 +38,8 @@ type Report struct {
 	Evidence []codec.Evidence
 	// Charts is by the name of the site.
 	Charts map[string]codec.Chart
+	// Ranking is the condition of the sites.
+	Ranking pipeline.Ranking
 	// Warnings are shown beside the model's own.
 	Warnings []string
 }

@@ -88,6 +88,14 @@ func LiveModel(w io.Writer, m *pca.Model) error {
 	return Model(w, m)
 }
 
+// GroupModel writes the model of some of a pipeline's groups.
+func GroupModel(w io.Writer, m *pca.Model, groups []string) error {
+	if err := Line(w, "Pipeline %s, the sites of %s as of %s", m.Pipeline, names.List(groups), clock(m.Time)); err != nil {
+		return err
+	}
+	return Model(w, m)
+}
+
 // Event writes a line about a model, and the warnings that its predecessor lacked.
 func Event(w io.Writer, m, previous *pca.Model) error {
 	_, err := io.WriteString(w, clock(m.Time)+"  "+Headline(m)+"\n"+newWarnings(m, previous))

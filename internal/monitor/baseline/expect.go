@@ -46,6 +46,29 @@ func (d *Detector) Expect(row []float64, hidden []int) []float64 {
 	return expected
 }
 
+// Means implements [monitor.Scorer].
+func (d *Detector) Means() []float64 {
+	l := d.learner
+	if d.coldStart != nil && d.coldStart.rows >= coldRows {
+		return slices.Clone(d.coldStart.mean)
+	}
+	if l == nil || l.normal.rows < coldRows {
+		return nil
+	}
+	f := l.normal.fitted(l.shape)
+	scaled := f.mean[2*f.rank:]
+	if f.wide != nil {
+		scaled = f.wide.mean
+	}
+	means := slices.Repeat([]float64{math.NaN()}, len(d.columns))
+	for c := range l.columns {
+		if j := d.columnMap.place(c); j >= 0 {
+			means[j] = l.frame.origin[c] + scaled[c]/l.frame.gain[c]
+		}
+	}
+	return means
+}
+
 // Distance returns the squared distance of a row from the reference, with its gaps filled by what
 // the other cells imply. It is NaN for a new site, or a wide one.
 func (d *Detector) Distance(row []float64) float64 {

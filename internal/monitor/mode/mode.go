@@ -61,6 +61,7 @@ type Detector struct {
 	usual, swing          []float64 // each column's largest variance about its curves, and of them
 	cells, values, errors []float64
 	gaps                  []int
+	shown                 monitor.Situation
 }
 
 // Observe replaces a row's values by their errors, if the site has inputs or a known state.
@@ -92,6 +93,8 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 	d.current.predict(&d.predicted, d.point)
 	d.predicted.guess = d.predicted.guess || beyond
 	d.show(r)
+	d.shown = monitor.Situation{State: d.current.state, Inputs: d.inputs.latest}
+	r.Situation = &d.shown
 	return nil
 }
 

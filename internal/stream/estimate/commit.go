@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/condition"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
@@ -171,10 +172,13 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 }
 
 // encodeReport leaves out what must stay behind a leaf node.
-func (t *Term) encodeReport(report codec.Report) ([]byte, error) {
+func (t *Term) encodeReport(report codec.Report) (_ []byte, err error) {
 	if t.withholds {
 		for i, state := range report.States {
 			report.States[i] = state.Withhold()
+		}
+		if report.History, err = condition.Withhold(condition.Site{Name: report.Site, Columns: report.Columns, History: report.History}); err != nil {
+			return nil, err
 		}
 	}
 	return codec.EncodeReport(report)

@@ -95,7 +95,7 @@ func (t *Term) count(ctx context.Context, s *loadedSite, m *store.Message, now t
 	if err != nil || len(batches) == 0 {
 		return err
 	}
-	t.accept(s, m.Time)
+	t.carryOut(s, m.Time)
 	state := t.stateOf(s)
 	t.lendModel(ctx)
 	taken, err := state.Take(batches, arrival)

@@ -73,8 +73,8 @@ type Term struct {
 	tombstones map[string]bool // stored sites that were found to be forgotten
 	loaded     map[string]*loadedSite
 	parked     map[string]parking
-	due        map[string]time.Time // when a site's oldest open interval has waited long enough
-	accepts    map[string]time.Time // when each open request to accept was stored
+	due        map[string]time.Time                    // when a site's oldest open interval has waited long enough
+	requests   map[string]map[record.Request]time.Time // when each open one was stored
 	deadlines  map[string]monitor.Deadline
 	waits      map[string]wait
 
@@ -103,7 +103,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		Config: c, settings: settings, settingsSeq: stored.Seq,
 		pace: term.NewPace(c.Interval), evictions: rand.New(rand.NewPCG(1, 2)),
 		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[codec.Note]bool{},
-		accepts: map[string]time.Time{}, deadlines: map[string]monitor.Deadline{}, due: map[string]time.Time{}, waits: map[string]wait{},
+		requests: map[string]map[record.Request]time.Time{}, deadlines: map[string]monitor.Deadline{}, due: map[string]time.Time{}, waits: map[string]wait{},
 	}
 	t.atLeaf = c.AtLeaf || stored.Copied()
 	t.withholds = t.atLeaf && !c.ShareValues
@@ -111,7 +111,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		c.Store.Log.Info().Msgf("the values in alerts and evidence stay at this site, in the stream eigenfleet_%s_%s, which the leaf node must "+
 			"deny to the hub as configs/leaf.conf does; --share-values sends them on", c.Store.Subjects.Pipeline, store.Withheld)
 	}
-	for _, step := range []func(context.Context) error{t.survey, t.surveyAccepts, t.surveyModels, t.surveySeals} {
+	for _, step := range []func(context.Context) error{t.survey, t.surveyRequests, t.surveyModels, t.surveySeals} {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
@@ -161,14 +161,14 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 	return t.relieve(ctx, t.takeShard(ctx, m))
 }
 
-// SettingChanged follows a new baseline or a request to accept, and ends the term for
+// SettingChanged follows a new baseline or an operator's request, and ends the term for
 // new settings.
 func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
-	if token, ok := record.AcceptedSite(m.Subject); ok {
+	if request, token, ok := record.RequestOn(m.Subject); ok {
 		if t.Assignment.Holds(token) {
-			t.accepts[token] = m.Time
+			t.noteRequest(request, token, m.Time)
 		}
-		return t.relieve(ctx, t.attendAccepts(ctx))
+		return t.relieve(ctx, t.attendRequests(ctx))
 	}
 	if record.IsBaseline(m) {
 		return t.repin(ctx)
@@ -183,14 +183,14 @@ func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 // Period is the time between two ticks.
 func (t *Term) Period() time.Duration { return time.Second }
 
-// Tick looks after the settings, a survey, parked sites, requests to accept, open intervals, waiting rows and silent sites.
+// Tick looks after the settings, a survey, parked sites, operators' requests, open intervals, waiting rows and silent sites.
 func (t *Term) Tick(ctx context.Context) error {
 	if len(t.freeing) > 0 {
 		if err := t.awaitFreeing(); err != nil {
 			return err
 		}
 	}
-	for _, step := range []func(context.Context) error{t.attendSettings, t.attendSurvey, t.revisitParked, t.attendAccepts, t.attendIntervals, t.attendWaits, t.attendSilence} {
+	for _, step := range []func(context.Context) error{t.attendSettings, t.attendSurvey, t.revisitParked, t.attendRequests, t.attendIntervals, t.attendWaits, t.attendSilence} {
 		if err := step(ctx); err != nil {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/condition"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
@@ -19,6 +20,21 @@ type Report struct {
 	Bytes    int
 	Settings string // the key of those that an estimator made it under
 	Edition  uint64 // of the columns then
+
+	sent []string // its own columns, if it has been given others
+}
+
+// Conditions returns what the sites of some reports are ranked by.
+func Conditions(reports map[string]*Report) []condition.Site {
+	sites := make([]condition.Site, 0, len(reports))
+	for _, r := range reports {
+		site := condition.Site{Name: r.Site, Group: r.Group, Columns: r.Columns, History: r.History, Reported: r.Time}
+		if r.sent != nil {
+			site.Columns = r.sent
+		}
+		sites = append(sites, site)
+	}
+	return sites
 }
 
 // Silent reports whether the site has outlived ttl.
@@ -56,7 +72,7 @@ func ReadReport(ctx context.Context, st *store.Store, head store.Message) (r *Re
 	if report.Time.IsZero() || report.Time.After(head.Time) {
 		report.Time = head.Time
 	}
-	return &Report{report, len(payload), head.Header.Get(store.HeaderSettings), head.Header.Number(store.HeaderEdition)}, payload, where, nil
+	return &Report{Report: report, Bytes: len(payload), Settings: head.Header.Get(store.HeaderSettings), Edition: head.Header.Number(store.HeaderEdition)}, payload, where, nil
 }
 
 // Reorder returns the report with the given columns, and with no cells in those that it lacks.
@@ -72,6 +88,9 @@ func (r *Report) Reorder(columns []string) *Report {
 func (r *Report) Pick(columns []string, index []int) *Report {
 	sorted := *r
 	sorted.Columns = columns
+	if r.sent == nil {
+		sorted.sent = r.Columns
+	}
 	if r.Stats != nil {
 		sorted.Stats = r.Stats.Reorder(index)
 	}

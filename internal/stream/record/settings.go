@@ -8,7 +8,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
@@ -22,9 +21,6 @@ import (
 const (
 	settingModel    = "model"
 	settingBaseline = "baseline"
-	// settingAccept and a site's token name the request to accept its change. As a
-	// setting, the request reaches an estimator that is down or behind a leaf node.
-	settingAccept = "accept-"
 )
 
 // SettingChanges selects the heads of all settings that are stored from now on.
@@ -124,15 +120,4 @@ func SaveBaseline(ctx context.Context, st *store.Store, model *pca.Model) (err e
 		}
 	}
 	return st.Overwrite(ctx, st.Subjects.Setting(settingBaseline), payload)
-}
-
-// RequestAccept asks a site's estimator to take what the site does now as normal.
-func RequestAccept(ctx context.Context, st *store.Store, token string) error {
-	return st.Overwrite(ctx, st.Subjects.Setting(settingAccept+token), nil)
-}
-
-// AcceptedSite returns the site whose request is on a subject of the settings stream, if any.
-func AcceptedSite(subject string) (token string, ok bool) {
-	token, ok = strings.CutPrefix(store.LastToken(subject), settingAccept)
-	return token, ok && store.UsableToken(token)
 }
