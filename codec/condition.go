@@ -84,7 +84,7 @@ type LongTrend struct {
 	To    Series `json:"to"`
 	// Former counts the first spans, which are from before the present mark began.
 	Former int `json:"former,omitempty"`
-	// Sigma is that of the leading column in each span, with its sign, or NaN.
+	// Sigma is that of the leading column in each span, with its sign and without brief spikes, or NaN.
 	Sigma Series `json:"sigma"`
 	// Columns lists the leading ones. It is empty if their values are withheld.
 	Columns []LongTrace `json:"columns,omitempty"`

@@ -57,11 +57,8 @@ func (a *Aggregator) Run(ctx context.Context) (err error) {
 	if err := a.opts.Settings.Validate(); err != nil {
 		return err
 	}
-	if a.notify.Receivers, err = notify.NewReceivers(a.opts.Receivers.Webhook, a.opts.Receivers.Alertmanager); err != nil {
+	if a.notify.Receivers, err = a.opts.Receivers.open(); err != nil {
 		return err
-	}
-	for i, r := range a.notify.Receivers {
-		a.notify.Receivers[i] = r.Only(a.opts.Receivers.WebhookGroup)
 	}
 	defer background(ctx, func(ctx context.Context) {
 		a.client.conn.WatchStrays(ctx, func(message []byte, reason error) {

@@ -3,9 +3,11 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/notify"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
@@ -20,14 +22,41 @@ type Receivers struct {
 	Webhook string
 	// WebhookGroup, unless it is empty, is the only group whose alarms the webhook gets.
 	WebhookGroup string
+	// WebhookDigest, unless it is empty, is a time of day in UTC such as "07:00". The webhook then
+	// gets a digest each day, of the sites in the worst condition and those that are newly worsening.
+	WebhookDigest string
 	// Alertmanager is the base URL of a Prometheus Alertmanager.
 	Alertmanager string
 }
 
-// Validate reports the first URL that cannot be used.
+// Validate reports the first URL or time that cannot be used.
 func (r Receivers) Validate() error {
-	_, err := notify.NewReceivers(r.Webhook, r.Alertmanager)
+	_, err := r.open()
 	return err
+}
+
+func (r Receivers) open() ([]notify.Receiver, error) {
+	receivers, err := notify.NewReceivers(r.Webhook, r.Alertmanager)
+	if err != nil {
+		return nil, err
+	}
+	for i := range receivers {
+		receivers[i] = receivers[i].Only(r.WebhookGroup)
+	}
+	if r.WebhookDigest == "" {
+		return receivers, nil
+	}
+	at, err := time.Parse("15:04", r.WebhookDigest)
+	if err != nil {
+		return nil, fmt.Errorf("webhook-digest is %s, not a time of day in UTC such as 07:00", names.Quote(r.WebhookDigest))
+	}
+	if r.Webhook == "" {
+		return nil, errors.New("webhook-digest needs a webhook to go to")
+	}
+	for i := range receivers {
+		receivers[i] = receivers[i].WithDigest(time.Duration(at.Hour())*time.Hour + time.Duration(at.Minute())*time.Minute)
+	}
+	return receivers, nil
 }
 
 // NotificationProblems returns a sentence for each receiver that this client's aggregator cannot

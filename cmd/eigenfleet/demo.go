@@ -51,7 +51,7 @@ its peers can tell. Nothing is kept afterwards.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client, reach string) error {
 				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach, firstAlarm: make(chan struct{})}
-				s.fleet.Stagger, s.fleet.OneSky = joiningRows/s.fleet.Size, true
+				s.fleet.Stagger, s.fleet.OneSky, s.fleet.Wear = joiningRows/s.fleet.Size, true, true
 				tale.say("%s with %s each are coming online. Open the dashboard; Ctrl-C stops.",
 					render.Count(s.fleet.Size, "pumping station"), render.Count(len(simulate.Columns()), "sensor"))
 				return s.run(ctx, client, tale.followModels, tale.followAlerts, tale.commission)

@@ -58,10 +58,7 @@ func (j *judge) longTrend(named []codec.ColumnCondition) *codec.LongTrend {
 		}
 		c, shown := &j.Columns[v.index], v.leading
 		if k == 0 {
-			observed, expected := j.trace(c, shown)
-			for i := range long.Sigma {
-				long.Sigma[i] = math.Round(100*shown.sigma(observed[i]-expected[i])) / 100
-			}
+			long.Sigma = j.sigmas(c, shown)
 		}
 		if c.Tied && v.peers.against != "" {
 			shown = v.peers
@@ -73,6 +70,22 @@ func (j *judge) longTrend(named []codec.ColumnCondition) *codec.LongTrend {
 		long.Columns = append(long.Columns, codec.LongTrace{Trace: codec.Trace{Column: named[k].Column, Observed: observed, Expected: expected}, Against: shown.against})
 	}
 	return long
+}
+
+// sigmas returns how far off a column was in each span, as the median of that and its two neighbours.
+func (j *judge) sigmas(c *wear.Column, v view) []float64 {
+	observed, expected := j.trace(c, v)
+	for i, x := range observed {
+		observed[i] = math.Round(100*v.sigma(x-expected[i])) / 100
+	}
+	sigmas := slices.Clone(observed)
+	for i := 1; i < len(sigmas)-1; i++ {
+		before, after := observed[i-1], observed[i+1]
+		if !math.IsNaN(before + after) {
+			sigmas[i] = min(max(sigmas[i], min(before, after)), max(before, after))
+		}
+	}
+	return sigmas
 }
 
 // trace returns a column's means in every span, and what a view compares them with.

@@ -227,7 +227,7 @@ func (j *judge) column(k int, typical float64, alike bool) verdict {
 		v.trend = codec.TrendSteady
 	}
 	least := leastSigma * v.mark.scale
-	if !r.found || math.Abs(r.change) < least || c.Tied && math.Abs(r.change) < least+season*math.Abs(j.course.changeAlong(r, j.levels)) {
+	if !r.found || math.Abs(r.change) < max(least, v.mark.chance) || c.Tied && math.Abs(r.change) < least+season*math.Abs(j.course.changeAlong(r, j.levels)) {
 		return v
 	}
 	v.trend, v.ramp, v.onset = codec.TrendWorsening, r, j.Spans[j.course.bins[r.onset]].Middle()

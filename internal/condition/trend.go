@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// A trend is sought in leastBins or more, and must have lasted for rampBins.
-	leastBins, rampBins = 8, 4
+	// A trend is sought in leastBins or more, and must have lasted for rampBins. A line takes lineBins.
+	leastBins, rampBins, lineBins = 8, 7, 4
 	// A mean is a spike if it is spikeNoises times the bins' noise from the median around it.
 	spikeNoises = 3
 	// A step fits clearly better if it explains stepMargin more variances.
@@ -162,7 +162,7 @@ func (c *course) lastLine(bins int) (slope, spread float64) {
 // continues reports whether a ramp's last half, last quarter and so on keep up a good part of its rate.
 func (c *course) continues(r ramp) bool {
 	n, slack := len(c.y), 0.0
-	for bins := (n - r.onset) / 2; bins >= rampBins; bins /= 2 {
+	for bins := (n - r.onset) / 2; bins >= lineBins; bins /= 2 {
 		if rate, spread := c.lastLine(bins); rate/r.rate+slack*math.Sqrt(r.variance/spread)/math.Abs(r.rate) < 0.25 {
 			return false
 		}

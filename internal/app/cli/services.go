@@ -73,10 +73,11 @@ func BindInterval(flags *pflag.FlagSet, target *time.Duration, between string) {
 func BindReceivers(flags *pflag.FlagSet, r *pipeline.Receivers) {
 	flags.StringVar(&r.Webhook, "webhook", "", "`URL` to post each alarm and recovery to, as JSON with a line for chat; safer in EIGENFLEET_WEBHOOK")
 	flags.StringVar(&r.WebhookGroup, "webhook-group", "", "post only the alarms of the group with this `name` to the webhook")
+	flags.StringVar(&r.WebhookDigest, "webhook-digest", "", "post the sites in the worst condition to the webhook each day at this `time`, in UTC, such as 07:00")
 	flags.StringVar(&r.Alertmanager, "alertmanager", "", "`URL` of a Prometheus Alertmanager to send alarms to")
 }
 
-// CheckReceivers refuses a URL that cannot be used.
+// CheckReceivers refuses a URL or a time that cannot be used.
 func CheckReceivers(r pipeline.Receivers) error {
 	if err := r.Validate(); err != nil {
 		return Usagef("--%w", err)

@@ -80,13 +80,16 @@ func CountVar[T int | int64](flags *pflag.FlagSet, target *T, name, usage string
 // DurationVar declares a flag that takes a length of time, which cannot be
 // negative. Its default is what target holds.
 func DurationVar(flags *pflag.FlagSet, target *time.Duration, name, usage string) {
-	parsedVar(flags, target, name, usage, func(text string) (time.Duration, error) {
-		d, err := time.ParseDuration(days.ReplaceAllStringFunc(text, inHours))
-		if err != nil || d < 0 {
-			return 0, errors.New("expected a duration such as 500ms, 30s, 2h or 3d")
-		}
-		return d, nil
-	})
+	parsedVar(flags, target, name, usage, ParseDuration)
+}
+
+// ParseDuration reads one that is not negative, and may begin with days.
+func ParseDuration(text string) (time.Duration, error) {
+	d, err := time.ParseDuration(days.ReplaceAllStringFunc(text, inHours))
+	if err != nil || d < 0 {
+		return 0, errors.New("expected a duration such as 500ms, 30s, 2h or 3d")
+	}
+	return d, nil
 }
 
 var days = regexp.MustCompile(`^\d+(\.\d+)?d`)

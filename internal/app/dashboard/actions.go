@@ -151,3 +151,11 @@ func (d *Dashboard) accept(ctx context.Context, o order, _ string) error {
 	}
 	return err
 }
+
+func (d *Dashboard) reset(ctx context.Context, o order, _ string) error {
+	err := d.source.ResetMark(ctx, o.Site)
+	if errors.Is(err, pipeline.ErrNoSiteMonitor) {
+		return refusal{http.StatusConflict, err.Error() + ", so its sites have no marks"}
+	}
+	return err
+}

@@ -42,6 +42,7 @@ type Source interface {
 	Actions(ctx context.Context) iter.Seq2[codec.Action, error]
 	Rejections(ctx context.Context, history bool) iter.Seq2[pipeline.Rejection, error]
 	Sites(ctx context.Context) ([]pipeline.Site, error)
+	Condition(ctx context.Context, over time.Duration) (pipeline.Ranking, error)
 	Chart(ctx context.Context, site string) (codec.Chart, error)
 	Evidence(ctx context.Context, site, alarm string) (codec.Evidence, error)
 
@@ -49,6 +50,7 @@ type Source interface {
 	AcknowledgeEvent(ctx context.Context, id, by string) error
 	Silence(ctx context.Context, site string, d time.Duration, by string) (time.Time, error)
 	Accept(ctx context.Context, site string) error
+	ResetMark(ctx context.Context, site string) error
 }
 
 // Dashboard is an [http.Handler] for the page at / and the API under /api/.
@@ -60,7 +62,8 @@ type Dashboard struct {
 	book       *sharedBook
 	rejections rejections
 	sites      siteCache
-	streams    chan struct{} // holds a token for each open event stream
+	rankings   [2]rankingCache // over the default window, and over another
+	streams    chan struct{}   // holds a token for each open event stream
 	stopped    chan struct{}
 }
 
@@ -78,6 +81,7 @@ func New(source Source, log zerolog.Logger) *Dashboard {
 	d.mux.HandleFunc("GET /api/alerts", d.byGroup(d.serveAlerts))
 	d.mux.HandleFunc("GET /api/sites", d.byGroup(d.serveSites))
 	d.mux.HandleFunc("GET /api/sites.csv", d.byGroup(d.serveSitesCSV))
+	d.mux.HandleFunc("GET /api/condition", d.byGroup(d.serveCondition))
 	d.mux.HandleFunc("GET /api/events", d.byGroup(d.serveEvents))
 	d.mux.HandleFunc("GET /api/page", d.servePage)
 	d.mux.HandleFunc("GET /api/page/fleet", d.serveFleet)
@@ -89,6 +93,7 @@ func New(source Source, log zerolog.Logger) *Dashboard {
 	d.mux.HandleFunc("POST /api/ack", d.write(d.acknowledge))
 	d.mux.HandleFunc("POST /api/silence", d.write(d.silence))
 	d.mux.HandleFunc("POST /api/accept", d.write(d.accept))
+	d.mux.HandleFunc("POST /api/reset", d.write(d.reset))
 	return d
 }
 

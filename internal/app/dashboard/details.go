@@ -25,9 +25,10 @@ type siteView struct {
 	Site    site          `json:"site"`
 	Silence *codec.Action `json:"silence,omitempty"`
 	// Chart is nil if there is none, and NoChart then says why.
-	Chart    *codec.Chart `json:"chart"`
-	NoChart  string       `json:"no_chart,omitempty"`
-	Problems []problem    `json:"problems"`
+	Chart     *codec.Chart   `json:"chart"`
+	NoChart   string         `json:"no_chart,omitempty"`
+	Problems  []problem      `json:"problems"`
+	Condition *conditionView `json:"condition,omitempty"`
 }
 
 func newFleetView(model *pca.Model, sites []site, d *digest, rejected []problem) fleetView {
@@ -84,6 +85,10 @@ func (d *Dashboard) serveSite(w http.ResponseWriter, r *http.Request) {
 	latest := d.board.snapshot().digest
 	v := newSiteView(d.book.states(found, now)[0], latest.records[:latest.InAlarm], rejected)
 	v.Silence = d.book.silence(name, now)
+	if v.Condition, err = d.conditionOf(r.Context(), name); err != nil {
+		fail(w, http.StatusServiceUnavailable, err.Error())
+		return
+	}
 	ctx, cancel := context.WithTimeout(r.Context(), brokerTimeout)
 	defer cancel()
 	if chart, err := d.source.Chart(ctx, name); err == nil || i < 0 {

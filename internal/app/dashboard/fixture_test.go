@@ -29,6 +29,7 @@ type script struct {
 	actions    chan codec.Action
 	rejections chan pipeline.Rejection
 	sites      []pipeline.Site
+	ranking    pipeline.Ranking
 	evidence   sync.Map // by alarm
 	down       atomic.Bool
 
@@ -96,6 +97,10 @@ func (s *script) Actions(ctx context.Context) iter.Seq2[codec.Action, error] {
 
 func (s *script) Rejections(ctx context.Context, _ bool) iter.Seq2[pipeline.Rejection, error] {
 	return received(ctx, s.rejections)
+}
+
+func (s *script) Condition(context.Context, time.Duration) (pipeline.Ranking, error) {
+	return s.ranking, nil
 }
 
 func (s *script) Chart(context.Context, string) (codec.Chart, error) { return codec.Chart{}, nil }

@@ -54,8 +54,10 @@ type contents struct {
 	Fleet     fleetView             `json:"fleet"`
 	Events    map[string]*eventView `json:"events"`
 	Sites     []json.RawMessage     `json:"sites"`
-	Incidents []json.RawMessage     `json:"incidents"`
-	Evidence  []json.RawMessage     `json:"evidence"`
+	// Ranking lists those of Sites that have a condition, worst first.
+	Ranking   []int             `json:"ranking"`
+	Incidents []json.RawMessage `json:"incidents"`
+	Evidence  []json.RawMessage `json:"evidence"`
 }
 
 // WriteReport writes the dashboard's views as one HTML file that needs no network. It keeps
@@ -90,9 +92,11 @@ func (r Report) contents() (c contents, err error) {
 		c.LeftOut = append(c.LeftOut, fmt.Sprintf("the loadings of all but the %d weightiest of %d sensors", reportColumns, len(m.Columns)))
 		m.keepWeightiest(reportColumns)
 	}
-	if c.Sites, err = within(&c, reportSiteBytes, "pages of sites", r.siteViews(sites, d), siteView.encode); err != nil {
+	views := r.siteViews(sites, d)
+	if c.Sites, err = within(&c, reportSiteBytes, "pages of sites", views, r.encodeSite); err != nil {
 		return c, err
 	}
+	c.Ranking = r.rankingOf(views[:len(c.Sites)])
 	c.Incidents, err = within(&c, reportIncidentBytes, "incidents", d.records, func(n *record) ([]byte, error) { return json.Marshal(n.view()) })
 	if err != nil {
 		return c, err
@@ -101,7 +105,27 @@ func (r Report) contents() (c contents, err error) {
 	return c, err
 }
 
-func (v siteView) encode() ([]byte, error) { return json.Marshal(v) }
+// encodeSite adds the long trend, which is worked out only for the pages that fit.
+func (r Report) encodeSite(v siteView) ([]byte, error) {
+	if v.Condition != nil {
+		v.Condition = newConditionView(r.Ranking, v.Condition.Condition)
+	}
+	return json.Marshal(v)
+}
+
+// rankingOf returns the indices of the views that have a condition, worst first.
+func (r Report) rankingOf(views []siteView) []int {
+	index, ranking := map[string]int{}, []int{}
+	for i, v := range views {
+		index[v.Site.Name] = i
+	}
+	for _, c := range r.Ranking.Sites {
+		if i, kept := index[c.Site]; kept {
+			ranking = append(ranking, i)
+		}
+	}
+	return ranking
+}
 
 // within encodes the first of some values, as many as fit, and notes in c if those are not all.
 func within[T any](c *contents, room int, what string, values []T, encode func(T) ([]byte, error)) ([]json.RawMessage, error) {
@@ -141,7 +165,7 @@ func (r Report) allSites() []pipeline.Site {
 	return sites
 }
 
-// siteViews has the sites with the most urgent incidents first.
+// siteViews has the sites in the worst condition first, and then those with the most urgent incidents.
 func (r Report) siteViews(sites []site, d *digest) []siteView {
 	rank, open := map[string]int{}, map[string][]*record{}
 	for i, n := range slices.Backward(d.records) {
@@ -149,9 +173,17 @@ func (r Report) siteViews(sites []site, d *digest) []siteView {
 			open[n.Site] = []*record{n}
 		}
 	}
+	conditions := map[string]*conditionView{}
+	for i, c := range r.Ranking.Sites {
+		conditions[c.Site] = &conditionView{Condition: c}
+		if i < mostTrends {
+			rank[c.Site] = len(d.records) + mostTrends - i
+		}
+	}
 	views := make([]siteView, len(sites))
 	for i, s := range sites {
 		views[i] = newSiteView(s, open[s.Name], nil)
+		views[i].Condition = conditions[s.Name]
 		if chart, ok := r.Charts[s.Name]; ok {
 			views[i].setChart(chart)
 		} else {

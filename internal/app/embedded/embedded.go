@@ -110,7 +110,7 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 	}
 	if e.Scratch {
 		// Simulated faults must not wake whoever a variable or a file names for the real fleet.
-		for flag, address := range map[string]*string{"webhook": &e.receivers.Webhook, "alertmanager": &e.receivers.Alertmanager} {
+		for flag, address := range map[string]*string{"webhook": &e.receivers.Webhook, "webhook-digest": &e.receivers.WebhookDigest, "alertmanager": &e.receivers.Alertmanager} {
 			if !cli.Typed(cmd, flag) {
 				*address = ""
 				_ = cli.Idle(cmd, "on simulated sites unless it is on the command line", flag) // it refuses only that

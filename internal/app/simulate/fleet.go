@@ -35,6 +35,8 @@ type Fleet struct {
 	// OneSky gives all sites the same weather, and each a little history, so that they can be
 	// compared at once.
 	OneSky bool
+	// Wear makes WearingSensor at WearingSite rise slowly from its first row.
+	Wear bool
 
 	failed, commissioned atomic.Bool
 }
@@ -49,6 +51,7 @@ func (f *Fleet) Commission() string {
 // join returns the next site, as of a row of the fleet and its time.
 func (f *Fleet) join(ctx context.Context, to Publisher, index int, row int64, at time.Time) (*Site, error) {
 	site := NewSite(index, f.Seed)
+	site.wears = f.Wear && index == 0
 	if !f.OneSky {
 		return site, nil
 	}
@@ -71,6 +74,9 @@ func (f *Fleet) Fail() { f.failed.Store(true) }
 
 // FailingSite returns the name of the site that Fail spoils.
 func (f *Fleet) FailingSite() string { return NewSite(f.victim(), f.Seed).Name }
+
+// WearingSite returns the name of the site that Wear affects.
+func (f *Fleet) WearingSite() string { return NewSite(0, f.Seed).Name }
 
 func (f *Fleet) victim() int { return min(victimIndex, f.Size-1) }
 

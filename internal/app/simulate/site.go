@@ -57,6 +57,9 @@ const (
 	faultRows = 100
 )
 
+// WearingSensor is the one that shows a pump's wear. It rises by its noise in each wearRows.
+const WearingSensor, wearRows = "vibration", 400
+
 var places = []string{
 	"Aberdeen", "Bergen", "Cádiz", "Dresden", "Évora", "Faro", "Gdańsk", "Hull",
 	"Izmir", "Jena", "Kraków", "Le Havre", "Malmö", "Nantes", "Oulu", "Porto",
@@ -79,6 +82,8 @@ type Site struct {
 	phase, bias [Rank]float64
 	row         int64
 	setPoints   []float64 // added to each sensor's level
+	wears       bool
+	age int64 // in rows
 	failedAt    int64     // negative while healthy
 }
 
@@ -124,6 +129,7 @@ func (s *Site) AppendRows(dst []float64, n int) []float64 {
 			dst = append(dst, s.setPoints[j]+s.read(sensor, causes))
 		}
 		s.row++
+		s.age++
 	}
 	return dst
 }
@@ -135,6 +141,9 @@ func (s *Site) read(sensor sensor, causes [Rank]float64) float64 {
 	}
 	if s.failedAt >= 0 && sensor.name == FailingSensor {
 		reading += faultSize * sensor.noise * min(1, float64(s.row-s.failedAt)/faultRows)
+	}
+	if s.wears && sensor.name == WearingSensor {
+		reading += sensor.noise * float64(s.age) / wearRows
 	}
 	return reading
 }

@@ -135,6 +135,7 @@ func (c *courier) decide(now time.Time) {
 	}
 	if len(c.queue) == 0 {
 		c.settle(c.hold.horizon(now), c.book, now)
+		c.digest(now)
 	}
 	c.unsaved = c.unsaved || len(c.Outbox) > renewals
 }

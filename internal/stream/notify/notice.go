@@ -38,6 +38,8 @@ type Notice struct {
 	Further bool `json:"further,omitempty"`
 	// Alarm is the last notice of what a recovery ends.
 	Alarm *Notice `json:"alarm,omitempty"`
+	// Digest is set in the daily one, which is no alert.
+	Digest *Digest `json:"digest,omitempty"`
 
 	renewal bool // the receiver has had it, and would let it expire
 }

@@ -37,8 +37,10 @@ type Receiver struct {
 	group string
 	// fingerprint tells addresses apart. It leaves out the password, which could be guessed from it.
 	fingerprint string
-	batch       int           // the most notices in a request
-	renewEvery  time.Duration // if open alarms would expire
+	// digestAt, unless it is nil, is the time of day at which it gets the digest, in UTC.
+	digestAt   *time.Duration
+	batch      int           // the most notices in a request
+	renewEvery time.Duration // if open alarms would expire
 	// send makes one attempt. Calls do not overlap.
 	send func(ctx context.Context, notices []Notice, now time.Time) error
 }
@@ -73,7 +75,13 @@ func (r Receiver) Only(group string) Receiver {
 }
 
 func newWebhook(u *url.URL) Receiver {
-	return Receiver{batch: 1, send: func(ctx context.Context, notices []Notice, _ time.Time) error { return post(ctx, u, notices[0]) }}
+	return Receiver{batch: 1, send: func(ctx context.Context, notices []Notice, _ time.Time) error {
+		n := notices[0]
+		if n.Digest != nil {
+			return post(ctx, u, digestBody{n.ID, n.Text, n.Pipeline, n.Digest})
+		}
+		return post(ctx, u, n)
+	}}
 }
 
 // A statusError is an answer other than success.
@@ -107,7 +115,7 @@ func (e statusError) refusal() bool {
 	return e.code/100 == 4 && !busy && !e.wrongAddress()
 }
 
-func post[T Notice | []postableAlert](ctx context.Context, u *url.URL, body T) error {
+func post[T Notice | digestBody | []postableAlert](ctx context.Context, u *url.URL, body T) error {
 	payload, err := json.Marshal(body)
 	if err != nil {
 		return err

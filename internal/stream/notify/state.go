@@ -31,6 +31,10 @@ type receiverState struct {
 	Bursts map[string]string `json:"bursts"`
 	// Outbox holds the notices that are decided and not yet delivered, in order.
 	Outbox []Notice `json:"outbox"`
+
+	// Digested is when the last digest was made, or digests began. Worsening lists the sites that were then.
+	Digested  time.Time `json:"digested,omitzero"`
+	Worsening []string  `json:"worsening,omitempty"`
 }
 
 // An openSite is an incident that the receiver has heard of, on its own or in an event or both.

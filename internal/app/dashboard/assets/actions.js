@@ -1,4 +1,4 @@
-// The buttons by which an operator acknowledges, silences and accepts.
+// The buttons by which an operator acknowledges, silences, accepts and resets.
 import {advice, byId, html, show} from './dom.js';
 import {sentence} from './format.js';
 import {Refusal, ask, report, tell} from './source.js';
@@ -38,10 +38,13 @@ export function siteButtons(site, incident, silence) {
     incident && button('Accept as normal', 'accept', aboutAlarm(incident))), whyOff()];
 }
 
+export const resetButton = site => !report && html('div', {class: 'buttons'}, button('Reset after an overhaul', 'reset', {site}));
+
 const outcomes = {
   ack: () => 'Acknowledged. A further alarm will need attention again.',
   silence: order => order.for === '0' ? 'The silence is over.' : 'Silenced. Alarms are still shown here, but not notified.',
   accept: () => 'The request is stored. The alarm ends once the site’s estimator is running and has caught up.',
+  reset: () => 'The request is stored. The site’s early level is taken anew from its next rows.',
 };
 
 let fading;
@@ -60,6 +63,7 @@ export function onAction(done) {
     if (path === 'silence') order.for ??= target.nextElementSibling.value;
     if (refusal) return announce(sentence(refusal), 'bad');
     if (path === 'accept' && !confirm(`Take what ${order.site} does now as normal? Its alarm ends, and this behaviour will not raise another. That cannot be undone.`)) return;
+    if (path === 'reset' && !confirm(`Measure the wear of ${order.site} from now on? Its present early level is given up. That cannot be undone.`)) return;
     try {
       await tell(path, order);
       announce(outcomes[path](order), 'good');

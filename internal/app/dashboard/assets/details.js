@@ -2,6 +2,7 @@
 // needs, and returns one that draws it.
 import {acknowledgeButton, siteButtons, whyOff} from './actions.js';
 import {eventPill} from './attention.js';
+import {drawLongTrend} from './condition.js';
 import {advice, bar, byId, html, joined, name, nothing, phrase, show} from './dom.js';
 import {count, known, length, moment, momentOr, percent, plural, sentence, short} from './format.js';
 import {acknowledgement, alarmSentence, eventSentence, incidentPill, lasted, onset, silencing} from './incidents.js';
@@ -28,7 +29,7 @@ function drawHead(trail, state, title, ...rest) {
 const paragraph = (...text) => html('p', {}, text);
 
 function showCards(...cards) {
-  for (const card of ['traces', 'control', 'blame', 'states', 'alarms', 'causes']) byId(`${card}-card`).hidden = !cards.includes(card);
+  for (const card of ['traces', 'control', 'blame', 'long', 'states', 'alarms', 'causes']) byId(`${card}-card`).hidden = !cards.includes(card);
 }
 
 export function drawAbsent(title, reason) {
@@ -60,9 +61,11 @@ export async function sitePage({id}) {
     drawHead([], sitePill(site), name(id),
       open && html('p', {class: 'lead'}, html('a', {href: address({incident: open.id})}, `${onset(alarm)}: `, phrase(alarm.cause))),
       html('p', {class: 'quiet'}, acknowledgement(open?.ack), silencing(page.silence), siteFacts(site)),
+      page.condition?.notable && html('p', {}, 'Its condition: ', phrase(page.condition.text), '.'),
       site.comparison && html('p', {class: 'quiet'}, peerFacts(site.comparison)),
       siteButtons(id, open, page.silence));
-    showCards(...report && !report.monitored ? [] : ['control', 'states'], ...alarm ? ['traces', 'blame'] : []);
+    showCards(...report && !report.monitored ? [] : ['control', 'states'], ...alarm ? ['traces', 'blame'] : [], page.condition && 'long');
+    if (page.condition) drawLongTrend(page.condition);
     drawControl(page.chart, incidents.map(incident => ({
       ...rowsOf(incident, incident.alarms[0]), href: address({incident: incident.id}), title: incident.alarms[0].cause,
     })), page.no_chart);

@@ -1,4 +1,5 @@
 import {announce, learnRights, onAction} from './actions.js';
+import {ConditionTable} from './condition.js';
 import {drawAbsent, eventPage, incidentPage, sitePage} from './details.js';
 import {byId, html, show} from './dom.js';
 import {count, moment, plural} from './format.js';
@@ -19,12 +20,13 @@ let parts = []; // functions that draw the answers to those
 let turn = 0, timer; // there is no timer while requests are under way
 
 const sites = new SiteTable(() => refresh(true)), incidents = new IncidentTable(() => refresh(true));
+const conditions = new ConditionTable(() => refresh(true));
 
 const groupChoices = document.querySelectorAll('select.of-groups');
 
 function chooseGroup(chosen) {
   group = chosen;
-  sites.offset = incidents.offset = 0;
+  sites.offset = incidents.offset = conditions.offset = 0;
   for (const select of groupChoices) select.value = group;
   byId('sites-csv').href = `api/sites.csv${group && `?${new URLSearchParams({group})}`}`;
   refresh(true);
@@ -49,7 +51,7 @@ async function fleet() {
 }
 
 const pages = {
-  overview: (_, onlyTables) => [onlyTables ? undefined : fleet(), sites.fetch({group}), incidents.fetch({group})],
+  overview: (_, onlyTables) => [onlyTables ? undefined : fleet(), sites.fetch({group}), incidents.fetch({group}), conditions.fetch({group})],
   site: at => [sitePage(at), incidents.fetch({site: at.id})],
   incident: at => [incidentPage(at)],
   event: at => [eventPage(at), incidents.fetch({event: at.id})],

@@ -59,6 +59,8 @@ const answers = {
   'sites': q => part(report.sites.map(page => page.site).filter(site => has(site.name, q.match) && (!q.group || q.group === site.group)).sort(orders[q.sort]), q),
   'incidents': q => part(report.incidents.filter(n => ['id', 'site', 'event', 'group'].every(key => !q[key] || q[key] === n[key]) &&
     (has(n.site, q.match) || n.alarms.some(alarm => has(alarm.columns?.[0]?.column ?? '', q.match)))), q),
+  'condition': q => part(report.ranking.map(k => report.sites[k].condition).filter(site => has(site.site, q.match) &&
+    ['group', 'trend'].every(key => !q[key] || q[key] === site[key])), q),
   'evidence': q => found(report.evidence.find(e => e.alarm === q.alarm), 'the traces of this alarm'),
   'page/fleet': () => report.fleet,
   'page/site': q => found(report.sites.find(page => page.site.name === q.name), 'that site'),
