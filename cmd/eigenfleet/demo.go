@@ -15,6 +15,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/embedded"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
+	"github.com/eigenfleet/eigenfleet/internal/condition"
 	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -24,7 +25,7 @@ import (
 // The story is timed in rows of one site, so that --rate sets its pace.
 const (
 	joiningRows  = 300 // over which the sites join
-	settledRows  = 350 // at the average site, when the model is shown
+	settledRows  = 470 // at the average site, when the model is shown
 	healthyRows  = 150 // between that and the fault
 	headlineRows = 100 // between two lines about the model, until the first alarm
 	// afterAlarm stretches the time between those lines once the story is told.
@@ -44,17 +45,18 @@ func demoCommand() *cobra.Command {
 		Long: `Run serve with a simulated fleet of pumping stations. Each has its own set points.
 The sites join, the model settles, one sensor fails, and an alert names the site
 and the sensor. Then a station joins that was wrong from the start, which only
-its peers can tell. Nothing is kept afterwards.`,
+its peers can tell. And one pump has been wearing for three weeks, which shows in
+its condition and raises no alarm. Nothing is kept afterwards.`,
 		Example: `  eigenfleet demo
   eigenfleet demo --fleet 200 --duration 1m`,
 		Args: cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client, reach string) error {
 				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach, firstAlarm: make(chan struct{})}
-				s.fleet.Stagger, s.fleet.OneSky, s.fleet.Wear = joiningRows/s.fleet.Size, true, true
+				s.fleet.Stagger, s.fleet.OneSky = joiningRows/s.fleet.Size, true
 				tale.say("%s with %s each are coming online. Open the dashboard; Ctrl-C stops.",
 					render.Count(s.fleet.Size, "pumping station"), render.Count(len(simulate.Columns()), "sensor"))
-				return s.run(ctx, client, tale.followModels, tale.followAlerts, tale.commission)
+				return s.run(ctx, client, tale.followModels, tale.followAlerts, tale.commission, tale.followWear)
 			})
 		},
 	}
@@ -160,15 +162,19 @@ func (s *story) followAlerts(ctx context.Context) error {
 	return nil
 }
 
+func (s *story) awaitFirstAlarm(ctx context.Context) {
+	select {
+	case <-s.firstAlarm:
+	case <-ctx.Done():
+	}
+}
+
 // commission adds the faulty newcomer after the first alarm, once the other sites are compared.
 func (s *story) commission(ctx context.Context) error {
 	if s.fleet.Size < peers.LeastSites {
 		return nil
 	}
-	select {
-	case <-s.firstAlarm:
-	case <-ctx.Done():
-	}
+	s.awaitFirstAlarm(ctx)
 	compared := func(site pipeline.Site) bool {
 		return slices.Contains(site.Comparison.Columns, simulate.MiscalibratedSensor)
 	}
@@ -180,6 +186,25 @@ func (s *story) commission(ctx context.Context) error {
 		if slices.ContainsFunc(sites, compared) {
 			s.say("A new station, %s, is switched on with its %s reading too high. It has no past to show that.", s.fleet.Commission(), simulate.MiscalibratedSensor)
 			break
+		}
+	}
+	return nil
+}
+
+// followWear tells of the site that wears, after the first alarm, once the ranking finds it worsening.
+func (s *story) followWear(ctx context.Context) error {
+	s.awaitFirstAlarm(ctx)
+	for (clock.System{}).Sleep(ctx, interlude/2) == nil {
+		ranking, err := s.client.Condition(ctx, 0)
+		if err != nil {
+			return err
+		}
+		for _, c := range condition.Worsening(ranking.Sites) {
+			if c.Site == s.fleet.WearingSite() {
+				s.say("WORSENING at %s: %s", c.Site, c.Text)
+				s.say("That is from the month of history that each station has sent. This pages nobody; see 'eigenfleet condition%s'.", s.reach)
+				return nil
+			}
 		}
 	}
 	return nil

@@ -79,8 +79,9 @@ func (v view) sigma(change float64) float64 {
 
 func (v view) now() float64 { return v.sigma(v.observed - v.expected) }
 
-// usualRows returns the median number in some spans, or 1.
+// usualRows returns the median number in the latest of some spans, or 1.
 func usualRows(spans []wear.Span) float64 {
+	spans = spans[max(len(spans)-leastBins, 0):]
 	rows := make([]float64, max(len(spans), 1))
 	for i, s := range spans {
 		rows[i] = float64(s.Rows)
@@ -235,6 +236,14 @@ func (j *judge) column(k int, typical float64, alike bool) verdict {
 	joining := mended && math.Abs(peers.sigma(c.MarkGap)) > 1 && r.rate*c.MarkGap < 0
 	if returning || joining && math.Abs(r.end-c.Mark) < math.Abs(c.MarkGap)+least {
 		v.trend = codec.TrendImproving
+	}
+	// A column is not said to be worsening by a view in which it is coming nearer.
+	switch nearing := v.leading.against == codec.AgainstPeers && r.rate*(peers.observed-peers.expected) < 0; {
+	case !nearing || v.trend != codec.TrendWorsening:
+	case c.Tied && math.Abs(peers.now()) >= notableSigma:
+		v.trend = codec.TrendImproving
+	default:
+		v.leading = v.mark
 	}
 	return v
 }

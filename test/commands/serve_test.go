@@ -165,6 +165,7 @@ func TestTheDemoTellsItsStory(t *testing.T) {
 	alerts.WaitFor("ALARM at Malmö")
 	alerts.WaitFor(" at its 12 peers")
 	alerts.Stop()
+	demo.WaitFor("WORSENING at Aberdeen: vibration is ")
 	testkit.Eventually(t, func() error {
 		var sites []pipeline.Site
 		testkit.Check(t, json.Unmarshal([]byte(s.run("eigenfleet sites --json --nats", urls["NATS"])), &sites))

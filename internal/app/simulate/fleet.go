@@ -15,6 +15,9 @@ const tick = 200 * time.Millisecond
 // the causes move on by historyStride rows.
 const historySeconds, historyStride = 90, 10
 
+// Before that come pastDays of pastRows each. In the last wearDays, one site's pump wears by wearPerDay.
+const pastDays, pastRows, wearDays, wearPerDay = 30, 4, 22, 0.05
+
 // victimIndex is the index of the site that fails, in a fleet large enough.
 const victimIndex = 6
 
@@ -33,10 +36,8 @@ type Fleet struct {
 	Stagger int
 
 	// OneSky gives all sites the same weather, and each a little history, so that they can be
-	// compared at once.
+	// compared and ranked at once.
 	OneSky bool
-	// Wear makes WearingSensor at WearingSite rise slowly from its first row.
-	Wear bool
 
 	failed, commissioned atomic.Bool
 }
@@ -51,11 +52,22 @@ func (f *Fleet) Commission() string {
 // join returns the next site, as of a row of the fleet and its time.
 func (f *Fleet) join(ctx context.Context, to Publisher, index int, row int64, at time.Time) (*Site, error) {
 	site := NewSite(index, f.Seed)
-	site.wears = f.Wear && index == 0
 	if !f.OneSky {
 		return site, nil
 	}
 	history := codec.Shard{Columns: Columns()}
+	site.joinSky(0)
+	for day := pastDays; day > 0 && index < f.Size; day-- {
+		history.Values = site.appendDay(history.Values, pastRows)
+		// The sites' past weather differs, so their rows are kept seconds apart and are not compared.
+		first := at.Add(-time.Hour).Truncate(24 * time.Hour).Add(time.Duration(index%10_000)*2*time.Second - time.Duration(day)*24*time.Hour)
+		for i := range pastRows {
+			history.Times = append(history.Times, first.Add(time.Duration(i)*24*time.Hour/pastRows).UnixNano())
+		}
+		if site.Name == f.WearingSite() && day <= wearDays {
+			site.wear += wearPerDay
+		}
+	}
 	for back := historySeconds; back > 0 && index < f.Size; back-- {
 		then := at.Truncate(time.Second).Add(-time.Duration(back) * time.Second)
 		site.joinSky(then.Unix() * historyStride)
@@ -75,7 +87,7 @@ func (f *Fleet) Fail() { f.failed.Store(true) }
 // FailingSite returns the name of the site that Fail spoils.
 func (f *Fleet) FailingSite() string { return NewSite(f.victim(), f.Seed).Name }
 
-// WearingSite returns the name of the site that Wear affects.
+// WearingSite returns the name of the site whose history under OneSky shows wear.
 func (f *Fleet) WearingSite() string { return NewSite(0, f.Seed).Name }
 
 func (f *Fleet) victim() int { return min(victimIndex, f.Size-1) }

@@ -57,8 +57,8 @@ const (
 	faultRows = 100
 )
 
-// WearingSensor is the one that shows a pump's wear. It rises by its noise in each wearRows.
-const WearingSensor, wearRows = "vibration", 400
+// wearingSensor is the one that shows a pump's wear.
+const wearingSensor = "vibration"
 
 var places = []string{
 	"Aberdeen", "Bergen", "Cádiz", "Dresden", "Évora", "Faro", "Gdańsk", "Hull",
@@ -82,8 +82,7 @@ type Site struct {
 	phase, bias [Rank]float64
 	row         int64
 	setPoints   []float64 // added to each sensor's level
-	wears       bool
-	age int64 // in rows
+	wear        float64   // added to wearingSensor
 	failedAt    int64     // negative while healthy
 }
 
@@ -125,11 +124,31 @@ func (s *Site) AppendRows(dst []float64, n int) []float64 {
 			cycle := math.Sin(2*math.Pi*float64(s.row)/periods[k] + s.phase[k])
 			causes[k] = s.bias[k] + 1.25*cycle + 0.4*s.random.NormFloat64()
 		}
-		for j, sensor := range sensors {
-			dst = append(dst, s.setPoints[j]+s.read(sensor, causes))
-		}
+		dst = s.appendRow(dst, causes)
 		s.row++
-		s.age++
+	}
+	return dst
+}
+
+// appendDay appends n rows, over which each cause goes through one cycle.
+func (s *Site) appendDay(dst []float64, n int) []float64 {
+	var phases [Rank]float64
+	for k := range phases {
+		phases[k] = 2 * math.Pi * s.random.Float64()
+	}
+	for i := range n {
+		var causes [Rank]float64
+		for k, phase := range phases {
+			causes[k] = s.bias[k] + 1.25*math.Sin(2*math.Pi*float64(i)/float64(n)+phase) + 0.1*s.random.NormFloat64()
+		}
+		dst = s.appendRow(dst, causes)
+	}
+	return dst
+}
+
+func (s *Site) appendRow(dst []float64, causes [Rank]float64) []float64 {
+	for j, sensor := range sensors {
+		dst = append(dst, s.setPoints[j]+s.read(sensor, causes))
 	}
 	return dst
 }
@@ -142,8 +161,8 @@ func (s *Site) read(sensor sensor, causes [Rank]float64) float64 {
 	if s.failedAt >= 0 && sensor.name == FailingSensor {
 		reading += faultSize * sensor.noise * min(1, float64(s.row-s.failedAt)/faultRows)
 	}
-	if s.wears && sensor.name == WearingSensor {
-		reading += sensor.noise * float64(s.age) / wearRows
+	if sensor.name == wearingSensor {
+		reading += s.wear
 	}
 	return reading
 }

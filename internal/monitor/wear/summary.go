@@ -151,14 +151,15 @@ func (s *summarizer) column(h *History, j int, fit *peers.Fit) Column {
 	c.MarkGap, c.MarkLevel = s.markOf(gap, j), s.markOf(level, j)
 	course, noise := s.alone, s.noise(ownNoise, j)
 	centre, variation, count := s.describe(s.alone[former:])
-	if usual, _, compared := s.describe(s.levels[former:]); 2*compared > count {
+	if usual, _, compared := s.describe(s.levels[former:]); compared > 0 {
 		// This is what the column would be if its peers were always at their usual level.
 		adjusted := func(gap, level float64) float64 { return usual + gap - (fit.Gain()-1)*(level-usual) }
 		s.beside = s.beside[:0]
 		for i, gap := range s.gaps {
 			s.beside = append(s.beside, adjusted(gap, s.levels[i]))
 		}
-		if middle, less, _ := s.describe(s.beside[former:]); !(less >= variation) || fit.Standing == peers.Following && !s.hasInputs {
+		middle, less, _ := s.describe(s.beside[former:])
+		if 2*compared > count && (!(less >= variation) || fit.Standing == peers.Following && !s.hasInputs) {
 			c.Tied, c.Mark = true, adjusted(c.MarkGap, c.MarkLevel)
 			course, centre, noise = s.beside, middle, max(s.noise(gapNoise, j), leastGapNoise*noise)
 		}
