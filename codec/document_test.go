@@ -33,7 +33,7 @@ func sampleReport() codec.Report {
 	r.Notes, r.Ignored = sampleNotes()
 	r.Group, r.Summaries = "coast", []byte{1, 2}
 	r.Comparison = codec.Comparison{Peers: 21, Waiting: 2, Seconds: 900, Columns: []string{"flow"}, Why: "the site does not follow its peers"}
-	r.Relearning = true
+	r.Relearning, r.History = true, []byte{1, 3}
 	r.States = []codec.KnownState{
 		{Basis: codec.BasisClock, When: "daily, 22:00 to 06:00 UTC", Current: true, Rows: 40, Levels: []codec.Level{{Column: "flow", Value: 0.4}, {Column: "temp"}}},
 		{Basis: "of a later release"},

@@ -19,7 +19,7 @@ const (
 // describe turns a verdict into what users are given.
 func (j *judge) describe(name string, v verdict) codec.ColumnCondition {
 	l := v.leading
-	change := l.observed - l.expected
+	change := l.change()
 	c := codec.ColumnCondition{
 		Column: name, Direction: codec.DirectionHigh, Against: l.against, Sigma: monitor.Rounded(math.Abs(l.now()), 3), Trend: v.trend,
 		Observed: new(monitor.Beside(l.observed, l.expected)), Expected: new(monitor.Beside(l.expected, l.observed)), Change: new(monitor.Rounded(change, 3)),

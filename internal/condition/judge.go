@@ -18,21 +18,9 @@ const (
 	// The default window is the last 1/windowPart of the rows, but no more than windowDays unless
 	// those have under windowRows.
 	windowPart, windowDays, windowRows = 4, 7, 16
-	// A column stands out from its peers at about outScatters times their scatter.
-	outScatters = 2
-	// A change since the mark stands out at about chanceErrors standard errors.
-	chanceErrors = 3
-	// The peers' view is the plainer, and leads unless that of the mark is farther off by this factor.
-	plainer = 1.25
 	// A rate must be significance standard errors, which is high since it is the best of many onsets
 	// and columns. In a site's first youngDays it must be twice that: the hour of the day can mimic it.
 	significance, youngDays = 5, 2
-	// A trend must have come to leastSigma.
-	leastSigma = 0.5
-	// mostLooseness is the largest part of the peers' own change that is put down to a wrong gain.
-	mostLooseness = 0.25
-	// mostSigma stands for a column that has next to no noise.
-	mostSigma = 1e6
 )
 
 // A judge works out the condition of one site after another.
@@ -49,36 +37,6 @@ type judge struct {
 	means, gaps, levels []float64
 }
 
-// A verdict is what has been found of one column.
-type verdict struct {
-	index int
-	// Leading is the one by which the column is farther off.
-	mark, peers, leading view
-	trend                string
-	ramp                 ramp
-	onset                float64 // the place at which that began
-}
-
-// A view compares a column with one thing. Its zero value has nothing to compare with.
-type view struct {
-	against            string
-	observed, expected float64
-	// scale is what the column's distances are measured in. One of under chance counts for little.
-	scale, chance float64
-}
-
-// sigma returns a change in units of the scale.
-func (v view) sigma(change float64) float64 {
-	if v.against == "" || change == 0 {
-		return 0
-	}
-	square := (v.chance / change) * (v.chance / change)
-	sigma := change / v.scale / (1 + square*square)
-	return min(max(sigma, -mostSigma), mostSigma)
-}
-
-func (v view) now() float64 { return v.sigma(v.observed - v.expected) }
-
 // usualRows returns the median number in the latest of some spans, or 1.
 func usualRows(spans []wear.Span) float64 {
 	spans = spans[max(len(spans)-leastBins, 0):]
@@ -89,9 +47,16 @@ func usualRows(spans []wear.Span) float64 {
 	return max(order.Median(rows), 1)
 }
 
-// condition judges the site of j.History. The result lacks its name and text.
-func (j *judge) condition(s *Site, group groupScale, over time.Duration) codec.Condition {
-	j.place(over)
+// load turns to a site, which is to be judged over some time.
+func (j *judge) load(s *Site, over time.Duration) (err error) {
+	if j.History, err = wear.DecodeHistory(s.History, len(s.Columns)); err == nil {
+		j.place(over)
+	}
+	return err
+}
+
+// condition judges the site that is loaded. The result lacks its name and text.
+func (j *judge) condition(s *Site, group groupScale) codec.Condition {
 	c := codec.Condition{Trend: codec.TrendUnknown, Columns: []codec.ColumnCondition{}, Rows: j.rows}
 	j.columns = j.columns[:0]
 	if j.rows < LeastRows || j.window == len(j.Spans) {
@@ -108,7 +73,7 @@ func (j *judge) condition(s *Site, group groupScale, over time.Duration) codec.C
 		if j.Columns[k].Input {
 			continue
 		}
-		if v := j.column(k, group.of(name), alike); v.leading.against != "" {
+		if v := j.column(k, group[name], alike); v.leading.against != "" {
 			j.columns, c.Score = append(j.columns, v), math.Hypot(c.Score, v.leading.now())
 		}
 	}
@@ -174,110 +139,11 @@ func (j *judge) inWindow(series []float64) float64 {
 // other columns cannot be expected to be like theirs.
 func (j *judge) hasInputsOfPeers(s *Site, group groupScale) bool {
 	for k, name := range s.Columns {
-		if c := &j.Columns[k]; c.Input && math.Abs(j.besidePeers(c, group.of(name)).now()) > leastSigma {
+		if c := &j.Columns[k]; c.Input && math.Abs(j.besidePeers(c, group[name]).now()) > leastSigma {
 			return false
 		}
 	}
 	return true
-}
-
-// besidePeers takes every row of the window, since short faults that keep coming are poor condition.
-func (j *judge) besidePeers(c *wear.Column, scale float64) view {
-	j.gaps, j.levels = j.Gaps(j.gaps[:0], c), j.Levels(j.levels[:0], c)
-	level := j.inWindow(j.levels)
-	observed := level + j.inWindow(j.gaps)
-	if math.IsNaN(observed) {
-		return view{}
-	}
-	return view{codec.AgainstPeers, observed, level, max(scale, outScatters*c.Scatter), outScatters * c.Scatter}
-}
-
-// column judges one, given the typical noise of its group, and whether it may be compared with that.
-func (j *judge) column(k int, typical float64, alike bool) verdict {
-	c, v := &j.Columns[k], verdict{index: k, trend: codec.TrendUnknown}
-	if typical == 0 {
-		return v
-	}
-	peers := j.besidePeers(c, typical)
-	if alike {
-		v.peers, v.leading = peers, peers
-	}
-	now := j.loadCourse(c)
-	if math.IsNaN(now + c.Mark) {
-		return v
-	}
-	r := j.course.findRamp(c.RowNoise * c.RowNoise / j.binRows)
-	v.mark = view{against: codec.AgainstMark, observed: now, expected: c.Mark, scale: borrow(noiseOf(c, j.binRows), typical, j.rows)}
-	var season float64 // the part of a change in the peers' level that may be left in the course
-	if c.Tied {
-		// Machines that move together are measured alike, so a history of faults buys no wide scale.
-		v.mark.scale, season = borrow(noiseOf(c, j.binRows), typical, 0), j.looseness(c)
-		v.mark.observed, v.mark.expected = peers.observed, peers.observed-(now-c.Mark)
-	}
-	v.mark.chance = chanceErrors * min(math.Sqrt(2*r.variance/float64(len(j.Spans)-j.window)), v.mark.scale)
-	if c.Tied {
-		v.mark.chance += season * math.Abs(peers.expected-c.MarkLevel)
-	}
-	// To come nearer to the peers is no wear, unless they differ so much that the mark was as good as any.
-	telling := c.Scatter < typical || math.Abs(c.MarkGap) > outScatters*c.Scatter
-	mended := c.Tied && telling && math.Abs(peers.observed-peers.expected) < math.Abs(c.MarkGap)
-	if v.peers.against == "" || !mended && math.Abs(v.mark.now()) > plainer*math.Abs(v.peers.now()) {
-		v.leading = v.mark
-	}
-	if len(j.course.y) >= leastBins {
-		v.trend = codec.TrendSteady
-	}
-	least := leastSigma * v.mark.scale
-	if !r.found || math.Abs(r.change) < max(least, v.mark.chance) || c.Tied && math.Abs(r.change) < least+season*math.Abs(j.course.changeAlong(r, j.levels)) {
-		return v
-	}
-	v.trend, v.ramp, v.onset = codec.TrendWorsening, r, j.Spans[j.course.bins[r.onset]].Middle()
-	returning := (r.end-c.Mark)*math.Copysign(1, r.rate) < least
-	joining := mended && math.Abs(peers.sigma(c.MarkGap)) > 1 && r.rate*c.MarkGap < 0
-	if returning || joining && math.Abs(r.end-c.Mark) < math.Abs(c.MarkGap)+least {
-		v.trend = codec.TrendImproving
-	}
-	// A column is not said to be worsening by a view in which it is coming nearer.
-	switch nearing := v.leading.against == codec.AgainstPeers && r.rate*(peers.observed-peers.expected) < 0; {
-	case !nearing || v.trend != codec.TrendWorsening:
-	case c.Tied && math.Abs(peers.now()) >= notableSigma:
-		v.trend = codec.TrendImproving
-	default:
-		v.leading = v.mark
-	}
-	return v
-}
-
-// looseness returns how large a column's noise from bin to bin is beside that of its peers' level.
-func (j *judge) looseness(c *wear.Column) float64 {
-	var total, steps float64
-	for i := 1; i < len(j.levels); i++ {
-		if step := math.Abs(j.levels[i] - j.levels[i-1]); !math.IsNaN(step) {
-			total, steps = total+step, steps+1
-		}
-	}
-	if c.BinNoise*steps >= mostLooseness*total {
-		return mostLooseness
-	}
-	return c.BinNoise * steps / total
-}
-
-// loadCourse fills j.course with a column's since the mark began, and returns its level in the window, or NaN.
-func (j *judge) loadCourse(c *wear.Column) float64 {
-	j.means = j.Course(j.means[:0], c)
-	course := &j.course
-	course.bins, course.at, course.y, course.weight = course.bins[:0], course.at[:0], course.y[:0], course.weight[:0]
-	for i := int(j.Former); i < len(j.means); i++ {
-		if !math.IsNaN(j.means[i]) {
-			course.bins, course.at, course.y = append(course.bins, i), append(course.at, j.at[i]), append(course.y, j.means[i])
-			course.weight = append(course.weight, min(float64(j.Spans[i].Rows)/j.binRows, 1))
-		}
-	}
-	course.despike(max(c.BinNoise, c.RowNoise/math.Sqrt(j.binRows)))
-	for i, bin := range course.bins {
-		j.means[bin] = course.y[i]
-	}
-	return j.inWindow(j.means)
 }
 
 // keepLeading keeps the columns that are to be named, among them one that is worsening if any is,

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/wear"
 )
 
 // A Site is what a ranking takes from a report.
@@ -27,27 +26,31 @@ type Ranking struct {
 
 	over   time.Duration
 	given  map[string]*Site
-	scales groupScales
+	scales map[string]groupScale
 }
 
 // Rank judges each site over its latest rows. If over is 0, or the rows have no times, those are the
 // last quarter of them, up to a week. Of sites with one name, the one that reported last counts.
 func Rank(sites []Site, over time.Duration) *Ranking {
-	r := &Ranking{Sites: make([]codec.Condition, 0, len(sites)), over: over, given: map[string]*Site{}, scales: groupScales{}}
+	r := &Ranking{Sites: make([]codec.Condition, 0, len(sites)), over: over, given: map[string]*Site{}, scales: map[string]groupScale{}}
 	// The order makes every sum the same to the bit.
 	slices.SortFunc(sites, func(a, b Site) int { return cmp.Or(cmp.Compare(a.Name, b.Name), b.Reported.Compare(a.Reported)) })
 	sites = slices.CompactFunc(sites, func(a, b Site) bool { return a.Name == b.Name })
+	var j judge
 	for i := range sites {
 		s := &sites[i]
 		r.given[s.Name] = s
-		if h, err := wear.DecodeHistory(s.History, len(s.Columns)); err == nil {
-			r.scales.add(s, h)
+		if r.scales[s.Group] == nil {
+			r.scales[s.Group] = groupScale{}
+		}
+		if j.load(s, over) == nil { // an error is told below
+			r.scales[s.Group].add(&j, s.Columns)
 		}
 	}
-	var (
-		j      judge
-		newest time.Time
-	)
+	for _, group := range r.scales {
+		group.complete()
+	}
+	var newest time.Time
 	for i := range sites {
 		c, _ := r.judge(&j, &sites[i], false)
 		r.Sites = append(r.Sites, c)
@@ -83,10 +86,10 @@ func (r *Ranking) judge(j *judge, s *Site, drawn bool) (c codec.Condition, long 
 	case isWithheld(s.History):
 		c, long, err = readWithheld(s)
 	default:
-		if j.History, err = wear.DecodeHistory(s.History, len(s.Columns)); err != nil {
+		if err = j.load(s, r.over); err != nil {
 			break
 		}
-		c = j.condition(s, r.scales[s.Group], r.over)
+		c = j.condition(s, r.scales[s.Group])
 		if drawn {
 			long = j.longTrend(c.Columns)
 		}

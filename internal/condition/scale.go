@@ -3,7 +3,11 @@ package condition
 import (
 	"math"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/eigenfleet/eigenfleet/internal/monitor/wear"
+	"github.com/eigenfleet/eigenfleet/internal/numeric/order"
+	"github.com/eigenfleet/eigenfleet/internal/peers"
 )
 
 const (
@@ -14,34 +18,51 @@ const (
 	mostBorrowed = 3
 )
 
-// groupScales holds the typical noise of each group, by its name.
-type groupScales map[string]groupScale
+// A groupScale holds what is typical of each column in a group, by the column's name.
+type groupScale map[string]*typical
 
-// A groupScale is the Karcher mean of the sites' noise covariances, of which only the diagonals are
-// known. In the log-Cholesky geometry that is the geometric mean of each column's standard deviation.
-type groupScale map[string]logMean
+// A typical is what a group's sites have in common in one column.
+type typical struct {
+	// noise is 0 if the column varies at no site. The sites' noise covariances are taken to be diagonal,
+	// and this is an entry of their Karcher mean: in the log-Cholesky geometry, a geometric mean.
+	noise float64
+	// scatter is the standard deviation of the sites' gaps to their peers, apart from those that stand
+	// out. It is infinite if too few have one.
+	scatter float64
 
-type logMean struct{ sum, sites float64 }
+	logNoises, gaps []float64 // of each site, until the group is complete
+}
 
-func (g groupScales) add(s *Site, h *wear.History) {
-	if g[s.Group] == nil {
-		g[s.Group] = groupScale{}
-	}
-	group, rows := g[s.Group], usualRows(h.Spans[h.Former:])
-	for j, name := range s.Columns {
-		if noise := noiseOf(&h.Columns[j], rows); noise > 0 {
-			mean := group[name]
-			group[name] = logMean{mean.sum + math.Log(noise), mean.sites + 1}
+// add takes in a site whose history a judge has placed.
+func (g groupScale) add(j *judge, columns []string) {
+	for k, name := range columns {
+		if g[name] == nil {
+			g[name] = new(typical)
+		}
+		t, c := g[name], &j.Columns[k]
+		if noise := noiseOf(c, j.binRows); noise > 0 {
+			t.logNoises = append(t.logNoises, math.Log(noise))
+		}
+		j.gaps = j.Gaps(j.gaps[:0], c)
+		if gap := j.inWindow(j.gaps); !math.IsNaN(gap) {
+			t.gaps = append(t.gaps, math.Abs(gap))
 		}
 	}
 }
 
-// of returns a column's typical noise, or 0 if it varies at no site.
-func (g groupScale) of(column string) float64 {
-	if mean := g[column]; mean.sites > 0 {
-		return math.Exp(mean.sum / mean.sites)
+// complete follows the last site.
+func (g groupScale) complete() {
+	const ofMedian = 1.48 // for a normal distribution
+	for _, t := range g {
+		done := typical{scatter: math.Inf(1)}
+		if len(t.logNoises) > 0 {
+			done.noise = math.Exp(stat.Mean(t.logNoises, nil))
+		}
+		if len(t.gaps) >= peers.LeastSites {
+			done.scatter = ofMedian * order.Median(t.gaps)
+		}
+		*t = done
 	}
-	return 0
 }
 
 // noiseOf joins a column's noise from row to row with the slower kind that only its bins show, given

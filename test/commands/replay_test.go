@@ -95,7 +95,8 @@ func TestReplayWritesAReportAndPrintsTheSame(t *testing.T) {
 	testkit.Check(t, err)
 	// Both incidents are open at the end of the file, and still have their traces.
 	s.contains(string(page), "2015-02-11T1", "x3 is high", `"position":[`, `left out \"note\"`)
-	if traces := strings.Count(string(page), `{"column":"x3","observed":[`); traces != 2 {
+	_, evidence, _ := strings.Cut(string(page), `"evidence":[`)
+	if traces := strings.Count(evidence, `{"column":"x3","observed":[`); traces != 2 {
 		t.Errorf("the report has %d traces of x3", traces)
 	}
 	s.refuse(2, replay+" --report old.csv", "would write over")

@@ -170,3 +170,6 @@ func (d *Detector) Fields(c *pack.Coder) {
 
 // Distance is not known: the model is the fleet's, and says nothing of the site's own past.
 func (d *Detector) Distance([]float64) float64 { return math.NaN() }
+
+// Means is nil, since the detector learns nothing of the site.
+func (d *Detector) Means() []float64 { return nil }

@@ -151,9 +151,14 @@ func (s *summarizer) column(h *History, j int, fit *peers.Fit) Column {
 	c.MarkGap, c.MarkLevel = s.markOf(gap, j), s.markOf(level, j)
 	course, noise := s.alone, s.noise(ownNoise, j)
 	centre, variation, count := s.describe(s.alone[former:])
-	if usual, _, compared := s.describe(s.levels[former:]); compared > 0 {
+	if usual, swing, compared := s.describe(s.levels[former:]); compared > 0 {
+		// A gain that is learned from a level which only drifts may be wear in disguise, and counts for less.
+		excess := fit.Gain() - 1
+		if fast := s.roughness(s.levels[former:]); fast < swing {
+			excess *= fast / swing
+		}
 		// This is what the column would be if its peers were always at their usual level.
-		adjusted := func(gap, level float64) float64 { return usual + gap - (fit.Gain()-1)*(level-usual) }
+		adjusted := func(gap, level float64) float64 { return usual + gap - excess*(level-usual) }
 		s.beside = s.beside[:0]
 		for i, gap := range s.gaps {
 			s.beside = append(s.beside, adjusted(gap, s.levels[i]))
@@ -170,6 +175,9 @@ func (s *summarizer) column(h *History, j int, fit *peers.Fit) Column {
 	}
 	if c.RowNoise+c.BinNoise > 0 {
 		c.RowNoise = max(c.RowNoise, precision*math.Abs(centre))
+	}
+	if math.Abs(c.Mark) > 10*largest || math.Abs(centre) > 10*largest || c.BinNoise > 10*largest {
+		return Column{} // only a wild gain can lead there
 	}
 	return c
 }

@@ -114,7 +114,7 @@ func (d *Detector) Follow(r *monitor.Row) {
 			if c, l := &d.columns[j], &r.Interval.Levels[j]; math.Abs(x) < largest && math.Abs(l.Median) < largest {
 				c.gap.add(x - l.Median)
 				c.levels += l.Median
-				c.scatter.add(l.Scatter())
+				c.scatter.add(min(l.Scatter(), largest))
 			}
 		}
 	}
