@@ -42,6 +42,7 @@ var benchmarks = []benchmark{
 	{"gateway", gateway},
 	{"aggregator", aggregator},
 	{"peers", comparePeers},
+	{"condition", rankSites},
 	{"memory", memory},
 	{"width", width},
 	{"sites", manySites},

@@ -11,19 +11,20 @@ import (
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
-// A group is sites that all read the same rows, each with its own noise, a minute apart.
+// A group is sites that all read the same rows, each with its own noise, a step apart.
 type group struct {
 	*rig
 	sites int
 	data  *source
 	clock time.Time
+	step  time.Duration
 }
 
 // send has each site send some rows, and returns the sites once those are judged.
 func (g *group) send(ctx context.Context, rows int) ([]pipeline.Site, error) {
 	shared, times := g.data.rows(rows), make([]int64, rows)
 	for i := range times {
-		g.clock = g.clock.Add(time.Minute)
+		g.clock = g.clock.Add(g.step)
 		times[i] = g.clock.UnixNano()
 	}
 	producer := g.client.NewProducer(pipeline.ProducerOptions{})
@@ -80,7 +81,7 @@ func (g *group) cost(ctx context.Context, shards int) trial {
 func comparePeers(ctx context.Context, s *session) error {
 	withGroup := func(sites int, use func(*group) error) error {
 		return s.withRig(ctx, []service{aggregatorService(fleetRank), estimatorService}, func(r *rig) error {
-			g := &group{rig: r, sites: max(s.size(sites), peers.LeastSites), data: newSource(20), clock: time.Now().Add(-1000 * time.Hour).Truncate(time.Hour)}
+			g := &group{rig: r, sites: max(s.size(sites), peers.LeastSites), data: newSource(20), step: time.Minute, clock: time.Now().Add(-1000 * time.Hour).Truncate(time.Hour)}
 			if _, err := g.send(ctx, 2*peers.LearnIntervals); err != nil {
 				return err
 			}

@@ -38,6 +38,8 @@ type view struct {
 	observed, expected float64
 	// scale is what the column's distances are measured in. One of under chance counts for little.
 	scale, chance float64
+	// noise, unless it is 0, is a finer scale for the part of a distance that is beyond twice chance.
+	noise float64
 }
 
 // sigma returns a change in units of the scale.
@@ -46,8 +48,11 @@ func (v view) sigma(change float64) float64 {
 		return 0
 	}
 	square := (v.chance / change) * (v.chance / change)
-	sigma := change / v.scale / (1 + square*square)
-	return min(max(sigma, -mostSigma), mostSigma)
+	sigma := math.Abs(change) / v.scale / (1 + square*square)
+	if v.noise > 0 {
+		sigma = max(sigma, (math.Abs(change)-2*v.chance)/v.noise)
+	}
+	return math.Copysign(min(sigma, mostSigma), change)
 }
 
 func (v view) change() float64 { return v.observed - v.expected }
@@ -63,7 +68,11 @@ func (j *judge) besidePeers(c *wear.Column, group *typical) view {
 		return view{}
 	}
 	usual := outScatters * min(c.Scatter, group.scatter)
-	return view{codec.AgainstPeers, observed, level, max(group.noise, usual), usual}
+	v := view{against: codec.AgainstPeers, observed: observed, expected: level, scale: max(group.noise, usual), chance: usual}
+	if c.Tied {
+		v.noise = group.noise // as for its mark, so that a site that was always weak ranks with one that has become so
+	}
+	return v
 }
 
 // column judges one. Alike says whether it may be compared with its peers.

@@ -60,3 +60,9 @@ func TestEverydaySituationsGiveTheRightAlarms(t *testing.T) {
 		harness.Python(t, testkit.Shared(t, "tools", "situations.py"), harness.Binary(t, "eigenfleet"), "--seed", seed, "context")
 	}
 }
+
+// docs/condition.md has the figures.
+func TestTheWorstSitesRankFirst(t *testing.T) {
+	t.Parallel()
+	harness.Python(t, testkit.Shared(t, "tools", "condition.py"), harness.Binary(t, "eigenfleet"))
+}

@@ -49,7 +49,7 @@ func alertsOf(t *testing.T, url string) (all []codec.Alert) {
 	return all
 }
 
-func TestKillsChangeNoAlertAndRepeatNone(t *testing.T) {
+func TestKillsChangeNoAlertAndNoCondition(t *testing.T) {
 	t.Parallel()
 	r := rig.New(t, rig.Config{File: "single.conf"}.Prepare(t).Up().URL(), rig.Shape{})
 	r.Aggregator().Ready()
@@ -84,6 +84,12 @@ func TestKillsChangeNoAlertAndRepeatNone(t *testing.T) {
 	got := slices.DeleteFunc(alertsOf(t, r.URL), func(a codec.Alert) bool { return a.Reason == codec.ReasonSilent })
 	if diff := cmp.Diff(want, got, cmpopts.IgnoreFields(codec.Alert{}, "Time")); diff != "" {
 		t.Error(diff)
+	}
+	live, err := client.Condition(rig.Context(t), 0)
+	testkit.Check(t, err)
+	replayed := replay.Condition(0)
+	if diff := cmp.Diff(replayed.Sites, live.Sites) + cmp.Diff(replayed.LongTrend("plant"), live.LongTrend("plant"), cmpopts.EquateNaNs()); diff != "" || len(live.Sites[0].Columns) == 0 {
+		t.Errorf("the condition is %+v: %s", live.Sites, diff)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -77,8 +78,18 @@ func TestValuesStayAtALeafUnlessItSharesThem(t *testing.T) {
 		})
 		return alarm, e
 	}
+	hasValues := func(site string, want bool) error {
+		ranking, err := atHub.Condition(ctx, 0)
+		testkit.Check(t, err)
+		c := ranking.Sites[slices.IndexFunc(ranking.Sites, func(c codec.Condition) bool { return c.Site == site })]
+		if len(c.Columns) == 0 || c.Withheld == want || (c.Columns[0].Observed != nil) != want || (ranking.LongTrend(site).Columns != nil) != want {
+			return fmt.Errorf("the hub has the condition %+v", c)
+		}
+		return nil
+	}
 
 	for i := range 2 {
+		testkit.Check(t, hasValues(rig.Site(i), false))
 		alarm, e := fail(rig.Site(i))
 		if c := alarm.Columns[0]; !alarm.Withheld || c.Column != "sensor0" || c.Direction != codec.DirectionHigh || c.Observed != nil || c.Expected != nil {
 			t.Errorf("the hub has the alarm %+v", alarm)
@@ -106,6 +117,7 @@ func TestValuesStayAtALeafUnlessItSharesThem(t *testing.T) {
 	if seen := alarm.Columns[0].Observed; seen == nil || *seen != value || !slices.Contains(e.Columns[0].Observed, value) || !strings.Contains(link.Sent(), spelled) {
 		t.Errorf("a site that shares has sent %+v and %+v", alarm, e)
 	}
+	testkit.Eventually(t, func() error { return hasValues(rig.Site(2), true) })
 }
 
 // linked prepares a hub and a leaf that both have the setting.

@@ -5,6 +5,7 @@ package promises
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -125,6 +126,15 @@ func TestAnUpgradeKeepsWhatEachSiteHasLearnedAndItsOpenAlarms(t *testing.T) {
 	}
 	got, err := client.StoredAlerts(ctx)
 	testkit.Check(t, err)
+	// One site is off from just after the upgrade on, so only a mark from before that shows it.
+	ranking, err := client.Condition(ctx, 0)
+	testkit.Check(t, err)
+	if worst := ranking.Sites[0]; worst.Site != "later" || worst.Columns[0].Column != "a" || math.Abs(*worst.Columns[0].Change-30) > 1 || ranking.Sites[1].Score > 1 {
+		t.Errorf("the ranking is %+v", ranking.Sites)
+	}
+	if c := ranking.Sites[0].Columns[0]; c.Against != codec.AgainstMark {
+		t.Errorf("it is off against its %s", c.Against)
+	}
 	all := file("all")
 	replay := func(v version) []codec.Alert {
 		return harness.Alerts(t, v.run("eigenfleet", "replay", "--json", "--site-column", "site", all))

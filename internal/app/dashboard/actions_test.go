@@ -48,6 +48,11 @@ func (d desk) Accept(_ context.Context, site string) error {
 	return nil
 }
 
+func (d desk) ResetMark(_ context.Context, site string) error {
+	d.writes <- "reset " + site
+	return nil
+}
+
 // everywhere is a listener on loopback that claims to be on every address.
 type everywhere struct{ net.Listener }
 
@@ -141,6 +146,7 @@ func TestWhatAWriteDoes(t *testing.T) {
 		{"ack", `{"event": "fleet-0"}`, "404 there is no fleet-wide event"},
 		{"accept", `{"event": "` + event + `"}`, "400 an event can only be acknowledged"},
 		{"accept", `{"site": "none"}`, "404 no such site"},
+		{"reset", `{"site": "north"}`, "204 wrote reset north"},
 		{"silence", `{"site": "north", "for": "90m"}`, "204 wrote silence north for 1h30m0s by ops"},
 		{"silence", `{"site": "north", "for": "-1h"}`, "400"},
 		{"silence", `{"site": "north"}`, "400"},

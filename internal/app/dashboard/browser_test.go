@@ -281,3 +281,26 @@ func TestAReportShowsGroupsAndThePeersBand(t *testing.T) {
 	b.is("[document.querySelectorAll('#traces .band').length, document.querySelector('#band-key').hidden]", "1,false")
 	b.isSound()
 }
+
+func TestTheRankingLeadsThePageAndTheReport(t *testing.T) {
+	t.Parallel()
+	s := rankedScript(t)
+	file, err := os.Create(filepath.Join(t.TempDir(), "report.html"))
+	testkit.Check(t, err)
+	testkit.Check(t, errors.Join(dashboard.WriteReport(file, dashboard.Report{Sites: s.sites, Ranking: s.ranking}), file.Close()))
+	for url, width := range map[string]int64{serve(t, s).URL: 1440, "file://" + file.Name(): 360} {
+		b := openTab(t, url, width)
+		b.sees("#condition-card tbody tr", markup+" is 30% below its peers")
+		b.sees("#picture-title", "Sites by days")
+		b.is("['.spark path', '#picture .lane'].map(part => document.querySelectorAll(part).length)", "6,6")
+		b.is("document.querySelector('#picture .low:not(.shade-0)').getBBox().height < 60", "true") // the first two lanes
+		b.isSound()
+		b.use("#worsening")
+		b.sees("#condition-card footer", "1–1 of 1")
+		b.use("#condition-card tbody a")
+		b.sees("#long-about", "Worsening "+markup+" is ")
+		b.sees("#long figcaption", markup+" less its peers")
+		b.is("document.querySelectorAll('#long figure:first-child circle').length", "30")
+		b.isSound()
+	}
+}
