@@ -5,7 +5,9 @@ package condition
 
 import (
 	"cmp"
+	"runtime"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
@@ -32,7 +34,7 @@ type Ranking struct {
 // Rank judges each site over its latest rows. If over is 0, or the rows have no times, those are the
 // last quarter of them, up to a week. Of sites with one name, the one that reported last counts.
 func Rank(sites []Site, over time.Duration) *Ranking {
-	r := &Ranking{Sites: make([]codec.Condition, 0, len(sites)), over: over, given: map[string]*Site{}, scales: map[string]groupScale{}}
+	r := &Ranking{over: over, given: map[string]*Site{}, scales: map[string]groupScale{}}
 	// The order makes every sum the same to the bit.
 	slices.SortFunc(sites, func(a, b Site) int { return cmp.Or(cmp.Compare(a.Name, b.Name), b.Reported.Compare(a.Reported)) })
 	sites = slices.CompactFunc(sites, func(a, b Site) bool { return a.Name == b.Name })
@@ -50,10 +52,9 @@ func Rank(sites []Site, over time.Duration) *Ranking {
 	for _, group := range r.scales {
 		group.complete()
 	}
+	r.Sites = r.judgeAll(sites)
 	var newest time.Time
-	for i := range sites {
-		c, _ := r.judge(&j, &sites[i], false)
-		r.Sites = append(r.Sites, c)
+	for _, c := range r.Sites {
 		if c.To.After(newest) {
 			newest = c.To
 		}
@@ -65,6 +66,23 @@ func Rank(sites []Site, over time.Duration) *Ranking {
 		return cmp.Or(cmp.Compare(b.Score, a.Score), min(len(b.Columns), 1)-min(len(a.Columns), 1))
 	})
 	return r
+}
+
+// judgeAll returns the conditions of some sites in their order, and shares a large fleet among threads.
+func (r *Ranking) judgeAll(sites []Site) []codec.Condition {
+	const manySites = 256
+	conditions, workers := make([]codec.Condition, len(sites)), min(runtime.GOMAXPROCS(0), 1+len(sites)/manySites)
+	var all sync.WaitGroup
+	for first := range workers {
+		all.Go(func() {
+			var j judge
+			for i := first; i < len(sites); i += workers {
+				conditions[i], _ = r.judge(&j, &sites[i], false)
+			}
+		})
+	}
+	all.Wait()
+	return conditions
 }
 
 // LongTrend returns that of a site, or nil if it has no history.
