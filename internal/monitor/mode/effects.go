@@ -38,14 +38,14 @@ type effect struct {
 }
 
 // Predict returns each column's effect in a situation, or nil if that would be a guess. Where the
-// effect is not yet final, it learns excess, unless that is nil: by how much each column is above its
+// effect is not yet final, it learns excess, unless that is empty: by how much each column is above its
 // level now, or NaN. The result is good until the next call.
 func (e *Effects) Predict(in *monitor.Situation, columns int, excess []float64) []float64 {
 	s := e.find(in, columns)
 	s.explore(in.Inputs)
 	e.point = append(append(e.point[:0], in.Inputs...), 0) // there is an axis even without inputs
 	s.predict(&e.predicted, e.point)
-	if excess != nil && e.predicted.leverage*effectRows > 1 {
+	if len(excess) > 0 && e.predicted.leverage*effectRows > 1 {
 		e.errors = zeros(e.errors, columns)
 		for j, x := range excess {
 			e.errors[j] = x - e.predicted.mean[j]

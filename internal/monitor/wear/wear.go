@@ -11,8 +11,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/mode"
-	"github.com/eigenfleet/eigenfleet/internal/names"
-	"github.com/eigenfleet/eigenfleet/internal/pack"
 )
 
 const (
@@ -24,13 +22,16 @@ const (
 	largest = 1e36
 	// levelRows is about how many rows a column's running means cover.
 	levelRows = 1024
+	// sampleRows is how many rows one stands for where a sample will do.
+	sampleRows = 16
 )
 
 // Kind describes the detector. It must come before the mode detector, which can make the baseline
 // forget what the mark is to start from.
 func Kind() monitor.Kind {
 	return monitor.Kind{Name: "wear", Version: 1, New: func(columns []string) monitor.Detector {
-		return &Detector{timeline: newTimeline(), columns: slices.Repeat([]column{newColumn()}, len(columns))}
+		p := len(columns)
+		return &Detector{timeline: newTimeline(), sums: slices.Repeat([]sum{newSum()}, p), columns: slices.Repeat([]column{{gap: newSum()}}, p)}
 	}}
 }
 
@@ -40,7 +41,8 @@ type Detector struct {
 	Began int64
 
 	timeline
-	open    Span // the rows that are not yet in a bin
+	open    Span  // the rows that are not yet in a bin
+	sums    []sum // of the series own in those, by column
 	columns []column
 	// mark has no rows until it is fixed. Till then it is taken from the first bins.
 	mark bin
@@ -50,23 +52,23 @@ type Detector struct {
 	untimed  int64 // the latest rows that have lacked a time
 	situated bool  // the site has inputs or a known state
 	effects  mode.Effects
-	excess   []float64 // work space
+	work     []float64
 }
 
 // A column is what is known of one beside its bins.
 type column struct {
-	own, gap sum     // of the open rows
-	levels   float64 // the sum of the peers' level in those with a gap
+	gap    sum     // of the open rows
+	levels float64 // the sum of the peers' level in those with a gap
 	// These are running means: of own in the rows without a fault, of what the effects take out of
 	// it, and of how far the peers are scattered.
 	usual, effect, scatter running
 	input, angle           bool
 }
 
-func newColumn() column { return column{own: sum{last: math.NaN()}, gap: sum{last: math.NaN()}} }
-
 // A sum adds up some values, and the squares of their differences.
 type sum struct{ count, total, squares, last float64 }
+
+func newSum() sum { return sum{last: math.NaN()} }
 
 func (s *sum) add(x float64) {
 	if step := x - s.last; !math.IsNaN(step) {
@@ -78,11 +80,12 @@ func (s *sum) add(x float64) {
 // A running mean covers about the latest levelRows values.
 type running struct{ count, mean float64 }
 
-func (r *running) add(x float64) {
+// add takes a value that stands for some rows.
+func (r *running) add(x, rows float64) {
 	if r.count < levelRows {
-		r.count++
+		r.count += rows
 	}
-	r.mean += (x - r.mean) / r.count
+	r.mean += (x - r.mean) * rows / r.count
 }
 
 // Observe starts the mark from what the baseline knows, if the site is older than this detector.
@@ -114,7 +117,7 @@ func (d *Detector) Follow(r *monitor.Row) {
 			if c, l := &d.columns[j], &r.Interval.Levels[j]; math.Abs(x) < largest && math.Abs(l.Median) < largest {
 				c.gap.add(x - l.Median)
 				c.levels += l.Median
-				c.scatter.add(min(l.Scatter(), largest))
+				c.scatter.add(min(l.Scatter(), largest), 1)
 			}
 		}
 	}
@@ -122,24 +125,24 @@ func (d *Detector) Follow(r *monitor.Row) {
 	if r.Quiet || r.Switched {
 		return
 	}
-	effects := d.effectsOf(r)
-	if effects == nil && d.situated {
-		return
+	values := r.Cells
+	if d.situated {
+		values = d.withoutEffects(r)
 	}
-	for j, x := range r.Cells {
-		c := &d.columns[j]
-		if effects != nil {
-			x -= effects[j]
+	sums := d.sums[:len(values)]
+	for j, x := range values {
+		if math.Abs(x) < largest {
+			sums[j].add(x)
 		}
-		if !(math.Abs(x) < largest) {
-			continue
-		}
-		c.own.add(x)
-		if !r.Suspect {
-			c.usual.add(x)
-		}
-		if effects != nil {
-			c.effect.add(effects[j])
+	}
+	// The usual level matters only to the effects, so until there are any a sample will do.
+	rows := int64(sampleRows)
+	if d.situated {
+		rows = 1
+	}
+	for j := 0; j < len(values) && r.Offset%rows == 0 && !r.Suspect; j++ {
+		if math.Abs(values[j]) < largest {
+			d.columns[j].usual.add(values[j], float64(rows))
 		}
 	}
 }
@@ -172,25 +175,27 @@ func (d *Detector) inputs() (count int) {
 	return count
 }
 
-// effectsOf returns what the situation adds to each column of a row, or nil if that is not known.
-func (d *Detector) effectsOf(r *monitor.Row) []float64 {
-	if r.Situation == nil {
-		return nil
-	}
-	if r.Suspect {
-		return d.effects.Predict(r.Situation, len(d.columns), nil)
-	}
-	d.excess = d.excess[:0]
-	for j, x := range r.Cells {
-		c := &d.columns[j]
+// withoutEffects returns a row less what the situation adds to it, or nothing if that is not known.
+func (d *Detector) withoutEffects(r *monitor.Row) []float64 {
+	d.work = d.work[:0]
+	for j := 0; j < len(r.Cells) && !r.Suspect; j++ {
+		c, x := &d.columns[j], r.Cells[j]
 		if !(math.Abs(x) < largest) {
 			x = math.NaN()
 		} else if c.usual.count == 0 {
-			c.usual.add(x)
+			c.usual.add(x, 1)
 		}
-		d.excess = append(d.excess, x-c.usual.mean)
+		d.work = append(d.work, x-c.usual.mean)
 	}
-	return d.effects.Predict(r.Situation, len(d.columns), d.excess)
+	effects := d.effects.Predict(r.Situation, len(d.columns), d.work)
+	d.work = d.work[:0]
+	for j, effect := range effects {
+		d.work = append(d.work, r.Cells[j]-effect)
+		if math.Abs(effect) < largest {
+			d.columns[j].effect.add(effect, 1)
+		}
+	}
+	return d.work
 }
 
 // advance extends the open span by a row, or closes it and begins another.
@@ -223,7 +228,7 @@ func (d *Detector) close() {
 	d.open = Span{}
 	for j := range d.columns {
 		c := &d.columns[j]
-		c.own, c.gap, c.levels = sum{last: c.own.last}, sum{last: c.gap.last}, 0
+		d.sums[j], c.gap, c.levels = sum{last: d.sums[j].last}, sum{last: c.gap.last}, 0
 	}
 	if len(d.recent.bins) == recentBins-1 && d.recent.length == 1 {
 		d.fixMark()
@@ -241,9 +246,9 @@ func (d *Detector) openBin() bin {
 	}
 	for j := range d.columns {
 		c := &d.columns[j]
-		if n := c.own.count; n > 0 {
-			set(own, j, c.own.total/n)
-			set(ownNoise, j, math.Sqrt(c.own.squares/(2*n)))
+		if n := d.sums[j].count; n > 0 {
+			set(own, j, d.sums[j].total/n)
+			set(ownNoise, j, math.Sqrt(d.sums[j].squares/(2*n)))
 		}
 		if n := c.gap.count; n > 0 {
 			set(gap, j, c.gap.total/n)
@@ -265,8 +270,7 @@ func (d *Detector) restart() {
 	d.timeline.restart()
 	d.mark, d.effects = bin{}, mode.Effects{}
 	for j, c := range d.columns {
-		d.columns[j] = newColumn()
-		d.columns[j].input, d.columns[j].scatter = c.input, c.scatter
+		d.sums[j], d.columns[j] = newSum(), column{gap: newSum(), input: c.input, scatter: c.scatter}
 	}
 }
 
@@ -275,55 +279,3 @@ func (d *Detector) InAlarm() bool { return false }
 
 // Accept does nothing: a change that needs no alarm is still a change.
 func (d *Detector) Accept() {}
-
-// Reorder keeps the history of the columns that stay.
-func (d *Detector) Reorder(_ []string, index []int) (relearns bool) {
-	d.columns = names.Pick(d.columns, index, newColumn())
-	for _, b := range append(d.all(), &d.mark) {
-		b.reorder(index)
-	}
-	d.effects.Reorder(index)
-	return false
-}
-
-// Bytes estimates the memory that the detector holds.
-func (d *Detector) Bytes() int64 {
-	bytes := 512 + 136*len(d.columns)
-	for _, t := range []*tier{&d.older, &d.recent} {
-		for i := range t.bins {
-			bytes += 160
-			for _, means := range t.bins[i].means {
-				bytes += 4 * len(means)
-			}
-		}
-	}
-	return int64(bytes) + d.effects.Bytes()
-}
-
-// Fields codes all that the detector needs to carry on.
-func (d *Detector) Fields(c *pack.Coder) {
-	p := len(d.columns)
-	c.Signed(&d.Began)
-	c.Bools(&d.started, &d.timed, &d.situated)
-	c.Ints(&d.untimed, &d.open.Rows)
-	c.Floats(&d.open.First, &d.open.Last)
-	d.fields(c, p)
-	fixed := d.mark.Rows > 0
-	c.Bools(&fixed)
-	if fixed {
-		d.mark.fields(c, p)
-	}
-	for j := range d.columns {
-		each := &d.columns[j]
-		compared := each.scatter.count > 0
-		c.Bools(&each.input, &each.angle, &compared)
-		c.Floats(&each.own.count, &each.own.total, &each.own.squares, &each.own.last, &each.usual.count, &each.usual.mean)
-		if compared {
-			c.Floats(&each.gap.count, &each.gap.total, &each.gap.squares, &each.gap.last, &each.levels, &each.scatter.count, &each.scatter.mean)
-		}
-		if d.situated {
-			c.Floats(&each.effect.count, &each.effect.mean)
-		}
-	}
-	d.effects.Fields(c, p)
-}
