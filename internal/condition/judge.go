@@ -18,6 +18,8 @@ const (
 	// The default window is the last 1/windowPart of the rows, but no more than windowDays unless
 	// those have under windowRows.
 	windowPart, windowDays, windowRows = 4, 7, 16
+	// A column after the first is named only from namedSigma on.
+	namedSigma = 0.1
 	// A rate must be significance standard errors, which is high since it is the best of many onsets
 	// and columns. In a site's first youngDays it must be twice that: the hour of the day can mimic it.
 	significance, youngDays = 5, 2
@@ -163,6 +165,9 @@ func (j *judge) keepLeading() (trend string) {
 		trend = codec.TrendSteady
 	default:
 		trend = codec.TrendUnknown
+	}
+	for named > 1 && j.columns[named-1].trend != codec.TrendWorsening && math.Abs(j.columns[named-1].leading.now()) < namedSigma {
+		named--
 	}
 	j.columns = j.columns[:named]
 	return trend

@@ -106,6 +106,7 @@ func TestOnlyAMoveThatGoesOnIsWorsening(t *testing.T) {
 		change float64
 	}{
 		"a ramp":             {func(day float64) float64 { return max(day-40, 0) / 4 }, codec.TrendWorsening, 4.1},
+		"a runaway":          {func(day float64) float64 { return 100 * math.Exp((day-60)/6) }, codec.TrendWorsening, 59},
 		"a step":             {func(day float64) float64 { return 5 * math.Floor(day/45) }, codec.TrendSteady, 5},
 		"a ramp that ended":  {func(day float64) float64 { return min(max(day-20, 0), 20) / 4 }, codec.TrendSteady, 5},
 		"a step, and a ramp": {func(day float64) float64 { return 9*min(math.Floor(day/15), 1) + max(day-48, 0)/4 }, codec.TrendWorsening, 11.1},

@@ -27,7 +27,7 @@ type course struct {
 }
 
 // despike replaces the means that stand out from their neighbours, as those of a short fault do.
-// The last may be the start of something, and is only cut back.
+// The last may be the start of something, and is only cut back to twice the step before it.
 func (c *course) despike(noise float64) {
 	n, far := len(c.y), spikeNoises*noise
 	if n < leastBins {
@@ -47,7 +47,8 @@ func (c *course) despike(noise float64) {
 		switch {
 		case math.Abs(y-median) <= far:
 		case i == n-1:
-			c.y[i] = median + math.Copysign(far, y-median)
+			reach := far + 2*max(math.Copysign(1, y-median)*(c.y[i-1]-c.y[i-2]), 0)
+			c.y[i] = median + min(max(y-median, -reach), reach)
 		default:
 			c.y[i] = median
 		}
@@ -134,11 +135,32 @@ func (c *course) fitRamp(least float64) ramp {
 	return r
 }
 
-// residualVariance returns that of a ramp which starts from some level.
+// residualVariance returns that of a ramp which starts from some level. Wear often speeds up, so a
+// bend in that direction is no residual.
 func (c *course) residualVariance(r ramp, before, least float64) float64 {
+	along := func(i int) float64 { return max(c.at[i]-c.at[r.onset], 0) }
+	// The parabola that a ramp stands in for begins earlier, by about half of the ramp's length.
+	start := c.at[r.onset] - along(len(c.at)-1)/2
+	parabola := func(i int) float64 { return max(c.at[i]-start, 0) * (c.at[i] - start) }
+	var ofSquare, ofResidual sums
+	for i, weight := range c.weight {
+		ofSquare.add(weight, along(i), parabola(i))
+	}
+	// bend is the part of it that the ramp cannot follow.
+	slope, _ := ofSquare.line()
+	offset := (ofSquare.y - slope*ofSquare.x) / ofSquare.w
+	bend := func(i int) float64 { return parabola(i) - slope*along(i) - offset }
+	residual := func(i int) float64 { return c.y[i] - before - r.rate*along(i) }
+	for i, weight := range c.weight {
+		ofResidual.add(weight, bend(i), residual(i))
+	}
+	curvature, _ := ofResidual.line()
+	if curvature*r.rate < 0 {
+		curvature = 0
+	}
 	var squares, products, previous float64
-	for i, y := range c.y {
-		e := (y - before - r.rate*max(c.at[i]-c.at[r.onset], 0)) * math.Sqrt(c.weight[i])
+	for i, weight := range c.weight {
+		e := (residual(i) - curvature*bend(i)) * math.Sqrt(weight)
 		squares, products, previous = squares+e*e, products+e*previous, e
 	}
 	n, memory := float64(len(c.y)), 0.0

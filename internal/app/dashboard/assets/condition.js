@@ -48,7 +48,7 @@ const text = site => phrase(site.notable ? site.text : site.text[0].toUpperCase(
 
 const row = site => html('tr', {},
   html('th', {scope: 'row'}, siteLink(site.site)),
-  html('td', {class: 'number'}, site.columns.length ? short(Number(site.score.toFixed(1))) : '–'),
+  html('td', {class: 'number'}, site.columns.length ? site.score.toFixed(site.score < 100 ? 1 : 0) : '–'),
   html('td', {}, site.columns.length > 0 && site.long && sparkline(site)),
   html('td', {class: `cause ${site.notable ? '' : 'quiet'}`}, ['worsening', 'improving'].includes(site.trend) && [trendPill(site), ' '], text(site)));
 
@@ -83,7 +83,7 @@ function drawPicture(ranked, total) {
   const low = Math.max(Math.min(...sites.map(site => site.long.from[0])), timed ? high - picturedDays * 864e5 : 0);
   const lane = Math.min(Math.max(Math.floor(360 / sites.length), 11), 28), left = Math.min(box.clientWidth / 4, 130), top = 16;
   const f = frame(box, left, top + sites.length * lane + 22), u = scale(low, high), x = at => f.x(u(Math.max(at, low)));
-  const brief = abbreviator(sites.map(site => site.site), Math.floor(left / 6.2) - 1), cells = new Map();
+  const brief = abbreviator(sites.map(site => site.site), Math.floor(left / 6.6) - 2), cells = new Map();
   sites.forEach(({long, withheld}, k) => endsOf(long).forEach((end, i) => {
     const sigma = long.sigma[i], shade = shades.findLastIndex(least => Math.abs(sigma) >= least) + 1;
     if (sigma === null || end < low) return;
