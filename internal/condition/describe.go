@@ -58,7 +58,7 @@ func (j *judge) longTrend(named []codec.ColumnCondition) *codec.LongTrend {
 		}
 		c, shown := &j.Columns[v.index], v.leading
 		if k == 0 {
-			long.Sigma = j.sigmas(c, shown)
+			long.Sigma = j.sigmas(c, v)
 		}
 		if c.Tied && v.peers.against != "" {
 			shown = v.peers
@@ -73,10 +73,16 @@ func (j *judge) longTrend(named []codec.ColumnCondition) *codec.LongTrend {
 }
 
 // sigmas returns how far off a column was in each span, as the median of that and its two neighbours.
-func (j *judge) sigmas(c *wear.Column, v view) []float64 {
-	observed, expected := j.trace(c, v)
+// Where it was not compared with its peers, the mark stands in.
+func (j *judge) sigmas(c *wear.Column, v verdict) []float64 {
+	observed, expected := j.trace(c, v.leading)
+	course := j.Course(nil, c)
 	for i, x := range observed {
-		observed[i] = math.Round(100*v.sigma(x-expected[i])) / 100
+		sigma := v.leading.sigma(x - expected[i])
+		if math.IsNaN(x) && v.mark.against != "" {
+			sigma = v.mark.sigma(course[i] - c.Mark)
+		}
+		observed[i] = math.Round(100*sigma) / 100
 	}
 	sigmas := slices.Clone(observed)
 	for i := 1; i < len(sigmas)-1; i++ {

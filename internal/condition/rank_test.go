@@ -179,9 +179,10 @@ func TestASiteThatIsGivenLessIsNotBlamedForMakingLess(t *testing.T) {
 	t.Parallel()
 	sites := fleet{columns: []string{"load", "power"}, inputs: []string{"load"}, sites: 6, days: 20, perDay: 48, read: func(site int, day float64, noise func() float64) []float64 {
 		load, gain := 50+30*sun(day)+noise(), 2.0
-		if site == 0 {
+		switch site {
+		case 0:
 			load -= 30
-		} else if site == 1 {
+		case 1:
 			gain = 1.7
 		}
 		return []float64{load, gain*load + noise()}

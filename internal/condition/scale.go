@@ -59,7 +59,8 @@ func (g groupScale) complete() {
 			done.noise = math.Exp(stat.Mean(t.logNoises, nil))
 		}
 		if len(t.gaps) >= peers.LeastSites {
-			done.scatter = ofMedian * order.Median(t.gaps)
+			// The median of a few is often too low by chance.
+			done.scatter = ofMedian * order.Median(t.gaps) * (1 + 3/float64(len(t.gaps)))
 		}
 		*t = done
 	}

@@ -68,7 +68,7 @@ function endsOf({from, to}) {
 function sparkline({long, trend, columns}) {
   const width = 96, height = 28, [low, high] = extent([-1, 1, ...long.sigma], 0.05);
   const u = scale(long.from[0], long.to.at(-1)), v = scale(low, high), y = sigma => (height * (1 - v(sigma))).toFixed(1);
-  const path = points(long, long.sigma).map((p, i, all) => p ? `${all[i - 1] ? 'L' : 'M'}${(1 + (width - 2) * u(p[0])).toFixed(1)} ${y(p[1])}` : '');
+  const path = points(long, long.sigma).map((p, i, all) => p ? `${all[i - 1] ? 'L' : 'M'}${(1 + (width - 2) * u(p[0])).toFixed(1)} ${y(p[1])}h0` : '');
   return html('span', {class: 'chart spark'}, svg('svg', {width, height, 'role': 'img', 'aria-label': `The trend of ${columns[0].column}`},
     svg('line', {class: 'zero', x1: 0, x2: width, y1: y(0), y2: y(0)}), svg('path', {class: `line thin ${trend === 'worsening' ? 'second' : ''}`, d: path.join('')})));
 }
@@ -97,7 +97,7 @@ function drawPicture(ranked, total) {
       svg('text', {'x': left - 6, 'y': top + k * lane + lane / 2 + 3, 'text-anchor': 'end'}, brief(site.site)),
       svg('rect', {class: 'lane', x: left, y: top + k * lane, width: f.room, height: lane - 1}), svg('title', {}, `${site.site}: ${site.text}`))));
   show(byId('picture-title'), timed ? high - low > 2 * 864e5 ? 'Sites by days' : 'Sites over time' : 'Sites by age');
-  show(box.nextElementSibling, `Each site’s leading sensor, without brief spikes. ${rangeOf(timed, low, high)}.`,
+  show(box.nextElementSibling, `Each site’s leading sensor, without brief spikes. ${rangeOf(timed, low, Math.max(...sites.map(site => site.long.to.at(-1))))}.`,
     total > sites.length && ` It leaves out ${plural(total - sites.length, 'site')}.`);
 }
 
