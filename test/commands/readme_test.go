@@ -103,6 +103,7 @@ var readmeSteps = []readmeStep{
 		r.finish("-h", broker.Hostname(), "-p", broker.Port())
 		r.awaitSites("east=1 north=700")
 	}},
+	{"eigenfleet condition", func(r *reader) { r.contains(r.finish(), "Trend", "north") }},
 	{"eigenfleet sites", func(r *reader) { r.contains(r.finish(), "east", "north", "alarm") }},
 	{"eigenfleet alerts", func(r *reader) { r.interrupt("flow is high") }},
 	{"eigenfleet ack north", func(r *reader) {
