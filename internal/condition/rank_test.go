@@ -60,6 +60,19 @@ func TestASeasonThatAllShareIsNotWear(t *testing.T) {
 	}
 }
 
+func TestUnrelatedSitesAreNotTakenToShareASeason(t *testing.T) {
+	t.Parallel()
+	ranking := fleet{columns: []string{"x", "y"}, sites: 5, days: 30, perDay: 8, read: func(_ int, _ float64, noise func() float64) []float64 {
+		return []float64{noise(), noise()}
+	}}.replay(t).Condition(0)
+	for _, c := range ranking.Sites {
+		// A column that is tied to its peers is always drawn against them.
+		if drawn := ranking.LongTrend(c.Site).Columns[0]; drawn.Against != c.Columns[0].Against {
+			t.Errorf("%s is drawn against its %s", c.Site, drawn.Against)
+		}
+	}
+}
+
 // The curves by which alarms allow for inputs have long learned this leak as normal.
 func TestWearIsMeasuredGivenTheInputsAndIsNotForgotten(t *testing.T) {
 	t.Parallel()

@@ -16,6 +16,8 @@ const (
 	markPart, markDays, markRows = 4, 8, 32
 	// leastGapNoise is the least noise of a column beside its peers, as a part of its own.
 	leastGapNoise = 0.03
+	// A site is a part of its peers' level, so beside that even an unrelated one varies a little less.
+	clearlyLess = 2.0 / 3
 	// precision is the part of a value that bins cannot tell from noise.
 	precision = 1e-6
 )
@@ -141,8 +143,8 @@ type summarizer struct {
 }
 
 // column chooses between two accounts of a column: alone, given its inputs and state; or beside its
-// peers. It takes the one that varies less, so that a change which either explains is not wear. A
-// column that is known to follow its peers is taken beside them, unless the site has inputs.
+// peers. It takes the second if that varies clearly less, so that a change which either explains is
+// not wear. It also does if the column is known to follow its peers, unless the site has inputs.
 func (s *summarizer) column(h *History, j int, fit *peers.Fit) Column {
 	state, former := &s.columns[j], h.Former
 	s.alone, s.gaps, s.levels = gather(s.alone[:0], s.bins, own, j), gather(s.gaps[:0], s.bins, gap, j), gather(s.levels[:0], s.bins, level, j)
@@ -164,7 +166,7 @@ func (s *summarizer) column(h *History, j int, fit *peers.Fit) Column {
 			s.beside = append(s.beside, adjusted(gap, s.levels[i]))
 		}
 		middle, less, _ := s.describe(s.beside[former:])
-		if 2*compared > count && (!(less >= variation) || fit.Standing == peers.Following && !s.hasInputs) {
+		if 2*compared > count && (!(less >= clearlyLess*variation) || fit.Standing == peers.Following && !s.hasInputs) {
 			c.Tied, c.Mark = true, adjusted(c.MarkGap, c.MarkLevel)
 			course, centre, noise = s.beside, middle, max(s.noise(gapNoise, j), leastGapNoise*noise)
 		}
