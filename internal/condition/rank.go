@@ -53,15 +53,7 @@ func Rank(sites []Site, over time.Duration) *Ranking {
 		group.complete()
 	}
 	r.Sites = r.judgeAll(sites)
-	var newest time.Time
-	for _, c := range r.Sites {
-		if c.To.After(newest) {
-			newest = c.To
-		}
-	}
-	for i := range r.Sites {
-		r.Sites[i].Text += staleness(&r.Sites[i], newest)
-	}
+	noteStale(r.Sites)
 	slices.SortStableFunc(r.Sites, func(a, b codec.Condition) int {
 		return cmp.Or(cmp.Compare(b.Score, a.Score), min(len(b.Columns), 1)-min(len(a.Columns), 1))
 	})

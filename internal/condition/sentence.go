@@ -108,10 +108,18 @@ func figure(x float64, digits int) string {
 	return monitor.Thousands(strconv.FormatFloat(x, 'f', -1, 64))
 }
 
-// staleness returns what to add to the text of a site whose window ended long before the fleet's newest row.
-func staleness(c *codec.Condition, newest time.Time) string {
-	if c.To.IsZero() || newest.Sub(c.To) <= max(c.To.Sub(c.From), 24*time.Hour) {
-		return ""
+// noteStale adds to the texts of the sites whose rows end long before those of most.
+func noteStale(sites []codec.Condition) {
+	var ends []time.Time
+	for _, c := range sites {
+		if !c.To.IsZero() {
+			ends = append(ends, c.To)
+		}
 	}
-	return "; its rows end on " + c.To.Format("2 January 2006")
+	slices.SortFunc(ends, time.Time.Compare)
+	for i, c := range sites {
+		if !c.To.IsZero() && ends[len(ends)/2].Sub(c.To) > max(c.To.Sub(c.From), 24*time.Hour) {
+			sites[i].Text += "; its rows end on " + c.To.Format("2 January 2006")
+		}
+	}
 }
