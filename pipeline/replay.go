@@ -196,8 +196,7 @@ func (r *Replay) renewModel() {
 // report puts a site into the fleet. One that cannot be merged is only not borrowed from.
 func (r *Replay) report(name string) {
 	token, bad := names.Token(name)
-	report, err := r.sites[name].Report()
-	report.Summaries, report.History = nil, nil
+	report, err := r.sites[name].BriefReport()
 	stored := &record.Report{Report: report}
 	if err = errors.Join(bad, err); err == nil {
 		err = r.merge.Put(token, stored, time.Time{})

@@ -14,8 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/wear"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/wear/weartest"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
@@ -45,16 +44,13 @@ func thinned(life [][]float64, noisy int, random *rand.Rand) Site {
 	for j := range life[0] {
 		s.Columns = append(s.Columns, strconv.Itoa(j))
 	}
-	m := monitor.New(s.Columns)
-	m.Use([]*monitor.Kind{new(wear.Kind())}, 0)
-	for i := range 40 {
+	s.History = weartest.History(s.Columns, 40, func(i int) (int64, []float64) {
 		cells := slices.Clone(life[i*(len(life)-1)/39])
 		if noisy >= 0 {
 			cells[noisy] += 30 * (life[random.IntN(20)][noisy] - life[random.IntN(20)][noisy]) / math.Sqrt2
 		}
-		m.ObserveRow(monitor.Row{Options: new(monitor.Options), Offset: int64(i), Time: codec.NoTime, Cells: cells})
-	}
-	s.History = monitor.Among[*wear.Detector](m)[0].History(nil).Encode()
+		return codec.NoTime, cells
+	})
 	return s
 }
 

@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/wear"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/wear/weartest"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/manifold"
 )
@@ -20,13 +20,9 @@ import (
 // leaking returns a site whose pressure falls from 6,000 by 30 a day, with a noise of 40.
 func leaking() Site {
 	s, random := Site{Name: "north", Columns: []string{"pressure", "flow"}}, rand.New(rand.NewPCG(1, 2))
-	m := monitor.New(s.Columns)
-	m.Use([]*monitor.Kind{new(wear.Kind())}, 0)
-	for i := range int64(480) {
-		cells := []float64{6000 - 30*float64(i)/24 + 40*random.NormFloat64(), 771.5 + random.NormFloat64()}
-		m.ObserveRow(monitor.Row{Options: new(monitor.Options), Offset: i, Time: i * int64(time.Hour), Cells: cells})
-	}
-	s.History = monitor.Among[*wear.Detector](m)[0].History(nil).Encode()
+	s.History = weartest.History(s.Columns, 480, func(i int) (int64, []float64) {
+		return int64(i) * int64(time.Hour), []float64{6000 - 30*float64(i)/24 + 40*random.NormFloat64(), 771.5 + random.NormFloat64()}
+	})
 	return s
 }
 

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// LeastRows is how many a site needs, since its mark began, to be judged.
-	LeastRows = 24
+	// leastRows is how many a site needs, since its mark began, to be judged.
+	leastRows = 24
 	// The default window is the last 1/windowPart of the rows, but no more than windowDays unless
 	// those have under windowRows.
 	windowPart, windowDays, windowRows = 4, 7, 16
@@ -61,7 +61,7 @@ func (j *judge) load(s *Site, over time.Duration) (err error) {
 func (j *judge) condition(s *Site, group groupScale) codec.Condition {
 	c := codec.Condition{Trend: codec.TrendUnknown, Columns: []codec.ColumnCondition{}, Rows: j.rows}
 	j.columns = j.columns[:0]
-	if j.rows < LeastRows || j.window == len(j.Spans) {
+	if j.rows < leastRows || j.window == len(j.Spans) {
 		return c
 	}
 	for _, span := range j.Spans[j.window:] {

@@ -34,10 +34,21 @@ type Ranking struct {
 // Rank judges each site over its latest rows. If over is 0, or the rows have no times, those are the
 // last quarter of them, up to a week. Of sites with one name, the one that reported last counts.
 func Rank(sites []Site, over time.Duration) *Ranking {
-	r := &Ranking{over: over, given: map[string]*Site{}, scales: map[string]groupScale{}}
 	// The order makes every sum the same to the bit.
 	slices.SortFunc(sites, func(a, b Site) int { return cmp.Or(cmp.Compare(a.Name, b.Name), b.Reported.Compare(a.Reported)) })
 	sites = slices.CompactFunc(sites, func(a, b Site) bool { return a.Name == b.Name })
+	r := prepare(sites, over)
+	r.Sites = r.judgeAll(sites)
+	noteStale(r.Sites)
+	slices.SortStableFunc(r.Sites, func(a, b codec.Condition) int {
+		return cmp.Or(cmp.Compare(b.Score, a.Score), min(len(b.Columns), 1)-min(len(a.Columns), 1))
+	})
+	return r
+}
+
+// prepare returns a ranking that has the groups' scales, and has judged no site yet.
+func prepare(sites []Site, over time.Duration) *Ranking {
+	r := &Ranking{over: over, given: map[string]*Site{}, scales: map[string]groupScale{}}
 	var j judge
 	for i := range sites {
 		s := &sites[i]
@@ -45,18 +56,13 @@ func Rank(sites []Site, over time.Duration) *Ranking {
 		if r.scales[s.Group] == nil {
 			r.scales[s.Group] = groupScale{}
 		}
-		if j.load(s, over) == nil { // an error is told below
+		if j.load(s, over) == nil { // an error is told when the site is judged
 			r.scales[s.Group].add(&j, s.Columns)
 		}
 	}
 	for _, group := range r.scales {
 		group.complete()
 	}
-	r.Sites = r.judgeAll(sites)
-	noteStale(r.Sites)
-	slices.SortStableFunc(r.Sites, func(a, b codec.Condition) int {
-		return cmp.Or(cmp.Compare(b.Score, a.Score), min(len(b.Columns), 1)-min(len(a.Columns), 1))
-	})
 	return r
 }
 

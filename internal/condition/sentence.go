@@ -26,8 +26,8 @@ func IsNotable(c codec.Condition) bool {
 // falling 0.7% a day (±0.1) since 3 June". Names are in it as they came.
 func Sentence(c codec.Condition) string {
 	switch {
-	case c.Rows < LeastRows:
-		return fmt.Sprintf("it takes %d rows to be judged, and has had %d since its mark began", LeastRows, c.Rows)
+	case c.Rows < leastRows:
+		return fmt.Sprintf("it takes %d rows to be judged, and has had %d since its mark began", leastRows, c.Rows)
 	case len(c.Columns) == 0:
 		return "none of its sensors has both varied and had values in the window"
 	case !IsNotable(c):

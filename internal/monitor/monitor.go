@@ -62,14 +62,19 @@ func (m *Monitor) Use(kinds []*Kind, offset int64) (alerts []codec.Alert) {
 }
 
 func (m *Monitor) set(kinds []*Kind, detectors []Detector) {
-	m.kinds, m.detectors, m.scorer, m.reviewer = kinds, detectors, nil, nil
+	m.kinds, m.detectors = kinds, detectors
+	m.scorer, m.reviewer = First[scoring](m), First[Reviewer](m)
 	m.adjusters, m.followers = Among[Adjuster](m), Among[Follower](m)
-	if scorers := Among[scoring](m); len(scorers) > 0 {
-		m.scorer = scorers[0]
+}
+
+// First returns the first detector that is also a T, or the zero value if none is.
+func First[T any](m *Monitor) (none T) {
+	for _, d := range m.detectors {
+		if t, is := d.(T); is {
+			return t
+		}
 	}
-	if reviewers := Among[Reviewer](m); len(reviewers) > 0 {
-		m.reviewer = reviewers[0]
-	}
+	return none
 }
 
 // Among returns the detectors that are also a T.

@@ -9,12 +9,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/peers"
 )
 
-func (s *State) wearDetector() *wear.Detector {
-	if found := monitor.Among[*wear.Detector](s.monitor); len(found) > 0 {
-		return found[0]
-	}
-	return nil
-}
+func (s *State) wearDetector() *wear.Detector { return monitor.First[*wear.Detector](s.monitor) }
 
 // History returns the encoded history of the rows that have been judged, or nil if there is none.
 func (s *State) History() []byte {

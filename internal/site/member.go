@@ -53,12 +53,7 @@ func (s *State) Member() *peers.Member {
 	return m
 }
 
-func (s *State) peerDetector() *peer.Detector {
-	if found := monitor.Among[*peer.Detector](s.monitor); len(found) > 0 {
-		return found[0]
-	}
-	return nil
-}
+func (s *State) peerDetector() *peer.Detector { return monitor.First[*peer.Detector](s.monitor) }
 
 // comparison says whether the site is compared with its peers, and if not, why.
 func (s *State) comparison() codec.Comparison {

@@ -222,7 +222,17 @@ func (s *State) Bytes() int64 {
 }
 
 // Report returns what the aggregator needs.
-func (s *State) Report() (r codec.Report, err error) {
+func (s *State) Report() (codec.Report, error) {
+	r, err := s.BriefReport()
+	r.History = s.History()
+	if m := s.Member(); m != nil {
+		r.Summaries = m.Encode(len(s.columns))
+	}
+	return r, err
+}
+
+// BriefReport is Report without the history and the summaries, which no model needs.
+func (s *State) BriefReport() (r codec.Report, err error) {
 	s.flush()
 	r = codec.Report{Site: s.name, Columns: s.columns, Time: s.updated, Skipped: s.skipped, Missing: s.missing, Held: s.held, Group: s.group, LeftOut: s.screen.LeftOut()}
 	r.Wild, r.WildSquares = s.screen.Wild(s.screening())
@@ -231,11 +241,7 @@ func (s *State) Report() (r codec.Report, err error) {
 		r.Notes = notes.Add(r.Notes, codec.Note{Text: unsealedNote, Count: s.waiting.unsealed})
 	}
 	r.Comparison, r.States, r.Relearning = s.comparison(), s.KnownStates(), s.relearning()
-	r.History = s.History()
 	r.Comparison.Waiting = int64(len(s.waiting.rows))
-	if m := s.Member(); m != nil {
-		r.Summaries = m.Encode(len(s.columns))
-	}
 	if s.moments.Rows() > 0 {
 		r.Stats, err = s.moments.Report(s.engine.settings.Settings)
 	}

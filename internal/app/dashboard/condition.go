@@ -43,9 +43,12 @@ type rankingCache struct {
 	ranking pipeline.Ranking
 }
 
-// ranking returns the sites' condition. The page's own window has a cache to itself.
+// ranking returns the sites' condition.
 func (d *Dashboard) ranking(ctx context.Context, over time.Duration) (pipeline.Ranking, error) {
-	c := &d.rankings[min(over, 1)]
+	c := &d.usualRanking
+	if over > 0 {
+		c = &d.otherRanking
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	start := time.Now()

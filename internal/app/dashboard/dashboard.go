@@ -62,9 +62,10 @@ type Dashboard struct {
 	book       *sharedBook
 	rejections rejections
 	sites      siteCache
-	rankings   [2]rankingCache // over the default window, and over another
-	streams    chan struct{}   // holds a token for each open event stream
-	stopped    chan struct{}
+	// The page's own window has a cache to itself, so that scripts which ask for others do not slow it.
+	usualRanking, otherRanking rankingCache
+	streams                    chan struct{} // holds a token for each open event stream
+	stopped                    chan struct{}
 }
 
 // New returns a dashboard, which is empty until [Dashboard.Run] is called.

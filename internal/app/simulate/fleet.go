@@ -21,6 +21,9 @@ const pastDays, pastRows, wearDays, wearPerDay = 30, 4, 22, 0.05
 // victimIndex is the index of the site that fails, in a fleet large enough.
 const victimIndex = 6
 
+// wearingIndex is that of the site that wears.
+const wearingIndex = 0
+
 // Publisher takes the shards of a fleet. *pipeline.Producer is one.
 type Publisher interface {
 	Publish(ctx context.Context, site string, shard codec.Shard) error
@@ -64,7 +67,7 @@ func (f *Fleet) join(ctx context.Context, to Publisher, index int, row int64, at
 		for i := range pastRows {
 			history.Times = append(history.Times, first.Add(time.Duration(i)*24*time.Hour/pastRows).UnixNano())
 		}
-		if site.Name == f.WearingSite() && day <= wearDays {
+		if index == wearingIndex && day <= wearDays {
 			site.wear += wearPerDay
 		}
 	}
@@ -88,7 +91,7 @@ func (f *Fleet) Fail() { f.failed.Store(true) }
 func (f *Fleet) FailingSite() string { return NewSite(f.victim(), f.Seed).Name }
 
 // WearingSite returns the name of the site whose history under OneSky shows wear.
-func (f *Fleet) WearingSite() string { return NewSite(0, f.Seed).Name }
+func (f *Fleet) WearingSite() string { return NewSite(wearingIndex, f.Seed).Name }
 
 func (f *Fleet) victim() int { return min(victimIndex, f.Size-1) }
 

@@ -59,6 +59,14 @@ func (b *bin) mean(series, column int) float64 {
 	return float64(b.means[series][column])
 }
 
+// set stores the mean of one series and column, in a bin of so many columns.
+func (b *bin) set(series, column, columns int, mean float64) {
+	if len(b.means[series]) == 0 {
+		b.means[series] = slices.Repeat([]float32{float32(math.NaN())}, columns)
+	}
+	b.means[series][column] = float32(mean)
+}
+
 // absorb takes in the bin that follows.
 func (b *bin) absorb(next *bin) {
 	share := float64(next.Rows) / float64(b.Rows+next.Rows)

@@ -37,13 +37,18 @@ func rowsOf(bins []*bin) (rows int64) {
 	return rows
 }
 
-// early returns how many of some bins make the mark.
-func early(bins []*bin) (n int) {
-	var rows int64
+// earlyMean returns a column's mean in one series, over those of some bins that make the mark. It is
+// NaN if there are none.
+func earlyMean(bins []*bin, series, column int) float64 {
+	var (
+		n    int
+		rows int64
+		room [recentBins]float64
+	)
 	for all := rowsOf(bins); n < len(bins) && markPart*rows < all && (rows < markRows || bins[n].First < bins[0].First+markDays); n++ {
 		rows += bins[n].Rows
 	}
-	return n
+	return middleMean(gather(room[:0], bins[:n], series, column))
 }
 
 // gather appends a column's means in one series to dst.
@@ -62,21 +67,14 @@ func (d *Detector) fixMark() {
 		return
 	}
 	d.mark.Rows = max(d.mark.Rows, 1)
-	var work []float64
 	for _, series := range []int{own, gap, level} {
 		for j := range d.columns {
 			if !math.IsNaN(d.mark.mean(series, j)) {
 				continue
 			}
-			had := having(bins, series, j)
-			if len(had) < recentBins/2 {
-				continue
+			if had := having(bins, series, j); len(had) >= recentBins/2 {
+				d.mark.set(series, j, len(d.columns), earlyMean(had, series, j))
 			}
-			if len(d.mark.means[series]) == 0 {
-				d.mark.means[series] = slices.Repeat([]float32{float32(math.NaN())}, len(d.columns))
-			}
-			work = gather(work[:0], had[:early(had)], series, j)
-			d.mark.means[series][j] = float32(middleMean(work))
 		}
 	}
 }
@@ -189,9 +187,7 @@ func (s *summarizer) markOf(series, j int) float64 {
 	if fixed := s.mark.mean(series, j); !math.IsNaN(fixed) || len(s.since) == 0 || series != own && s.columns[j].scatter.count == 0 {
 		return fixed
 	}
-	had := having(s.since, series, j)
-	s.work = gather(s.work[:0], had[:early(had)], series, j)
-	return middleMean(s.work)
+	return earlyMean(having(s.since, series, j), series, j)
 }
 
 // present copies the numbers among some means to the work space.

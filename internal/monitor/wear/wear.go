@@ -94,12 +94,15 @@ func (d *Detector) Observe(r *monitor.Row) []monitor.Finding {
 		return nil
 	}
 	d.started = true
-	for j, mean := range r.Scorer.Means() {
-		if j == 0 {
-			d.mark.Rows, d.mark.means[own] = max(r.Offset, 1), slices.Repeat([]float32{float32(math.NaN())}, len(d.columns))
-		}
+	means := r.Scorer.Means()
+	if means == nil {
+		return nil
+	}
+	d.mark.Rows = max(r.Offset, 1)
+	for j, mean := range means {
 		if math.Abs(mean) < largest {
-			d.mark.means[own][j], d.columns[j].usual = float32(mean), running{levelRows, mean}
+			d.mark.set(own, j, len(d.columns), mean)
+			d.columns[j].usual = running{levelRows, mean}
 		}
 	}
 	return nil
@@ -238,22 +241,16 @@ func (d *Detector) close() {
 // openBin returns the means of the open rows.
 func (d *Detector) openBin() bin {
 	b, p := bin{Span: d.open}, len(d.columns)
-	set := func(series, j int, mean float64) {
-		if b.means[series] == nil {
-			b.means[series] = slices.Repeat([]float32{float32(math.NaN())}, p)
-		}
-		b.means[series][j] = float32(mean)
-	}
 	for j := range d.columns {
 		c := &d.columns[j]
 		if n := d.sums[j].count; n > 0 {
-			set(own, j, d.sums[j].total/n)
-			set(ownNoise, j, math.Sqrt(d.sums[j].squares/(2*n)))
+			b.set(own, j, p, d.sums[j].total/n)
+			b.set(ownNoise, j, p, math.Sqrt(d.sums[j].squares/(2*n)))
 		}
 		if n := c.gap.count; n > 0 {
-			set(gap, j, c.gap.total/n)
-			set(gapNoise, j, math.Sqrt(c.gap.squares/(2*n)))
-			set(level, j, c.levels/n)
+			b.set(gap, j, p, c.gap.total/n)
+			b.set(gapNoise, j, p, math.Sqrt(c.gap.squares/(2*n)))
+			b.set(level, j, p, c.levels/n)
 		}
 	}
 	return b

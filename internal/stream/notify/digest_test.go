@@ -8,20 +8,16 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
-	"github.com/eigenfleet/eigenfleet/internal/monitor/wear"
+	"github.com/eigenfleet/eigenfleet/internal/monitor/wear/weartest"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 )
 
 // report gives a site a history in which its one column changes by some rate.
 func (r *rig) report(site string, rate float64) {
 	columns, random := []string{"@flow"}, rand.New(rand.NewPCG(1, 2))
-	m := monitor.New(columns)
-	m.Use([]*monitor.Kind{new(wear.Kind())}, 0)
-	for i := range int64(200) {
-		m.ObserveRow(monitor.Row{Options: new(monitor.Options), Offset: i, Time: codec.NoTime, Cells: []float64{90 + rate*float64(i) + random.NormFloat64()}})
-	}
-	history := monitor.Among[*wear.Detector](m)[0].History(nil).Encode()
+	history := weartest.History(columns, 200, func(i int) (int64, []float64) {
+		return codec.NoTime, []float64{90 + rate*float64(i) + random.NormFloat64()}
+	})
 	r.roster.Set(site, &record.Report{Report: codec.Report{Site: site, Columns: columns, History: history}})
 }
 

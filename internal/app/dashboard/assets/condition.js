@@ -1,7 +1,7 @@
 // The sites' condition: the ranking, the picture of sites by days, and a site's long trend.
 import {resetButton} from './actions.js';
 import {byId, html, name, phrase, pill, show, svg} from './dom.js';
-import {abbreviator, between, count, plural, short} from './format.js';
+import {abbreviator, count, plural, rangeOf, short} from './format.js';
 import {extent, frame, numberTicks, rowTicks, scale, timeTicks} from './plot.js';
 import {address, siteLink} from './route.js';
 import {ask} from './source.js';
@@ -72,8 +72,6 @@ function sparkline({long, trend, columns}) {
   return html('span', {class: 'chart spark'}, svg('svg', {width, height, 'role': 'img', 'aria-label': `The trend of ${columns[0].column}`},
     svg('line', {class: 'zero', x1: 0, x2: width, y1: y(0), y2: y(0)}), svg('path', {class: `line thin ${trend === 'worsening' ? 'second' : ''}`, d: path.join('')})));
 }
-
-const rangeOf = (timed, from, to) => timed ? between(from, to) : `Rows ${count(from)} to ${count(to)}`;
 
 function drawPicture(ranked, total) {
   const box = byId('picture'), timed = ranked[0]?.long.timed, sites = ranked.filter(site => site.long.timed === timed);

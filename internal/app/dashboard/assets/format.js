@@ -39,6 +39,9 @@ export const moment = time => `${stamp(time)} UTC`;
 // between names a stretch of time, with the date once if it is one day's.
 export const between = (from, to) => `${stamp(from)} to ${stamp(from).slice(0, -8) === stamp(to).slice(0, -8) ? clock(to) : stamp(to)} UTC`;
 
+// rangeOf names a stretch of time, or of rows if they have no times.
+export const rangeOf = (timed, from, to) => timed ? between(from, to) : `Rows ${count(from)} to ${count(to)}`;
+
 // known returns a time from the server, unless it is the zero that stands for none.
 export const known = time => time?.startsWith('0001-') ? undefined : time;
 

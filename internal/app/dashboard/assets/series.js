@@ -1,6 +1,6 @@
 // The charts of a site's rows: its score against the limit, and its sensors' traces.
 import {html, name, show, svg} from './dom.js';
-import {between, count, moment, short} from './format.js';
+import {count, moment, rangeOf, short} from './format.js';
 import {extent, frame, numberTicks, rowTicks, scale, timeTicks} from './plot.js';
 
 // axisOf places a chart's points by their own times if most have one and those ascend, and else by row.
@@ -12,7 +12,7 @@ export function axisOf(chart) {
   const u = scale(places[0], places.at(-1));
   return {
     u, places,
-    range: timed ? between(places[0], places.at(-1)) : `Rows ${count(places[0])} to ${count(places.at(-1))}`,
+    range: rangeOf(timed, places[0], places.at(-1)),
     ticks: most => (timed ? timeTicks : rowTicks)(places[0], places.at(-1), most),
     label: i => `${chart.times?.[i] ? `${moment(chart.times[i])}, row` : 'Row'} ${count(chart.rows[i])}`,
     // ofRow interpolates, since a chart may leave rows out.

@@ -1,6 +1,6 @@
 // The fleet's incidents over time. The table below it has the same links for a keyboard.
 import {byId, show, svg} from './dom.js';
-import {abbreviator, between, count, moment, plural} from './format.js';
+import {abbreviator, count, moment, plural, rangeOf} from './format.js';
 import {frame, rowTicks, scale, timeTicks} from './plot.js';
 import {address} from './route.js';
 import {report} from './source.js';
@@ -44,7 +44,7 @@ export function drawTimeline(timeline) {
       svg('path', {class: 'event', d: `M${x(event.from)} 2l6 6-6 6-6-6z`}), svg('title', {}, `Fleet-wide event, ${when(event.from)}`))));
   byId('event-key').hidden = events.length === 0;
   const hidden = timeline.sites - lanes.length, earlier = lanes.some(lane => lane.earlier > 0);
-  show(box.nextElementSibling, byRow ? `Rows ${count(timeline.from)} to ${count(end)}.` : `${between(timeline.from, end)}.`,
+  show(box.nextElementSibling, `${rangeOf(!byRow, timeline.from, end)}.`,
     timeline.by_arrival && ' Rows without times are placed by their arrival.',
     hidden > 0 && ` The incidents of ${plural(hidden, 'more site')} are only in the top line and the table.`,
     earlier && ' A site’s line has only its latest incidents.');
