@@ -37,13 +37,16 @@ func gateway(ctx context.Context, s *session) error {
 		}
 		agent := telegraf{rig: r, url: "http://" + listen + "/api/v2/write", data: data, clock: time.Now().Add(-1000 * time.Hour)}
 		seconds, err := alternate(s.rounds, r.bare(ctx, few, payloads),
-			agent.trial(ctx, many, busySites), agent.trial(ctx, many/10, 100), r.overMQTT(ctx, broker, many/4, payloads))
+			agent.trial(ctx, many, busySites), agent.trial(ctx, many/10, 100), agent.trial(ctx, many/10, telegrafBatch), r.overMQTT(ctx, broker, many/4, payloads))
 		if err != nil {
 			return err
 		}
-		s.compare("Line protocol over HTTP to event, alerts on, p=20", "lines/s", float64(many)/seconds[1], "bare JetStream, single rows", float64(few)/seconds[0], atLeast(10))
-		s.cost("Line protocol over HTTP to event, 100 sites in each batch", "lines/s", float64(many/10)/seconds[2])
-		s.cost("Single-row JSON through mosquitto to event, QoS 1", "messages/s", float64(many/4)/seconds[3])
+		const bareName = "bare JetStream, single rows"
+		bare := float64(few) / seconds[0]
+		s.compare("Line protocol over HTTP to event, alerts on, p=20", "lines/s", float64(many)/seconds[1], bareName, bare, atLeast(10))
+		s.compare("The same, 100 sites in each batch", "lines/s", float64(many/10)/seconds[2], bareName, bare, atLeast(10))
+		s.compare("The same, 1,000 sites with a line each", "lines/s", float64(many/10)/seconds[3], bareName, bare, target{})
+		s.cost("Single-row JSON through mosquitto to event, QoS 1", "messages/s", float64(many/4)/seconds[4])
 		return nil
 	})
 }

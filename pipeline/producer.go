@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nuid"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
 	"github.com/eigenfleet/eigenfleet/internal/stream/pieces"
@@ -26,28 +27,35 @@ const (
 	largestShard = 1 << 20
 	// pieceRoom is left in a piece for what the broker adds.
 	pieceRoom = 256
+	// smallShard is the largest that is gathered into a batch, which the broker writes twice.
+	smallShard = 32 << 10
 )
 
 // ProducerOptions configure a Producer.
 type ProducerOptions struct {
 	// Missing is MissingSkip, MissingHold or MissingUse. Empty leaves it to the pipeline.
 	Missing string
+	// Gather holds small shards back until Flush, or until there are many. A broker that can
+	// then stores them with one sync of its disk, where each would have cost one.
+	Gather bool
 }
 
 // A Producer publishes shards. It is safe for concurrent use.
 type Producer struct {
 	client *Client
 	opts   ProducerOptions
-	source string // for rows that the caller does not number
 	stalls store.Stalls
 
-	turn    turn             // guards the rest
-	offsets map[string]int64 // of each site's next row in source
-	window  []*flight        // oldest first
-	bytes   int              // in window
-	spare   [][]byte
-	columns []string // the last that passed the check
-	sender  *natsstore.Sender
+	turn          turn             // guards the rest
+	source        string           // for rows that the caller does not number
+	offsets       map[string]int64 // of each site's next row in source
+	gathered      []store.Write    // not sent yet
+	gatheredBytes int
+	window        []*flight // oldest first
+	bytes         int       // in window
+	spare         [][]byte
+	columns       []string // the last that passed the check
+	sender        *natsstore.Sender
 }
 
 // A flight is a shard that the broker has not acknowledged.
@@ -114,6 +122,9 @@ func (p *Producer) complete(token string, shard *codec.Shard) error {
 		shard.Missing = p.opts.Missing
 	}
 	if shard.Source == "" {
+		if len(p.offsets) > 2*limits.Sites { // most of these names cannot be sites
+			p.source, p.offsets = nuid.Next(), map[string]int64{}
+		}
 		shard.Source, shard.Offset = p.source, p.offsets[token]
 		p.offsets[token] += int64(len(shard.Values) / len(shard.Columns))
 	}
@@ -122,11 +133,23 @@ func (p *Producer) complete(token string, shard *codec.Shard) error {
 
 func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) error {
 	var buffer []byte
-	if n := len(p.spare); n > 0 {
+	gather := p.opts.Gather && 8*len(shard.Values) < smallShard
+	if n := len(p.spare); n > 0 && !gather {
 		buffer, p.spare = p.spare[n-1], p.spare[:n-1]
 	}
 	payload, err := codec.AppendShard(buffer[:0], shard)
 	if err != nil {
+		return err
+	}
+	if gather && len(payload) < min(smallShard, p.client.store.MaxPayload()-pieceRoom) {
+		p.gathered = append(p.gathered, store.Write{Message: store.Message{Subject: subject, Data: payload}})
+		p.gatheredBytes += len(payload)
+		if len(p.gathered) < store.BatchMessages && p.gatheredBytes < windowBytes {
+			return nil
+		}
+		return p.sendGathered(ctx)
+	}
+	if err := p.sendGathered(ctx); err != nil {
 		return err
 	}
 	messages := [][]byte{payload}
@@ -136,14 +159,37 @@ func (p *Producer) send(ctx context.Context, subject string, shard codec.Shard) 
 		}
 	}
 	for _, message := range messages {
-		for len(p.window) >= windowShards || p.bytes >= windowBytes {
-			if err := p.landOldest(ctx); err != nil {
-				return err
-			}
+		if err := p.start(ctx, subject, message); err != nil {
+			return err
 		}
-		p.window = append(p.window, &flight{subject, message, p.sender.Start(subject, message)})
-		p.bytes += len(message)
 	}
+	return nil
+}
+
+// start sends a message once there is room for it in the window.
+func (p *Producer) start(ctx context.Context, subject string, message []byte) error {
+	for len(p.window) >= windowShards || p.bytes >= windowBytes {
+		if err := p.landOldest(ctx); err != nil {
+			return err
+		}
+	}
+	p.window = append(p.window, &flight{subject, message, p.sender.Start(subject, message)})
+	p.bytes += len(message)
+	return nil
+}
+
+// sendGathered stores the gathered shards as a batch, or else sends each. Those of a batch that
+// was stored after all then come twice, and their source and offset make them count once.
+func (p *Producer) sendGathered(ctx context.Context) error {
+	if p.client.store.TryBatch(ctx, p.gathered) {
+		p.gathered = nil
+	}
+	for ; len(p.gathered) > 0; p.gathered = p.gathered[1:] {
+		if err := p.start(ctx, p.gathered[0].Subject, p.gathered[0].Data); err != nil {
+			return err
+		}
+	}
+	p.gathered, p.gatheredBytes = nil, 0
 	return nil
 }
 
@@ -153,6 +199,9 @@ func (p *Producer) Flush(ctx context.Context) error {
 		return err
 	}
 	defer p.turn.release()
+	if err := p.sendGathered(ctx); err != nil {
+		return err
+	}
 	for len(p.window) > 0 {
 		if err := p.landOldest(ctx); err != nil {
 			return err

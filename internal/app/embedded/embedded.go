@@ -155,7 +155,7 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 		}
 		work := e.work(client, node, log)
 		if e.devices.On() {
-			inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{}), e.gatewayOptions(node, log))
+			inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{Gather: true}), e.gatewayOptions(node, log))
 		}
 		work.Ready = slices.Insert(work.Ready, 0, server.Ready)
 		work.Tasks = append(work.Tasks, func(ctx context.Context) error {

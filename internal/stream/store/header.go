@@ -10,6 +10,7 @@ import (
 // Headers of the messages in the streams.
 const (
 	HeaderID         = "Nats-Msg-Id"
+	HeaderBatch      = "Nats-Batch-Id"
 	HeaderFormat     = "Eigenfleet-Format"
 	HeaderWrite      = "Eigenfleet-Write"      // names one write, and its parts
 	HeaderParts      = "Eigenfleet-Parts"      // how many parts precede this message

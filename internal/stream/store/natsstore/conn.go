@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -51,6 +52,8 @@ type Conn struct {
 	opts Options
 	js   jetstream.JetStream
 	link *link
+
+	noBatchUntil atomic.Int64 // in Unix nanoseconds
 
 	mu      sync.Mutex
 	handles map[store.Stream]jetstream.Stream

@@ -119,6 +119,7 @@ func (s *streamSetup) bringTo(ctx context.Context, want jetstream.StreamConfig) 
 func (s *streamSetup) applyOptions(next *jetstream.StreamConfig, info *jetstream.StreamInfo, want jetstream.StreamConfig) (changed bool) {
 	have := info.Config
 	next.Replicas = cmp.Or(want.Replicas, have.Replicas)
+	changed = s.allowBatches(s.stream, next)
 	if s.stream == store.Shards {
 		next.MaxBytes = cmp.Or(s.opts.Backlog, have.MaxBytes)
 		// The broker would drop the oldest shards to fit a lower limit.
