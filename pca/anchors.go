@@ -75,7 +75,7 @@ func newPanel(sites []*site, l lens) panel {
 	var total, passed float64
 	values := 1
 	for _, s := range sites {
-		total, values = total+s.weight, max(values, len(s.factor.data))
+		total, values = total+s.weight, max(values, s.factor.rows*max(s.factor.cols, s.width))
 	}
 	seats := float64(min(max(panelValues/values, fewestPanelists), panelSites))
 	var members panel
@@ -87,7 +87,7 @@ func newPanel(sites []*site, l lens) panel {
 			share = (math.Round(passed*seats) - before) / seats
 		}
 		if share > 0 {
-			f := l.view(s.factor)
+			f := l.view(s.wideFactor())
 			members = append(members, panelist{share, floorFor(f) * floorFor(f), f})
 		}
 	}

@@ -73,7 +73,7 @@ func (f *Fleet) Put(name string, r *Report) error {
 	case !pooled && s.factor.rows == 0 && slices.Max(s.variance) > 0:
 		return fmt.Errorf("%w: method %s needs eigenpairs", ErrUnsuited, f.settings.method())
 	}
-	f.replace(name, s)
+	f.replace(name, s.narrowed())
 	return nil
 }
 
@@ -101,7 +101,7 @@ func (f *Fleet) replace(name string, next *site) {
 
 func (f *Fleet) count(s *site, sign int64) {
 	if f.rows.Add(&f.rows, big.NewInt(sign*s.rows)); s.gaps != nil {
-		for j, n := range s.gaps.missing {
+		for j, n := range s.wide().gaps.missing {
 			f.missing[j] += sign * n
 		}
 	}
@@ -161,7 +161,7 @@ func (f *Fleet) snapshot() (*snapshot, error) {
 		return nil, waiting("no site has reported yet")
 	}
 	if f.frame == nil {
-		f.frame = newFrame(f.sorted(), f.settings)
+		f.frame = newFrame(f.sorted(), len(f.columns), f.settings)
 	}
 	if len(f.frame.columns) > 0 {
 		return f.frame.snapshot(f.settings.Standardize), nil

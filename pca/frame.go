@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 )
 
 const (
@@ -44,6 +46,8 @@ type frame struct {
 	within   *siteSum
 	between  *termSum
 	reported *siteSum // only under Euclidean
+	// narrow holds the narrow sites that those three leave out, as they do if no sum can be whole.
+	narrow []*site
 	// merger is made by the first model that needs it, once the rank is known.
 	merger merger
 }
@@ -55,10 +59,10 @@ type merger interface {
 }
 
 // newFrame sums the sites, of which there must be some, from scratch.
-func newFrame(sites []*site, settings Settings) *frame {
-	f := &frame{centered: !settings.NoCenter, origin: make([]float64, len(sites[0].location))}
-	for j := range f.origin {
-		if spread := f.locate(sites, j); varies(spread, f.origin[j]) {
+func newFrame(sites []*site, width int, settings Settings) *frame {
+	f := &frame{centered: !settings.NoCenter, origin: make([]float64, width)}
+	for j, spread := range f.locate(sites) {
+		if varies(spread, f.origin[j]) {
 			f.columns, f.gain = append(f.columns, j), append(f.gain, 1/spread)
 		} else {
 			f.constant = append(f.constant, j)
@@ -81,29 +85,37 @@ func newFrame(sites []*site, settings Settings) *frame {
 	return f
 }
 
-// locate sets the origin of column j, and returns its spread.
-func (f *frame) locate(sites []*site, j int) float64 {
-	var weight, most, start, shift, variance float64
-	for _, s := range sites {
-		w := s.weight * s.coverage(j)
-		if weight += w; w > most {
-			most, start = w, s.location[j]
-		}
-	}
-	if weight == 0 {
-		return 0
-	}
-	if f.centered {
+// locate sets the origin, and returns each column's spread.
+func (f *frame) locate(sites []*site) (spread []float64) {
+	p := len(f.origin)
+	weight, most, start, spread := make([]float64, p), make([]float64, p), make([]float64, p), make([]float64, p)
+	each := func(visit func(j int, weight, location, variance float64)) {
 		for _, s := range sites {
-			shift += s.weight * s.coverage(j) / weight * (s.location[j] - start)
+			for i, j := range s.columns() {
+				if w := s.weight * s.coverage(j); w > 0 {
+					visit(j, w, s.location[i], s.variance[i])
+				}
+			}
 		}
-		f.origin[j] = start + shift
 	}
-	for _, s := range sites {
-		d := s.location[j] - f.origin[j]
-		variance += s.weight * s.coverage(j) / weight * (s.variance[j] + d*d)
+	each(func(j int, w, location, _ float64) {
+		weight[j] += w
+		if w > most[j] {
+			most[j], start[j] = w, location
+		}
+	})
+	if f.centered {
+		each(func(j int, w, location, _ float64) { f.origin[j] += w / weight[j] * (location - start[j]) })
+		floats.Add(f.origin, start)
 	}
-	return math.Sqrt(variance)
+	each(func(j int, w, location, variance float64) {
+		d := location - f.origin[j]
+		spread[j] += w / weight[j] * (variance + d*d)
+	})
+	for j, variance := range spread {
+		spread[j] = math.Sqrt(variance)
+	}
+	return spread
 }
 
 // lensOf returns the frame's lens, with each column weighted so that the site's entries
@@ -124,8 +136,8 @@ func (f *frame) lensOf(s *site) lens {
 }
 
 // update is like [termSum.update], for every sum but the merger's.
-func (f *frame) update(s *site, sign float64) {
-	weight := sign * s.weight
+func (f *frame) update(owner *site, sign float64) {
+	s, weight := owner.wide(), sign*owner.weight
 	f.weight += weight
 	f.peakWeight = max(f.peakWeight, f.weight)
 	f.updates++
@@ -155,9 +167,17 @@ func (f *frame) update(s *site, sign float64) {
 	if f.overlap != nil {
 		f.overlap.update(s, f.lens, offset, variance, sign)
 	}
-	f.between.update(s, outer(stretched, 1), sign)
-	if f.within.update(s, sign); f.reported != nil {
-		f.reported.update(s, sign)
+	switch {
+	case owner.own == nil || p <= limits.ExactColumns:
+		f.between.update(owner, outer(stretched, 1), sign)
+		f.within.update(owner, sign)
+		if f.reported != nil {
+			f.reported.update(owner, sign)
+		}
+	case sign > 0:
+		f.narrow = append(f.narrow, owner)
+	default:
+		f.narrow = slices.DeleteFunc(f.narrow, func(other *site) bool { return other == owner })
 	}
 }
 
@@ -175,7 +195,7 @@ func (f *frame) replace(old, next *site, sites int) bool {
 			return false
 		}
 		f.update(change.site, change.sign)
-		if f.wakes(change.site) || f.merger != nil && f.merger.update(change.site, change.sign) != nil {
+		if f.wakes(change.site.wide()) || f.merger != nil && f.merger.update(change.site, change.sign) != nil {
 			return false
 		}
 	}

@@ -70,7 +70,7 @@ type karcherSum struct {
 }
 
 func (k *karcherSum) update(s *site, sign float64) error {
-	x, err := k.flooredPoint(k.lens.view(s.factor))
+	x, err := k.flooredPoint(k.lens.view(s.wideFactor()))
 	if err != nil {
 		return err
 	}

@@ -30,6 +30,7 @@ type topPairs struct {
 
 // of returns the site's eigenvalues and unit eigenvectors, at most K of them.
 func (t topPairs) of(s *site) ([]float64, matrix, error) {
+	s = s.wide()
 	f := s.factor
 	if !t.centered {
 		f = stack(f, rowMatrix(s.location))

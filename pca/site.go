@@ -25,6 +25,10 @@ type site struct {
 
 	sketchError float64
 	gaps        *gaps // nil if every row has every column
+
+	// own lists, in order, the only columns that a narrow site holds, out of the fleet's width.
+	own   []int
+	width int
 }
 
 // gaps is what a report says of its missing cells.
@@ -51,6 +55,12 @@ func newGaps(r *Report) *gaps {
 func (s *site) coverage(j int) float64 {
 	if s.gaps == nil {
 		return 1
+	}
+	if s.own != nil {
+		var holds bool
+		if j, holds = slices.BinarySearch(s.own, j); !holds {
+			return 0
+		}
 	}
 	return s.gaps.coverage[j]
 }

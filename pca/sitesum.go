@@ -25,7 +25,7 @@ func (u *siteSum) update(s *site, sign float64) {
 	if u.completed && s.completion != nil {
 		rank *= 2
 	}
-	if u.folded == nil && (s.whole != nil || u.frame.overlap != nil || folds(u.rank+rank, p)) {
+	if u.folded == nil && (s.whole != nil || s.own != nil || u.frame.overlap != nil || folds(u.rank+rank, p)) {
 		u.folded = newTermSum(p)
 		u.folded.makeWhole()
 		for _, earlier := range u.sites {
@@ -35,9 +35,9 @@ func (u *siteSum) update(s *site, sign float64) {
 	}
 	switch {
 	case u.folded != nil && u.completed:
-		u.folded.update(s, s.covariance(u.frame.lensOf(s)), sign)
+		u.folded.update(s, s.wide().covariance(u.frame.lensOf(s)), sign)
 	case u.folded != nil:
-		u.folded.update(s, s.reported(u.frame.lensOf(s)), sign)
+		u.folded.update(s, s.wide().reported(u.frame.lensOf(s)), sign)
 	case sign > 0:
 		u.sites, u.rank = append(u.sites, s), u.rank+rank
 	default:
@@ -58,6 +58,11 @@ func (u *siteSum) term() term {
 			floats.AddScaled(diagonal, s.weight, lenses[i].variances(s.unreported))
 		}
 	}
+	termOf := (*site).reported
+	if u.completed {
+		termOf = (*site).covariance
+	}
+	narrow := u.frame.narrowSum(termOf)
 	return term{product: func(x matrix) matrix {
 		room := rooms.Get().(*kernel.Buffer)
 		defer rooms.Put(room)
@@ -71,6 +76,9 @@ func (u *siteSum) term() term {
 			weights := c.mix(f.times(turned)).transposed()
 			floats.Scale(s.weight, weights.data)
 			kernel.MulAdd(y.data, weights.data, f.data, y.rows, f.rows, y.cols)
+		}
+		if narrow.product != nil {
+			floats.Add(y.data, narrow.product(x).data)
 		}
 		return y
 	}}

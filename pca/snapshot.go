@@ -59,6 +59,9 @@ func (v *snapshot) withSiteMeans(sums ...term) operator {
 	for c, weight := range v.cells {
 		gain[c], shift[c] = v.fromFrame[c]/math.Sqrt(weight), v.shift[c]*math.Sqrt(weight)
 	}
+	if len(v.narrow) > 0 {
+		sums = append(sums, v.narrowSum(v.narrowMean))
+	}
 	return sumOf(len(gain), append(sums, v.between.term(), outer(shift, -1))...).scaled(gain)
 }
 

@@ -19,6 +19,7 @@ import (
 const (
 	defaultMemory = 1 << 30
 	parallelSites = 64
+	newSites      = 256
 )
 
 // EstimatorOptions configure an Estimator.
@@ -43,6 +44,8 @@ type EstimatorOptions struct {
 	// ShareMeans lets sites behind a leaf node be compared with their peers. The means of their
 	// columns then go to the hub, for each interval that has at least this many rows. With 0 none do.
 	ShareMeans int
+	// Admit, unless it is nil, is asked before a new site's rows are counted. Its error rejects the shard.
+	Admit Admission
 }
 
 // An Estimator turns the shards of many sites into reports and alerts.
@@ -86,7 +89,7 @@ func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, a member.Ass
 	t, err := estimate.Begin(ctx, estimate.Config{
 		Store: c.store, Clock: clock.System{}, Assignment: a, Interval: e.opts.Interval, Memory: e.opts.Memory,
 		AtLeaf: c.conn.AtLeaf(), ShareValues: e.opts.ShareValues, ShareMeans: e.opts.ShareMeans,
-		Parallel: parallelSites, Metrics: e.metrics, Parked: func(reason error) { e.status.set(fmt.Errorf("%w: restore a backup, or forget the site", reason)) },
+		Parallel: parallelSites, NewSites: newSites, Admit: e.opts.Admit, Metrics: e.metrics, Parked: func(reason error) { e.status.set(fmt.Errorf("%w: restore a backup, or forget the site", reason)) },
 	})
 	if errors.Is(err, estimate.ErrNoSettings) {
 		e.status.set(err)

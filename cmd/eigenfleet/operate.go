@@ -32,24 +32,6 @@ func networked(cmd *cobra.Command, do operation) *cobra.Command {
 	return cmd
 }
 
-func forgetCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "forget SITE",
-		Short: "Remove a site and all its rows from the model",
-		Long: `Remove a site and all its rows from the model, for good. If the site sends rows
-again, it starts afresh.`,
-		Example: `  eigenfleet forget "Le Havre"`,
-		Args:    cli.Args(1, 1, "the name of one site"),
-	}
-	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
-		site := cmd.Flags().Arg(0)
-		if err := client.Forget(ctx, site); err != nil {
-			return explainSite(err, site)
-		}
-		return render.Line(out, "Forgot %s.", site)
-	})
-}
-
 func baselineCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "baseline",

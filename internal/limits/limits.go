@@ -7,6 +7,8 @@ const (
 	Columns = 1 << 17
 	// ExactColumns is the most for which anything of size p×p is held.
 	ExactColumns = 4096
+	// NarrowColumns is the most that a site of a wider pipeline can send and still hold no others.
+	NarrowColumns = 1024
 	// Inputs is the most columns that are used to explain a site's others. Further ones are not refused.
 	Inputs = 64
 	// Fields is the most fields in a file, counting those left out.
@@ -17,6 +19,8 @@ const (
 	MessageFields = Columns + FreeFields
 	// Sites is the most sites that a pipeline can have.
 	Sites = 100_000
+	// FloodSites is how many sites of a single row are warned of. They are not refused.
+	FloodSites = 1000
 	// MessageSites is the most sites in one message to a gateway.
 	MessageSites = 10_000
 	// BodyBytes is the largest message that a gateway takes, as sent.

@@ -108,6 +108,9 @@ func (l Layout) Match(columns, then []string, edition uint64) ([]int, error) {
 	return index, &rest
 }
 
+// EverWiderThan reports whether there can have been more than so many columns at one time.
+func (l Layout) EverWiderThan(columns int) bool { return len(l.First)+len(l.Added) > columns }
+
 // next returns the following edition, ready to be changed.
 func (l Layout) next() Layout {
 	next := Layout{l.First, l.Edition + 1, Renames{}, slices.Clone(l.Added), map[string]uint64{}, map[string]bool{}}

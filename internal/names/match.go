@@ -100,6 +100,15 @@ func PickRows(rows []float64, width int, index []int) []float64 {
 	return picked
 }
 
+// Invert returns, for each of so many positions, where an index names it, or -1.
+func Invert(index []int, count int) []int {
+	inverse := slices.Repeat([]int{-1}, count)
+	for i, j := range index {
+		inverse[j] = i
+	}
+	return inverse
+}
+
 // InOrder reports whether an index keeps all of so many names as they are.
 func InOrder(index []int, count int) bool {
 	for i, j := range index {
@@ -123,7 +132,7 @@ type matching struct {
 
 // pair matches, in order, the unpaired names whose keys are equal.
 func (m *matching) pair(key func(string) string) {
-	if !slices.Contains(m.index, -1) {
+	if !slices.Contains(m.index, -1) || !slices.Contains(m.taken, false) {
 		return
 	}
 	free := map[string][]int{}

@@ -39,6 +39,8 @@ type group struct {
 type heard struct {
 	*Member
 	at time.Time
+	// passing says that the site has joined a group that was at work, and has had only one row.
+	passing bool
 }
 
 // NewExchange returns an exchange for sites with some columns.
@@ -68,10 +70,12 @@ func (e *Exchange) Put(site, group string, m *Member, at time.Time) {
 		return
 	}
 	g := e.group(group)
-	if g.sites[site] == nil {
+	before := g.sites[site]
+	if before == nil {
 		g.joined = at
 	}
-	g.sites[site], g.active, e.groupOf[site] = &heard{m, at}, true, g
+	passing := m.Length == 0 && g.last != nil && (before == nil || before.passing)
+	g.sites[site], g.active, e.groupOf[site] = &heard{m, at, passing}, true, g
 }
 
 // Active lists the groups for which a seal may be due.
@@ -92,9 +96,20 @@ func (e *Exchange) Sealed(s *Seal) {
 	g.last, g.since = &last, time.Time{}
 }
 
-// members returns those of a group by name, so that sums do not depend on chance.
+// members returns those of a group by name, so that sums do not depend on chance. Passing sites are
+// left out if they are most of it, so that a flood of names neither outvotes the group nor holds it up.
 func (g *group) members() (list []*heard) {
-	for _, site := range slices.Sorted(maps.Keys(g.sites)) {
+	var sites []string
+	for site, m := range g.sites {
+		if !m.passing {
+			sites = append(sites, site)
+		}
+	}
+	if len(sites) == 0 || 2*len(sites) >= len(g.sites) {
+		sites = slices.Collect(maps.Keys(g.sites))
+	}
+	slices.Sort(sites)
+	for _, site := range sites {
 		list = append(list, g.sites[site])
 	}
 	return list

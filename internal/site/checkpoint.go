@@ -9,6 +9,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
+	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/evidence"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/legacy"
@@ -46,6 +47,9 @@ func (e *Engine) Restore(name string, c codec.Checkpoint) (*State, error) {
 	}
 	p := len(c.Columns)
 	index, err := e.layout.Match(e.Columns(), c.Columns, c.Edition)
+	if mismatch, differ := errors.AsType[*names.MismatchError](err); differ && mismatch.Extra == nil && e.layout.EverWiderThan(limits.ExactColumns) {
+		err = nil // the site is narrow
+	}
 	if err != nil || c.Edition > e.layout.Edition {
 		return nil, fmt.Errorf("%w: its columns are not the pipeline's", codec.ErrDamaged)
 	}
@@ -62,18 +66,25 @@ func (e *Engine) Restore(name string, c codec.Checkpoint) (*State, error) {
 	case err != nil:
 		return nil, fmt.Errorf("%w: %w", codec.ErrDamaged, err)
 	}
-	if c.Edition != e.layout.Edition || !slices.Equal(c.Columns, e.Columns()) {
-		s.reorder(e.Columns(), index, e.layout)
+	columns := e.Columns() // which all sites share
+	s.own = e.narrowIn(index)
+	if s.own != nil {
+		columns, index = names.Pick(columns, s.own, ""), names.Pick(index, s.own, -1)
 	}
-	s.columns = e.Columns() // which all sites share
+	if c.Edition != e.layout.Edition || !slices.Equal(c.Columns, columns) {
+		s.reorder(columns, index, e.layout)
+	}
+	s.columns = columns
 	return s, nil
 }
 
 // reorder makes column i what column index[i] was, or a new one if that is -1.
 func (s *State) reorder(columns []string, index []int, l names.Layout) {
 	if !names.InOrder(index, len(s.columns)) {
-		s.moments.Reorder(index)
-		s.screen.Reorder(index)
+		if !s.engine.NoModel {
+			s.moments.Reorder(index)
+			s.screen.Reorder(index)
+		}
 		s.intake.reorder(index)
 		s.waiting.cells = names.PickRows(s.waiting.cells, len(s.columns), index)
 		s.missing, s.last = names.Pick(s.missing, index, 0), names.Pick(s.last, index, math.NaN())

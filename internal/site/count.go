@@ -40,11 +40,11 @@ func (s *State) count(values []float64, missing string, sound bool) {
 }
 
 func (s *State) countRow(row []float64, missing string) {
-	cells, gaps, unknown := 0, 0, false
+	cells, gaps, unknown, optional := 0, 0, false, s.optional()
 	for j, v := range row {
 		if monitor.IsFinite(v) {
 			s.last[j], cells = v, cells+1
-		} else if never := math.IsNaN(s.last[j]); !never || s.engine.optional == nil || !s.engine.optional[j] {
+		} else if never := math.IsNaN(s.last[j]); !never || optional == nil || !optional[j] {
 			s.missing[j]++
 			gaps, unknown = gaps+1, unknown || never
 		}

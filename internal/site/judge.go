@@ -107,7 +107,11 @@ func (s *State) Latest() (score float64, column int, ok bool) {
 	if s.late || math.IsNaN(score) {
 		return 0, 0, false
 	}
-	return monitor.Rounded(score, 6), s.monitor.MostToBlame(), true
+	column = s.monitor.MostToBlame()
+	if s.own != nil && column >= 0 {
+		column = s.own[column]
+	}
+	return monitor.Rounded(score, 6), column, true
 }
 
 // Recorder returns what keeps the site's chart and the evidence of its alarms.

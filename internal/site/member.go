@@ -65,7 +65,7 @@ func (s *State) comparison() codec.Comparison {
 		why = "the pipeline has no stream for sealed intervals; see the estimator's log"
 	case s.engine.Apart:
 		why = "it is behind a leaf node, whose estimator shares no means without --share-means"
-	case len(s.columns) > peers.MostColumns:
+	case len(s.engine.Columns()) > peers.MostColumns:
 		why = fmt.Sprintf("there are more than %d columns", peers.MostColumns)
 	case !s.canCompare(s.clock.newest):
 		why = "its rows have no times"

@@ -28,6 +28,7 @@ type State struct {
 	group   string // stated, or else what the settings find in the name
 	stated  string // the latest group that the rows gave, if any
 	columns []string
+	own     []int // their positions in the pipeline, if the site is narrow
 	updated time.Time
 
 	// These turn shards into rows.
@@ -54,20 +55,26 @@ type State struct {
 
 // New returns the state of a site that has no rows.
 func (e *Engine) New(name string) *State {
-	columns, span := e.Columns(), evidence.Live
+	s, columns := &State{engine: e, name: name, group: e.settings.GroupOf(name), clock: newClock()}, e.Columns()
+	if e.narrows() {
+		s.own, columns = []int{0}, columns[:1]
+	}
+	s.begin(columns)
+	return s
+}
+
+// begin gives a site without rows its columns.
+func (s *State) begin(columns []string) {
+	e, p, span := s.engine, len(columns), evidence.Live
 	if e.WholeCharts {
 		span = evidence.Whole
 	}
-	p := len(columns)
-	s := &State{
-		engine: e, name: name, group: e.settings.GroupOf(name), columns: columns, missing: make([]int64, p), last: slices.Repeat([]float64{math.NaN()}, p),
-		clock: newClock(), monitor: monitor.New(columns), recorder: evidence.New(name, columns, span, false),
-	}
+	s.columns, s.missing, s.last = columns, make([]int64, p), slices.Repeat([]float64{math.NaN()}, p)
+	s.monitor, s.recorder = monitor.New(columns), evidence.New(s.name, columns, span, false)
 	s.monitor.IntervalAt = s.intervalAt
 	if !e.NoModel {
 		s.screen, s.moments = screen.New(p), pca.NewMomentsFor(p, e.settings.Settings)
 	}
-	return s
 }
 
 // TakePiece takes a piece of a shard, and returns the shard if it is now whole. After an
@@ -106,6 +113,12 @@ type Taken struct {
 // Take counts and judges those of a shard's rows that are new. The batches come from
 // [Decoder.Arrange]. If a value is out of range it changes nothing.
 func (s *State) Take(batches []row.Batch, a Arrival) (taken Taken, _ error) {
+	if s.own != nil {
+		if err := checkBatches(batches, s.engine.Columns()); err != nil {
+			return taken, err
+		}
+		batches = s.widenFor(batches)
+	}
 	sound := len(batches) == 1 && s.screenWhole(&batches[0])
 	if !sound {
 		if err := checkBatches(batches, s.columns); err != nil {
@@ -115,7 +128,7 @@ func (s *State) Take(batches []row.Batch, a Arrival) (taken Taken, _ error) {
 	for i := range batches {
 		b := &batches[i]
 		if b.Every > 0 {
-			s.intake.expect(b, s.last, s.engine.optional)
+			s.intake.expect(b, s.last, s.optional())
 		}
 		fresh := []codec.Span{spanOf(b)}
 		if b.Source != "" && b.Rows() > 0 {
@@ -243,7 +256,7 @@ func (s *State) BriefReport() (r codec.Report, err error) {
 	r.Comparison, r.States, r.Relearning = s.comparison(), s.KnownStates(), s.relearning()
 	r.Comparison.Waiting = int64(len(s.waiting.rows))
 	if s.moments.Rows() > 0 {
-		r.Stats, err = s.moments.Report(s.engine.settings.Settings)
+		r.Stats, err = s.stats()
 	}
 	return r, err
 }

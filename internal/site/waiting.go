@@ -80,7 +80,7 @@ func (w *waiting) step() float64 {
 func (s *State) Group() string { return s.group }
 
 func (s *State) canCompare(at int64) bool {
-	return s.engine.Peers != nil && !s.engine.Apart && len(s.columns) <= peers.MostColumns && peers.Earliest < at && at < peers.Latest/10*9
+	return s.engine.Peers != nil && !s.engine.Apart && len(s.engine.Columns()) <= peers.MostColumns && peers.Earliest < at && at < peers.Latest/10*9
 }
 
 // waits reports whether a row at some time is to wait for its interval.

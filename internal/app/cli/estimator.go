@@ -12,13 +12,15 @@ import (
 type Estimator struct {
 	Daemon
 	Options pipeline.EstimatorOptions
+	memory  int64 // of the process
 }
 
 // Bind declares the flags.
 func (e *Estimator) Bind(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&e.Options.Sites, "sites", nil, "`list` of the sites to serve (default all, shared with the other estimators)")
 	BindInterval(flags, &e.Options.Interval, "a site's reports")
-	BindMemory(flags, &e.Options.Memory)
+	e.memory = 2 << 30
+	BindMemory(flags, &e.memory)
 	flags.BoolVar(&e.Options.ShareValues, "share-values", false, "behind a leaf node, let the sensors' values in alerts, evidence and known states go to the hub")
 	CountVar(flags, &e.Options.ShareMeans, "share-means", "behind a leaf node, compare sites with their peers: send the hub the means of intervals with at least this many `rows`", 1, 1_000_000)
 	e.HTTP.Bind(flags)
@@ -42,8 +44,9 @@ and its sites move. The model's settings come from the aggregator.`,
 		Args:        NoArgs,
 		Annotations: Service,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			go KeepWithin(cmd.Context(), flags.memory, Logger(cmd))
 			return flags.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work Work) {
-				flags.Options.Metrics = metrics
+				flags.Options.Metrics, flags.Options.Memory = metrics, max(flags.memory/2, 1)
 				work.AddEstimator(client, flags.Options)
 				return work
 			})

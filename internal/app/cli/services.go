@@ -85,11 +85,6 @@ func CheckReceivers(r pipeline.Receivers) error {
 	return nil
 }
 
-// BindMemory declares --memory.
-func BindMemory(flags *pflag.FlagSet, target *int64) {
-	parsedVar(flags, target, "memory", "total `size` of the sites' statistics to keep in memory (default 1GiB)", parseSize)
-}
-
 // AddEstimator adds an estimator to the work.
 func (w *Work) AddEstimator(client *pipeline.Client, o pipeline.EstimatorOptions) {
 	estimator := client.NewEstimator(o)

@@ -76,6 +76,7 @@ func (e *Server) Bind(flags *pflag.FlagSet) {
 	cli.BindPipeline(flags, &e.options)
 	cli.BindBacklog(flags, &e.options)
 	cli.BindInterval(flags, &e.interval, "reports, and between events")
+	e.memory = 3 << 30
 	cli.BindMemory(flags, &e.memory)
 }
 
@@ -136,6 +137,7 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 	}
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
+	go cli.KeepWithin(ctx, e.memory, log)
 	e.options.Logger, e.options.Wait, e.options.Storage = log, true, server.Room()
 	if room := e.options.Storage; room > 0 && e.options.Backlog > room {
 		log.Warn().Int64("free_bytes", room).Msg("the disk can fill up before the backlog does; lower --backlog")
@@ -153,7 +155,8 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 		if err := client.Ensure(stalls.Watch(ctx)); err != nil {
 			return cli.Work{}, err
 		}
-		work := e.work(client, node, log)
+		admit := client.NewAdmission(e.share(), e.Model.Settings)
+		work := e.work(client, node, log, admit)
 		if e.devices.On() {
 			inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{Gather: true}), e.gatewayOptions(node, log))
 		}
@@ -170,8 +173,12 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 	})
 }
 
-func (e *Server) work(client *pipeline.Client, node *cli.Node, log zerolog.Logger) (work cli.Work) {
-	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.memory, Metrics: node.Metrics})
+// share is the part of the memory that the estimator's sites get, and the aggregator's reports
+// likewise. The last third is for the broker, for work in hand and for garbage.
+func (e *Server) share() int64 { return max(e.memory/3, 1) }
+
+func (e *Server) work(client *pipeline.Client, node *cli.Node, log zerolog.Logger, admit pipeline.Admission) (work cli.Work) {
+	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.share(), Admit: admit, Metrics: node.Metrics})
 	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics, Receivers: e.receivers})
 	if node.URL != "" {
 		work.AddDashboard(dashboard.New(client, log))

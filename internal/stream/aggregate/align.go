@@ -13,6 +13,19 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 )
 
+// isNarrow reports whether an estimator has left the columns that a site has never sent out of its report.
+func (m *Merge) isNarrow(r *record.Report) bool {
+	return r.Settings != "" && len(r.Columns) <= limits.NarrowColumns+1 && len(r.Columns) < len(m.columns) && m.layout.EverWiderThan(limits.ExactColumns)
+}
+
+// wide returns an active report with the present columns. Only a narrow one is kept without them.
+func (m *Merge) wide(r *record.Report) *record.Report {
+	if m.isNarrow(r) {
+		r, _ = m.align(r) // it has been aligned before
+	}
+	return r
+}
+
 // align returns a report with the present columns. Under MissingUse a site that keeps its own,
 // as behind a leaf node, need only have some.
 func (m *Merge) align(r *record.Report) (*record.Report, error) {
@@ -25,11 +38,14 @@ func (m *Merge) align(r *record.Report) (*record.Report, error) {
 	}
 	index, err := m.layout.Match(m.columns, r.Columns, edition)
 	mismatch, differ := errors.AsType[*names.MismatchError](err)
-	if differ && (m.settings.Missing != config.MissingUse || slices.Max(index) < 0) {
+	narrow := differ && mismatch.Extra == nil && m.isNarrow(r)
+	if differ && !narrow && (m.settings.Missing != config.MissingUse || slices.Max(index) < 0) {
 		return nil, fmt.Errorf("its columns are not the pipeline's: %w", err)
 	}
 	aligned := r.Pick(m.columns, index)
-	if differ {
+	if narrow {
+		aligned.Missing = names.Pick(r.Missing, index, rowsSeen(r))
+	} else if differ {
 		aligned.Ignored = slices.Clone(r.Ignored)
 		renamed := m.layout.Renames.Apply(r.Columns)
 		for _, name := range mismatch.Extra[:min(len(mismatch.Extra), limits.Notes)] {

@@ -63,11 +63,21 @@ func (d digest) count(r *record.Report, sign int) {
 
 // inputWarnings returns what there is to say of the way from the sites' input to their rows.
 func (m *Merge) inputWarnings(c census) []string {
-	list := slices.Concat(m.ofInputs, m.rejected, m.skippedWarning(c), m.ungroupedWarning(), m.noteWarnings(), m.idleSettings())
+	list := slices.Concat(m.ofInputs, m.rejected, floodWarning(c), m.skippedWarning(c), m.ungroupedWarning(), m.noteWarnings(), m.idleSettings())
 	if more := len(list) - siteWarnings; more > 0 {
 		list = append(list[:siteWarnings], fmt.Sprintf("%d more warnings are about the input; 'eigenfleet sites --json' lists each site's notes", more))
 	}
 	return list
+}
+
+// floodWarning tells of many names that have come only once, as when a request's id is taken for its site.
+func floodWarning(c census) []string {
+	if len(c.singles) < limits.FloodSites {
+		return nil
+	}
+	slices.Sort(c.singles)
+	return []string{fmt.Sprintf("%d sites have sent no more than one row, from %s to %s: %s",
+		len(c.singles), names.Quote(c.singles[0]), names.Quote(c.singles[len(c.singles)-1]), record.FloodAdvice)}
 }
 
 func (m *Merge) skippedWarning(c census) []string {
@@ -79,8 +89,11 @@ func (m *Merge) skippedWarning(c census) []string {
 	}
 	cells := make([]int64, len(m.columns))
 	for _, r := range m.active {
-		for j := 0; r.Skipped > 0 && j < len(r.Missing); j++ {
-			addCount(&cells[j], r.Missing[j])
+		if r.Skipped == 0 {
+			continue
+		}
+		for j, missing := range m.wide(r).Missing {
+			addCount(&cells[j], missing)
 		}
 	}
 	order := make([]int, len(cells))

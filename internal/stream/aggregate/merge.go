@@ -107,9 +107,12 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 	if m.active[token] == nil && len(m.active) >= limits.Sites {
 		return fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)
 	}
-	r, err := m.align(r)
+	aligned, err := m.align(r)
 	if err != nil {
 		return err
+	}
+	if !m.isNarrow(r) {
+		r = aligned
 	}
 	m.roster.Set(token, r)
 	if r.Silent(m.settings.SiteTTL, now) {
@@ -121,7 +124,7 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 	}
 	if r.Stats == nil {
 		m.drop(token)
-	} else if err = m.place(token, r); errors.Is(err, pca.ErrUnsuited) && m.stale[token] {
+	} else if err = m.place(token, aligned); errors.Is(err, pca.ErrUnsuited) && m.stale[token] {
 		m.drop(token)
 		m.unsuited[token], m.renewed = true, now
 		m.notes[token] = fmt.Sprintf("site %s is left out until it reports under the new settings", names.Quote(r.Site))
@@ -138,7 +141,7 @@ func (m *Merge) Put(token string, r *record.Report, now time.Time) error {
 		m.respelt[token] = usual
 	}
 	m.changes++
-	if note := deadSensor(r); note != "" {
+	if note := deadSensor(aligned); note != "" {
 		m.notes[token] = note
 	}
 	return nil
@@ -231,6 +234,7 @@ type census struct {
 	seen, skipped, leftOut int64    // rows
 	newest, oldest         int64    // times, in Unix nanoseconds
 	suspects               []string // tokens of the sites that are odd or have wild cells
+	singles                []string // names of the sites that have had at most one row
 }
 
 func (m *Merge) count() (c census) {
@@ -238,6 +242,9 @@ func (m *Merge) count() (c census) {
 		addCount(&c.seen, rowsSeen(r))
 		addCount(&c.skipped, r.Skipped)
 		addCount(&c.leftOut, r.LeftOut)
+		if rowsSeen(r) <= 1 {
+			c.singles = append(c.singles, r.Site)
+		}
 		at := r.Time.UnixNano()
 		if c.newest = max(c.newest, at); c.oldest == 0 || at < c.oldest {
 			c.oldest = at

@@ -25,13 +25,25 @@ const (
 	turningShare = 0.01
 )
 
-// survey returns the norms of reports that have the same columns. Of a large fleet it
-// takes only as many slots as hold about surveyedSites.
-func survey(reports map[string]*record.Report) screen.Norms {
+// A widener returns a report with the fleet's columns.
+type widener func(*record.Report) *record.Report
+
+// outline returns a report's statistics of single columns, which are all that norms need.
+func (wide widener) outline(r *record.Report, columns int) *pca.Report {
+	if len(r.Columns) < columns { // widening its eigenvectors would take much memory
+		r = new(*r)
+		r.Stats = &pca.Report{Rows: r.Stats.Rows, Mean: r.Stats.Mean, Variance: r.Stats.Variance, Cells: r.Stats.Cells}
+	}
+	return wide(r).Stats
+}
+
+// survey returns the norms of some reports. Of a large fleet it takes only as many slots as hold
+// about surveyedSites.
+func survey(reports map[string]*record.Report, columns int, wide widener) screen.Norms {
 	var sample []*pca.Report
 	for token, r := range reports {
-		if r.Stats != nil && store.SlotOf(token)*len(reports) < store.Slots*surveyedSites {
-			sample = append(sample, r.Stats)
+		if r.Stats != nil && screen.Surveys(r.Stats) && store.SlotOf(token)*len(reports) < store.Slots*surveyedSites {
+			sample = append(sample, wide.outline(r, columns))
 		}
 	}
 	return screen.Survey(sample)
@@ -50,20 +62,25 @@ func OddSites(reports map[string]*record.Report, model *pca.Model, settings conf
 	active := map[string]*record.Report{}
 	for token, r := range reports {
 		if r.Stats != nil && !r.Silent(settings.SiteTTL, now) {
-			active[token] = r.Reorder(model.Columns)
+			active[token] = r
 		}
 	}
-	norms, leftOut := survey(active), map[string]bool{}
+	wide := widener(func(r *record.Report) *record.Report { return r.Reorder(model.Columns) })
+	norms, leftOut := survey(active, len(model.Columns), wide), map[string]bool{}
 	for token, r := range active {
-		leftOut[token] = leavesOut(settings, norms, norms.Odd(r.Stats))
+		leftOut[token] = leavesOut(settings, norms, norms.Odd(wide.outline(r, len(model.Columns))))
 	}
 	return leftOut
 }
 
 // noteOdd records the columns in which a site is unlike the others.
 func (m *Merge) noteOdd(token string, r *record.Report) {
-	if m.odd[token] = m.norms.Odd(r.Stats); m.odd[token] == nil {
-		delete(m.odd, token)
+	delete(m.odd, token)
+	if m.norms.Empty() {
+		return
+	}
+	if odd := m.norms.Odd(widener(m.wide).outline(r, len(m.columns))); odd != nil {
+		m.odd[token] = odd
 	}
 }
 
@@ -84,7 +101,7 @@ func (m *Merge) resurvey() {
 		return
 	}
 	before := m.norms
-	m.norms, m.changes = survey(m.active), 0
+	m.norms, m.changes = survey(m.active, len(m.columns), m.wide), 0
 	for token, r := range m.active {
 		if r.Stats == nil {
 			continue
@@ -93,7 +110,7 @@ func (m *Merge) resurvey() {
 		if m.noteOdd(token, r); m.leftOut(token) == wasLeftOut {
 			continue
 		}
-		if err := m.place(token, r); err != nil {
+		if err := m.place(token, m.wide(r)); err != nil {
 			m.Refuse(token, err)
 		}
 	}
@@ -105,7 +122,7 @@ func (m *Merge) account(model *pca.Model, c census) (warnings []string) {
 	addCount(&model.RowsSkipped, c.skipped)
 	addCount(&model.RowsLeftOut, c.leftOut)
 	for _, token := range c.suspects {
-		r := m.active[token]
+		r := m.wide(m.active[token])
 		if r.LeftOut > 0 && len(r.Wild) > 0 {
 			columns, _ := wildColumns(r, func(int) bool { return true })
 			warnings = append(warnings, fmt.Sprintf("site %s has wild values in %s, and %d of its rows are left out: check the sensor",

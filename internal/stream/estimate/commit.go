@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -77,19 +78,17 @@ func (t *Term) each(ctx context.Context, n int, job func(ctx context.Context, i 
 }
 
 // commit stores each changed site's evidence, checkpoint, alerts and report, and only
-// then frees the shards that they cover.
+// then frees the shards that they cover. Sites with alerts go first.
 func (t *Term) commit(ctx context.Context) error {
 	began := t.Clock.Now()
 	if err := t.releaseIfAlone(ctx); err != nil {
 		return err
 	}
-	if err := t.each(ctx, len(t.dirty), func(ctx context.Context, i int) error { return t.save(ctx, t.dirty[i]) }); err != nil {
+	slices.SortStableFunc(t.dirty, func(a, b *loadedSite) int { return min(len(b.state.Outbox), 1) - min(len(a.state.Outbox), 1) })
+	if err := t.saveAll(ctx, t.dirty); err != nil {
 		return err
 	}
-	for _, s := range t.dirty {
-		t.retain(s) // it has freed its work space
-	}
-	t.dirty = nil
+	t.dirty, t.alertsDue, t.newcomers.taken = nil, time.Time{}, 0
 	if err := t.free(ctx); err != nil {
 		return err
 	}
@@ -100,14 +99,31 @@ func (t *Term) commit(ctx context.Context) error {
 	return nil
 }
 
+func (t *Term) saveAll(ctx context.Context, sites []*loadedSite) error {
+	// A checkpoint must not cover a shard that a loss of power could still take back.
+	if t.batched {
+		if err := t.Store.AwaitBatches(ctx, store.Shards); err != nil {
+			return err
+		}
+		t.batched = false
+	}
+	if err := t.each(ctx, len(sites), func(ctx context.Context, i int) error { return t.save(ctx, sites[i]) }); err != nil {
+		return err
+	}
+	for _, s := range sites {
+		t.retain(s) // it has freed its work space
+	}
+	return nil
+}
+
 // free purges the shards that have been committed. The broker takes long over that, so unless
 // Parallel is 1 the term goes on meanwhile. A purge that comes late takes nothing more.
 func (t *Term) free(ctx context.Context) error {
 	if err := t.awaitFreeing(); err != nil {
 		return err
 	}
-	filters, through := t.progress.filters(t.Store.Subjects, t.Assignment), t.progress.through
-	t.progress.freed()
+	filters, through := t.progress.filters(t.Store.Subjects, t.Assignment), t.newcomers.before(t.progress.through)
+	t.progress.freed(through)
 	purge := func() error {
 		for _, filter := range filters {
 			if err := t.Store.Purge(ctx, store.Shards, filter, through); err != nil {
@@ -159,6 +175,9 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 	header := store.Header{store.HeaderCheckpoint: store.Number(s.checkpoint.Seq), store.HeaderSettings: {t.key}}
 	if t.layout.Edition > 0 {
 		header[store.HeaderEdition] = store.Number(t.layout.Edition)
+	}
+	if s.state.Narrow() {
+		header[store.HeaderWidth] = store.Number(uint64(len(report.Columns)))
 	}
 	if chart := s.state.Recorder().Chart(); len(chart.Rows) > 0 {
 		if text := record.ChartHeader(chart); len(text) <= t.Store.MaxPayload()/2 {

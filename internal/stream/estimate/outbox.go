@@ -3,6 +3,7 @@ package estimate
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -13,6 +14,28 @@ import (
 // An alert is stored in its site's checkpoint, then published, and then the report
 // is stored. So subscribers never see an alert that a crash could undo, and a report
 // that is older than its checkpoint shows that alerts may still be owed.
+
+// alertWait is the longest that an alert waits for a commit, which a busy estimator makes seldom.
+const alertWait = 250 * time.Millisecond
+
+// commitAlerts saves only the sites that have alerts to publish.
+func (t *Term) commitAlerts(ctx context.Context) error {
+	began := t.Clock.Now()
+	var alerting, others []*loadedSite
+	for _, s := range t.dirty {
+		if len(s.state.Outbox) > 0 {
+			alerting = append(alerting, s)
+		} else {
+			others = append(others, s)
+		}
+	}
+	if err := t.saveAll(ctx, alerting); err != nil {
+		return err
+	}
+	now := t.Clock.Now()
+	t.dirty, t.alertsDue, t.alertsRest = others, time.Time{}, now.Add(max(t.Interval, restPerRound*now.Sub(began)))
+	return nil
+}
 
 // queue puts alerts in a site's outbox, for the next commit.
 func (t *Term) queue(s *loadedSite, raised []codec.Alert) {
@@ -26,6 +49,9 @@ func (t *Term) queue(s *loadedSite, raised []codec.Alert) {
 			continue
 		}
 		s.state.Outbox = append(s.state.Outbox, string(payload))
+		if t.alertsDue.IsZero() {
+			t.alertsDue = slices.MaxFunc([]time.Time{alert.Time.Add(alertWait), t.alertsRest}, time.Time.Compare)
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package estimate
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/eigenfleet/eigenfleet/internal/stream/member"
@@ -13,16 +14,16 @@ import (
 type progress struct {
 	through uint64            // sequence of the last shard dealt with
 	bytes   int64             // dealt with since the last commit
-	passed  map[string]bool   // subjects of those shards
+	passed  map[string]uint64 // the subjects that have such shards still stored, with the last of each
 	kept    [store.Slots]bool // slots that hold a shard which must stay
 }
 
 func (p *progress) pass(m store.Message) {
 	if p.passed == nil {
-		p.passed = map[string]bool{}
+		p.passed = map[string]uint64{}
 	}
-	p.passed[m.Subject] = true
-	p.through = m.Seq
+	p.passed[m.Subject] = m.Seq
+	p.through = max(p.through, m.Seq)
 	p.bytes += int64(len(m.Data))
 }
 
@@ -46,7 +47,8 @@ func (p *progress) filters(subjects store.Subjects, a member.Assignment) []strin
 	return slices.Compact(filters)
 }
 
-func (p *progress) freed() {
-	clear(p.passed)
+// freed records that the shards dealt with up to a sequence are being freed.
+func (p *progress) freed(through uint64) {
+	maps.DeleteFunc(p.passed, func(_ string, last uint64) bool { return last <= through })
 	p.bytes = 0
 }

@@ -20,9 +20,6 @@ type badShard struct{ error }
 
 func (t *Term) takeShard(ctx context.Context, m store.Message) error {
 	now := t.Clock.Now()
-	t.Metrics.lag.Set(float64(m.Pending))
-	t.pace.Expect(m.Pending > 0)
-	t.newestShard = max(t.newestShard, m.Seq)
 	token, stored := m.Token(), m
 	if t.surveying != nil {
 		return t.surveyShard(ctx, m, now)
@@ -71,8 +68,10 @@ func (t *Term) discard(ctx context.Context, m store.Message) error {
 // count adds a shard's new rows to its site and queues the alerts that they raise. The last
 // of a shard's pieces gets the whole shard as its data.
 func (t *Term) count(ctx context.Context, s *loadedSite, m *store.Message, now time.Time) error {
-	if s.state == nil && t.full(s.token) {
-		return badShard{fmt.Errorf("the pipeline has its limit of %d sites", limits.Sites)}
+	if s.state == nil {
+		if err := t.checkSiteLimit(ctx, s.token, now); err != nil {
+			return err
+		}
 	}
 	if t.engine.Columns() == nil {
 		if err := t.fixColumns(ctx, *m, now); err != nil || t.engine.Columns() == nil {
@@ -97,6 +96,11 @@ func (t *Term) count(ctx context.Context, s *loadedSite, m *store.Message, now t
 	}
 	t.carryOut(s, m.Time)
 	state := t.stateOf(s)
+	if t.Admit != nil && (s.state == nil || state.Narrow()) {
+		if err := t.Admit(ctx, s.name, state.SentWith(batches), len(t.engine.Columns())); err != nil {
+			return badShard{err}
+		}
+	}
 	t.lendModel(ctx)
 	taken, err := state.Take(batches, arrival)
 	if err != nil {
@@ -133,9 +137,28 @@ func (t *Term) took(s *loadedSite, taken site.Taken) {
 	t.Metrics.skipped.Add(float64(taken.Skipped))
 }
 
-// full reports whether there is no room for a site that has no rows yet.
-func (t *Term) full(token string) bool {
-	return (!t.stored[token] || t.tombstones[token]) && len(t.stored)-len(t.tombstones) >= limits.Sites
+// checkSiteLimit refuses a site that has no rows yet if the pipeline is full. Before that it looks,
+// now and then, for sites that have been forgotten during the term.
+func (t *Term) checkSiteLimit(ctx context.Context, token string, now time.Time) error {
+	full := func() bool {
+		return (!t.stored[token] || t.tombstones[token]) && len(t.stored)-len(t.tombstones) >= limits.Sites
+	}
+	if full() && now.Sub(t.recounted) > 2*time.Second {
+		reports, err := record.Heads(ctx, t.Store, t.Store.Subjects.Report)
+		if err != nil {
+			return err
+		}
+		for token, head := range reports {
+			if record.IsTombstone(head) && t.stored[token] {
+				t.tombstones[token] = true
+			}
+		}
+		t.recounted = t.Clock.Now()
+	}
+	if full() {
+		return badShard{fmt.Errorf("the pipeline has its limit of %d sites: %s", limits.Sites, record.FloodAdvice)}
+	}
+	return nil
 }
 
 // decode turns a message into rows in the pipeline's column order.

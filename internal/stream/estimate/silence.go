@@ -65,7 +65,7 @@ func (t *Term) attendSilence(ctx context.Context) error {
 // idleSite returns a site, or nil if it is parked or has a shard still to be read.
 func (t *Term) idleSite(ctx context.Context, token string) (*loadedSite, error) {
 	newest, err := t.Store.Last(ctx, store.Shards, t.Store.Subjects.Slot(store.SlotOf(token), token))
-	if err != nil || newest.Seq > t.progress.through {
+	if err != nil || newest.Seq > t.progress.through || t.newcomers.waits(token) {
 		return nil, err
 	}
 	return t.site(ctx, token)

@@ -35,7 +35,11 @@ type Config struct {
 	// Parallel is the most sites that are loaded or saved at a time. With 1, every call of
 	// the store is made by the caller's goroutine.
 	Parallel int
-	Metrics  Metrics
+	// NewSites is the most new names that one commit takes in, unless they send more than one shard.
+	NewSites int
+	// Admit, unless it is nil, returns an error if a site that has sent so many of the columns does not fit.
+	Admit   func(ctx context.Context, site string, sent, columns int) error
+	Metrics Metrics
 	// AtLeaf says that a hub copies this broker's alerts and evidence, as do settings that were
 	// copied from one. The columns' values are then withheld, unless ShareValues.
 	AtLeaf, ShareValues bool
@@ -66,6 +70,8 @@ type Term struct {
 	newestSeal  uint64 // as the term began
 	newestShard uint64 // the highest sequence that it is known to have held
 	progress    progress
+	newcomers   newcomers
+	batched     bool       // whether a shard has been read that the broker may not have synced yet
 	freeing     chan error // gets the outcome of the purge under way, if there is one
 
 	// All by token.
@@ -78,10 +84,13 @@ type Term struct {
 	deadlines  map[string]monitor.Deadline
 	waits      map[string]wait
 
-	unswept   []string      // assigned sites with a checkpoint that this term has not checked
-	dirty     []*loadedSite // to be saved by the next commit
-	heldBytes int64         // of the loaded sites
-	evictions *rand.Rand
+	unswept    []string      // assigned sites with a checkpoint that this term has not checked
+	dirty      []*loadedSite // to be saved by the next commit
+	alertsDue  time.Time     // when to save the sites that have alerts, unless a commit comes first
+	alertsRest time.Time     // and not before this
+	recounted  time.Time     // when forgotten sites were last looked for
+	heldBytes  int64         // of the loaded sites
+	evictions  *rand.Rand
 
 	listening  time.Time // since when the connection has been unbroken
 	reconnects uint64    // of the connection, as of then
@@ -105,6 +114,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		tombstones: map[string]bool{}, loaded: map[string]*loadedSite{}, parked: map[string]parking{}, told: map[codec.Note]bool{},
 		requests: map[string]map[record.Request]time.Time{}, deadlines: map[string]monitor.Deadline{}, due: map[string]time.Time{}, waits: map[string]wait{},
 	}
+	t.newcomers.byToken = map[string]store.Message{}
 	t.atLeaf = c.AtLeaf || stored.Copied()
 	t.withholds = t.atLeaf && !c.ShareValues
 	if t.withholds {
@@ -158,7 +168,11 @@ func (t *Term) Input() store.Selection {
 
 // Take handles one message of the shard stream.
 func (t *Term) Take(ctx context.Context, m store.Message) error {
-	return t.relieve(ctx, t.takeShard(ctx, m))
+	t.Metrics.lag.Set(float64(m.Pending + uint64(len(t.newcomers.byToken))))
+	t.pace.Expect(m.Pending > 0)
+	t.newestShard = max(t.newestShard, m.Seq)
+	t.batched = t.batched || m.Header.Get(store.HeaderBatch) != ""
+	return t.relieve(ctx, t.takeOrHold(ctx, m))
 }
 
 // SettingChanged follows a new baseline or an operator's request, and ends the term for
@@ -210,18 +224,25 @@ func (t *Term) attendSettings(ctx context.Context) error {
 	return err
 }
 
-// WakeAt is long past while there are sites to sweep, and otherwise the time to commit.
+// WakeAt is long past while there are sites to sweep, and otherwise the time of the next work.
 func (t *Term) WakeAt() time.Time {
 	if len(t.unswept) > 0 {
 		return time.Unix(0, 0)
 	}
-	return t.pace.WakeAt()
+	return earlier(t.pace.WakeAt(), earlier(t.alertsDue, t.newcomers.wakeAt()))
 }
 
-// Wake commits if that is due, and otherwise sweeps some sites.
+// Wake does the most pressing work that is due, and otherwise sweeps some sites.
 func (t *Term) Wake(ctx context.Context) error {
-	if t.pace.Due(t.Clock.Now()) {
+	now := t.Clock.Now()
+	isDue := func(at time.Time) bool { return !at.IsZero() && !now.Before(at) }
+	switch {
+	case t.pace.Due(now):
 		return t.commit(ctx)
+	case isDue(t.alertsDue):
+		return t.commitAlerts(ctx)
+	case isDue(t.newcomers.wakeAt()):
+		return t.takeNewcomers(ctx)
 	}
 	return t.relieve(ctx, t.sweep(ctx))
 }

@@ -57,6 +57,13 @@ func PublishForgotten(ctx context.Context, st *store.Store, token string, last c
 	return PublishAlert(ctx, st, token, payload)
 }
 
+func reportTombstone() store.Header { return store.Header{store.HeaderForgotten: {"true"}} }
+
+// checkpointTombstone also drops the site's shards that have been stored so far.
+func checkpointTombstone(shards store.Info) store.Header {
+	return store.Header{store.HeaderForgotten: {"true"}, store.HeaderShards: {shards.Identity}, store.HeaderSequence: store.Number(shards.LastSeq)}
+}
+
 func writeTombstones(ctx context.Context, st *store.Store, token string) error {
 	checkpointPlace, reportPlace := st.Subjects.Checkpoint(token), st.Subjects.Report(token)
 	report, err := st.Head(ctx, reportPlace)
@@ -71,11 +78,10 @@ func writeTombstones(ctx context.Context, st *store.Store, token string) error {
 	if err != nil {
 		return err
 	}
-	header := store.Header{store.HeaderForgotten: {"true"}, store.HeaderShards: {shards.Identity}, store.HeaderSequence: store.Number(shards.LastSeq)}
-	if _, err := st.Replace(ctx, checkpointPlace, header, nil, checkpoint.Version()); err != nil {
+	if _, err := st.Replace(ctx, checkpointPlace, checkpointTombstone(shards), nil, checkpoint.Version()); err != nil {
 		return err
 	}
-	if _, err := st.Replace(ctx, reportPlace, store.Header{store.HeaderForgotten: {"true"}}, nil, report.Version()); err != nil {
+	if _, err := st.Replace(ctx, reportPlace, reportTombstone(), nil, report.Version()); err != nil {
 		return err
 	}
 	return st.Purge(ctx, store.Shards, st.Subjects.Slot(store.SlotOf(token), token), shards.LastSeq)

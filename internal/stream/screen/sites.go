@@ -32,7 +32,7 @@ type norm struct {
 // that in each column three quarters of them, and all but one of a few, are
 // ordinary. It costs O(p n log n).
 func Survey(reports []*pca.Report) Norms {
-	reports = slices.DeleteFunc(slices.Clone(reports), func(r *pca.Report) bool { return r.Rows < firstRows || len(r.Variance) == 0 })
+	reports = slices.DeleteFunc(slices.Clone(reports), func(r *pca.Report) bool { return !Surveys(r) })
 	n := len(reports)
 	if n < 2 {
 		return Norms{}
@@ -88,6 +88,12 @@ func Survey(reports []*pca.Report) Norms {
 	}
 	return norms
 }
+
+// Surveys reports whether a report says enough to take part in the norms.
+func Surveys(r *pca.Report) bool { return r.Rows >= firstRows && len(r.Variance) > 0 }
+
+// Empty reports whether there were too few sites for any to be odd.
+func (n Norms) Empty() bool { return len(n.columns) == 0 }
 
 func (n Norms) spreadGap() float64 {
 	if n.Decisive() {

@@ -122,7 +122,7 @@ func (s *service) serve(ctx context.Context, assignment member.Assignment) error
 		return s.drive(ctx, assignment, t, input{st.Follow(ctx, changes), t.SettingChanged})
 	}
 	t, err := estimate.Begin(ctx, estimate.Config{
-		Store: st, Clock: w, Assignment: assignment, Memory: w.plan.memory, Parallel: 1, Metrics: estimatorMetrics,
+		Store: st, Clock: w, Assignment: assignment, Memory: w.plan.memory, Parallel: 1, NewSites: w.plan.newSites, Metrics: estimatorMetrics,
 		Parked: func(reason error) { w.tracef("%s parks a site: %v", s.name, reason) },
 	})
 	if err != nil {

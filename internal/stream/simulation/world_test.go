@@ -28,6 +28,7 @@ type plan struct {
 	maxPayload int
 	backlog    int64
 	memory     int64
+	newSites   int     // that a commit takes in, and at least one
 	ranks      []int   // that an aggregator may ask for
 	named      float64 // rate of estimators that serve only one site
 	spares     int     // services of each role beyond the first
@@ -82,7 +83,7 @@ func draw(seed uint64) *world {
 	s := &w.scheduler
 	w.plan = plan{
 		warm: s.chance(0.8), maxPayload: pick(s, 1<<20, 1<<20, 5000), backlog: pick[int64](s, 0, 5000), memory: pick[int64](s, 1<<30, 1<<30, 1),
-		ranks: pick(s, []int{2}, []int{1, 2}), named: pick(s, 0, 0.3), spares: pick(s, 0, 1, 1, 2), turmoil: time.Second + s.upTo(12*time.Second),
+		newSites: pick(s, 1, 256), ranks: pick(s, []int{2}, []int{1, 2}), named: pick(s, 0, 0.3), spares: pick(s, 0, 1, 1, 2), turmoil: time.Second + s.upTo(12*time.Second),
 		faults: map[memstore.Fault]float64{}, mishaps: map[mishap]float64{},
 	}
 	if w.plan.changes = s.chance(0.4); s.chance(0.1) {

@@ -1,6 +1,12 @@
 package store
 
-import "context"
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+)
 
 // BatchMessages is the most writes in a batch, as nats-server allows by default.
 const BatchMessages = 1000
@@ -23,6 +29,31 @@ type Batcher interface {
 func (st *Store) TryBatch(ctx context.Context, writes []Write) bool {
 	batcher, can := st.backend.(Batcher)
 	return can && batcher.PutBatch(ctx, writes) == nil
+}
+
+// PutAll is [Store.Put] for at most BatchMessages writes, in any order. It returns those that
+// have met ErrConflict.
+func (st *Store) PutAll(ctx context.Context, s Stream, writes []Write) (conflicts []Write, _ error) {
+	if st.TryBatch(ctx, writes) {
+		return nil, nil
+	}
+	var mu sync.Mutex
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(64)
+	for _, w := range writes {
+		group.Go(func() error {
+			_, err := st.Put(ctx, s, w.Message, w.Fence)
+			if !errors.Is(err, ErrConflict) {
+				return err
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			conflicts = append(conflicts, w)
+			return nil
+		})
+	}
+	err := group.Wait()
+	return conflicts, err
 }
 
 // AwaitBatches returns once every batch of which a message has been delivered is on disk. The

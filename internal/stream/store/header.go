@@ -24,6 +24,7 @@ const (
 	HeaderOpen       = "Eigenfleet-Open"       // the checkpoint holds readings that wait to be joined
 	HeaderSettings   = "Eigenfleet-Settings"   // the settings that it was made under
 	HeaderEdition    = "Eigenfleet-Edition"    // how often the columns had been changed by then
+	HeaderWidth      = "Eigenfleet-Width"      // how many columns a narrow site holds
 	HeaderChart      = "Eigenfleet-Chart"      // the site's scores over time
 	HeaderRevision   = "Eigenfleet-Revision"
 	HeaderReports    = "Eigenfleet-Reports" // last report that an event takes in

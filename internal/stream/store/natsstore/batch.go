@@ -51,7 +51,7 @@ func (c *Conn) PutBatch(ctx context.Context, writes []store.Write) error {
 		return errNoBatch
 	}
 	err := c.call(ctx, writeTimeout, func(ctx context.Context) error { return c.publishBatch(ctx, writes) })
-	if err != nil {
+	if err != nil && !errors.Is(err, store.ErrFenced) {
 		c.noBatchUntil.Store(time.Now().Add(batchRest).UnixNano())
 		c.opts.Logger.Debug().Err(err).Msg("the broker has not taken a batch, so messages go one by one for a while")
 	}
