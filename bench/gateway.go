@@ -102,7 +102,7 @@ func (t *telegraf) trial(ctx context.Context, n, sites int) trial {
 	return func() (float64, error) {
 		var bodies [][]byte
 		for sent := 0; sent < n; sent += telegrafBatch {
-			bodies = append(bodies, t.batch(min(telegrafBatch, n-sent), sites))
+			bodies = append(bodies, t.batch(min(telegrafBatch, n-sent), sites, nil))
 		}
 		return timed(func() error {
 			for _, body := range bodies {
@@ -115,13 +115,18 @@ func (t *telegraf) trial(ctx context.Context, n, sites int) trial {
 	}
 }
 
-func (t *telegraf) batch(n, sites int) []byte {
+// batch returns n lines of some sites in turn. Unless name is nil, it names each line's site and may change its row.
+func (t *telegraf) batch(n, sites int, name func(site int, row []float64) string) []byte {
 	var text []byte
 	for i, row := range slices.Collect(slices.Chunk(t.data.rows(n), len(t.data.columns))) {
 		if i%sites == 0 {
 			t.clock = t.clock.Add(time.Second)
 		}
-		text = fmt.Appendf(text, "pump,host=%s ", siteName(i%sites))
+		site := siteName(i % sites)
+		if name != nil {
+			site = name(i%sites, row)
+		}
+		text = fmt.Appendf(text, "pump,host=%s ", site)
 		for j, x := range row {
 			text = append(appendValue(append(append(text, t.data.columns[j]...), '='), x), ',')
 		}

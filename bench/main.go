@@ -40,6 +40,7 @@ var benchmarks = []benchmark{
 	{"replay", replay},
 	{"json", jsonRows},
 	{"gateway", gateway},
+	{"flood", flood},
 	{"aggregator", aggregator},
 	{"peers", comparePeers},
 	{"condition", rankSites},

@@ -19,7 +19,7 @@ func TestEveryBenchmarkRuns(t *testing.T) {
 	testkit.Tool(t, "mosquitto_passwd") // it comes with the broker, which may be off the path
 	var out strings.Builder
 	testkit.Check(t, s.runAll(t.Context(), benchmarks, &out))
-	if len(s.comparisons) != 29 || len(s.costs) != 16 || !strings.Contains(out.String(), "Peers: sklearn") {
+	if len(s.comparisons) != 32 || len(s.costs) != 17 || !strings.Contains(out.String(), "Peers: sklearn") {
 		t.Errorf("incomplete results:\n%s", &out)
 	}
 }

@@ -38,3 +38,14 @@ func Stages(f *Fleet) ([]*Model, error) {
 	}
 	return models, nil
 }
+
+// Widen has a fleet hold all columns of every site, and returns how many sites were narrow.
+func Widen(f *Fleet) (narrow int) {
+	for name, s := range f.sites {
+		if s.own != nil {
+			f.sites[name], narrow = s.wide(), narrow+1
+		}
+	}
+	f.frame = nil
+	return narrow
+}

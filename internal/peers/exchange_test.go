@@ -166,3 +166,14 @@ func FuzzSummaries(f *testing.F) {
 		}
 	})
 }
+
+func TestAFloodOfSingleRowsNeitherHoldsUpAGroupNorCountsInIt(t *testing.T) {
+	calm, flooded, single := begun(t, 5), begun(t, 5), member(9, 11, 1000)
+	single.Length, single.Next = 0, single.Newest
+	flooded.put(5, 100, single)
+	calm.put(0, 5, member(10, 14, 1))
+	flooded.put(0, 5, member(10, 14, 1))
+	if got, want := flooded.want(t, 0, []int64{10, 14}), calm.want(t, 0, []int64{10, 14}); !slices.Equal(got.Encode(), want.Encode()) {
+		t.Errorf("the seal is %+v, want %+v", got, want)
+	}
+}

@@ -58,7 +58,13 @@ func TestAnOperatorsDay(t *testing.T) {
 
 	watch.WaitFor("300 rows")
 	s.refuse(1, "eigenfleet forget Calais", `no site "Calais"`)
-	s.run("eigenfleet forget", "Le Havre")
+	s.refuse(1, "eigenfleet forget Cal*", `no site matches "Cal*"`)
+	asked := s.start("eigenfleet forget Le*")
+	if status := asked.Wait(); status != 1 {
+		t.Errorf("a pattern without --yes gives status %d", status)
+	}
+	s.contains(asked.Stdout()+asked.Stderr(), `matches 1 site, and leaves 1 other: "Le Havre"`, "--yes")
+	s.contains(s.run("eigenfleet forget Le* --yes"), "Forgot 1 site.")
 	watch.WaitFor(": 1 site, 200 rows")
 	watch.Stop()
 	server.Stop()
