@@ -68,6 +68,9 @@ func (d *Detector) fixMark() {
 	}
 	d.mark.Rows = max(d.mark.Rows, 1)
 	for _, series := range []int{own, gap, level} {
+		if !slices.ContainsFunc(bins, func(b *bin) bool { return len(b.means[series]) > 0 }) {
+			continue // as for the peers' series at a site without peers
+		}
 		for j := range d.columns {
 			if !math.IsNaN(d.mark.mean(series, j)) {
 				continue
