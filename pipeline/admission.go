@@ -13,8 +13,9 @@ import (
 type Admission func(ctx context.Context, site string, sent, columns int) error
 
 // NewAdmission admits sites up to the pipeline's limit, and as long as an aggregator with these
-// settings can hold their reports in so many bytes. With 0 bytes, memory is no limit. Sites that
-// have reported are always admitted. Those who share an Admission do not give away the same room twice.
+// settings can hold their reports in so many bytes. With 0 bytes, memory is no limit. A site that
+// has reported is admitted whatever the room, unless it has sent few columns of a very wide pipeline
+// and now brings more. Those who share an Admission do not give away the same room twice.
 func (c *Client) NewAdmission(bytes int64, settings Settings) Admission {
 	return room.New(c.store, clock.System{}, bytes, config.Settings(settings)).Admit
 }

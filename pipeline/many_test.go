@@ -101,7 +101,9 @@ func TestASiteThatDoesNotFitIsRefusedByNameUntilThereIsRoom(t *testing.T) {
 		check(t, admit(r.ctx, "a", 4, 4))
 		wantText(t, fmt.Sprint(admit(r.ctx, "c", 4, 4)), `"c" does not fit`, "--memory")
 	}
-	check(t, r.NewAdmission(1, pooled)(r.ctx, "a", 4, 4))
+	small := r.NewAdmission(1, pooled)
+	check(t, small(r.ctx, "a", 4, 4))
+	check(t, small(r.ctx, "a", 5, 5)) // after a column is added
 	check(t, r.Forget(r.ctx, "b"))
 	testkit.Eventually(t, func() error { return admit(r.ctx, "c", 4, 4) })
 }

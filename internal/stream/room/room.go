@@ -44,6 +44,9 @@ type Room struct {
 
 type charge struct {
 	bytes int64
+	// width is the columns that a narrow site is charged for. It is 0 for a site that holds all,
+	// which is never refused again, even if the pipeline gains columns.
+	width int
 	since time.Time // zero if it was read from the broker
 }
 
@@ -56,41 +59,46 @@ func New(st *store.Store, c clock.Clock, bytes int64, settings config.Settings) 
 func (r *Room) Admit(ctx context.Context, name string, sent, columns int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	bytes := r.cost(site.Width(r.settings, sent, columns), columns)
-	if r.counted.IsZero() && r.bytes > 0 || r.refusal(name, bytes) != nil && r.clock.Now().Sub(r.counted) > countEvery {
+	wanted := r.chargeFor(site.Width(r.settings, sent, columns), columns)
+	if r.counted.IsZero() && r.bytes > 0 || r.refusal(name, wanted) != nil && r.clock.Now().Sub(r.counted) > countEvery {
 		r.count(ctx, columns)
 	}
-	if err := r.refusal(name, bytes); err != nil {
+	if err := r.refusal(name, wanted); err != nil {
 		return err
 	}
-	if old, known := r.charges[name]; !known || bytes > old.bytes {
-		r.charges[name], r.used = charge{bytes, r.clock.Now()}, r.used+bytes-old.bytes
+	if old, known := r.charges[name]; !known || wanted.bytes > old.bytes {
+		wanted.since = r.clock.Now()
+		r.charges[name], r.used = wanted, r.used+wanted.bytes-old.bytes
 	}
 	return nil
 }
 
-func (r *Room) refusal(name string, bytes int64) error {
+func (r *Room) refusal(name string, wanted charge) error {
 	const advice = "remove sites that are not real with 'eigenfleet forget PATTERN'"
 	switch old, known := r.charges[name]; {
-	case known && bytes <= old.bytes:
+	case known && (old.width == 0 || 0 < wanted.width && wanted.width <= old.width):
 	case !known && len(r.charges) >= limits.Sites:
 		return fmt.Errorf("the site %s is over the limit of %d; check --site-column and --topic, and %s", names.Quote(name), limits.Sites, advice)
-	case r.bytes > 0 && r.used+bytes-old.bytes > r.bytes && len(r.charges) > 0:
+	case r.bytes > 0 && r.used+wanted.bytes-old.bytes > r.bytes && len(r.charges) > 0:
 		return fmt.Errorf("the site %s does not fit in memory beside the %d others: raise --memory, or %s", names.Quote(name), len(r.charges), advice)
 	}
 	return nil
 }
 
-// cost returns the memory that an aggregator needs for a site of some width, once that has many rows.
-// The figures are measured, and cover its report, its history and the fleet's copy of its factor.
-func (r *Room) cost(width, columns int) int64 {
+// chargeFor returns the memory that an aggregator needs for a site of some width, once that has many rows.
+// That covers its report, its history and the fleet's copy of its factor.
+func (r *Room) chargeFor(width, columns int) charge {
 	const perSite, perColumn, perVector = 4 << 10, 400, 20
 	vectors := min(2*cmp.Or(r.settings.Rank, 5)+10, width)
 	if r.settings.Method == pca.Pooled && width <= limits.ExactColumns {
 		vectors = width / 2
 	}
+	bytes := int64(perSite + width*(perColumn+perVector*vectors))
+	if width >= columns {
+		return charge{bytes: bytes}
+	}
 	// A narrow site is also charged for the other columns, since each takes time in every merge.
-	return int64(perSite + width*(perColumn+perVector*vectors) + 4*(columns-width))
+	return charge{bytes: bytes + int64(4*(columns-width)), width: width}
 }
 
 // count replaces the charges with those of the stored sites, and of the sites whose first rows are
@@ -120,7 +128,9 @@ func (r *Room) count(ctx context.Context, columns int) {
 			if narrow := head.Header.Number(store.HeaderWidth); narrow > 0 {
 				width = int(narrow)
 			}
-			charges[name] = charge{bytes: max(r.cost(width, columns), r.charges[name].bytes)}
+			if stored := r.chargeFor(width, columns); stored.bytes > charges[name].bytes {
+				charges[name] = stored
+			}
 		}
 	}
 	r.charges, r.used, r.counted = charges, 0, r.clock.Now()
