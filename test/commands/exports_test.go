@@ -2,6 +2,7 @@ package commands
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -80,6 +81,40 @@ func TestExportsAreReadAsTheirLoggersMeantThem(t *testing.T) {
 				t.Errorf("kilowatts among watts give the means %v", model.Mean)
 			}
 		})
+	}
+}
+
+func TestFlagsAndHeadingsStayOutOfTheModel(t *testing.T) {
+	s := withExports(t)
+	for file, c := range map[string]struct {
+		want, notice string
+		mean         float64 // of the last column
+	}{
+		"bad-quality.csv":      {"114 [flow power pressure temp]", `"Quality"`, 57.7577},
+		"historian-vvalue.csv": {"114 [flow power pressure temp]", `"OPCQuality"`, 57.7577},
+		"sar-u.txt":            {"120 [%user %nice %system %idle]", "above line 3", 57.7425},
+		"inverter-header.csv":  {"120 [Power Power_2]", "above line 7", 3.826},
+	} {
+		model, notices := s.fit("--rank 1 " + file)
+		if got := fmt.Sprint(model.Rows, model.Columns); got != c.want || math.Abs(model.Mean[len(model.Mean)-1]-c.mean) > 1e-3 {
+			t.Errorf("%s: got %s with the means %v, want %s and %v", file, got, model.Mean, c.want, c.mean)
+		}
+		s.contains(notices, c.notice)
+	}
+	for _, command := range []string{"eigenfleet run", "eigenfleet replay", "producer --dry-run"} {
+		s.refuse(1, command+" sadf-two-tables.csv", "line 122", "--skip-lines 121")
+	}
+}
+
+func TestExportsKeepTheirTimes(t *testing.T) {
+	s := withExports(t)
+	const day, autumn = "120 rows, from 2025-03-13T08:00:00Z to 2025-03-14T03:50:00Z", "144 rows, from 2025-10-25T14:00:00+02:00 to 2025-10-26T12:50:00+01:00"
+	for words, want := range map[string]string{
+		"time-a-m.csv": day, "time-cjk.csv": day, "time-perfmon.csv": "from 2025-03-13T12:00:00.123Z",
+		"time-dstat.csv": "the year is lacking", "time-dstat.csv --time-column time": "the year is lacking",
+		"dst-long.csv --time-zone Europe/Berlin": autumn, "dst-wide.csv --time-zone Europe/Berlin --every 10m": autumn,
+	} {
+		s.contains(s.run("producer --dry-run "+words), want)
 	}
 }
 

@@ -55,6 +55,9 @@ func (a Absent) Spells(cell []byte) bool {
 	})
 }
 
+// HasWords reports whether any of the spellings is no number.
+func (a Absent) HasWords() bool { return len(a.words) > len(a.values)+len(a.scoped) }
+
 // Has reports whether a number is missing in every column.
 func (a Absent) Has(value float64) bool { return slices.Contains(a.values, value) }
 

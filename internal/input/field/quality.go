@@ -19,7 +19,7 @@ const (
 )
 
 var qualityName = regexp.MustCompile(`(?i)^(.*?)[\s._:/(\[-]*((?:opc[ _]?(?:ua|da)?|\b(?:data|is))?[ _]?` +
-	`(?:quality|qualität|qualitaet|qualité|qualità|calidad|qual|qc|q|status|validity|valid|questionable)[ _]?(?:code|flag)?)[)\]]?$`)
+	`(?:quality|qualität|qualitaet|qualité|qualità|calidad|qual|qc|q|status|validity|valid|good|questionable|flag)[ _]?(?:code|flag|text|string)?)[)\]]?$`)
 
 // QualityOf reports whether a name is that of a quality flag, and if so of which reading: "temp" for
 // "temp_quality" or "temp.Quality", and "" for a bare "Quality" or "q". The name alone proves nothing:
@@ -32,6 +32,16 @@ func QualityOf(name string) (reading string, ok bool) {
 	return parts[1], true
 }
 
+// ReadingKey is the same for the name of a reading and for what QualityOf returns of its flag:
+// "temp" for "Temp (°C)" and for "temp.value".
+func ReadingKey(name string) string {
+	words := split(bracketed.ReplaceAllString(name, ""))
+	if n := len(words); n > 1 && ValueRank(words[n-1]) > ValueRank("state") {
+		words = words[:n-1]
+	}
+	return strings.Join(words, " ")
+}
+
 // A Quality reads the values of one quality flag, each given as text: Bad, false, 24 or 0x80000000.
 //
 // Words, booleans and OPC UA's bad codes speak for themselves. Other numbers do not, since 0 is bad in
@@ -41,8 +51,9 @@ type Quality struct {
 	status   bool // it may hold a machine's state, so that false or 1 says nothing of the reading
 	inverted bool // true marks a bad reading
 	votes    [len(goodCodes)]int
-	graded   int // how many of the values learned were a flag's,
-	others   int // and how many were not
+	plain    bool // a value learned could be nothing but a grade
+	graded   int  // how many of the values learned were a flag's,
+	others   int  // and how many were not
 }
 
 // goodCodes are the numbers by which systems mark a good reading.
@@ -52,13 +63,13 @@ var goodCodes = [...]int64{192, 128, 100, 1, 0}
 func NewQuality(name string) *Quality {
 	reading, _ := QualityOf(name)
 	own := strings.Join(split(name[len(reading):]), "")
-	q := &Quality{status: own == "status", inverted: strings.Contains(own, "questionable")}
+	q := &Quality{status: own == "status" || own == "flag", inverted: strings.Contains(own, "questionable")}
 	switch {
 	case strings.HasPrefix(own, "opcua"), strings.HasSuffix(own, "statuscode"), q.inverted:
 		q.vote(0)
 	case strings.HasPrefix(own, "opc"):
 		q.vote(192)
-	case strings.Contains(own, "valid"):
+	case strings.Contains(own, "valid"), strings.Contains(own, "good"):
 		q.vote(1)
 	}
 	return q
@@ -77,8 +88,10 @@ func (q *Quality) Learn(value []byte) {
 	case isCode && (slices.Contains(goodCodes[:], code) || isBadUA(code) || code >= 0 && code < 256 && code%4 == 0):
 		q.vote(code)
 		q.graded++
+		q.plain = q.plain || code == 192 || isBadUA(code)
 	case !isCode && q.Grade(value) != Ungraded:
 		q.graded++
+		q.plain = true
 	case len(value) > 0:
 		q.others++
 	}
@@ -86,8 +99,11 @@ func (q *Quality) Learn(value []byte) {
 
 // IsFlag reports whether the values learned are those of a flag, and not of a measurement or a label.
 func (q *Quality) IsFlag() bool {
-	return q.graded > 4*q.others
+	return q.graded > 4*q.others && (q.plain || !q.status)
 }
+
+// IsPlain is IsFlag without the flags that may be a machine's state: a "status", and small numbers such as 0 and 1.
+func (q *Quality) IsPlain() bool { return q.IsFlag() && q.plain && !q.status }
 
 // Grade returns what a value says of its reading.
 func (q *Quality) Grade(value []byte) Grade {
@@ -103,7 +119,7 @@ func (q *Quality) Grade(value []byte) Grade {
 		return Good
 	case most == 0:
 		return Ungraded
-	case good >= 128: // OPC DA and Profibus set this bit of a good reading
+	case good == 128, q.votes[0] > 0: // OPC DA and Profibus set this bit of a good reading
 		return gradeOf(code&128 != 0)
 	case good == 0 && (code == 1 || code == 16): // a historian's "bad" and "doubtful"
 		return Bad

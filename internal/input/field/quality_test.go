@@ -26,6 +26,7 @@ func TestQualityGrades(t *testing.T) {
 	for _, c := range []struct{ name, learned, good, bad, ungraded string }{
 		{"q", "", "true Good GOOD_LocalOverride 192", "false Bad BadNoCommunication Uncertain 0x80310000 2150694912 -2144272384 1083179008", "0 1 24 x"},
 		{"quality", "192 192 0", "192 216 192.0 0xC0", "0 24 64 1", "0.5"},
+		{"quality", "0 0 192", "192", "0", ""},
 		{"OPCQuality", "", "192", "0 24", ""},
 		{"StatusCode", "", "0", "0x80000000", "200"},
 		{"Quality", "0 0 1", "0", "1 16", "133"},

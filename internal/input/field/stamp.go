@@ -1,6 +1,7 @@
 package field
 
 import (
+	"bytes"
 	"strings"
 	"time"
 	"unicode"
@@ -20,18 +21,10 @@ type stamp struct {
 }
 
 var (
-	monthNames = func() map[string]time.Month {
-		months := map[string]time.Month{"sept": 9, "mai": 5, "okt": 10, "dez": 12}
-		for m := time.January; m <= time.December; m++ {
-			name := strings.ToLower(m.String())
-			months[name], months[name[:3]] = m, m
-		}
-		return months
-	}()
-	fillers = wordsOf("t at st nd rd th mon tue wed thu fri sat sun monday tuesday wednesday thursday friday saturday sunday")
+	fillers = wordsOf("t at st nd rd th uhr h mon tue wed thu fri sat sun")
 	// zoneHours lacks the abbreviations that several zones share.
-	zoneHours = map[string]int{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9,
-		"aest": 10, "aedt": 11, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+	zoneHours = map[string]int{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9,
+		"mez": 1, "mesz": 2, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 )
 
 // stampScanner reads a stamp. Its text is used up from the left.
@@ -39,6 +32,7 @@ type stampScanner struct {
 	stamp
 	text       []byte
 	afterClock bool // so that a sign starts an offset
+	half       half
 }
 
 func parseStamp(text []byte) (s stamp, ok bool) {
@@ -49,10 +43,16 @@ func parseStamp(text []byte) (s stamp, ok bool) {
 }
 
 func scanStamp(text []byte) (stamp, bool) {
+	s, ok := scanParts(text)
+	return s, ok && (s.clocked && s.count == 0 && s.month == 0 || s.dated())
+}
+
+// scanParts is scanStamp for a date that may be incomplete.
+func scanParts(text []byte) (stamp, bool) {
 	s := stampScanner{text: text}
-	for ok := len(text) <= 64; ok; {
+	for ok := len(text) <= 96; ok; {
 		if len(s.text) == 0 || s.text[0] == '[' && s.clocked {
-			return s.stamp, s.clocked && s.count == 0 && s.month == 0 || s.dated()
+			return s.finish()
 		}
 		switch c := s.text[0]; {
 		case c-'0' < 10:
@@ -61,14 +61,56 @@ func scanStamp(text []byte) (stamp, bool) {
 			ok = s.word()
 		case (c == '+' || c == '-') && s.afterClock:
 			ok = s.zone()
-		case c >= utf8.RuneSelf: // browsers write a narrow space before PM
-			r, size := utf8.DecodeRune(s.text)
-			ok, s.text = unicode.IsSpace(r), s.text[size:]
+		case c >= utf8.RuneSelf:
+			ok = s.foreign()
 		default:
-			ok, s.text = strings.IndexByte(" -/.,:_[]", c) >= 0, s.text[1:]
+			ok, s.text = strings.IndexByte(" -/.,:_[]()", c) >= 0, s.text[1:]
 		}
 	}
 	return stamp{}, false
+}
+
+// finish applies the half of the day.
+func (s *stampScanner) finish() (stamp, bool) {
+	ok := s.half == 0 || s.clocked && (s.hour <= 12 || s.half == afternoon)
+	if s.half != 0 && s.hour <= 12 {
+		s.hour = s.hour%12 + 12*int(s.half-morning)
+	}
+	return s.stamp, ok
+}
+
+// foreign takes a character beyond ASCII, or the word that it begins.
+func (s *stampScanner) foreign() bool {
+	const pair = len("上午")
+	r, size := utf8.DecodeRune(s.text)
+	switch half := cjkHalves[string(s.text[:min(pair, len(s.text))])]; {
+	case half != 0:
+		s.half, size = half, pair
+	case strings.ContainsRune(yearMarks, r) && s.count == 1:
+		s.widths[0] = 4 // the year is first, however short
+	case strings.ContainsRune(cjkFillers+"（）\u200e\u200f", r), unicode.IsSpace(r): // browsers write a narrow space before PM
+	default:
+		return unicode.IsLetter(r) && s.word()
+	}
+	s.text = s.text[size:]
+	return true
+}
+
+// SpellsDate recognises a date in words or in East Asian characters, such as "13 de marzo de 2025".
+func SpellsDate(cell []byte) bool {
+	s, ok := scanStamp(cell)
+	return ok && s.dated() && max(s.widths[0], s.widths[1], s.widths[2]) == 4 && (s.month != 0 || bytes.ContainsAny(cell, yearMarks))
+}
+
+// LacksYear recognises a time with a day and a month alone, such as "13-03 08:00:00" or "Mar 13 08:00".
+func LacksYear(cell []byte) bool {
+	s, ok := scanParts(cell)
+	return ok && s.clocked && (s.count == 2 && s.month == 0 || s.count == 1 && s.month != 0)
+}
+
+// IsHalfOfDay recognises the likes of "PM".
+func IsHalfOfDay(cell string) bool {
+	return len(cell) > 1 && halfNames[strings.ToLower(strings.NewReplacer(".", "", " ", "").Replace(cell))]+cjkHalves[cell] != 0
 }
 
 func (s stamp) dated() bool { return s.count == 3 && s.month == 0 || s.count == 2 && s.month != 0 }
@@ -120,9 +162,9 @@ func (s *stampScanner) clock() bool {
 	if len(s.text) > 3 && s.text[0] == '-' && s.text[3] == '-' {
 		marks = "-" // as in a file's name
 	}
-	s.skip(marks)
+	s.skipClockMark(marks)
 	s.minute, _ = s.digits(2)
-	s.skip(marks)
+	s.skipClockMark(marks)
 	seconds, _ := s.digits(2)
 	if s.skip(".,:") {
 		var width int
@@ -135,28 +177,35 @@ func (s *stampScanner) clock() bool {
 	return s.hour <= 24 && s.minute < 60 && seconds <= 60
 }
 
-func (s *stampScanner) word() bool {
-	var room [64]byte
-	n := 0
-	for n < len(s.text) && s.text[n]|0x20-'a' < 26 {
-		n++
+// skipClockMark takes what follows the hour or the minute: one of the marks, or a character that names it.
+func (s *stampScanner) skipClockMark(marks string) {
+	if s.skip(marks) {
+		return
 	}
-	word := Lower(room[:0], s.text[:n])
-	s.text = s.text[n:]
+	if r, size := utf8.DecodeRune(s.text); strings.ContainsRune(clockMarks, r) {
+		s.text = s.text[size:]
+		s.skip(" ")
+	}
+}
+
+func (s *stampScanner) word() bool {
+	word := make([]byte, 0, 64)
+	for r, size := utf8.DecodeRune(s.text); unicode.IsLetter(r); r, size = utf8.DecodeRune(s.text) {
+		word, s.text = utf8.AppendRune(word, unicode.ToLower(r)), s.text[size:]
+	}
+	month := monthNames[string(word)]
 	switch hours, isZone := zoneHours[string(word)]; {
 	case fillers[string(word)]:
-	case s.clocked && s.hour <= 12 && string(word) == "am":
-		s.hour %= 12
-	case s.clocked && s.hour <= 12 && string(word) == "pm":
-		s.hour = s.hour%12 + 12
+	case s.half != 0 && (string(word) == "m" || string(word) == "μ"): // the end of "p. m."
+	case s.clocked && halfNames[string(word)] != 0:
+		s.half = halfNames[string(word)]
 	case s.zoned && s.dated(): // an offset says more than the name after it
 	case isZone:
 		s.zoned, s.offset = true, 3600*hours
-	case s.month == 0 && s.count < 3:
-		s.month, s.afterClock = monthNames[string(word)], false
-		return s.month != 0
+	case month != 0 && s.count < 3 && (s.month == 0 || s.month == time.March && s.count < 2): // "mar." is Tuesday too
+		s.month, s.afterClock = month, false
 	default:
-		return false
+		return dateFillers[string(word)] != 0 && (!s.clocked || !s.dated())
 	}
 	return true
 }

@@ -54,16 +54,33 @@ func NewTimes(zone, order string) (c Times, err error) {
 	return c, nil
 }
 
-var statedOffset = regexp.MustCompile(`(?i)(?:GMT|UTC) ?([+-]\d\d?(?::?\d\d)?)\W*$`)
+var (
+	statedOffset = regexp.MustCompile(`(?i)(?:GMT|UTC) ?([+-]\d\d?(?::?\d\d)?)\W*$`)
+	statedName   = regexp.MustCompile(`[ (\[]([A-Z]{3,4}|[A-Z][a-z]+/[A-Z][\w/-]+)[)\]]?$`)
+	// Windows' Performance Monitor states the minutes by which its clock is behind UTC.
+	statedBias = regexp.MustCompile(`^\(PDH-[CT]SV .*\((-?\d{1,3})\)$`)
+)
 
-// ZoneIn returns the zone that ends a column's name, as in "Date Time, GMT+01:00", or nil.
+// ZoneIn returns the zone that ends a column's name, as in "Date Time, GMT+01:00" or "time (Europe/Berlin)", or nil.
 func ZoneIn(name string) *time.Location {
 	if match := statedOffset.FindStringSubmatch(name); match != nil {
 		if s := (stampScanner{text: []byte(match[1])}); s.zone() {
 			return time.FixedZone("UTC"+match[1], s.offset)
 		}
 	}
-	return nil
+	if match := statedBias.FindStringSubmatch(name); match != nil {
+		minutes, _ := strconv.Atoi(match[1]) // the pattern has checked it
+		return time.FixedZone(time.Time{}.In(time.FixedZone("", -60*minutes)).Format("UTC-07:00"), -60*minutes)
+	}
+	match := statedName.FindStringSubmatch(name)
+	if match == nil {
+		return nil
+	}
+	if hours, known := zoneHours[strings.ToLower(match[1])]; known {
+		return time.FixedZone(match[1], 3600*hours)
+	}
+	zone, _ := time.LoadLocation(match[1]) // nil if it names none
+	return zone
 }
 
 // Read returns the time that a cell spells: a date with or without a time of day and a zone,
@@ -131,6 +148,9 @@ func isCompactDate(v float64) bool {
 
 func isEpoch(v float64) bool { return epochUnit(v) != 0 || isCompactDate(v) }
 
+// IsUnixTime reports whether a field's numbers are instants, whatever the zone.
+func IsUnixTime(t Trend) bool { return epochUnit(t.High) != 0 && !isCompactDate(t.High) }
+
 func (c Times) readNumber(cell []byte, v float64) (int64, error) {
 	if unit := epochUnit(v); unit != 0 {
 		// A float64 would round away the last digits.
@@ -163,6 +183,7 @@ func Elapsed(cell []byte) (int64, error) {
 type Dates struct {
 	Dated, Clocked int // how many have a date, and a time of day
 	Timed          int // and how many of those are not at midnight
+	Zoned          int // how many state their zone
 	First          string
 
 	open    int
@@ -187,6 +208,9 @@ func (d *Dates) Add(cell []byte) bool {
 	if s.dated() {
 		d.Dated++
 	}
+	if s.zoned {
+		d.Zoned++
+	}
 	if d.First == "" {
 		d.First = string(cell)
 	}
@@ -201,6 +225,9 @@ func (d *Dates) Add(cell []byte) bool {
 	}
 	return true
 }
+
+// Open reports whether the spelling of any date leaves the order of day and month unsaid.
+func (d *Dates) Open() bool { return d.open > 0 }
 
 // Order returns the order that the dates prove, and false if they leave it open.
 func (d *Dates) Order() (order string, settled bool) {

@@ -13,6 +13,12 @@ var spellings = []string{
 	"2026-12-20T14:10:05Z", "2026-12-20 14:10:05", "2026-12-20T15:10:05+01:00", "2026-12-20 09:10:05 -0500", "2026-12-20 15:10:05 +0100 CET",
 	"2026-12-20T15:10:05+01:00[Europe/Berlin]", "2026/12/20 14:10:05.000", "20.12.2026 14:10:05", "12/20/2026 2:10:05 PM", "12/20/26 02:10:05 pm",
 	"20-Dec-2026 14:10:05", "Dec 20, 2026 14:10:05", "Sun, 20 Dec 2026 14:10:05 GMT", "Sun Dec 20 14:10:05 UTC 2026", "20261220T141005Z", "20261220141005",
+	"20/12/2026 2:10:05 p. m.", "20/12/2026 2:10:05\u00a0p.\u00a0m.", "12/20/2026 2:10:05 P.M.", "20/12/2026 2:10:05 μμ", "20/12/2026 2:10:05 μ.μ.",
+	"2026年12月20日 14:10:05", "2026年12月20日(日) 14時10分05秒", "2026/12/20 下午 02:10:05", "2026年12月20日星期日下午2:10:05", "26年12月20日 午後2:10:05",
+	"2026-12-20 오후 2:10:05", "2026. 12. 20. 오후 2:10:05", "2026년 12월 20일 일요일 오후 2시 10분 5초", "2026-12-20 2:10:05 下午",
+	"So., 20. Dezember 2026 um 15:10:05 MEZ", "20.12.2026, 14:10:05 Uhr", "dimanche 20 décembre 2026 à 14h10:05", "mar. 20 déc. 2026 14:10:05",
+	"domingo, 20 de diciembre de 2026, 14:10:05", "20-dic-2026 14:10:05", "20 de dez. de 2026 às 14:10:05", "20 grudnia 2026 14:10:05",
+	"20 декабря 2026 г., 14:10:05", "20 Δεκ 2026 14:10:05", "20 Aralık 2026 14:10:05", "Sun Dec 20 2026 15:10:05 GMT+0100 (CET)",
 	"2026-12-20_14-10-05", "1797775805", "1797775805.0", "1797775805000", "1797775805000000", "1797775805000000000", "1.797775805e9",
 }
 
@@ -26,9 +32,32 @@ func TestTheUsualSpellingsOfATime(t *testing.T) {
 	if got, _ := (Times{}).Read([]byte("1797775805.123456789")); got != want.UnixNano()+123456789 {
 		t.Errorf("the last digits are lost: %d", got)
 	}
-	for _, text := range []string{"", "12", "86211", "1.4.2", "2026-02-30", "2026-13-01", "14:10", "2026-12-20 25:00", "pump 7", "10.0.0.1"} {
+	for _, text := range []string{"", "12", "86211", "1.4.2", "2026-02-30", "2026-13-01", "14:10", "2026-12-20 25:00", "pump 7", "10.0.0.1", "20 jui 2026", "2026-12-20 14:10 CST", "2026-12-20 14:10 a. m.", "2026-12-20 下午"} {
 		if got, err := (Times{}).Read([]byte(text)); err == nil {
 			t.Errorf("%q is taken for %v", text, time.Unix(0, got).UTC())
+		}
+	}
+}
+
+func TestTwelveOClockInEachHalfOfTheDay(t *testing.T) {
+	for text, want := range map[string]int{"12:30 a. m.": 0, "12:30 p. m.": 12, "上午12:30": 0, "下午12:30": 12, "午後0:30": 12, "오전 12:30": 0, "12:30 π.μ.": 0} {
+		if at, err := (Times{}).Read([]byte("2026/12/20 " + text)); err != nil || time.Unix(0, at).UTC().Hour() != want {
+			t.Errorf("%s is %v (%v), want the hour %d", text, time.Unix(0, at).UTC(), err, want)
+		}
+	}
+}
+
+func TestAHeadingMayStateItsZone(t *testing.T) {
+	for heading, want := range map[string]string{
+		"(PDH-CSV 4.0) (Eastern Daylight Time)(240)": "-04:00", "(PDH-TSV 4.0) (India Standard Time)(-330)": "+05:30",
+		"time (Europe/Berlin)": "+02:00", "Time [EST]": "-05:00", "time_est": "", "Time (ABC)": "", "Date (Day/Month)": "", "time (240)": "",
+	} {
+		var got string
+		if zone := ZoneIn(heading); zone != nil {
+			got = time.Date(2026, 7, 1, 0, 0, 0, 0, zone).Format("-07:00")
+		}
+		if got != want {
+			t.Errorf("%s gives %q, want %q", heading, got, want)
 		}
 	}
 }

@@ -48,7 +48,7 @@ func (a absent) classify(cell []byte) (class, field.Number) {
 		return isNumber, n
 	case ok || a.Spells(cell):
 		return isMissing, field.Number{}
-	case bytes.ContainsAny(cell, "0123456789") && (datePattern.Match(cell) || clockPattern.Match(cell)):
+	case bytes.ContainsAny(cell, "0123456789") && (datePattern.Match(cell) || clockPattern.Match(cell) || field.SpellsDate(cell)):
 		return isStamp, field.Number{}
 	}
 	return isWord, field.Number{}

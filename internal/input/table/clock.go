@@ -19,6 +19,7 @@ type clock struct {
 	times   field.Times
 	parts   *field.Parts // if each part of the date has a column
 	elapsed bool         // it counts from some start, and so tells no date
+	local   bool         // its times are those of a zone whose clocks may go back
 	// private times are good enough to order the rows, and are not passed on.
 	private bool
 }
@@ -31,7 +32,11 @@ func (c *clock) read(cells [][]byte) (int64, error) {
 		return field.Elapsed(cells[0])
 	case len(cells) > 1:
 		var room [64]byte
-		return c.times.Read(append(append(append(room[:0], cells[0]...), ' '), cells[1]...))
+		text := append(room[:0], cells[0]...)
+		for _, cell := range cells[1:] {
+			text = append(append(text, ' '), cell...)
+		}
+		return c.times.Read(text)
 	}
 	return c.times.Read(cells[0])
 }
@@ -61,7 +66,6 @@ func (s survey) findClock(sel selection, roles []field.Verdict, o Options) (*clo
 	j := c.columns[0]
 	own := &s.columns[j]
 	c.date = j
-	c.times.Zone = cmp.Or(c.times.Zone, field.ZoneIn(sel.names[j]))
 	dated := own.dates.Dated > 0
 	if !dated && own.trend.Count > 0 {
 		c.times, dated = c.times.Numeric(sel.names[j], own.trend)
@@ -71,7 +75,11 @@ func (s survey) findClock(sel selection, roles []field.Verdict, o Options) (*clo
 			c.columns = append(c.columns, k)
 		}
 	}
-	if c.elapsed, c.private = !dated, !dated; own.dates.Clocked == 0 && own.trend.Count == 0 && !dated && s.complete {
+	if k := c.columns[len(c.columns)-1] + 1; dated && k < len(s.columns) && k != sel.site && field.IsHalfOfDay(s.columns[k].first) {
+		c.columns = append(c.columns, k)
+	}
+	c.elapsed, c.private = !dated, !dated
+	if own.dates.Clocked == 0 && own.trend.Count == 0 && !dated && s.complete && !field.LacksYear([]byte(own.first)) {
 		return nil, fmt.Errorf("--time-column: column %s holds no times", names.Quote(sel.names[j]))
 	}
 	return c, nil
@@ -145,18 +153,26 @@ func (p *profile) datesAlone() bool {
 // settle decides the order of day and month, and returns the clock if there is any use for it.
 func (c *clock) settle(s survey, sel selection, o Options, long bool, say *notices) (*clock, error) {
 	needed := long || o.Every > 0
-	switch {
-	case c == nil && needed:
+	if j := slices.IndexFunc(s.columns, func(p profile) bool { return field.LacksYear([]byte(p.first)) }); j >= 0 && (c == nil || c.elapsed) {
+		say.sayf("column %s: the year is lacking in %s, so the rows have no time; add it to the file", names.Quote(sel.names[j]), names.Quote(s.columns[j].first))
+	}
+	if c == nil && needed {
 		return nil, errors.New("readings are joined by their times, and no column is plainly a time; name it with --time-column")
-	case c == nil, c.elapsed && !needed:
-		if o.TimeZone+o.DateOrder+o.TimeColumn != "" {
-			say.sayf("--time-column, --time-zone and --date-order have no effect, since the rows have no dates")
+	}
+	if c == nil || c.elapsed {
+		tellIdle(say, "rows without dates", optionUse{"--time-column", o.TimeColumn != "", needed},
+			optionUse{"--time-zone", o.TimeZone != "", false}, optionUse{"--date-order", o.DateOrder != "", false})
+		if needed {
+			return c, nil
 		}
 		return nil, nil
-	case c.times.Order != "":
-		return c, nil
 	}
 	dates := &s.columns[c.date].dates
+	tellIdle(say, "times such as "+names.Quote(s.columns[c.date].first),
+		optionUse{"--time-zone", o.TimeZone != "", c.settleZone(s, sel, say)}, optionUse{"--date-order", o.DateOrder != "", dates.Open()})
+	if c.times.Order != "" {
+		return c, nil
+	}
 	var settled bool
 	if c.times.Order, settled = dates.Order(); settled {
 		return c, nil
@@ -172,14 +188,34 @@ func (c *clock) settle(s survey, sel selection, o Options, long bool, say *notic
 	return c, nil
 }
 
+// settleZone takes the zone from a heading, unless --time-zone has given one. It reports whether the times need a zone.
+func (c *clock) settleZone(s survey, sel selection, say *notices) bool {
+	zoned, dated := 0, 0
+	for _, j := range c.columns {
+		zoned, dated = zoned+s.columns[j].dates.Zoned, max(dated, s.columns[j].dates.Dated)
+	}
+	if zoned > 0 && zoned >= dated || c.parts == nil && dated == 0 && !c.times.Serial && field.IsUnixTime(s.columns[c.date].trend) {
+		return false
+	}
+	for _, j := range c.columns {
+		if zone := field.ZoneIn(sel.names[j]); zone != nil && c.times.Zone == nil {
+			c.times.Zone = zone
+			say.sayf("the times are taken for %s, as their heading says; --time-zone overrules that", zone)
+		}
+	}
+	c.local = c.times.Zone != nil && zoned == 0
+	return true
+}
+
 var badTimes = topic{cases: "times that cannot be read"}
 
 // A labeller gives rows their times, names, groups and copied cells.
 type labeller struct {
-	names  map[string]string
-	name   []byte
-	places []int // of the copied fields among the captured
-	groups groupLabeller
+	names    map[string]string
+	name     []byte
+	places   []int // of the copied fields among the captured
+	groups   groupLabeller
+	lastGood []string // each flag's last cell that was not bad, to spare reading it again
 }
 
 // add appends to a batch what a row's captured cells make. If there is something to say of

@@ -124,3 +124,10 @@ func TestATimeOfDayInPartsDoesNotChangeWhatIsJoined(t *testing.T) {
 		{name: "asked", content: "date,hour,a\n2024-03-14,1,1\n2024-03-14,2,3\n", options: Options{Every: time.Hour, TimeColumn: "date,hour"}, want: "a: 1 | 3", notice: `using "date", "hour" as each row's time`},
 	})
 }
+
+func TestTheHalfOfTheDayMayHaveAColumn(t *testing.T) {
+	got := read(t, "date,time,half,a\n2024-03-14,11:00,AM,1\n2024-03-14,1:00,PM,3\n", Options{})
+	if len(got.times) != 2 || got.times[1]-got.times[0] != int64(2*time.Hour) {
+		t.Errorf("got %v (%v)", got.times, got.err)
+	}
+}

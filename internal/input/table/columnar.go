@@ -118,7 +118,10 @@ func profileColumnar(file *columnar.Reader, sel selection, o Options) survey {
 	var numeric, texts []int
 	for j, f := range file.Fields() {
 		name := sel.names[j]
-		switch useful := field.TimeRank(name)+field.NameRank(name)+field.ValueRank(name) > 0 || slices.Contains(stated, j); {
+		if !f.Text {
+			s.columns[j].quality = nil // its cells cannot be captured
+		}
+		switch useful := field.TimeRank(name)+field.NameRank(name)+field.ValueRank(name) > 0 || slices.Contains(stated, j) || s.columns[j].quality != nil; {
 		case f.Numeric && (sel.claims[j] != field.Refused || useful):
 			numeric = append(numeric, j)
 		case slices.Contains([]string{"date64", "time32", "time64"}, f.Type) && !slices.Contains(stated, j): // see profileTimes
@@ -142,6 +145,9 @@ func profileColumnar(file *columnar.Reader, sel selection, o Options) survey {
 				if value, c := values[i*len(numeric)+k], &s.columns[j]; !math.IsNaN(value) && !field.IsSureCode(value) {
 					if c.count[isNumber]++; c.first == "" {
 						c.first = strconv.FormatFloat(value, 'f', -1, 64)
+					}
+					if c.quality != nil {
+						c.quality.Learn(strconv.AppendFloat(nil, value, 'f', -1, 64))
 					}
 					c.trend.Follow(&last[j], value)
 					c.varies = c.trend.Low < c.trend.High
@@ -246,6 +252,9 @@ func (t *typedRows) next() (parsed, error) {
 				cells[k] = bytes.ToValidUTF8(cells[k][:limits.NameBytes], nil)
 			}
 		}
+		t.labeller.dropBad(&t.decision, b.Values[len(b.Values)-width:], cells, func(about topic, describe func() string) {
+			t.say.merge([]note{{about, fmt.Sprintf("row %d%s", t.row, describe()), 1}})
+		})
 		if about, problem := t.labeller.add(b, &t.decision, cells); problem != "" {
 			t.say.merge([]note{{about, fmt.Sprintf("row %d%s", t.row, problem), 1}})
 		}

@@ -17,17 +17,22 @@ type decision struct {
 	carried []carried
 	copied  []int // the fields that those are copied from
 	group   []int // the one field that holds the site's group, or nil
+	flags   []flag
 }
 
 // captured lists the fields whose text makes a row's time, then those that make its name, and
-// then the others that are copied or hold its group.
+// then the others that are copied, hold its group or grade its readings.
 func (d decision) captured() []int {
 	var fields []int
 	if d.clock != nil {
 		fields = d.clock.columns
 	}
 	fields = slices.Concat(fields, d.naming)
-	for _, j := range slices.Concat(d.copied, d.group) {
+	others := slices.Concat(d.copied, d.group)
+	for _, f := range d.flags {
+		others = append(others, f.column)
+	}
+	for _, j := range others {
 		if !slices.Contains(fields, j) {
 			fields = append(fields, j)
 		}
@@ -52,8 +57,20 @@ func (s survey) decide(sel selection, kind func(j int) verdict, o Options, say *
 	} else if d.clock != nil && len(d.clock.columns) == 1 && sharp != nil && len(sharp.columns) > 1 {
 		say.sayf("readings are joined by %s alone, which has no time of day; --time-column takes a date's column and a time's", names.Quote(sel.names[d.clock.date]))
 	}
-	if d.clock, err = d.clock.settle(s, sel, o, d.naming != nil, say); err != nil || d.naming != nil {
+	if d.clock, err = d.clock.settle(s, sel, o, d.naming != nil, say); err != nil {
 		return d, err
+	}
+	d.flags = s.findFlags(&d, sel, o)
+	if d.naming != nil {
+		d.aimFlags(say)
+		s.tellLong(&d, sel, say)
+		return d, nil
+	}
+	sel.candidates = slices.Clone(sel.candidates)
+	for _, f := range d.flags {
+		if sel.claims[f.column] < field.Inherited {
+			sel.candidates = slices.DeleteFunc(sel.candidates, func(j int) bool { return j == f.column })
+		}
 	}
 	if d.clock != nil && o.TimeColumn != "" {
 		for _, j := range d.clock.columns {
@@ -67,6 +84,7 @@ func (s survey) decide(sel selection, kind func(j int) verdict, o Options, say *
 	if d.kept, err = sel.settle(kind, roles, o, say); err == nil && o.Every == 0 {
 		d.carried, d.copied, err = findCarried(o, sel.names, fromField, d.clock)
 	}
+	d.aimFlags(say)
 	return d, err
 }
 
@@ -83,7 +101,7 @@ func (s survey) likeliestSite(sel selection, kind func(j int) verdict, roles []f
 			score++
 		}
 		isText := kind(j) == textual || strings.Contains(string(kind(j)), "utf8") || kind(j) == "dictionary" // the last two are Arrow's
-		if score > best && j != sel.group && (isText || roles[j].Role == field.ID) {
+		if score > best && j != sel.group && s.columns[j].quality == nil && (isText || roles[j].Role == field.ID) {
 			heading, best = sel.names[j], score
 		}
 	}

@@ -29,6 +29,7 @@ const (
 type packing struct {
 	compression string
 	charset     encoding.Encoding // nil for UTF-8 and for an unknown code page
+	marked      bool              // a byte-order mark has settled the charset
 	format      string
 }
 
@@ -54,7 +55,7 @@ func sniff(src source, o Options) (p packing, err error) {
 	if p.format != "" && p.format != formatText && p.format != formatJSON {
 		return p, nil
 	}
-	p.charset = charsetOf(head, o.Encoding)
+	p.charset, p.marked = charsetOf(head, o.Encoding), hasPrefix(head, utf8Mark, "\xff\xfe", "\xfe\xff", "\x00\x00\xfe\xff")
 	if head, err = firstBytes(p.text(src.survey())); err != nil {
 		return p, err
 	}

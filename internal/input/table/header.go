@@ -3,6 +3,7 @@ package table
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 
@@ -53,8 +54,11 @@ func (s shape) solid(r record) bool {
 func (s shape) wordyHeader() int {
 	best, bestScore := -1, 0
 	for i, r := range s.records {
-		if s.solid(r) {
+		if i >= s.top && s.solid(r) {
 			break
+		}
+		if s.stampCells(r) > 0 {
+			best, bestScore = i, math.MaxInt
 		}
 		score := s.nameScore(r)
 		if score > bestScore || score == bestScore && best >= 0 && s.supersedes(r, s.records[best]) {
@@ -62,6 +66,20 @@ func (s shape) wordyHeader() int {
 		}
 	}
 	return best
+}
+
+// stampCells returns how many cells hold the time with which sar begins its header, or 0 for any other line.
+func (s shape) stampCells(r record) int {
+	if s.dialect != whitespace || len(r.cells) != s.width || s.width < 3 || r.kinds[0] != isStamp || s.tally(r, isNumber)[isWord] < s.numeric {
+		return 0
+	}
+	if last := r.cells[s.width-1]; slices.ContainsFunc(r.cells[:s.width-1], func(cell []byte) bool { return bytes.Equal(cell, last) }) {
+		return 0 // sensors that have failed alike
+	}
+	if field.IsHalfOfDay(string(r.cells[1])) {
+		return 2
+	}
+	return 1
 }
 
 // supersedes decides between two lines that would make equally good headers.

@@ -2,6 +2,7 @@ package table
 
 import (
 	"math"
+	"slices"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 )
@@ -16,7 +17,7 @@ func (s shape) judgeNumbers(first int) Header {
 		if kind == isNumber && r.kind(j) == isNumber {
 			b := s.rangeBelow(first, j)
 			values, rows = append(values, r.numbers[j].Value), max(rows, b.rows)
-			if spread := 3 * (b.high - b.low); r.numbers[j].Value < b.low-spread || r.numbers[j].Value > b.high+spread {
+			if b.isFarFrom(r.numbers[j].Value) {
 				strange++
 			}
 			if b.whole {
@@ -45,6 +46,32 @@ func (s shape) judgeNumbers(first int) Header {
 	return HeaderAbsent
 }
 
+// findTop returns the first record with a time if the lines of numbers above it are headings, such as serial numbers,
+// and otherwise 0. They are if words follow them, or if they are whole numbers far from those of the rows.
+func (s shape) findTop() int {
+	const mostLines = 5
+	top := slices.IndexFunc(s.records, func(r record) bool { return s.tally(r, isStamp)[isStamp] > 0 && len(r.cells) == s.width })
+	numeric, last := 0, 0
+	for i, r := range s.records[:max(top, 0)] {
+		if s.holdsData(r) && s.tally(r, isNumber)[isWord] == 0 {
+			numeric, last = numeric+1, i
+		}
+	}
+	if numeric == 0 || numeric > mostLines || !slices.ContainsFunc(s.records[:last], func(r record) bool { return s.nameScore(r) > 0 }) {
+		return 0
+	}
+	r, strange := s.records[last], 0
+	for j, kind := range r.kinds {
+		if b := s.rangeBelow(last, j); kind == isNumber && b.rows >= mostLines && b.isFarFrom(r.numbers[j].Value) {
+			strange++
+		}
+	}
+	if slices.ContainsFunc(s.records[last+1:top], s.isUnits) || allDigitCells(r) && 2*strange > r.count[isNumber] {
+		return top
+	}
+	return 0
+}
+
 func allDigitCells(r record) bool {
 	for j, cell := range r.cells {
 		if r.kinds[j] == isNumber && !field.AllDigits(cell) {
@@ -60,6 +87,11 @@ type span struct {
 	rows      int
 	whole     bool
 	bare      bool // no units
+}
+
+func (b span) isFarFrom(value float64) bool {
+	spread := 3 * (b.high - b.low)
+	return value < b.low-spread || value > b.high+spread
 }
 
 func (s shape) rangeBelow(first, j int) span {

@@ -47,10 +47,12 @@ func (t *jsonTable) survey(src source) (layout, error) {
 	t.index, t.folded = map[string]int{}, map[string]int{}
 	pass, err := t.start(src.survey(), true)
 	records, nested := 0, false
+	unseen := t.options.pairKeys()
 	for err == nil {
 		if _, err = pass.rewrite(); err == nil {
 			records, nested = records+1, pass.json.Nested
 			t.listed, t.paired = t.listed || pass.json.InList, pass.json.Paired
+			unseen.strike(pass.last)
 		}
 	}
 	// That is how pandas writes a whole table by default.
@@ -63,6 +65,9 @@ func (t *jsonTable) survey(src source) (layout, error) {
 	case errors.Is(err, io.EOF), records > 0 && len(t.keys) > 0 && (errors.Is(err, errPaused) || errors.Is(err, errSurveyed)):
 	default:
 		return layout{}, err
+	}
+	if t.paired {
+		unseen.tell(t.say)
 	}
 	l := layout{dialect: ',', origin: formatJSON, unit: "line", firstLine: 1, names: t.keys, aside: t.aside}
 	if t.listed {

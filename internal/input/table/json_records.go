@@ -25,9 +25,10 @@ type jsonRecords struct {
 	json *payload.JSON
 	data []byte
 	pos  int
-	line int64 // at pos
-	skip int   // lines to pass over
-	err  error // that ended r
+	line int64  // at pos
+	skip int    // lines to pass over
+	err  error  // that ended r
+	last []byte // the record that next has parsed
 }
 
 // next parses a record and returns its line. After a *recordError it goes on at the next
@@ -46,6 +47,7 @@ func (s *jsonRecords) next() (int64, error) {
 		fault, _ := errors.AsType[*payload.SyntaxError](err)
 		switch {
 		case err == nil && end-start <= limits.LineBytes:
+			s.last = s.data[start:end]
 			s.advance(end)
 			return line, nil
 		case fault != nil && !fault.Short:

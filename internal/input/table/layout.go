@@ -21,6 +21,8 @@ type layout struct {
 	aside     []bool   // by field, for JSON: it stands beside the readings
 	header    *record
 	units     []record // the lines between the header and the data
+	// stampCells is how many of the header's first cells hold a time, as in the reports of sar.
+	stampCells int
 }
 
 // survey completes the layout from the head of the text.
@@ -78,6 +80,9 @@ func (l *layout) infer(h head, o Options, say *notices) error {
 	if len(l.names) > limits.Fields {
 		return errTooWide(records[first].line)
 	}
+	if at > 0 && holdsTable(records[:at]) {
+		return errSecondTable(l.unit, records[at])
+	}
 	if first > 0 {
 		say.sayf("skipped what stands above %s %d, starting with %s", l.unit, records[first].line, quote(bytes.Trim(records[0].raw, ",;\t\n ")))
 	}
@@ -97,6 +102,9 @@ func padRecords(records []record, na absent) {
 	}
 }
 
+// mostUnitLines is how many lines below the header are taken for units by their words alone.
+const mostUnitLines = 3
+
 func (l *layout) takeHeader(s shape, at int, say *notices) error {
 	l.header = &s.records[at]
 	cells := s.headerCells(*l.header)
@@ -104,6 +112,8 @@ func (l *layout) takeHeader(s shape, at int, say *notices) error {
 		return fmt.Errorf("line %d has %d names but the rows below have %d fields; check --delimiter and that numbers with commas are quoted, or pass --skip-lines %d --no-header",
 			l.header.line, len(cells), s.filled, l.header.next-1)
 	}
+	l.stampCells = s.stampCells(*l.header)
+	clear(cells[:l.stampCells])
 	l.names = make([]string, max(s.width, len(filled(cells))))
 	for j, cell := range filled(cells) {
 		name, guessed := label(cell)
@@ -112,8 +122,8 @@ func (l *layout) takeHeader(s shape, at int, say *notices) error {
 		}
 	}
 	l.firstLine = l.header.next
-	for _, r := range s.records[at+1 : min(at+4, len(s.records))] {
-		if !s.isUnits(r) {
+	for i, r := range s.records[at+1:] {
+		if at+1+i >= s.top && (i >= mostUnitLines || !s.isUnits(r)) {
 			break
 		}
 		l.units, l.firstLine = append(l.units, r), r.next
@@ -159,6 +169,7 @@ type shape struct {
 	filled     int     // the width without trailing blanks
 	kinds      []class // the usual class of each field
 	numeric    int     // how many of kinds are isNumber
+	top        int     // the records before this one are no rows, although some may hold numbers
 }
 
 func newShape(records []record, d dialect) shape {
@@ -187,6 +198,7 @@ func newShape(records []record, d dialect) shape {
 			s.numeric++
 		}
 	}
+	s.top = s.findTop()
 	return s
 }
 

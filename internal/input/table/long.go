@@ -43,7 +43,7 @@ func (s survey) likeliestPair(d *decision, sel selection, kind func(j int) verdi
 			numbered = append(numbered, j)
 			continue
 		}
-		if k == variable && !roles[j].Sure && !field.IsQuality(heading) && (p.varies || p.trend.Count < fewRepeats) {
+		if k == variable && !roles[j].Sure && !describesReading(heading) && (p.varies || p.trend.Count < fewRepeats) {
 			variables = append(variables, j)
 		}
 	}
@@ -66,7 +66,18 @@ func (s survey) likeliestPair(d *decision, sel selection, kind func(j int) verdi
 	default:
 		name = best(numbered, nameRank)
 	}
-	return name, value, !slices.ContainsFunc(variables, func(j int) bool { return j != value })
+	return name, value, !slices.ContainsFunc(variables, func(j int) bool { return j != value && !s.copiesValue(j, value, sel) })
+}
+
+// describesReading reports whether a heading is that of a reading's quality, in any detail.
+func describesReading(heading string) bool {
+	reading, isFlag := field.QualityOf(heading)
+	return isFlag && reading == "" || field.IsQuality(heading) || strings.HasPrefix(strings.ToLower(heading), "quality")
+}
+
+// copiesValue reports whether column j holds the values over again, as a historian's "vValue" does.
+func (s survey) copiesValue(j, value int, sel selection) bool {
+	return value >= 0 && valueRank(sel.names[j]) > 0 && s.columns[j].trend.Low == s.columns[value].trend.Low && s.columns[j].trend.High == s.columns[value].trend.High
 }
 
 // fewRepeats is how many equal values show that a column is a constant, such as a latitude.
@@ -108,7 +119,6 @@ func (s survey) findLong(d *decision, sel selection, kind func(j int) verdict, r
 	if d.kept = []int{value}; d.naming == nil {
 		d.naming = []int{name}
 	}
-	s.tellLong(d, sel, say)
 	return nil
 }
 
@@ -119,7 +129,7 @@ func (s survey) tellLong(d *decision, sel selection, say *notices) {
 		case slices.Contains(d.naming, j):
 			naming = append(naming, heading)
 		case j != sel.site && j != d.kept[0] && !slices.Contains(d.captured(), j) && p.count[isNumber]+p.count[isWord]+p.count[isStamp] > 0:
-			if others = append(others, heading); d.apart == "" && p.varies && p.count[isWord] > 0 && !field.IsQuality(heading) {
+			if others = append(others, heading); d.apart == "" && p.varies && p.count[isWord] > 0 && !describesReading(heading) {
 				d.apart = heading
 			}
 			if p.varies && sel.site < 0 && field.NamesSites(heading) {

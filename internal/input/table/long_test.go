@@ -22,7 +22,7 @@ const longNotice = "each line is taken for one reading"
 var longTables = []scenario{
 	{name: "plain", content: readings("time,tag,value", "00,a,1", "00,b,2", "01,a,3", "01,b,4"), want: "a b: 1 2 | 3 4", notice: longNotice},
 	{name: "by tag, newest first", content: readings("time,tag,value", "01,a,3", "00,a,1", "01,b,4", "00,b,2"), want: "a b: 1 2 | 3 4", notice: longNotice},
-	{name: "a historian's quality", content: readings("Timestamp,TagName,Value,Quality", "00,a,1,192", "00,b,2,192", "01,a,3,64", "01,b,4,192"), want: "a b: 1 2 | 3 4", notice: `left out "Quality"`},
+	{name: "a historian's quality", content: readings("Timestamp,TagName,Value,Quality", "00,a,1,192", "00,b,2,192", "01,a,3,64", "01,b,4,192"), want: "a b: 1 2 | NaN 4", notice: `using "Quality"`},
 	{
 		name: "Home Assistant", options: Options{Every: 10 * time.Second}, want: "sensor.t sensor.h: 21 40 | 23 NaN", notice: longNotice,
 		content: "entity_id,state,last_changed\nsensor.t,20,2026-12-20T10:00:01.1Z\nsensor.t,22,2026-12-20T10:00:07.9Z\nsensor.t,23,2026-12-20T10:00:12.5Z\n" +
@@ -40,7 +40,7 @@ var longTables = []scenario{
 		name: "named by flags", options: Options{NameColumns: []string{"unit", "what"}, ValueColumn: "avg"}, want: "n.a s.a: 1 3 | 2 4", notice: `left out "peak"`,
 		content: readings("time,unit,what,avg,peak", "00,n,a,1,5", "00,s,a,3,7", "01,n,a,2,6", "01,s,a,4,9"),
 	},
-	{name: "a vendor's headings", content: readings("TimeString,VarName,VarValue,Validity", "00,a,1,1", "00,b,2,1", "01,a,3,1", "01,b,4,1"), want: "a b: 1 2 | 3 4", notice: `left out "Validity"`},
+	{name: "a vendor's headings", content: readings("TimeString,VarName,VarValue,Validity", "00,a,1,1", "00,b,2,1", "01,a,3,1", "01,b,4,1"), want: "a b: 1 2 | 3 4", notice: `using "Validity"`},
 	{name: "numbered tags", content: readings("t_stamp,tagid,floatvalue", "00,11,1", "00,12,2", "01,11,3", "01,12,4"), want: "11 12: 1 2 | 3 4", notice: longNotice},
 	{name: "a wide table with a name", content: readings("time,name,a,b", "00,x,1,5", "00,y,2,7", "01,x,3,6", "01,y,4,9"), want: "a b: 1 5 | 2 7 | 3 6 | 4 9", notice: `"name" (text)`},
 	{name: "not plain", content: readings("time,tag,value,temp", "00,a,1,5", "00,b,2,7", "01,a,3,6", "01,b,4,9"), want: "value temp: 1 5 | 2 7 | 3 6 | 4 9", notice: "--name-column"},

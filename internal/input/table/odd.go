@@ -18,6 +18,9 @@ func (l *layout) isBlank(cells [][]byte) bool {
 // repeats reports whether a record is the header or its units over again.
 func (l *layout) repeats(cells [][]byte) bool {
 	same := func(r record) bool { return slices.EqualFunc(filled(r.cells), filled(cells), bytes.EqualFold) }
+	if n := l.stampCells; n > 0 && len(cells) > n {
+		return slices.EqualFunc(l.header.cells[n:], cells[n:], bytes.Equal)
+	}
 	return l.header != nil && (same(*l.header) || slices.ContainsFunc(l.units, same))
 }
 

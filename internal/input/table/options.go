@@ -114,27 +114,6 @@ func (o Options) Rules() payload.Rules {
 	}
 }
 
-// tellIdle names the options that a format has no use for.
-func (o Options) tellIdle(format string, say *notices) {
-	text, typed := format == formatText, format == formatArrow || format == formatParquet
-	for _, option := range []struct {
-		flag        string
-		given, used bool
-	}{
-		{"--sheet", o.Sheet != "", format == formatXLSX},
-		{"--readings", o.Readings != "", format == formatJSON},
-		{"--delimiter", o.Delimiter != "", text},
-		{"--encoding", o.Encoding != "", text || format == formatJSON},
-		{"--header or --no-header", o.Header != HeaderAuto, text || format == formatXLSX},
-		{"--decimal", o.Decimal != "", !typed},
-		{"--skip-lines", o.SkipLines > 0, !typed},
-	} {
-		if option.given && !option.used {
-			say.sayf("%s has no effect on %s", option.flag, format)
-		}
-	}
-}
-
 // Validate reports an option that no file could satisfy.
 func (o Options) Validate() error {
 	_, errDelimiter := o.delimiter()

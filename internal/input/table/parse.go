@@ -42,11 +42,18 @@ func (p *parser) parse() {
 		next, site, ok := p.quickRow(text, i, row)
 		if !ok {
 			p.cells, next = p.dialect.split(p.cells, text, i, len(p.fields))
+			if p.beginsTable(text, i, next) {
+				p.err = errSecondTable(p.unit, record{line: lineAt(i), raw: text[i:next]})
+				break
+			}
 			site, ok = p.oddRow(p.cells, lineAt(i), row)
 		}
 		if ok {
 			if size += width; p.hasSite {
 				p.batch.Sites = append(p.batch.Sites, site)
+			}
+			if len(p.flags) > 0 {
+				p.labeller.dropBad(&p.decision, row, p.captured, func(about topic, describe func() string) { p.note(about, lineAt(i), describe) })
 			}
 			if about, problem := p.labeller.add(&p.batch, &p.decision, p.captured); problem != "" {
 				p.note(about, lineAt(i), func() string { return problem })

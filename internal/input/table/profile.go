@@ -33,9 +33,10 @@ type profile struct {
 	summaries int
 	trend     field.Trend
 	dates     field.Dates
-	first     string // the first cell that is neither blank nor missing
-	varies    bool   // another has differed from that
-	recurs    bool   // one of words has come again
+	quality   *field.Quality // nil unless its name is that of a flag
+	first     string         // the first cell that is neither blank nor missing
+	varies    bool           // another has differed from that
+	recurs    bool           // one of words has come again
 }
 
 // add takes a cell. Last is the column's last number at the cell's site, or nil if the cell
@@ -44,6 +45,9 @@ func (p *profile) add(cell []byte, na absent, last *float64) {
 	kind, n := na.classify(cell)
 	if (kind == isStamp || kind == isWord && bytes.IndexByte(cell, ':') > 0) && p.dates.Add(cell) {
 		kind = isStamp
+	}
+	if p.quality != nil && kind != isMissing {
+		p.quality.Learn(cell)
 	}
 	if kind == isNumber && field.IsSureCode(n.Value) {
 		kind = isMissing
@@ -177,6 +181,7 @@ func (p *profile) judge(at place) verdict {
 // survey is the profiles of a text's columns.
 type survey struct {
 	columns  []profile
+	flags    []flag // going by their names
 	rows     int
 	complete bool
 	first    []string // the cells of the first row that are not blank
@@ -206,7 +211,11 @@ func (s *survey) lastAt(site []byte) []float64 {
 }
 
 func newSurvey(sel selection) survey {
-	return survey{columns: make([]profile, len(sel.names)), complete: true, site: sel.site, lasts: map[string][]float64{}}
+	s := survey{columns: make([]profile, len(sel.names)), flags: nameFlags(sel.names), complete: true, site: sel.site, lasts: map[string][]float64{}}
+	for _, f := range s.flags {
+		s.columns[f.column].quality = f.Quality
+	}
+	return s
 }
 
 // profileColumns watches all candidates over a sample of rows, and after it those that are

@@ -139,7 +139,8 @@ func (r *Reader) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.options.tellIdle(p.format, r.say)
+	tellIdle(r.say, p.format, r.options.formatUses(p.format)...)
+	tellIdle(r.say, "a file whose byte-order mark gives its character set", optionUse{"--encoding", r.options.Encoding != "", !p.marked})
 	delimiter, _ := r.options.delimiter()
 	o := r.options
 	l, open := layout{dialect: dialect(delimiter), origin: formatText, unit: "line"}, opener(p.text)
@@ -189,6 +190,9 @@ func (r *Reader) startText(ctx context.Context, open opener, l layout, o Options
 
 // begin adds to the rows of any format what they all need. Trends are those of the columns.
 func (r *Reader) begin(d decision, trends []field.Trend) (err error) {
+	if d.clock != nil && d.clock.local {
+		r.next = (&repeatedHour{inner: r.next, zone: d.clock.times.Zone, say: r.say, seen: map[seriesKey]*seriesTimes{}}).next
+	}
 	if d.group != nil {
 		r.groups = &siteGroups{inner: r.next, say: r.say, bySite: map[string]string{}}
 		r.next = r.groups.next
