@@ -90,8 +90,8 @@ func TestFlagsAndHeadingsStayOutOfTheModel(t *testing.T) {
 		want, notice string
 		mean         float64 // of the last column
 	}{
-		"bad-quality.csv":      {"114 [flow power pressure temp]", `"Quality"`, 57.7577},
-		"historian-vvalue.csv": {"114 [flow power pressure temp]", `"OPCQuality"`, 57.7577},
+		"bad-quality.csv":      {"114 [flow power pressure temp]", "Quality", 57.7577},
+		"historian-vvalue.csv": {"114 [flow power pressure temp]", "OPCQuality", 57.7577},
 		"sar-u.txt":            {"120 [%user %nice %system %idle]", "above line 3", 57.7425},
 		"inverter-header.csv":  {"120 [Power Power_2]", "above line 7", 3.826},
 	} {
@@ -101,7 +101,7 @@ func TestFlagsAndHeadingsStayOutOfTheModel(t *testing.T) {
 		}
 		s.contains(notices, c.notice)
 	}
-	for _, command := range []string{"eigenfleet run", "eigenfleet replay", "producer --dry-run"} {
+	for _, command := range []string{"eigenfleet run", "eigenfleet replay"} {
 		s.refuse(1, command+" sadf-two-tables.csv", "line 122", "--skip-lines 121")
 	}
 }

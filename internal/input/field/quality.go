@@ -19,12 +19,19 @@ const (
 )
 
 var qualityName = regexp.MustCompile(`(?i)^(.*?)[\s._:/(\[-]*((?:opc[ _]?(?:ua|da)?|\b(?:data|is))?[ _]?` +
-	`(?:quality|qualität|qualitaet|qualité|qualità|calidad|qual|qc|q|status|validity|valid|good|questionable|flag)[ _]?(?:code|flag|text|string)?)[)\]]?$`)
+	`(?:quality|qualität|qualitaet|qualité|qualità|calidad|qual|qc|q|status|validity|valid|good|questionable|flag)[ _]?(?:code|flag|detail|text|string)?)[)\]]?$`)
+
+// Every name that qualityName matches has one of these in it. They spare most columns of a wide table the slow pattern.
+var qualityHints = []string{"q", "calidad", "status", "valid", "good", "flag"}
 
 // QualityOf reports whether a name is that of a quality flag, and if so of which reading: "temp" for
 // "temp_quality" or "temp.Quality", and "" for a bare "Quality" or "q". The name alone proves nothing:
 // "air_quality" is a flag only beside a field "air", and only if its values are a flag's.
 func QualityOf(name string) (reading string, ok bool) {
+	lower := strings.ToLower(name)
+	if !slices.ContainsFunc(qualityHints, func(hint string) bool { return strings.Contains(lower, hint) }) {
+		return "", false
+	}
 	parts := qualityName.FindStringSubmatch(name)
 	if parts == nil || len(split(parts[1]))+len(split(parts[2])) != len(split(name)) { // not "seq" or "invalid"
 		return "", false
@@ -148,7 +155,7 @@ func (q *Quality) gradeWord(value []byte) Grade {
 	case q.status:
 	case first == "true", first == "false":
 		return gradeOf((first == "true") != q.inverted)
-	case faultWords[first], first == "not" && len(words) > 1:
+	case faultWords.hasAny(words) && first != "no", first == "not" && len(words) > 1:
 		return Bad
 	}
 	return Ungraded

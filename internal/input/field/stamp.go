@@ -6,6 +6,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
 )
 
 // A stamp is a date, a time of day or both, as written.
@@ -49,8 +51,14 @@ func scanStamp(text []byte) (stamp, bool) {
 
 // scanParts is scanStamp for a date that may be incomplete.
 func scanParts(text []byte) (stamp, bool) {
+	if len(text) > 96 {
+		return stamp{}, false
+	}
 	s := stampScanner{text: text}
-	for ok := len(text) <= 96; ok; {
+	if !utf8.Valid(text) {
+		s.text, _ = charmap.Windows1252.NewDecoder().Bytes(bytes.Clone(text)) // it decodes any byte
+	}
+	for ok := true; ok; {
 		if len(s.text) == 0 || s.text[0] == '[' && s.clocked {
 			return s.finish()
 		}
@@ -190,15 +198,23 @@ func (s *stampScanner) skipClockMark(marks string) {
 
 func (s *stampScanner) word() bool {
 	word := make([]byte, 0, 64)
-	for r, size := utf8.DecodeRune(s.text); unicode.IsLetter(r); r, size = utf8.DecodeRune(s.text) {
-		word, s.text = utf8.AppendRune(word, unicode.ToLower(r)), s.text[size:]
+	for len(s.text) > 0 {
+		if c := s.text[0] | 0x20; c-'a' < 26 {
+			word, s.text = append(word, c), s.text[1:]
+		} else if r, size := utf8.DecodeRune(s.text); r >= utf8.RuneSelf && unicode.IsLetter(r) {
+			word, s.text = utf8.AppendRune(word, unicode.ToLower(r)), s.text[size:]
+		} else {
+			break
+		}
+	}
+	if half := halfNames[string(word)]; half != 0 && s.clocked && s.half == 0 {
+		s.half = half
+		return true
 	}
 	month := monthNames[string(word)]
 	switch hours, isZone := zoneHours[string(word)]; {
 	case fillers[string(word)]:
 	case s.half != 0 && (string(word) == "m" || string(word) == "μ"): // the end of "p. m."
-	case s.clocked && halfNames[string(word)] != 0:
-		s.half = halfNames[string(word)]
 	case s.zoned && s.dated(): // an offset says more than the name after it
 	case isZone:
 		s.zoned, s.offset = true, 3600*hours

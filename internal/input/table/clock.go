@@ -215,7 +215,7 @@ type labeller struct {
 	name     []byte
 	places   []int // of the copied fields among the captured
 	groups   groupLabeller
-	lastGood []string // each flag's last cell that was not bad, to spare reading it again
+	lastGood []string // each flag's last good cell, to spare reading it again
 }
 
 // add appends to a batch what a row's captured cells make. If there is something to say of

@@ -66,7 +66,6 @@ func (s survey) decide(sel selection, kind func(j int) verdict, o Options, say *
 		s.tellLong(&d, sel, say)
 		return d, nil
 	}
-	sel.candidates = slices.Clone(sel.candidates)
 	for _, f := range d.flags {
 		if sel.claims[f.column] < field.Inherited {
 			sel.candidates = slices.DeleteFunc(sel.candidates, func(j int) bool { return j == f.column })

@@ -57,6 +57,9 @@ func (s shape) wordyHeader() int {
 		if i >= s.top && s.solid(r) {
 			break
 		}
+		if s.solid(r) && bestScore < 4*s.numeric {
+			bestScore = 0 // words that repeat above serial numbers name the devices, not the columns
+		}
 		if s.stampCells(r) > 0 {
 			best, bestScore = i, math.MaxInt
 		}

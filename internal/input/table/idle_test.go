@@ -31,7 +31,7 @@ func TestAFlagWithoutEffectGetsANotice(t *testing.T) {
 		{"time,a\n2025-03-13 08:00,2\n", Options{DateOrder: "dmy"}, "--date-order"},
 		{"time,a\n03/04/2025 08:00,2\n", Options{DateOrder: "dmy"}, ""},
 		{pairs, Options{NameColumns: []string{"nmae"}}, "--name-column"},
-		{pairs, Options{ValueColumn: "vlaue"}, "--value-column"},
+		{strings.Repeat(`{"values":[{"id":"a","v":1},{"id":"b","v":2}]}`+"\n", 2), Options{NameColumns: []string{"id"}, ValueColumn: "vlaue"}, "--value-column"},
 		{pairs, Options{NameColumns: []string{"n"}, ValueColumn: "v"}, ""},
 	} {
 		got := read(t, c.content, c.options)

@@ -72,7 +72,7 @@ func (s survey) likeliestPair(d *decision, sel selection, kind func(j int) verdi
 // describesReading reports whether a heading is that of a reading's quality, in any detail.
 func describesReading(heading string) bool {
 	reading, isFlag := field.QualityOf(heading)
-	return isFlag && reading == "" || field.IsQuality(heading) || strings.HasPrefix(strings.ToLower(heading), "quality")
+	return isFlag && reading == "" || field.IsQuality(heading)
 }
 
 // copiesValue reports whether column j holds the values over again, as a historian's "vValue" does.

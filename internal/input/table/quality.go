@@ -3,8 +3,8 @@ package table
 import (
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -23,8 +23,13 @@ type flag struct {
 
 const wholeRow = -1
 
-// repeatSuffix is what tells apart the columns of one heading.
-var repeatSuffix = regexp.MustCompile(`[_.]\d+$`)
+// withoutRepeat drops the number that tells apart the columns of one heading, as in Quality_2.
+func withoutRepeat(name string) string {
+	if i := strings.LastIndexAny(name, "_."); i > 0 && field.AllDigits([]byte(name[i+1:])) {
+		return name[:i]
+	}
+	return name
+}
 
 // nameFlags returns the columns that are flags if their values bear that out. The flags of several sensors
 // learn their codes together, since one sensor may be bad throughout.
@@ -32,7 +37,7 @@ func nameFlags(columns []string) (flags []flag) {
 	var readings map[string]int
 	kinds, bare := map[string]*field.Quality{}, map[string]int{}
 	for j, name := range columns {
-		stem := repeatSuffix.ReplaceAllString(name, "")
+		stem := withoutRepeat(name)
 		reading, ok := field.QualityOf(stem)
 		if !ok {
 			continue
@@ -56,7 +61,7 @@ func nameFlags(columns []string) (flags []flag) {
 		}
 	}
 	for i, f := range flags {
-		if bare[repeatSuffix.ReplaceAllString(f.name, "")] > 1 { // as in flow,Quality,temp,Quality
+		if bare[withoutRepeat(f.name)] > 1 { // as in flow,Quality,temp,Quality
 			flags[i].reading = f.column - 1
 		}
 	}
@@ -76,7 +81,7 @@ func (s survey) findFlags(d *decision, sel selection, o Options) []flag {
 		case d.naming == nil && sel.claims[f.column] == field.Named:
 			return true
 		case f.reading != wholeRow || ofValue:
-			return !f.IsFlag() && p.first != ""
+			return !f.IsFlag() && p.first != "" && !slices.ContainsFunc(p.words, func(word string) bool { return f.Grade([]byte(word)) == field.Bad })
 		}
 		return !f.IsPlain() || d.clock == nil || excluded.Claim(f.name) == field.Refused
 	})
@@ -105,7 +110,7 @@ func (d *decision) aimFlags(say *notices) {
 	}
 }
 
-// dropBad makes missing the values of a row that its captured cells mark as bad, and tells of each such cell.
+// dropBad makes missing the values of a row that its captured cells mark as bad, and tells of each cell that is not good.
 func (l *labeller) dropBad(d *decision, row []float64, cells [][]byte, tell func(topic, func() string)) {
 	if l.lastGood == nil {
 		l.lastGood = make([]string, len(d.flags))
@@ -116,8 +121,14 @@ func (l *labeller) dropBad(d *decision, row []float64, cells [][]byte, tell func
 		if string(cell) == l.lastGood[i] {
 			continue
 		}
-		if f.Grade(cell) != field.Bad {
+		switch grade := f.Grade(cell); {
+		case grade == field.Good, len(cell) == 0:
 			l.lastGood[i] = string(cell)
+			continue
+		case grade == field.Ungraded:
+			tell(topic{cases: "unknown grades in column ", detail: names.Quote(f.name)}, func() string {
+				return fmt.Sprintf(", column %s: %s is no known grade, so its reading counts; write Bad there if it should not", names.Quote(f.name), quote(cell))
+			})
 			continue
 		}
 		for _, slot := range f.slots {

@@ -13,6 +13,7 @@ func TestABadReadingIsMissing(t *testing.T) {
 	for _, flag := range []string{
 		"Quality Good Bad", "quality GOOD Uncertain_LastUsableValue", "q true false", "Quality 192 0", "Quality 0 1", "quality 1 0", "Quality 100 0",
 		"StatusCode 0 2150694912", "StatusCode 0x00000000 0x80310000", "Status OK Bad", "IsGood True False", "Questionable False True", "Qualität Gut Schlecht",
+		"QualityDetail 192 24", "Quality Good Sensor-Failure",
 	} {
 		words := strings.Fields(flag)
 		name, good, bad := words[0], ","+words[1], ","+words[2]
@@ -22,6 +23,8 @@ func TestABadReadingIsMissing(t *testing.T) {
 	}
 	run(t, append(scenarios, []scenario{
 		{name: "only bad ones marked", content: readings("time,tag,value,flag", "00,a,1,", "00,b,2,", "01,a,0,bad", "01,b,4,"), want: "a b: 1 2 | NaN 4", notice: `"flag"`},
+		{name: "an unknown grade", content: readings("time,a,a_qc", "00,1,0", "01,2,4", "02,4,0"), want: "a: 1 | 2 | 4", notice: `"4" is no known grade`},
+		{name: "an unknown word for good", content: "a,a_q\n1,fine\n0,Bad\n4,fine\n", want: "a: 1 | NaN | 4", notice: "line 3"},
 		{name: "a whole row", content: readings("time,a,b,Quality", "00,1,2,192", "01,0,0,24", "02,5,4,192"), want: "a b: 1 2 | NaN NaN | 5 4", notice: "line 3"},
 		{name: "one heading", content: readings("time,a,Quality,b,Quality", "00,1,Good,2,Bad", "01,0,Bad,3,Good"), want: "a b: 1 NaN | NaN 3", notice: `"Quality_2"`},
 		{name: "a dead sensor", content: readings("time,a (°C),a_quality,b Value,b_quality", "00,1,192,0,0", "01,2,0,0,0"), want: "a (°C) b Value: 1 NaN | NaN NaN", notice: "line 2"},

@@ -22,13 +22,16 @@ func errSecondTable(unit string, r record) error {
 
 // holdsTable reports whether the records above a header are the rows of another table.
 func holdsTable(records []record) bool {
-	rows := 0
+	rows, timed := 0, 0
 	for _, r := range records {
 		if !r.comment && r.count[isNumber] > 0 && r.count[isNumber]+r.count[isStamp] > max(r.count[isWord], 1) {
 			rows++
 		}
+		if !r.comment && r.count[isStamp] > 0 && r.count[isNumber] > 1 {
+			timed++
+		}
 	}
-	return rows >= earlierRows
+	return rows >= earlierRows || timed >= proofRows
 }
 
 // beginsTable reports whether the record in hand, text[start:end], is the header of another table. Remarks and
@@ -68,6 +71,8 @@ func (p *parser) mayBeHeader(r record, apart bool) bool {
 		return bytes.ContainsRune(bytes.TrimLeft(cell, "#/ "), ' ') && !bytes.ContainsAny(cell, "([")
 	}
 	switch {
+	case p.header == nil && len(r.cells) == len(p.names): // a log that was joined after its first header
+		return false
 	case r.comment && 2*countFunc(r.cells, isPhrase) >= len(r.cells):
 		return false
 	case apart, len(r.cells) != len(p.names) && r.count[isStamp] == 0:

@@ -33,23 +33,32 @@ type seriesTimes struct {
 
 func (h *repeatedHour) next() (parsed, error) {
 	b, err := h.inner()
+	var s *seriesTimes
+	var previous seriesKey
 	for i, at := range b.Times {
 		key := seriesKey{site: b.SiteOf(i)}
 		if b.names != nil {
 			key.name = b.names[i]
 		}
-		s := h.seen[key]
-		if s == nil {
-			s = &seriesTimes{last: row.NoTime}
-			if len(h.seen) < limits.Sites+limits.Fields {
-				h.seen[key] = s
-			}
+		if s == nil || key != previous {
+			s, previous = h.series(key), key
 		}
 		if at != row.NoTime {
 			b.Times[i] = h.place(s, at)
 		}
 	}
 	return b, err
+}
+
+func (h *repeatedHour) series(key seriesKey) *seriesTimes {
+	s := h.seen[key]
+	if s == nil {
+		s = &seriesTimes{last: row.NoTime}
+		if len(h.seen) < limits.Sites+limits.Fields {
+			h.seen[key] = s
+		}
+	}
+	return s
 }
 
 // place returns the instant that a series' next time stands for.
