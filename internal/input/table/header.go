@@ -60,7 +60,7 @@ func (s shape) wordyHeader() int {
 		if s.solid(r) && bestScore < 4*s.numeric {
 			bestScore = 0 // words that repeat above serial numbers name the devices, not the columns
 		}
-		if s.stampCells(r) > 0 {
+		if s.stampCells(r) > 0 && (i == 0 || s.records[i-1].next != r.line) {
 			best, bestScore = i, math.MaxInt
 		}
 		score := s.nameScore(r)
@@ -73,7 +73,7 @@ func (s shape) wordyHeader() int {
 
 // stampCells returns how many cells hold the time with which sar begins its header, or 0 for any other line.
 func (s shape) stampCells(r record) int {
-	if s.dialect != whitespace || len(r.cells) != s.width || s.width < 3 || r.kinds[0] != isStamp || s.tally(r, isNumber)[isWord] < s.numeric {
+	if s.dialect != whitespace || len(r.cells) != s.width || s.numeric < 2 || !clockPattern.Match(r.cells[0]) || s.tally(r, isNumber)[isWord] < s.numeric {
 		return 0
 	}
 	if last := r.cells[s.width-1]; slices.ContainsFunc(r.cells[:s.width-1], func(cell []byte) bool { return bytes.Equal(cell, last) }) {

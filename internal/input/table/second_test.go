@@ -28,6 +28,7 @@ func TestASecondTableIsRefused(t *testing.T) {
 		{name: "a remark in three parts", content: "a,b,c\n1,2,3\n# pump stopped, valve shut, all well\n4,3,1\n", want: "a b c: 1 2 3 | 4 3 1", notice: "not a row"},
 		{name: "a remark between spaces", content: "a b c\n1 2 3\n# pump was stopped\n4 3 1\n", want: "a b c: 1 2 3 | 4 3 1", notice: "not a row"},
 		{name: "a late first header", content: "1,2,3\na,b,c\n4,3,1\n", want: "c1 c2 c3: 1 2 3 | NaN NaN NaN | 4 3 1", notice: "not a number"},
+		{name: "failed from the start", content: "time a b\n08:00 fault timeout\n08:10 1 2\n08:20 4 3\n", want: "a b: NaN NaN | 1 2 | 4 3", notice: "not a number"},
 		{name: "a footer", content: first + "\nExported by,Ann\n", want: "a b: 1 2 | 4 3", notice: "not a row"},
 	})
 }

@@ -18,6 +18,8 @@ type repeatedHour struct {
 	zone  *time.Location
 	say   *notices
 	rises int // how many more steps have gone forward than back; negative if the newest row is first
+	// start and end are the changes of the clocks around the latest time.
+	start, end time.Time
 	// turned is the time of the row before, if that was in the second pass, and otherwise 0.
 	turned int64
 	seen   map[seriesKey]*seriesTimes
@@ -63,7 +65,7 @@ func (h *repeatedHour) series(key seriesKey) *seriesTimes {
 
 // place returns the instant that a series' next time stands for.
 func (h *repeatedHour) place(s *seriesTimes, at int64) int64 {
-	first, second := passes(at, h.zone)
+	first, second := h.passes(at)
 	turned := h.turned
 	h.turned = 0
 	if first == second {
@@ -92,13 +94,15 @@ func (h *repeatedHour) place(s *seriesTimes, at int64) int64 {
 	return s.last
 }
 
-// passes returns the two instants at which a zone's clocks show the same as at the given one.
+// passes returns the two instants at which the zone's clocks show the same as at the given one.
 // They are equal for all but the repeated hour.
-func passes(at int64, zone *time.Location) (first, second int64) {
-	t := time.Unix(0, at).In(zone)
-	start, end := t.ZoneBounds()
-	for _, change := range [...]time.Time{start, end} {
-		if change.IsZero() || t.Sub(change).Abs() > 3*time.Hour {
+func (h *repeatedHour) passes(at int64) (first, second int64) {
+	t := time.Unix(0, at).In(h.zone)
+	if t.Before(h.start) || !t.Before(h.end) {
+		h.start, h.end = t.ZoneBounds()
+	}
+	for _, change := range [...]time.Time{h.start, h.end} {
+		if change.IsZero() || max(t.Unix()-change.Unix(), change.Unix()-t.Unix()) > 3*3600 {
 			continue
 		}
 		_, before := change.Add(-1).Zone()
