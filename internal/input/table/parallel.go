@@ -53,10 +53,12 @@ func (s *parallel) feed(c *cutter) {
 // next returns a block's rows, which may be none. An error follows the rows
 // that precede it.
 func (s *parallel) next() (parsed, error) {
+	var headings []heading
 	if s.current != nil {
 		if s.current.err != nil {
 			return parsed{}, s.current.err
 		}
+		headings = s.current.headings
 		s.free <- s.current
 	}
 	select {
@@ -65,6 +67,12 @@ func (s *parallel) next() (parsed, error) {
 		return parsed{}, s.ctx.Err()
 	}
 	<-s.current.done
+	for _, h := range headings {
+		if err := s.current.checkHeading(h, s.current.block.text); err != nil {
+			s.current.err = err
+			return parsed{}, err
+		}
+	}
 	s.say.merge(s.current.notes.list)
 	return s.current.batch, nil
 }

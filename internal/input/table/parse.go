@@ -20,6 +20,7 @@ type parser struct {
 	notes noteList
 	err   error // what ended the block early, or came instead of it
 
+	headings []heading // at the end of the block
 	cells    [][]byte
 	captured [][]byte // the row's cells that make its time and name
 	sites    map[string]string
@@ -31,7 +32,7 @@ func (p *parser) parse() {
 	values := slices.Grow(p.batch.Values[:0], p.block.lines*width)[:p.block.lines*width]
 	p.batch.Sites, p.batch.Times, p.batch.names, p.notes = p.batch.Sites[:0], p.batch.Times[:0], p.batch.names[:0], noteList{}
 	p.batch.copies, p.batch.groups = p.batch.copies[:0], p.batch.groups[:0]
-	p.captured = make([][]byte, p.captures)
+	p.captured, p.headings = make([][]byte, p.captures), nil
 	line, counted, size := p.block.line, 0, 0
 	lineAt := func(i int) int64 {
 		line, counted = line+int64(bytes.Count(text[counted:i], newline)), i
@@ -42,8 +43,10 @@ func (p *parser) parse() {
 		next, site, ok := p.quickRow(text, i, row)
 		if !ok {
 			p.cells, next = p.dialect.split(p.cells, text, i, len(p.fields))
-			if p.beginsTable(text, i, next) {
-				p.err = errSecondTable(p.unit, record{line: lineAt(i), raw: text[i:next]})
+			if width := p.headingWidth(text, i); width > 0 {
+				p.err = p.checkHeading(heading{width, errSecondTable(p.unit, record{line: lineAt(i), raw: text[i:next]})}, text[next:])
+			}
+			if p.err != nil {
 				break
 			}
 			site, ok = p.oddRow(p.cells, lineAt(i), row)

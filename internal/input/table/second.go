@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	proofRows   = 3  // rows that show a line above them to be a header
-	proofLines  = 20 // and the lines within which they must come
-	earlierRows = 10 // rows above the header that are a table, and no preamble
+	proofLines = 20 // within so many lines below a header its first row must come
+	// So many rows above the header are a table and no preamble; fewer if they have times.
+	earlierRows, earlierTimedRows = 10, 3
 )
 
 func errSecondTable(unit string, r record) error {
@@ -31,14 +31,20 @@ func holdsTable(records []record) bool {
 			timed++
 		}
 	}
-	return rows >= earlierRows || timed >= proofRows
+	return rows >= earlierRows || timed >= earlierTimedRows
 }
 
-// beginsTable reports whether the record in hand, text[start:end], is the header of another table. Remarks and
-// the rows of failed sensors are words too, so it takes distinct names and rows below them that fit.
-func (p *parser) beginsTable(text []byte, start, end int) bool {
+// A heading is a line among the rows that begins another table if the next row fits it.
+type heading struct {
+	width int
+	err   error // what to say then
+}
+
+// headingWidth returns the number of names if the record in hand, which is at text[start], may be the header of another
+// table, and otherwise 0. Remarks and the rows of failed sensors are words too, so the names must be distinct.
+func (p *parser) headingWidth(text []byte, start int) int {
 	if p.origin == formatJSON || slices.ContainsFunc(p.cells, holdsNumber) || p.isBlank(p.cells) || p.repeats(p.cells) {
-		return false
+		return 0
 	}
 	var r record
 	r.cells, _ = p.dialect.split(nil, text, start, limits.Fields)
@@ -54,15 +60,14 @@ func (p *parser) beginsTable(text []byte, start, end int) bool {
 		}
 	}
 	if r.count[isWord] < 2 || len(distinct) < len(r.cells) && shared == 0 || shared == len(p.names) && shared == len(r.cells) {
-		return false
+		return 0
 	}
 	above := bytes.TrimRight(text[:start], " \t,;\n")
 	apart := bytes.Count(text[len(above):start], newline) > 1
 	if shared == 0 && (p.tolerant || !p.mayBeHeader(r, apart)) {
-		return false
+		return 0
 	}
-	rows, ended := p.rowsBelow(text[end:], len(r.cells))
-	return rows == proofRows || ended && (rows > 0 || shared > 0 && !r.comment)
+	return len(r.cells)
 }
 
 // mayBeHeader judges a line of words that shares no name with the table's header. Apart says that a blank line is above it.
@@ -81,21 +86,26 @@ func (p *parser) mayBeHeader(r record, apart bool) bool {
 	return r.count[isStamp] == 0 && p.dialect != whitespace && (len(r.cells) > 2 || p.clock != nil)
 }
 
-// rowsBelow counts the rows of a width with which a text starts, after any units, and reports whether the text ends with them.
-func (p *parser) rowsBelow(text []byte, width int) (rows int, ended bool) {
+// checkHeading returns the heading's error if the first row of the text below fits it. If the text ends before
+// any row, the heading is left in p.headings for the next block.
+func (p *parser) checkHeading(h heading, below []byte) error {
 	var r record
-	for i, lines := 0, 0; i < len(text); lines++ {
-		r.cells, i = p.dialect.split(r.cells, text, i, limits.Fields)
+	for i, lines := 0, 0; i < len(below); lines++ {
+		r.cells, i = p.dialect.split(r.cells, below, i, limits.Fields)
 		r.classify(p.na)
+		fits := len(filled(r.cells)) <= h.width && (len(r.cells) >= h.width || p.origin == formatXLSX)
 		switch {
-		case rows == proofRows, lines == proofLines, p.repeats(r.cells):
-			return rows, false
+		case lines == proofLines, p.repeats(r.cells):
+			return nil
 		case r.count[isNumber] == 0:
-		case isSummary(r.cells[0], false), r.count[isNumber]+r.count[isStamp] < 2, len(filled(r.cells)) > width, len(r.cells) < width && p.origin != formatXLSX:
-			return rows, false
+		case fits && !isSummary(r.cells[0], false) && r.count[isNumber]+r.count[isStamp] > 1:
+			return h.err
 		default:
-			rows++
+			return nil
 		}
 	}
-	return rows, true
+	if len(p.headings) < proofLines {
+		p.headings = append(p.headings, h)
+	}
+	return nil
 }

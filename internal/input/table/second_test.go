@@ -10,6 +10,7 @@ func TestASecondTableIsRefused(t *testing.T) {
 	const sar = "Linux 6.1.0 (web01) \t03/13/2025 \t_x86_64_\t(4 CPU)\n\n07:50:00 CPU %user %idle\n08:00:00 all 1.5 2.5\n08:10:00 all 4.5 3.5\n"
 	run(t, []scenario{
 		{name: "as wide", content: first + readings("time,c,d", "00,7,8"), fails: "line 4 begins a second table"},
+		{name: "its row in a later block", content: "a,b\n1,2\n4,3\na,d\n7,8", fails: "line 4 begins"},
 		{name: "one name differs", content: first + readings("time,a,d", "00,7,8"), fails: "line 4 begins"},
 		{name: "behind a hash", content: first + readings("# time,c,d", "00,7,8"), fails: "line 4 begins"},
 		{name: "narrower", content: first + readings("# when,c", "00,7", "01,8"), fails: "line 4 begins"},
