@@ -27,6 +27,9 @@ const (
 		"send a site's rows in order of time, or if its clock was set back, wait for that to be followed"
 )
 
+// setBackNote marks joined rows among which a step back in time is known to be the clock's.
+var setBackNote = row.Note{Text: "the clock was set back"}
+
 // A clock follows the times of a site's rows. It tells a late row, which must not be judged, from
 // a row of a clock that was set back, which must. Times are in Unix nanoseconds.
 type clock struct {
@@ -112,7 +115,7 @@ func (c *clock) wasSetBack(at int64, b *row.Batch, arrived int64) bool {
 	live := run.rows >= trustRows && waited >= 5 && math.Abs(row.Seconds(run.first, at)-waited) <= waited/4
 	// Older rows from another source are a backfill, however many.
 	sameSource := b.Source == c.source && (b.History || back > row.WildLeap || run.outsideGaps >= persistRows)
-	return row.Restarts(c.newest, at) || strays || live || sameSource
+	return row.Restarts(c.newest, at) || strays || live || sameSource || slices.Contains(b.Notes, setBackNote)
 }
 
 func (c *clock) change(to int64) (warning string) {

@@ -8,7 +8,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/join"
 	"github.com/eigenfleet/eigenfleet/internal/input/notes"
-	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/pack"
 	"github.com/eigenfleet/eigenfleet/internal/row"
@@ -16,7 +15,7 @@ import (
 )
 
 const (
-	intakeVersion = 2
+	intakeVersion = 3
 	// judgedRows is how many of a site's rows settle the doubts about its columns.
 	judgedRows = 256
 
@@ -31,7 +30,6 @@ type intake struct {
 	rows      int64
 	join      *join.Site
 	hold, use bool // the policy for the rows that are open
-	lenient   bool // the rows of the batch in hand need not have every column
 
 	notes, ignored []codec.Note
 }
@@ -84,10 +82,9 @@ func (in *intake) expect(b *row.Batch, last []float64, optional []bool) {
 		in.join = join.New(len(last))
 	}
 	in.hold, in.use = b.Missing == config.MissingHold, b.Missing == config.MissingUse
-	in.lenient = in.use || optional != nil
 	if in.use {
 		in.join.Expect(last, nil)
-	} else if in.lenient {
+	} else if optional != nil {
 		in.join.Expect(last, optional)
 	}
 }
@@ -95,33 +92,29 @@ func (in *intake) expect(b *row.Batch, last []float64, optional []bool) {
 // joinRows replaces a batch's readings with the rows that they finish.
 func (in *intake) joinRows(b *row.Batch, stored time.Time) {
 	readings := *b
+	readings.Times = make([]int64, b.Rows())
+	for i := range readings.Times {
+		readings.Times[i] = timeOf(b.Time(i), stored)
+	}
 	b.Values, b.Times = nil, nil
-	in.join.Arrive(stored.UnixNano())
-	for i := range readings.Rows() {
-		interval, late := in.join.At(timeOf(readings.Time(i), stored), b.Every, stored.UnixNano()), int64(0)
-		for j, v := range readings.Row(i) {
-			if in.lenient && monitor.IsFinite(v) {
-				in.join.Hear(j)
-			}
-			if interval != nil {
-				interval.Add(j, v)
-			} else if monitor.IsFinite(v) {
-				late++
-			}
-		}
-		if late > 0 {
-			in.notes = notes.Add(in.notes, codec.Note{Text: lateNote, Count: late})
-		}
-		// Waiting ends only once the whole shard is in, so no time is given yet.
-		in.finish(b, time.Unix(0, 0))
+	if left := in.join.Take(&readings, stored.UnixNano(), in.appendTo(b)); left > 0 {
+		in.notes = notes.Add(in.notes, codec.Note{Text: lateNote, Count: left})
 	}
 }
 
-// finish appends the joined rows that are ready by now. A row's time is the start of its interval.
+// finish appends the joined rows that are ready by now.
 func (in *intake) finish(b *row.Batch, now time.Time) {
-	in.join.Finish(now.UnixNano(), join.Room(b.Width), func(start int64, cells []float64) {
+	in.join.Finish(now.UnixNano(), join.Room(b.Width), in.appendTo(b))
+}
+
+// appendTo returns a function that adds a joined row to b. Its time is the start of its interval.
+func (in *intake) appendTo(b *row.Batch) func(start int64, cells []float64) {
+	return func(start int64, cells []float64) {
 		b.Values, b.Times = append(b.Values, cells...), append(b.Times, start)
-	})
+		if in.join.SetBack {
+			b.Notes, in.join.SetBack = append(slices.Clip(b.Notes), setBackNote), false
+		}
+	}
 }
 
 // watch follows the columns through a site's first rows.

@@ -37,10 +37,19 @@ type Site struct {
 	open     []*Interval // by start
 	finished []run       // oldest first
 	newest   int64       // the latest start among them
-	// heard marks the columns that the site is known to have. It is nil if it must have all.
-	heard   []bool
-	unheard int64
-	certain bool // whether those are known without a finished interval
+	current  int64       // the start of the interval that had the last reading
+	now      int64       // the latest time that the site was told of
+
+	sensors []sensor // by column
+	lenient bool     // rows need not have every column
+	certain bool     // the sensors are known without a finished interval
+	shown   bool     // an interval has shown which sensors there are
+
+	history history
+	// strays counts the intervals in a row that were behind the others and not known to be repeats.
+	strays, lastStray int64
+	// SetBack says that the next row is the first of a clock that was set back. The caller clears it.
+	SetBack bool
 }
 
 // An Interval gathers one row.
@@ -49,6 +58,8 @@ type Interval struct {
 	touched       int64 // when its last reading arrived
 	overdue       int64 // since when, or 0
 	filled        int64
+	apart         bool // its readings came in several messages
+	lacked        int  // the sensor that it last waited for, which is the first to be checked
 	means, counts []float64
 }
 
@@ -56,50 +67,25 @@ type Interval struct {
 type run struct{ first, last, step int64 }
 
 // New returns a site without readings.
-func New(columns int) *Site { return &Site{width: columns, newest: math.MinInt64} }
+func New(columns int) *Site { return &Site{width: columns, newest: never} }
 
 // Start returns that of the interval that holds a time. Intervals count from 1970, in UTC.
 func Start(at int64, every time.Duration) int64 {
 	return at - (at%int64(every)+int64(every))%int64(every)
 }
 
-// Hear tells of a reading of a column. From the first call on, an interval is complete without
-// the columns that have had none, once the site has finished one to show which it has.
-func (s *Site) Hear(column int) {
-	if s.heard == nil {
-		s.heard, s.unheard = make([]bool, s.width), int64(s.width)
-	}
-	if !s.heard[column] {
-		s.heard[column], s.unheard = true, s.unheard-1
-	}
-}
-
-// Expect readies a site whose rows may lack columns, before their readings. It hears the
-// columns that have a value in its last row, or in an open interval. Unless optional is nil,
-// only the columns that it marks may be lacking.
-func (s *Site) Expect(last []float64, optional []bool) {
-	if s.heard != nil && s.certain == (optional != nil) {
-		return
-	}
-	s.certain = optional != nil
-	for j, v := range last {
-		if v*0 == 0 || s.certain && !optional[j] || slices.ContainsFunc(s.open, func(v *Interval) bool { return v.counts[j] > 0 }) {
-			s.Hear(j)
-		}
-	}
-}
-
-func (s *Site) complete(v *Interval) bool {
-	return v.filled == int64(s.width) || (s.certain || len(s.finished) > 0) && v.filled > 0 && v.filled >= int64(s.width)-s.unheard
-}
-
 // Reorder makes column i what column index[i] was, or a new one if that is -1.
 func (s *Site) Reorder(index []int) {
-	heard := names.Pick(s.heard, index, false)
-	s.width, s.heard, s.unheard = len(index), nil, 0
-	for j, is := range heard {
-		if is {
-			s.Hear(j)
+	old := *s
+	s.width, s.sensors = len(index), nil
+	s.history.samples = nil // their hashes are of the columns' places
+	for j, was := range index {
+		if was < 0 {
+			continue
+		}
+		if i, found := old.find(was); found {
+			s.sensors = append(s.sensors, old.sensors[i])
+			s.sensors[len(s.sensors)-1].column = int64(j)
 		}
 	}
 	for _, v := range s.open {
@@ -112,6 +98,7 @@ func (s *Site) Reorder(index []int) {
 
 // Arrive tells that the site has sent something now.
 func (s *Site) Arrive(now int64) {
+	s.now = now
 	for _, v := range s.open {
 		if v.overdue == 0 && now >= v.touched+v.length+int64(Patience) {
 			v.overdue = now
@@ -123,15 +110,25 @@ func (s *Site) Arrive(now int64) {
 // that is finished, so that they are late or repeated.
 func (s *Site) At(at int64, every time.Duration, now int64) *Interval {
 	start := Start(at, every)
-	i, found := slices.BinarySearchFunc(s.open, start, func(v *Interval, start int64) int { return cmp.Compare(v.start, start) })
+	i, found := s.findOpen(start)
 	if !found {
-		if start <= s.newest && slices.ContainsFunc(s.finished, func(r run) bool { return r.holds(start) }) {
+		if s.isFinished(start) {
 			return nil
 		}
 		s.open = slices.Insert(s.open, i, s.newInterval(start, int64(every)))
 	}
-	s.open[i].touched, s.open[i].overdue = now, 0
-	return s.open[i]
+	v := s.open[i]
+	v.apart = v.apart || found && v.touched != now
+	v.touched, v.overdue, s.current = now, 0, start
+	return v
+}
+
+func (s *Site) findOpen(start int64) (int, bool) {
+	return slices.BinarySearchFunc(s.open, start, func(v *Interval, start int64) int { return cmp.Compare(v.start, start) })
+}
+
+func (s *Site) isFinished(start int64) bool {
+	return start <= s.newest && slices.ContainsFunc(s.finished, func(r run) bool { return r.holds(start) })
 }
 
 func (s *Site) newInterval(start, length int64) *Interval {
@@ -145,10 +142,11 @@ func (r run) holds(start int64) bool {
 
 // Add takes a reading of a column, unless it is missing.
 func (v *Interval) Add(column int, value float64) {
-	if value*0 != 0 {
+	if !isFinite(value) {
 		return
 	}
-	if v.counts[column]++; v.counts[column] == 1 {
+	v.counts[column]++
+	if v.counts[column] == 1 {
 		v.filled++
 	}
 	v.means[column] += (value - v.means[column]) / v.counts[column]
@@ -167,16 +165,39 @@ func (s *Site) due(v *Interval) int64 {
 
 // Finish yields, in order of time, the rows that are ready by now. An interval is ready once
 // it is complete and a later one has begun, once it is due, or once more than room are open;
-// and then so are those before it. The row is valid during the call.
+// and then so are those before it, unless its time is far in the future. The row is valid during
+// the call. A now of 0 ends no wait.
 func (s *Site) Finish(now int64, room int, yield func(start int64, row []float64)) {
-	ready := max(len(s.open)-room, 0)
-	for i := len(s.open) - 1; i >= ready; i-- {
-		v := s.open[i]
-		if s.complete(v) && (v.length == int64(Exact) || i < len(s.open)-1) || s.due(v) <= now {
-			ready = i + 1
+	if now != 0 {
+		s.now = now
+		s.passDeadlines()
+	}
+	present := len(s.open)
+	for present > 0 && isFuture(s.open[present-1].start, s.now) {
+		present--
+	}
+	excess := max(len(s.open)-room, 0)
+	ready := max(s.ready(s.open[:present], now), min(excess, present))
+	readyLater := max(s.ready(s.open[present:], now), excess-ready)
+	s.finishRange(0, ready, yield)
+	s.finishRange(present-ready, present-ready+readyLater, yield)
+}
+
+// ready returns how many of the first of some open intervals are ready.
+func (s *Site) ready(open []*Interval, now int64) int {
+	for i, v := range slices.Backward(open) {
+		// An interval that is far later, and was there before, is no sign that this one is over.
+		followed := i+1 < len(open) && (s.current > v.start && s.current <= open[len(open)-1].start || v.start+2*v.length >= open[i+1].start)
+		if (v.length == int64(Exact) || followed) && s.complete(v) || now != 0 && s.due(v) <= now {
+			return i + 1
 		}
 	}
-	for _, v := range s.open[:ready] {
+	return 0
+}
+
+func (s *Site) finishRange(from, to int, yield func(start int64, row []float64)) {
+	for _, v := range s.open[from:to] {
+		s.learnFrom(v)
 		for j, count := range v.counts {
 			if count == 0 {
 				v.means[j] = math.NaN()
@@ -185,7 +206,7 @@ func (s *Site) Finish(now int64, room int, yield func(start int64, row []float64
 		s.remember(v.start)
 		yield(v.start, v.means)
 	}
-	s.open = slices.Delete(s.open, 0, ready)
+	s.open = slices.Delete(s.open, from, to)
 }
 
 func (s *Site) remember(start int64) {
@@ -208,11 +229,17 @@ func (s *Site) Due() (int64, bool) {
 	for _, v := range s.open {
 		first = min(first, s.due(v))
 	}
+	for _, n := range s.sensors {
+		first = min(first, cmp.Or(n.deadline, first))
+	}
 	return first, len(s.open) > 0
 }
 
 // Bytes returns the memory that the site holds.
-func (s *Site) Bytes() int64 { return int64(len(s.open)*(16*s.width+80) + 24*cap(s.finished)) }
+func (s *Site) Bytes() int64 {
+	history := 16*cap(s.history.spans) + (56+8*sampleHashes)*len(s.history.samples)
+	return int64(len(s.open)*(16*s.width+88) + 24*cap(s.finished) + 40*cap(s.sensors) + history)
+}
 
 // Fields codes the state, for a checkpoint.
 func (s *Site) Fields(c *pack.Coder) {
@@ -232,13 +259,40 @@ func (s *Site) Fields(c *pack.Coder) {
 		c.Ints(&(*v).length, &(*v).filled)
 		c.Fixed((*v).means)
 		c.Fixed((*v).counts)
+		if c.Version() > 2 {
+			c.Bools(&(*v).apart)
+		}
 	})
-	if c.Version() > 1 {
-		pack.List(c, &s.heard, s.width, func(is *bool) { c.Bools(is) })
-		c.Ints(&s.unheard)
+	if c.Version() < 3 {
+		s.readOldSensors(c)
+		return
+	}
+	next := int64(0)
+	pack.List(c, &s.sensors, s.width, func(n *sensor) {
+		c.Ints(&n.column, &n.absent, &n.allowance, &n.deadline)
+		c.Signed(&n.latest)
+		c.Require(next <= n.column && n.column < int64(s.width), "it has other sensors than columns")
+		next = n.column + 1
+	})
+	c.Bools(&s.lenient, &s.certain, &s.shown, &s.SetBack)
+	c.Ints(&s.strays)
+	c.Signed(&s.lastStray, &s.current, &s.now)
+	s.history.fields(c)
+}
+
+// readOldSensors reads the end of version 1, which has nothing of them, or of version 2.
+func (s *Site) readOldSensors(c *pack.Coder) {
+	var heard []bool
+	if c.Version() == 2 {
+		pack.List(c, &heard, s.width, func(is *bool) { c.Bools(is) })
+		c.Ints(new(int64)) // how many were not
 		c.Bools(&s.certain)
-		if c.Require(len(s.heard) == 0 || len(s.heard) == s.width, "it has heard other columns than it has"); len(s.heard) == 0 {
-			s.heard = nil
+	}
+	s.lenient = len(heard) > 0
+	s.shown = s.lenient && len(s.finished) > 0
+	for j := 0; j < s.width && !c.Failed(); j++ {
+		if j < len(heard) && heard[j] || slices.ContainsFunc(s.open, func(v *Interval) bool { return v.counts[j] > 0 }) {
+			s.sensor(j)
 		}
 	}
 }

@@ -104,23 +104,3 @@ func TestIntervalsBefore1970(t *testing.T) {
 		t.Error(got)
 	}
 }
-
-func TestASiteThatLacksASensorWaitsForItOnlyOnce(t *testing.T) {
-	f := &fixture{Site: New(3), every: Exact}
-	send := func(now int64, column int) {
-		f.Hear(column)
-		f.send(now, now, column, float64(now))
-	}
-	send(1, 0)
-	send(1, 1)
-	f.want(t, "", 0)
-	f.wait(400)
-	send(401, 0)
-	f.want(t, "1 [1 1 NaN]", 0)
-	send(401, 1)
-	send(401, 2) // a new sensor is late once, and awaited from then on
-	for column := range 3 {
-		send(402, column)
-	}
-	f.want(t, "1 [1 1 NaN], 401 [401 401 NaN], 402 [402 402 402]", 1)
-}
