@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 
 	"github.com/eigenfleet/eigenfleet/internal/arrowio"
@@ -49,6 +50,7 @@ func (f *pageFile) resize(buffer *[]byte, length int32) ([]byte, error) {
 type pageHeader struct {
 	kind, uncompressed, stored int32
 	values, encoding           int32
+	checksum                   *uint32 // the CRC-32 of the stored bytes, if the writer gave one
 
 	levelEncoding int32 // in version 1, where the levels are compressed with the values
 	// In version 2 the levels come first, and are not compressed.
@@ -65,6 +67,8 @@ func readPageHeader(root *field) (h pageHeader) {
 			h.uncompressed = f.int32()
 		case 3:
 			h.stored = f.int32()
+		case 4:
+			h.checksum = new(uint32(f.int32()))
 		case 5, 7, 8:
 			h.readDetails(f, id == 8)
 		}
@@ -165,6 +169,9 @@ func (r *pageReader) read() (pageHeader, []byte, error) {
 	}
 	if _, err := io.ReadFull(io.NewSectionReader(f.source, start, int64(h.stored)), stored); err != nil {
 		return h, nil, err
+	}
+	if h.checksum != nil && *h.checksum != crc32.ChecksumIEEE(stored) {
+		return h, nil, fmt.Errorf("the page at byte %d does not match its checksum, so the file is damaged; copy or export it again", start)
 	}
 	codec := r.info.codec
 	if copy(data, stored[:levels]); h.raw {

@@ -1,9 +1,12 @@
 package columnar
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"hash/crc32"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +16,7 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/compress"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 
+	"github.com/eigenfleet/eigenfleet/internal/arrowio"
 	at "github.com/eigenfleet/eigenfleet/internal/arrowio/arrowtest"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
@@ -120,4 +124,25 @@ func TestHadoopLZ4(t *testing.T) {
 	got := make([]byte, 2*len(text))
 	testkit.Check(t, decompress(codecLZ4, got, bytes.Repeat(framed, 2)))
 	at.Equal(t, got, bytes.Repeat(text, 2))
+}
+
+func TestParquetPageThatFailsItsChecksum(t *testing.T) {
+	stored := binary.LittleEndian.AppendUint64(nil, math.Float64bits(1.5))
+	for _, kind := range []int64{pageV1, pageDictionary, pageV2} {
+		// In Thrift's compact form \x15 opens the next field, of 32 bits: the kind, both sizes and the checksum.
+		var file []byte
+		for _, field := range []int64{kind, 8, 8, int64(int32(crc32.ChecksumIEEE(stored)))} {
+			file = binary.AppendVarint(append(file, 0x15), field)
+		}
+		file = append(append(file, 0), stored...)
+		readPage := func() error {
+			size := int64(len(file))
+			f := &pageFile{source: bytes.NewReader(file), size: size, budget: arrowio.NewBudget(1 << 20), headers: bufio.NewReader(nil)}
+			_, _, err := (&pageReader{file: f, info: chunkInfo{end: size, uncompressed: size}}).read()
+			return err
+		}
+		testkit.Check(t, readPage())
+		file[len(file)-2] ^= 1
+		at.Refused(t, readPage(), "does not match its checksum")
+	}
 }
