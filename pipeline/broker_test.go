@@ -56,6 +56,21 @@ func TestAServerBefore210IsRefusedByName(t *testing.T) {
 	}
 }
 
+func TestAHubOrLeafNeedsALaterServer(t *testing.T) {
+	for version, refused := range map[string]bool{"2.10.0": true, "2.10.9": true, "2.10.13-RC.1": true, "2.10.14": false, "2.11.0": false} {
+		for _, o := range []pipeline.Options{{HubDomain: "hub"}, {LeafDomains: []string{"plant"}}} {
+			c, err := pipeline.Connect(t.Context(), greeter(t, version), o)
+			if (err != nil) != refused {
+				t.Errorf("version %q: %v", version, err)
+			} else if refused {
+				wantText(t, err.Error(), version, "leaves need 2.10.14 or later")
+			} else {
+				c.Close()
+			}
+		}
+	}
+}
+
 // edit changes a stream as an operator, or a server that lacks some settings, would.
 func (r *rig) edit(kind string, change func(*jetstream.StreamConfig)) {
 	r.t.Helper()

@@ -74,7 +74,7 @@ func (o Options) Validate() error {
 // Connect opens a pipeline on the broker at url, which may list several servers
 // with commas between them. Credentials and TLS are given as NATS options. Once
 // connected, the client reconnects for as long as it is open. A server older than
-// nats-server 2.10 is refused.
+// nats-server 2.10 is refused, or than 2.10.14 at a hub or leaf.
 func Connect(ctx context.Context, url string, opts Options, natsOpts ...nats.Option) (*Client, error) {
 	if err := opts.Validate(); err != nil {
 		return nil, err

@@ -16,7 +16,6 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 
-	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
@@ -24,10 +23,6 @@ import (
 const (
 	lookupTimeout = 3 * time.Second
 	writeTimeout  = 10 * time.Second
-
-	// Older servers accept subject transforms and metadata, and then drop them.
-	oldestMajor, oldestMinor = 2, 10
-	oldestServer             = "nats-server 2.10"
 )
 
 // Options are those of the package pipeline, which describes them.
@@ -99,16 +94,6 @@ func unreachable(err error) bool {
 	}
 	var dns *net.DNSError
 	return errors.As(err, &dns) || errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF)
-}
-
-// checkVersion refuses the server at the other end if it is known to be too old.
-func (c *Conn) checkVersion() error {
-	var major, minor int
-	version := c.NATS.ConnectedServerVersion()
-	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err != nil || cmp.Or(cmp.Compare(major, oldestMajor), cmp.Compare(minor, oldestMinor)) >= 0 {
-		return nil
-	}
-	return fmt.Errorf("the broker is nats-server %s, and eigenfleet needs %s or later: upgrade it, or use 'eigenfleet serve'", names.Printable(version), oldestServer)
 }
 
 // MaxPayload implements [store.Backend].

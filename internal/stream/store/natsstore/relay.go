@@ -70,6 +70,7 @@ func (s *streamSetup) ensureRelay(ctx context.Context) error {
 // WatchRelay makes it a stall while stored events do not reach plain subscribers, and makes
 // the relay again if it is gone. It returns when ctx ends.
 func (c *Conn) WatchRelay(ctx context.Context) {
+	c.warnOfArchives()
 	for {
 		events, _ := c.Store.Info(ctx, store.Events, "") // the aggregator meets the same error
 		if (clock.System{}).Sleep(ctx, relayPatience) != nil {
