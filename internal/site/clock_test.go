@@ -2,6 +2,7 @@ package site
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -158,6 +159,30 @@ func TestAFileThatComesInManyShardsGivesItsSiteNoPace(t *testing.T) {
 		}
 		if silent := len(p.Idle(p.now.Add(time.Hour))) > 0; silent == history {
 			t.Errorf("with History %t, silent is %t", history, silent)
+		}
+	}
+}
+
+func TestEachBootOfADeviceIsJudgedAndCountsOnce(t *testing.T) {
+	for _, year := range []int{1970, 2000, 2021} {
+		for _, every := range []time.Duration{time.Nanosecond, time.Minute} {
+			p, boot := newPump(t), time.Date(year, 1, 1, 0, 0, 20, 0, time.UTC)
+			p.like.Every = every
+			p.send(boot, 1500, 0)
+			for range 2 {
+				p.send(boot, 20, 0)
+				for range 2 {
+					p.random = rand.New(rand.NewPCG(uint64(p.clock.changes), 3))
+					p.send(boot.Add(20*time.Minute), 30, 30)
+				}
+				p.want("deviation")
+				p.send(boot.Add(50*time.Minute), 500, 0)
+				p.want("normal")
+			}
+			p.TakeDue(Arrival{Stored: p.now.Add(time.Hour)})
+			if p.wantNote("clock jumped", 2); p.Seen() != 2600 {
+				t.Errorf("%d rows count", p.Seen())
+			}
 		}
 	}
 }

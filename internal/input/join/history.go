@@ -122,8 +122,8 @@ func (h *history) add(start, at int64, cells []float64) {
 		h.step = cmp.Or(h.step, min(step, row.Day*1e9))
 		h.step += (min(step, 2*h.step) - h.step) / 8
 	}
-	h.last = start
 	h.cover(start)
+	h.last = start
 }
 
 // cover extends the spans to a time. A step that is half as long again as usual leaves a gap.
@@ -131,7 +131,7 @@ func (h *history) cover(start int64) {
 	i, covered := h.find(start)
 	switch {
 	case covered:
-	case i > 0 && float64(start)-float64(h.spans[i-1].last) <= 1.5*h.step:
+	case i > 0 && h.spans[i-1].last == h.last && float64(start)-float64(h.last) <= 1.5*h.step:
 		h.spans[i-1].last = start
 	default:
 		h.spans = slices.Insert(h.spans, i, span{start, start})

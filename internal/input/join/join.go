@@ -33,12 +33,13 @@ func Room(columns int) int { return min(max(mostCells/columns, fewestOpen), most
 
 // A Site joins the readings of one site. Times are in nanoseconds.
 type Site struct {
-	width    int
-	open     []*Interval // by start
-	finished []run       // oldest first
-	newest   int64       // the latest start among them
-	current  int64       // the start of the interval that had the last reading
-	now      int64       // the latest time that the site was told of
+	width     int
+	open      []*Interval // by start
+	finished  []run       // oldest first
+	newest    int64       // the latest start among them
+	forgotten span        // holds the starts of the finished intervals that are no longer among them
+	current   int64       // the start of the interval that had the last reading
+	now       int64       // the latest time that the site was told of
 
 	sensors []sensor // by column
 	lenient bool     // rows need not have every column
@@ -67,7 +68,9 @@ type Interval struct {
 type run struct{ first, last, step int64 }
 
 // New returns a site without readings.
-func New(columns int) *Site { return &Site{width: columns, newest: never} }
+func New(columns int) *Site {
+	return &Site{width: columns, newest: never, forgotten: span{math.MaxInt64, never}}
+}
 
 // Start returns that of the interval that holds a time. Intervals count from 1970, in UTC.
 func Start(at int64, every time.Duration) int64 {
@@ -218,9 +221,17 @@ func (s *Site) remember(start int64) {
 		}
 	}
 	if len(s.finished) == mostRuns {
-		s.finished = slices.Delete(s.finished, 0, 1)
+		s.forget(1)
 	}
 	s.finished = append(s.finished, run{first: start, last: start})
+}
+
+// forget drops the oldest runs.
+func (s *Site) forget(runs int) {
+	for _, r := range s.finished[:runs] {
+		s.forgotten = span{min(s.forgotten.first, r.first), max(s.forgotten.last, r.last)}
+	}
+	s.finished = slices.Delete(s.finished, 0, runs)
 }
 
 // Due returns when Finish will next yield a row if no reading comes, and false if never.
@@ -276,7 +287,7 @@ func (s *Site) Fields(c *pack.Coder) {
 	})
 	c.Bools(&s.lenient, &s.certain, &s.shown, &s.SetBack)
 	c.Ints(&s.strays)
-	c.Signed(&s.lastStray, &s.current, &s.now)
+	c.Signed(&s.lastStray, &s.current, &s.now, &s.forgotten.first, &s.forgotten.last)
 	s.history.fields(c)
 }
 

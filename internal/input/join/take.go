@@ -48,7 +48,8 @@ func (s *Site) Take(b *row.Batch, now int64, yield func(start int64, row []float
 		}
 		repeated := p != untouched && s.judge(m, from, to, p)
 		for i := from; i < to; i++ {
-			left += s.takeRow(m, i, repeated)
+			// The runs of finished intervals know better, as far as they reach.
+			left += s.takeRow(m, i, repeated && (p == gathering || s.forgotten.holds(m.start(i)) || s.isFinished(m.start(i))))
 		}
 	}
 	s.setDeadlines(b.Columns)
@@ -93,7 +94,10 @@ func (s *Site) judge(m message, from, to int, p position) (repeated bool) {
 			e = &finished
 		}
 		s.history.check(e, m.start(i), m.Times[i], m.Row(i))
-		if p == behind && (s.strays == 0 || m.start(i) > s.lastStray) {
+		switch start := m.start(i); {
+		case start < s.lastStray || !s.history.near(start, s.lastStray):
+			s.strays = 1
+		case start > s.lastStray || s.strays == 0:
 			s.strays++
 		}
 		s.lastStray = m.start(i)
@@ -113,7 +117,10 @@ func (s *Site) judge(m message, from, to int, p position) (repeated bool) {
 		}
 		return !others.differs()
 	}
-	if m.Times[from] < latest && (s.strays >= setBackRows || s.history.isBootTime(m.start(from)) && !s.history.near(latest, m.Times[from])) {
+	// Rows that are only out of order fall between the latest ones.
+	far, clashes := !s.history.near(latest, m.Times[from]), finished.fresh > 0
+	boots := s.history.isBootTime(m.start(from)) && (far || clashes && m.Every == Exact)
+	if m.Times[from] < latest && (boots || s.strays >= setBackRows && (far || clashes)) {
 		s.setBack(m)
 	}
 	return false
@@ -122,7 +129,8 @@ func (s *Site) judge(m message, from, to int, p position) (repeated bool) {
 // setBack finishes the rows of the clock as it was, and makes way for its times to come again.
 func (s *Site) setBack(m message) {
 	s.Finish(0, 0, m.yield)
-	s.finished, s.newest, s.strays, s.SetBack = nil, never, 0, true
+	s.forget(len(s.finished))
+	s.newest, s.strays, s.SetBack = never, 0, true
 	for i := range s.sensors {
 		s.sensors[i].latest = never
 	}

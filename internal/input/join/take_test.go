@@ -282,3 +282,15 @@ func TestASiteThatLacksASensorWaitsForItOnlyOnce(t *testing.T) {
 		t.Errorf("%d readings are left out", d.left)
 	}
 }
+
+func TestRequestsThatOvertakeOneAnotherAllCount(t *testing.T) {
+	d := newDevice(t, Exact)
+	b := d.readings(today, 1200, 5*time.Millisecond)
+	for i := 0; i < b.Rows(); i += 3 {
+		for _, k := range d.random.Perm(3) {
+			d.send(b.Slice(i+k, i+k+1))
+		}
+	}
+	d.send(b)
+	d.want(1200, 0, 0)
+}
