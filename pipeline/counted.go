@@ -7,6 +7,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
 // Counted returns how many leading rows of a source are known to be counted for a
@@ -22,6 +23,40 @@ func (p *Producer) Counted(ctx context.Context, site, source string) (int64, err
 		return 0, ctx.Err()
 	}
 	return record.Counted(header, source)
+}
+
+// A SentFile sums up one site's rows in a file, so that a longer copy of it can be recognised.
+type SentFile = record.SentFile
+
+// SentFiles returns the latest files that were sent for a site, oldest first. It does not wait for a
+// broker that is away.
+func (p *Producer) SentFiles(ctx context.Context, site string) (files []SentFile, err error) {
+	err = p.glanceAt(ctx, site, func(ctx context.Context, token string) (err error) {
+		files, _, err = record.LoadSent(ctx, p.client.store, token)
+		return err
+	})
+	return files, err
+}
+
+// AddSentFile adds to what SentFiles returns, and returns what that was before.
+func (p *Producer) AddSentFile(ctx context.Context, site string, file SentFile) (files []SentFile, err error) {
+	err = p.glanceAt(ctx, site, func(ctx context.Context, token string) (err error) {
+		files, err = record.AddSent(ctx, p.client.store, token, file)
+		return err
+	})
+	return files, err
+}
+
+// glanceAt takes a pipeline without streams for one that has nothing stored.
+func (p *Producer) glanceAt(ctx context.Context, site string, op func(ctx context.Context, token string) error) error {
+	token, err := names.Token(site)
+	if err == nil {
+		err = p.client.conn.Glance(ctx, func(ctx context.Context) error { return op(ctx, token) })
+	}
+	if errors.Is(err, store.ErrNoStream) {
+		return nil
+	}
+	return err
 }
 
 // Columns returns the pipeline's columns, or nil if they are not yet fixed or the

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/member"
+	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
 // A membership joins a group to core NATS, whose heartbeats cost no disk and go on when
@@ -53,6 +55,31 @@ func (c *Client) enrol(role string, sites []string, alone bool) (m membership, l
 		group.Leave()
 		_ = conn.FlushTimeout(time.Second) // failing this, the peers wait out the timeout
 	}, nil
+}
+
+// NeverRead reports whether no estimator has ever counted rows of the pipeline, and none is running.
+// That takes a few seconds to find. It is false if the broker cannot or may not tell.
+func (c *Client) NeverRead(ctx context.Context) bool {
+	hasNoCheckpoint := func() bool {
+		var newest store.Message
+		err := c.conn.Glance(ctx, func(ctx context.Context) (err error) {
+			newest, err = c.store.Head(ctx, c.store.Subjects.Checkpoint("*"))
+			return err
+		})
+		return err == nil && newest.Seq == 0 || errors.Is(err, store.ErrNoStream)
+	}
+	if !hasNoCheckpoint() {
+		return false
+	}
+	heartbeats, err := c.conn.NATS.SubscribeSync(c.store.Subjects.Of("member", "estimator"))
+	if err != nil {
+		return false
+	}
+	defer heartbeats.Unsubscribe() //nolint:errcheck // it fails only on a closed connection
+	listening, cancel := context.WithTimeout(ctx, 4*member.BeatEvery)
+	defer cancel()
+	_, err = heartbeats.NextMsgWithContext(listening)
+	return errors.Is(err, context.DeadlineExceeded) && hasNoCheckpoint()
 }
 
 // background runs work beside the caller. The result ends its context and waits for it.

@@ -15,8 +15,8 @@ func main() {
 broker has stored them all, and waits while the broker is away or full.
 
 It reads CSV and other delimited text, JSON Lines, Arrow, Parquet and xlsx, plain
-or compressed with gzip or zstd. Run it again on the same file and only the rows
-that are missing are added.
+or compressed with gzip or zstd. Run it again on the same file, even if that has
+grown, and only the rows that are missing are added.
 
 With --listen or --topic it is a gateway for devices instead, until it is stopped.`,
 		Example: `  producer plant-a.csv plant-b.csv

@@ -37,6 +37,7 @@ type sender struct {
 	Insecure, DryRun bool
 
 	inStep  ingest.InStep
+	checked sync.Once // whether an estimator reads the pipeline
 	first   sync.Once
 	columns []string // of the first file
 }
@@ -93,6 +94,7 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 		for _, producer := range producers {
 			ready = append(ready, producer.Ready)
 		}
+		go p.checkReadSoon(cmd.Context(), client)
 		if p.Follow {
 			return cli.Work{Tasks: sends, Ready: ready}
 		}
@@ -102,9 +104,13 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 					return err
 				}
 			}
-			defer files.ShowProgress(cmd, "sending", &p.inStep.Timeline)()
+			hideProgress := files.ShowProgress(cmd, "sending", &p.inStep.Timeline)
 			err := p.inStep.Flush(ctx)
+			hideProgress()
 			finished = err == nil
+			if finished {
+				p.checkRead(ctx, client)
+			}
 			return err
 		}}}
 	})
@@ -115,6 +121,25 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 		return cmd.Context().Err() // stopped while it waited for the broker
 	}
 	return err
+}
+
+// checkRead warns, once, if the rows go to a pipeline that no estimator has ever read.
+func (p *sender) checkRead(ctx context.Context, client *pipeline.Client) {
+	p.checked.Do(func() {
+		if client.NeverRead(ctx) {
+			zerolog.Ctx(ctx).Warn().Msgf("no estimator is running on the pipeline %s or has ever read rows of it, so they wait at the broker and are in no model; "+
+				"check the spelling of --pipeline, or start 'eigenfleet serve', or local-estimator and aggregator, with that name", names.Quote(p.Network.Pipeline))
+		}
+	})
+}
+
+// checkReadSoon is for input that is long or has no end. It gives services that start beside it time to do so.
+func (p *sender) checkReadSoon(ctx context.Context, client *pipeline.Client) {
+	select {
+	case <-time.After(3 * time.Second):
+		p.checkRead(ctx, client)
+	case <-ctx.Done():
+	}
 }
 
 func (p *sender) preview(cmd *cobra.Command, paths []string, o table.Options) (err error) {

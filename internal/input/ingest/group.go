@@ -33,6 +33,8 @@ type group struct {
 	of      *grouper
 	counted int64 // leading rows that need not be published, or unknown
 	spilled bool
+	head    uint64 // the hash of an export's first row, or 0
+	digest  digest // of an export's rows that are published
 }
 
 // grouper gathers interleaved rows into full shards, each site's in order. When
@@ -41,6 +43,7 @@ type grouper struct {
 	*job
 	like      row.Batch // what all its shards have in common
 	resumes   bool      // the source may have been sent before
+	export    *export   // nil unless the source is a whole file
 	notes     func() []codec.Note
 	shardRows int
 	timed     bool
@@ -121,6 +124,9 @@ func (g *grouper) append(ctx context.Context, s *group, rows row.Batch) error {
 		g.timed = rows.Times != nil
 		g.shardRows = pieces.Rows(codec.Shard{Columns: s.Columns, Source: s.Source, Times: rows.Times}, shardBytes)
 	}
+	if g.export != nil && s.head == 0 && rows.Rows() > 0 {
+		s.head = g.export.hashRow(rows.Time(0), rows.Row(0)) ^ g.export.seed
+	}
 	for rows.Rows() > 0 {
 		if !s.spilled && s.Rows() == g.shardRows {
 			if err := g.publish(ctx, s); err != nil {
@@ -148,8 +154,12 @@ func (g *grouper) appendRow(ctx context.Context, s *group, at int64, cells []flo
 }
 
 func (j *job) lookUp(ctx context.Context, s *group) (err error) {
-	if s.counted == unknown {
-		s.counted, err = j.producer.Counted(ctx, s.Site, s.Source)
+	if s.counted != unknown {
+		return nil
+	}
+	s.counted, err = j.producer.Counted(ctx, s.Site, s.Source)
+	if err == nil && s.of.export != nil {
+		err = s.of.export.continueEarlier(ctx, s)
 	}
 	return err
 }
@@ -166,6 +176,9 @@ func (g *grouper) publish(ctx context.Context, s *group) error {
 		if err := g.producer.Publish(ctx, s.Site, rest); err != nil {
 			return err
 		}
+	}
+	for i := 0; g.export != nil && i < s.Rows(); i++ {
+		s.digest.add(g.export, s.Time(i), s.Row(i))
 	}
 	g.summary.Rows += n
 	g.summary.Already += skip
@@ -226,7 +239,11 @@ func (g *grouper) flush(ctx context.Context) error {
 	if err := g.drain(ctx); err != nil {
 		return err
 	}
-	return g.producer.Flush(ctx)
+	err := g.producer.Flush(ctx)
+	if err == nil && g.export != nil {
+		g.export.record(ctx, g.groups)
+	}
+	return err
 }
 
 // close empties the spill. Its rows are sent, or an error is on its way.

@@ -132,18 +132,21 @@ func (j *job) run(ctx context.Context, path string) error {
 	case j.Fresh:
 		return j.sendAll(ctx, r, j.newGrouper(r, rand.Text(), false))
 	}
-	content := xxh3.New()
-	if _, err := io.CopyBuffer(content, io.NewSectionReader(file, 0, file.Size()), make([]byte, 256<<10)); err != nil {
+	content, err := hashFile(file)
+	if err != nil {
 		return fmt.Errorf("%s: %w", in.Name, err)
 	}
+	export := j.newExport(path, file, content.Sum128(), r)
 	// The options count by what they make of the file, not by their spelling.
 	source := sourceID(content, slices.Concat(slices.Sorted(slices.Values(r.Columns())), r.Fingerprint())...)
+	g := j.newGrouper(r, source, true)
+	g.export = export
 	if j.held {
-		return j.InStep.hold(ctx, r, j.newGrouper(r, source, true))
+		return j.InStep.hold(ctx, r, g)
 	}
-	err = j.sendAll(ctx, r, j.newGrouper(r, source, true))
+	err = j.sendAll(ctx, r, g)
 	if err != nil && j.summary.Sent+j.summary.Already > 0 {
-		err = fmt.Errorf("%w (some rows were sent: sending this file again adds only the rest, but an edited copy counts in full)", err)
+		err = fmt.Errorf("%w (some rows were sent: sending this file again adds only the rest, unless those rows are edited)", err)
 	}
 	return err
 }

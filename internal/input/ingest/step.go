@@ -58,6 +58,7 @@ func (q *InStep) Flush(ctx context.Context) error {
 		err = files[0].producer.Flush(ctx)
 	}
 	for i := 0; i < len(files) && err == nil; i++ {
+		files[i].export.record(ctx, files[i].groups)
 		files[i].done()
 	}
 	return err
