@@ -59,14 +59,15 @@ func (s *sample) add(hash uint32) {
 	}
 }
 
-// hashOf is part of the stored format. It mixes as SplitMix64 does.
-func hashOf(at int64, column int, value float64) uint32 {
+// hashOf is part of the stored format. It mixes as SplitMix64 does, and leaves out the column, whose
+// name and place may change.
+func hashOf(at int64, value float64) uint32 {
 	mix := func(x uint64) uint64 {
 		x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 		x = (x ^ x>>27) * 0x94d049bb133111eb
 		return x ^ x>>31
 	}
-	return uint32(mix(mix(uint64(at)+uint64(column+1)*0x9e3779b97f4a7c15) ^ math.Float64bits(value)))
+	return uint32(mix(mix(uint64(at)+0x9e3779b97f4a7c15) ^ math.Float64bits(value)))
 }
 
 func (h *history) near(a, b int64) bool { return math.Abs(float64(a)-float64(b)) <= nearSteps*h.step }
@@ -96,11 +97,11 @@ func (h *history) check(e *evidence, start, at int64, cells []float64) {
 			samples, limit = append(samples, s), min(limit, s.limit())
 		}
 	}
-	for j, value := range cells {
+	for _, value := range cells {
 		if len(samples) == 0 || !isFinite(value) {
 			continue
 		}
-		hash := hashOf(at, j, value)
+		hash := hashOf(at, value)
 		if slices.ContainsFunc(samples, func(s *sample) bool { return hash <= s.limit() && slices.Contains(s.hashes, hash) }) {
 			e.repeated++
 		} else if hash <= limit {
@@ -113,9 +114,9 @@ func (h *history) check(e *evidence, start, at int64, cells []float64) {
 func (h *history) add(start, at int64, cells []float64) {
 	s := h.sampleFor(start)
 	s.first, s.last, s.rows = min(s.first, start), max(s.last, start), s.rows+1
-	for j, value := range cells {
+	for _, value := range cells {
 		if isFinite(value) {
-			s.add(hashOf(at, j, value))
+			s.add(hashOf(at, value))
 		}
 	}
 	if step := float64(start) - float64(h.last); step > 0 && len(h.spans) > 0 {

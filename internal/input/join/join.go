@@ -60,6 +60,7 @@ type Interval struct {
 	overdue       int64 // since when, or 0
 	filled        int64
 	apart         bool // its readings came in several messages
+	carried       bool // it was open before the latest message
 	lacked        int  // the sensor that it last waited for, which is the first to be checked
 	means, counts []float64
 }
@@ -81,7 +82,6 @@ func Start(at int64, every time.Duration) int64 {
 func (s *Site) Reorder(index []int) {
 	old := *s
 	s.width, s.sensors = len(index), nil
-	s.history.samples = nil // their hashes are of the columns' places
 	for j, was := range index {
 		if was < 0 {
 			continue
@@ -103,6 +103,7 @@ func (s *Site) Reorder(index []int) {
 func (s *Site) Arrive(now int64) {
 	s.now = now
 	for _, v := range s.open {
+		v.carried = true
 		if v.overdue == 0 && now >= v.touched+v.length+int64(Patience) {
 			v.overdue = now
 		}
@@ -121,7 +122,7 @@ func (s *Site) At(at int64, every time.Duration, now int64) *Interval {
 		s.open = slices.Insert(s.open, i, s.newInterval(start, int64(every)))
 	}
 	v := s.open[i]
-	v.apart = v.apart || found && v.touched != now
+	v.apart = v.apart || v.carried
 	v.touched, v.overdue, s.current = now, 0, start
 	return v
 }

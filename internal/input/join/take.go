@@ -49,7 +49,7 @@ func (s *Site) Take(b *row.Batch, now int64, yield func(start int64, row []float
 		repeated := p != untouched && s.judge(m, from, to, p)
 		for i := from; i < to; i++ {
 			// The runs of finished intervals know better, as far as they reach.
-			left += s.takeRow(m, i, repeated && (p == gathering || s.forgotten.holds(m.start(i)) || s.isFinished(m.start(i))))
+			left += s.takeRow(m, i, repeated && (p == gathering || s.mayBeFinished(m.start(i))))
 		}
 	}
 	s.setDeadlines(b.Columns)
@@ -124,6 +124,11 @@ func (s *Site) judge(m message, from, to int, p position) (repeated bool) {
 		s.setBack(m)
 	}
 	return false
+}
+
+func (s *Site) mayBeFinished(start int64) bool {
+	_, open := s.findOpen(start)
+	return !open && (s.forgotten.holds(start) || s.isFinished(start))
 }
 
 // setBack finishes the rows of the clock as it was, and makes way for its times to come again.
