@@ -34,6 +34,7 @@ type shardBuilder struct {
 }
 
 type partialRow struct {
+	pass  int // how often the site's times had started over before it
 	time  int64
 	cells []float64 // of the columns that the shard had by then
 }
@@ -98,7 +99,16 @@ func (s *shardBuilder) row(at int64, slots []int, joined bool) []float64 {
 	i, found := s.byTime[at]
 	taken := func(slot int) bool { return slot < len(s.rows[i].cells) && !math.IsNaN(s.rows[i].cells[slot]) }
 	if !joined || !found || slices.ContainsFunc(slots, taken) {
-		if i, s.rows = len(s.rows), append(s.rows, partialRow{time: at}); joined {
+		next := partialRow{time: at}
+		if n := len(s.rows); n > 0 {
+			next.pass = s.rows[n-1].pass
+			if joined && found && at < s.rows[n-1].time {
+				next.pass++ // a new boot, or a retry, which must not be sorted in among the earlier rows
+				clear(s.byTime)
+			}
+		}
+		i, s.rows = len(s.rows), append(s.rows, next)
+		if joined {
 			s.byTime[at] = i
 		}
 	}
@@ -115,7 +125,7 @@ func pad(cells []float64, length int) []float64 {
 
 func (s *shardBuilder) shard() codec.Shard {
 	if len(s.byTime) > 0 && s.Source == "" {
-		slices.SortStableFunc(s.rows, func(a, b partialRow) int { return cmp.Compare(a.time, b.time) })
+		slices.SortStableFunc(s.rows, func(a, b partialRow) int { return cmp.Or(cmp.Compare(a.pass, b.pass), cmp.Compare(a.time, b.time)) })
 	}
 	s.Width, s.Values = len(s.Columns), make([]float64, 0, len(s.rows)*len(s.Columns))
 	for i, r := range s.rows {
