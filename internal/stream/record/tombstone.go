@@ -78,10 +78,14 @@ func writeTombstones(ctx context.Context, st *store.Store, token string) error {
 	if err != nil {
 		return err
 	}
-	if _, err := st.Replace(ctx, checkpointPlace, checkpointTombstone(shards), nil, checkpoint.Version()); err != nil {
+	tombstone, err := st.Replace(ctx, checkpointPlace, checkpointTombstone(shards), nil, checkpoint.Version())
+	if err != nil {
 		return err
 	}
 	if _, err := st.Replace(ctx, reportPlace, reportTombstone(), nil, report.Version()); err != nil {
+		return err
+	}
+	if err := st.Purge(ctx, store.Checkpoints, sentPlace(st, token).Subject, tombstone.Seq); err != nil {
 		return err
 	}
 	return st.Purge(ctx, store.Shards, st.Subjects.Slot(store.SlotOf(token), token), shards.LastSeq)
