@@ -26,6 +26,9 @@ func (p *sender) Run(cmd *cobra.Command, args []string) error {
 	if err := p.Devices.Check(cmd, p.Insecure); err != nil {
 		return err
 	}
+	if log := cli.Logger(cmd); p.Insecure && p.Devices.Address.Off() {
+		log.Info().Msg("--insecure has no effect without --listen")
+	}
 	if !p.Devices.On() {
 		return p.Send(cmd, args)
 	}
@@ -60,7 +63,7 @@ func (p *sender) serve(cmd *cobra.Command) error {
 		return inlets.Preview(cmd.Context(), cmd.OutOrStdout(), o)
 	}
 	return p.Daemon.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work cli.Work) {
-		o.Metrics = metrics
+		o.Metrics, o.Memory = metrics, devices.CachedMemory(cmd.Flag("nats").Value.String(), p.Network.Pipeline)
 		inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing}), o)
 		return work
 	})

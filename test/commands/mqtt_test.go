@@ -66,7 +66,7 @@ func TestAGatewayLogsInAndMissesNothingWhileItIsAway(t *testing.T) {
 			s, authority := newShell(t), certs.NewAuthority(t)
 			broker, device := newMosquitto(t, authority, "require_certificate true"), authority.Issue(t, "client")
 			s.serve("--rank 2")
-			s.env = append(s.env, "EIGENFLEET_MQTT_PASSWORD="+mqttPassword)
+			s.env = append(s.env, "EIGENFLEET_MQTT_PASSWORD="+mqttPassword, "XDG_CACHE_HOME="+s.dir)
 			line := "producer --topic plant/{site} --mqtt-version " + version + " --mqtt-user " + mqttUser + " --from-mqtt mqtts://" + broker.address
 			s.refuse(1, line, "--mqtt-ca")
 			line += " --mqtt-ca " + authority.Cert + " --mqtt-cert " + device.Cert + " --mqtt-key " + device.Key
@@ -96,6 +96,7 @@ func TestAGatewayLogsInAndMissesNothingWhileItIsAway(t *testing.T) {
 func TestAGatewayFindsItsBrokerAgain(t *testing.T) {
 	s, broker := newShell(t), newMosquitto(t, nil)
 	_, urls := s.serve("")
+	s.env = append(s.env, "XDG_CACHE_HOME="+s.dir)
 	gateway := s.start("producer --topic {site} --from-mqtt " + broker.address)
 	gateway.WaitFor("subscribed")
 	broker.Kill()

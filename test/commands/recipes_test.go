@@ -3,6 +3,7 @@ package commands
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -44,6 +45,7 @@ func (s *shell) holds(client *pipeline.Client, want string) error {
 	}
 	columns, _ := client.Columns(s.Context())
 	sites, _ := client.Sites(s.Context())
+	slices.SortFunc(sites, func(a, b pipeline.Site) int { return strings.Compare(a.Name, b.Name) })
 	got := fmt.Sprint(columns)
 	for _, site := range sites {
 		got += fmt.Sprintf(" %s=%d", site.Name, site.Rows)

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/url"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -160,7 +161,7 @@ func (f *Flags) subscription(pipeline string, own func() (Own, error)) (*gateway
 	inURL, _ := address.User.Password()
 	m := &gateway.MQTT{
 		User: cmp.Or(f.login.User, address.User.Username(), to.Login.User), Password: cmp.Or(f.login.Password, inURL, to.Login.Password),
-		URL: address, TLS: to.TLS, Version: f.version,
+		URL: address, TLS: to.TLS, Version: f.version, ClientID: f.clientID, Pipeline: pipeline, Broker: "the pipeline's own broker",
 	}
 	if f.broker == "" {
 		m.Version = cmp.Or(m.Version, gateway.MQTT3) // nats-server logs an error at any other
@@ -177,10 +178,18 @@ func (f *Flags) subscription(pipeline string, own func() (Own, error)) (*gateway
 		topic, _ := gateway.ParseTopic(pattern) // it has been checked
 		m.Topics = append(m.Topics, topic)
 	}
-	// Every broker takes 23 letters and digits.
-	name := sha256.Sum256(fmt.Appendf(nil, "%q %q", pipeline, slices.Sorted(slices.Values(f.topics))))
-	m.ClientID = cmp.Or(f.clientID, fmt.Sprintf("eigenfleet%x", name[:6]))
+	if f.broker != "" {
+		m.Broker = address.Host
+	}
 	return m, nil
+}
+
+// CachedMemory returns where, in the user's cache, a producer's gateway keeps what it needs
+// after a restart.
+func CachedMemory(natsURL, pipeline string) gateway.Memory {
+	cache, _ := os.UserCacheDir()
+	name := sha256.Sum256(fmt.Appendf(nil, "%q %q", natsURL, pipeline))
+	return gateway.Memory(filepath.Join(cmp.Or(cache, os.TempDir()), "eigenfleet", fmt.Sprintf("gateway-%.6x", name)))
 }
 
 // tlsConfig returns nil if there are no files.

@@ -2,6 +2,7 @@ package embedded
 
 import (
 	"errors"
+	"path/filepath"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
@@ -27,6 +28,9 @@ func (e *Server) checkGateway(cmd *cobra.Command) error {
 func (e *Server) gatewayOptions(node *cli.Node, log zerolog.Logger) gateway.Options {
 	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Log: log, Metrics: node.Metrics}
 	o.Rules.SiteColumn, o.Rules.GroupColumn = e.siteColumn, e.groupColumn
+	if !e.Scratch {
+		o.Memory = gateway.Memory(filepath.Join(e.store, "gateway", e.options.Pipeline))
+	}
 	return o
 }
 

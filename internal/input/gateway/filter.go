@@ -3,31 +3,26 @@ package gateway
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
+	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
-
-// idleAfter is how long after the first message a setting must have had an effect.
-const idleAfter = time.Minute
 
 // A filter applies a gateway's own --columns and --exclude. A nil one leaves all as it is.
 type filter struct {
 	choice   field.Choice
 	pipeline map[string]bool // the keys of its columns, which always stay
 	kept     map[string]bool
-	unused   []string  // entries that have matched no field
-	first    time.Time // when the first message came
+	idle     *payload.Idle
 }
 
 func newFilter(o Options) *filter {
 	if !o.Filter {
 		return nil
 	}
-	f := &filter{choice: o.Rules.Choice, pipeline: map[string]bool{}, kept: map[string]bool{}}
-	f.unused = slices.Concat(f.choice.Columns, f.choice.Exclude, field.NewAbsent(o.NA).Scopes())
+	f := &filter{choice: o.Rules.Choice, pipeline: map[string]bool{}, kept: map[string]bool{}, idle: o.Rules.Idle}
 	for _, column := range o.Rules.Keep {
 		f.pipeline[names.Key(column)] = true
 	}
@@ -51,7 +46,10 @@ func (f *filter) keeps(m *Message, name string, value float64) bool {
 	if !keep && f.pipeline[names.Key(name)] {
 		keep, m.Notices = true, append(slices.Clip(m.Notices), "--columns and --exclude have no effect on "+names.Quote(name)+", which is one of the pipeline's columns")
 	}
-	f.kept[name], f.unused = keep, field.Unused(f.unused, []string{name})
+	f.kept[name] = keep
+	for _, flag := range []payload.Flag{payload.FlagColumns, payload.FlagExclude, payload.FlagNA} {
+		f.idle.Use(flag, name)
+	}
 	return keep
 }
 
@@ -59,9 +57,6 @@ func (f *filter) keeps(m *Message, name string, value float64) bool {
 func (f *filter) apply(m *Message) error {
 	if f == nil {
 		return nil
-	}
-	if f.first.IsZero() {
-		f.first = m.arrived
 	}
 	batches, partial := m.Batches[:0], false
 	for _, b := range m.Batches {
@@ -85,12 +80,4 @@ func (f *filter) apply(m *Message) error {
 	}
 	m.Batches = batches
 	return nil
-}
-
-// idle words a warning about the entries that have had no effect, if it is time for one.
-func (f *filter) idle(now time.Time) string {
-	if f == nil || len(f.unused) == 0 || f.first.IsZero() || now.Sub(f.first) < idleAfter {
-		return ""
-	}
-	return names.List(f.unused) + " in --columns, --exclude or --na has no effect so far: it matches no field; --dry-run lists them"
 }

@@ -55,6 +55,8 @@ type Options struct {
 	// Otherwise that is left to the pipeline.
 	Filter bool
 	NA     []string
+	// Memory keeps what the gateway needs after a restart.
+	Memory Memory
 	// Preview, if not nil, is shown each message instead of its being stored.
 	Preview func(Message)
 
@@ -96,10 +98,11 @@ type Gateway struct {
 	work    context.Context // outlasts a stop by the grace
 	dropped atomic.Int64    // messages that the model has yet to be told of
 
-	reading sync.Mutex // guards the next four
+	reading sync.Mutex // guards the next five
 	reader  *payload.Reader
 	filter  *filter
 	rates   rates
+	labels  labelUse
 	sites   map[string]bool
 
 	mu     sync.Mutex // guards the rest
@@ -113,10 +116,12 @@ type Gateway struct {
 
 // New returns a gateway. The sink may be nil if there is a preview.
 func New(sink Sink, o Options) *Gateway {
-	return &Gateway{
+	g := &Gateway{
 		Options: o, sink: sink, sparse: o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: 10 * time.Second}), metrics: newMetrics(o.Metrics),
-		reader: payload.NewReader(o.Rules), filter: newFilter(o), sites: map[string]bool{}, told: map[string]bool{}, wake: make(chan struct{}, 1),
+		sites: map[string]bool{}, told: map[string]bool{}, wake: make(chan struct{}, 1),
 	}
+	g.watch()
+	return g
 }
 
 // Run serves the inlets until ctx ends, and then stores what it holds.
@@ -144,6 +149,7 @@ func (g *Gateway) Run(ctx context.Context, inlets ...Inlet) error {
 	}
 	open.Wait()
 	g.drain()
+	g.warnOfIdle(true)
 	cancel()
 	return group.Wait()
 }
@@ -154,14 +160,9 @@ func (g *Gateway) attend(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			return nil
-		case now := <-tick:
+		case <-tick:
 			g.learnColumns(ctx)
-			g.reading.Lock()
-			idle := g.filter.idle(now)
-			g.reading.Unlock()
-			if idle != "" && g.isNews(idle) {
-				g.Log.Warn().Msg(idle)
-			}
+			g.warnOfIdle(false)
 		}
 	}
 }

@@ -58,12 +58,15 @@ func (g *Gateway) routes() http.Handler {
 		mux.HandleFunc("POST "+path, h.writeText)
 	}
 	mux.HandleFunc("POST /api/v1/write", h.writeRemote)
-	mux.HandleFunc("GET /ping", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) })
-	// Telegraf's older output creates its database first.
-	mux.HandleFunc("/query", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		fmt.Fprintln(w, `{"results":[{"statement_id":0}]}`)
-	})
+	for _, path := range probePaths {
+		mux.HandleFunc("GET "+path, answerProbe)
+	}
+	mux.HandleFunc("/query", h.answerQuery)
+	for _, path := range []string{"/v1/metrics", "/otlp/v1/metrics", "/api/v1/otlp/v1/metrics"} {
+		mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
+			h.write(w, r, &Message{}, r.Header.Get("Content-Encoding"), func([]byte) ([]row.Batch, error) { return nil, payload.ErrOTLP })
+		})
+	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		h.refuse(w, r, http.StatusNotFound, errors.New("POST line protocol to /write or /api/v2/write, remote write to /api/v1/write, or JSON to /json/SITE"))
 	})
@@ -79,6 +82,9 @@ func (h *handler) writeText(w http.ResponseWriter, r *http.Request) {
 	}
 	m := &Message{site: names.Tidy(cmp.Or(r.PathValue("site"), query.Get("site")))}
 	h.write(w, r, m, r.Header.Get("Content-Encoding"), func(body []byte) ([]row.Batch, error) {
+		if strings.HasSuffix(r.Pattern, "/write") && len(bytes.TrimSpace(body)) == 0 {
+			return nil, nil // InfluxDB's clients check their token so
+		}
 		return h.read(body, payload.Origin{Site: m.site, Precision: precision})
 	})
 }

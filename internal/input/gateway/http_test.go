@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	influx "github.com/influxdata/influxdb-client-go/v2"
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/s2"
 	"github.com/klauspost/compress/zstd"
@@ -170,6 +171,42 @@ func TestATokenIsTakenAsEachClientSendsIt(t *testing.T) {
 	r.want(204, "", "/json", `{"a":3,"b":2}`, "Authorization", "Basic YW55OnNlc2FtZQ==")
 	r.want(204, "", "/json?u=any&p=sesame", `{"a":4,"b":3}`)
 	r.wantModel("4 1 [a b] [2.5 2]")
+}
+
+func TestInfluxDBsClientsFindTheConnectionSound(t *testing.T) {
+	r := newRig(t, "ses:ame", gateway.Options{Site: "x"}, 0)
+	client := influx.NewClient(r.url, "any:ses:ame")
+	defer client.Close()
+	health, err := client.Health(t.Context())
+	testkit.Check(t, err)
+	ready, err := client.Ready(t.Context())
+	testkit.Check(t, err)
+	if up, err := client.Ping(t.Context()); !up || health.Status != "pass" || *ready.Status != "ready" {
+		t.Errorf("ping %v (%v), health %v, ready %v", up, err, health.Status, *ready.Status)
+	}
+	for path, status := range map[string]int{"/ping": 204, "/ping?verbose=true": 200, "/health": 200, "/query": 401} {
+		response, err := http.Head(r.url + path)
+		testkit.Check(t, err)
+		if response.Body.Close(); response.StatusCode != status || response.Header.Get("X-Influxdb-Version") == "" {
+			t.Errorf("%s: got %d with %v", path, response.StatusCode, response.Header)
+		}
+	}
+	testkit.Check(t, client.WriteAPIBlocking("", "any").WriteRecord(t.Context(), "m a=1,b=2", "m a=3,b=6"))
+	r.want(204, "", "/api/v2/write", "", "Authorization", "Token ses:ame")
+	r.want(204, "", "/write?u=any&p=ses:ame", "\n")
+	r.want(401, "token", "/write", "", "Authorization", "Token ses:ame:wrong")
+	r.want(200, `"values":[["plant"]]`, "/query?p=ses:ame&db=plant&q=show+databases", "")
+	r.want(200, `[{"statement_id":0}]`, "/query?p=ses:ame", "q=CREATE+DATABASE+plant", "Content-Type", "application/x-www-form-urlencoded")
+	r.want(400, "no readings", "/query?p=ses:ame&q=SELECT+1", "")
+	if rejected, err := r.client.Rejected(t.Context()); err != nil || len(rejected) > 0 {
+		t.Errorf("%d are rejected (%v)", len(rejected), err)
+	}
+	r.wantModel("2 1 [m.a m.b] [2 4]")
+}
+
+func TestOTLPIsRefusedByNameAtItsOwnPath(t *testing.T) {
+	r := newRig(t, "", gateway.Options{}, 0)
+	r.want(400, "OTLP", "/v1/metrics", testkit.Payload(t, "otlp.jsonl"))
 }
 
 func TestAGatewaysOwnChoiceOfColumns(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 )
@@ -43,13 +44,17 @@ func Listen(listener net.Listener, token string, config *tls.Config, open bool) 
 
 func (g *Gateway) guard(next http.Handler, token string, open bool) http.Handler {
 	want, browsers := sha256.Sum256([]byte(token)), http.NewCrossOriginProtection()
+	isToken := func(secret string) bool {
+		got := sha256.Sum256([]byte(secret))
+		return subtle.ConstantTimeCompare(got[:], want[:]) == 1
+	}
 	refuse := (&handler{Gateway: g}).refuse
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		got := sha256.Sum256([]byte(credential(r)))
+		w.Header().Set("X-Influxdb-Version", influxVersion)
 		host := (&url.URL{Host: r.Host}).Hostname()
 		_, notAddress := netip.ParseAddr(host)
 		switch {
-		case token != "" && r.URL.Path != "/ping" && subtle.ConstantTimeCompare(got[:], want[:]) != 1:
+		case token != "" && !slices.Contains(probePaths, r.URL.Path) && !slices.ContainsFunc(credentials(r), isToken):
 			w.Header().Set("WWW-Authenticate", `Basic realm="eigenfleet"`)
 			refuse(w, r, http.StatusUnauthorized, errors.New("send the gateway's token as a Token, as a Bearer token or as the password"))
 		case token == "" && (browsers.Check(r) != nil || !open && notAddress != nil && !strings.EqualFold(host, "localhost")):
@@ -60,13 +65,10 @@ func (g *Gateway) guard(next http.Handler, token string, open bool) http.Handler
 	})
 }
 
-// credential returns the secret of a request, in whichever way its client sends that.
-func credential(r *http.Request) string {
-	if _, password, ok := r.BasicAuth(); ok {
-		return password
-	}
-	if _, token, ok := strings.Cut(r.Header.Get("Authorization"), " "); ok {
-		return token
-	}
-	return r.URL.Query().Get("p")
+// credentials returns what may be the secret of a request, in each way that clients send one.
+func credentials(r *http.Request) []string {
+	_, password, _ := r.BasicAuth()
+	_, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	_, afterUser, _ := strings.Cut(token, ":")
+	return []string{password, token, afterUser, r.URL.Query().Get("p")}
 }

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -15,7 +17,6 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/input/payload"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
-	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
@@ -41,11 +42,21 @@ type MQTT struct {
 	User, Password string
 	TLS            *tls.Config
 	// Version is MQTT3 or MQTT5. By default it is the later one that the broker speaks.
-	Version  string
-	ClientID string
-	Topics   []Topic
+	Version string
+	// ClientID names the session. By default it is made of Pipeline and Topics.
+	ClientID, Pipeline string
+	// Broker names the broker in the gateway's Memory, where URL may change between runs.
+	Broker string
+	Topics []Topic
 
 	state atomic.Pointer[error] // nil until the first try has ended
+
+	own, session storedSession   // session is that in use, once it has been chosen
+	earlier      []storedSession // that the gateway may have had with other topics
+	swept        map[string]bool // the topics for which unknown subscriptions have been ended
+
+	mu     sync.Mutex // guards copies, since one connection's deliveries can outlast it
+	copies copies
 }
 
 // A delivery is a message from either version's client.
@@ -53,14 +64,22 @@ type delivery struct {
 	topic          string
 	body           []byte
 	sure, retained bool // sure is for a QoS above 0
-	ack            func()
+	// numbered is true if the broker has subscription identifiers. Subscription is one, or 0.
+	numbered     bool
+	subscription int
+	unwanted     bool // it is a copy, or only the union of two topics matches it
+	ack          func()
 }
 
-// A session is a connection that has subscribed.
-type session struct {
-	lost    <-chan error
-	granted []byte // the QoS of each topic, or a refusal from 0x80 up
-	close   func()
+// A connection is either version's client.
+type connection struct {
+	resumed  bool // the broker had its session
+	numbered bool // the broker has subscription identifiers
+	lost     <-chan error
+	// subscribe returns the QoS that is granted, or a refusal from 0x80 up.
+	subscribe   func(filter string) (byte, error)
+	unsubscribe func(filters []string) error
+	close       func()
 }
 
 // A refusal is a broker's answer that trying again will not change.
@@ -77,20 +96,31 @@ func (m *MQTT) Ready() error {
 // Inlet subscribes, and does so again whenever the connection is lost. It fails if the
 // broker refuses the first try.
 func (m *MQTT) Inlet(ctx context.Context, g *Gateway) error {
-	worked := false
+	m.own, m.earlier = m.sessions(g.Memory)
+	m.swept = map[string]bool{}
+	worked, ousted := false, 0
 	for pause := time.Second / 4; ; pause = min(2*pause, longestPause) {
 		began := time.Now()
-		subscribed, err := m.serve(ctx, g)
+		connected, subscribed, err := m.serve(ctx, g)
 		worked = worked || subscribed
 		if err = fmt.Errorf("the MQTT broker at %s: %w", m.URL, err); ctx.Err() != nil {
 			return nil
 		} else if !worked && errors.As(err, new(refusal)) {
 			return err
 		}
+		// A broker ends a connection when another comes with its id, and need not say why.
+		if ousted++; !connected || time.Since(began) > 2*longestPause {
+			ousted = 0
+		}
+		if m.session.id != m.own.id && (ousted == 3 || ousted > 0 && !worked) {
+			g.Log.Warn().Msgf("another gateway seems to use the MQTT session %s, so this one starts its own; messages on topics that both have count twice, unless those are in $share/", m.session.id)
+			m.session = m.own
+			continue
+		}
 		m.state.Store(&err)
 		if time.Since(began) > longestPause {
 			pause = time.Second / 4
-		} else if subscribed {
+		} else if connected {
 			err = fmt.Errorf("%w (if another gateway has the same topics, give each its own --mqtt-client-id)", err)
 		}
 		g.sparse.Warn().Err(err).Msg("waiting for MQTT")
@@ -102,47 +132,72 @@ func (m *MQTT) Inlet(ctx context.Context, g *Gateway) error {
 	}
 }
 
-func (m *MQTT) serve(ctx context.Context, g *Gateway) (subscribed bool, _ error) {
-	var heard atomic.Bool
-	s, err := m.connect(ctx, g.Preview != nil, func(d delivery) {
-		if heard.Store(true); ctx.Err() == nil {
-			m.receive(ctx, g, d)
+// serve makes one connection, and takes its messages until it is lost.
+func (m *MQTT) serve(ctx context.Context, g *Gateway) (connected, subscribed bool, _ error) {
+	var heard atomic.Int64
+	var ready atomic.Bool
+	suspects := make(chan string, 16) // topics that a subscription of unknown filter may match
+	c, err := m.resume(ctx, g, func(s storedSession) func(delivery) {
+		merged := withoutOverlap(m.defaultSession(m.Topics).filters, true)
+		return func(d delivery) {
+			heard.Add(1)
+			m.mu.Lock()
+			same, isCopy := m.copies.judge(d, s)
+			m.mu.Unlock()
+			_, matched := m.match(d.topic)
+			d.unwanted = isCopy || !matched && slices.ContainsFunc(merged, func(filter string) bool { return covers(filter, d.topic) })
+			if isCopy || same && !d.numbered || !matched || !s.certain && !ready.Load() {
+				select {
+				case suspects <- d.topic:
+				default:
+				}
+			}
+			if ctx.Err() == nil {
+				m.receive(ctx, g, d)
+			}
 		}
 	})
 	if err != nil {
-		return false, err
+		return false, false, err
 	}
-	defer s.close()
-	for i, qos := range s.granted[:min(len(s.granted), len(m.Topics))] {
-		switch topic := m.Topics[i].Filter; {
-		case qos >= 0x80:
-			return false, refusal{fmt.Errorf("it refuses the subscription to %s; check the login's permissions", names.Quote(topic))}
-		case qos == 0:
-			g.Log.Warn().Str("topic", topic).Msg("the broker grants only QoS 0, so it keeps nothing for the gateway")
-		}
-		g.Log.Info().Str("broker", m.URL.String()).Str("version", m.Version).Str("topic", m.Topics[i].Filter).Msg("subscribed")
+	defer c.close()
+	filters := withoutOverlap(m.defaultSession(m.Topics).filters, !c.numbered)
+	if err := m.subscribe(ctx, g, c, filters, &heard); err != nil {
+		g.drain()
+		return true, false, err
+	}
+	ready.Store(true)
+	for len(suspects) > 0 {
+		m.sweep(g, c, <-suspects)
+	}
+	for _, filter := range filters {
+		g.Log.Info().Str("broker", m.URL.String()).Str("version", m.Version).Str("client_id", m.session.id).Str("topic", filter).Msg("subscribed")
 	}
 	m.state.Store(new(error))
 	for quiet := time.After(idleAfter); ; {
 		select {
 		case <-quiet:
-			if !heard.Load() {
+			if heard.Load() == 0 {
 				g.Log.Warn().Msg("no MQTT message has come for a minute; if devices have sent any, check --topic and the login's permissions")
 			}
-		case err := <-s.lost:
-			return true, cmp.Or(err, errors.New("the connection was lost"))
+		case topic := <-suspects:
+			m.sweep(g, c, topic)
+		case err := <-c.lost:
+			return true, true, cmp.Or(err, errLost)
 		case <-ctx.Done():
 			g.drain()
-			return true, ctx.Err()
+			return true, true, ctx.Err()
 		}
 	}
 }
 
-// connect opens a session, which is clean for a preview. It settles the version.
-func (m *MQTT) connect(ctx context.Context, clean bool, receive func(delivery)) (s session, err error) {
+var errLost = errors.New("the connection was lost")
+
+// connect opens a session, which outlasts the connection unless it is clean. It settles the version.
+func (m *MQTT) connect(ctx context.Context, id string, clean bool, receive func(delivery)) (s connection, err error) {
 	for _, v := range []struct {
 		version string
-		open    func(context.Context, net.Conn, bool, func(delivery)) (session, error)
+		open    func(context.Context, net.Conn, string, bool, func(delivery)) (connection, error)
 	}{{MQTT5, m.open5}, {MQTT3, m.open3}} {
 		if m.Version != "" && m.Version != v.version {
 			continue
@@ -151,7 +206,7 @@ func (m *MQTT) connect(ctx context.Context, clean bool, receive func(delivery)) 
 		if unreachable != nil {
 			return s, unreachable
 		}
-		if s, err = v.open(ctx, conn, clean, receive); err == nil {
+		if s, err = v.open(ctx, conn, id, clean, receive); err == nil {
 			m.Version = v.version
 			return s, nil
 		}
@@ -183,6 +238,14 @@ func (m *MQTT) dial(ctx context.Context) (conn net.Conn, err error) {
 
 var errLogin = refusal{errors.New("it refuses the login; check --mqtt-user and --mqtt-password")}
 
+// match returns what the first pattern that fits a topic says of its message.
+func (m *MQTT) match(topic string) (origin payload.Origin, matched bool) {
+	for i := 0; i < len(m.Topics) && !matched; i++ {
+		origin, matched = m.Topics[i].match(topic)
+	}
+	return origin, matched
+}
+
 // receive queues a message. Even one that is passed over is queued, since acknowledgements
 // must keep their order.
 func (m *MQTT) receive(ctx context.Context, g *Gateway, d delivery) {
@@ -195,11 +258,7 @@ func (m *MQTT) receive(ctx context.Context, g *Gateway, d delivery) {
 		g.drain()
 	}
 	message := &Message{From: d.topic, ack: d.ack}
-	var origin payload.Origin
-	matched := false
-	for i := 0; i < len(m.Topics) && !matched; i++ {
-		origin, matched = m.Topics[i].match(d.topic)
-	}
+	origin, matched := m.match(d.topic)
 	if message.site = origin.Site; origin.Column != "" {
 		message.every = ColumnInterval
 	}
@@ -208,8 +267,10 @@ func (m *MQTT) receive(ctx context.Context, g *Gateway, d delivery) {
 	}
 	g.take(message, func() ([]byte, []row.Batch, error) {
 		switch {
+		case d.unwanted:
+			return nil, nil, nil
 		case !matched:
-			return d.body, nil, errors.New("it fits no --topic, and comes of an earlier subscription under this --mqtt-client-id; choose another")
+			return d.body, nil, errors.New("it fits no --topic, and was queued for an earlier subscription of this MQTT session")
 		case len(d.body) > limits.BodyBytes:
 			return d.body[:limits.BodyBytes], nil, fmt.Errorf("it is over the limit of %d MiB", limits.BodyBytes>>20)
 		case len(d.body) == 0, d.retained && g.Preview == nil:

@@ -1,11 +1,13 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"github.com/eclipse/paho.golang/packets"
@@ -28,7 +30,7 @@ const (
 	badLogin, notAuthorized = 0x86, 0x87
 )
 
-func (m *MQTT) open5(ctx context.Context, conn net.Conn, clean bool, receive func(delivery)) (session, error) {
+func (m *MQTT) open5(ctx context.Context, conn net.Conn, id string, clean bool, receive func(delivery)) (connection, error) {
 	lost := make(chan error, 1)
 	lose := func(err error) {
 		select {
@@ -36,11 +38,20 @@ func (m *MQTT) open5(ctx context.Context, conn net.Conn, clean bool, receive fun
 		default:
 		}
 	}
+	var numbered, heard atomic.Bool
+	connected := make(chan struct{})
 	client := paho.NewClient(paho.ClientConfig{
 		Conn: packets.NewThreadSafeConn(conn), PacketTimeout: connectTimeout, EnableManualAcknowledgment: true, SendAcksInterval: ackEvery,
 		OnPublishReceived: []func(paho.PublishReceived) (bool, error){func(r paho.PublishReceived) (bool, error) {
+			<-connected
+			heard.Store(true)
 			p := r.Packet
-			receive(delivery{p.Topic, p.Payload, p.QoS > 0, p.Retain, func() { _ = r.Client.Ack(p) }}) // one that fails is sent again
+			d := delivery{topic: p.Topic, body: p.Payload, sure: p.QoS > 0, retained: p.Retain, numbered: numbered.Load()}
+			d.ack = func() { _ = r.Client.Ack(p) } // one that fails is sent again
+			if p.Properties != nil && p.Properties.SubscriptionIdentifier != nil {
+				d.subscription = *p.Properties.SubscriptionIdentifier
+			}
+			receive(d)
 			return true, nil
 		}},
 		OnClientError:      lose,
@@ -51,70 +62,84 @@ func (m *MQTT) open5(ctx context.Context, conn net.Conn, clean bool, receive fun
 		properties.SessionExpiryInterval = new(uint32(sessionLife / time.Second))
 	}
 	answer, err := client.Connect(ctx, &paho.Connect{
-		ClientID: m.ClientID, CleanStart: clean, KeepAlive: uint16(keepAlive / time.Second), Properties: properties,
+		ClientID: id, CleanStart: clean, KeepAlive: uint16(keepAlive / time.Second), Properties: properties,
 		Username: m.User, UsernameFlag: m.User != "", Password: []byte(m.Password), PasswordFlag: m.Password != "",
 	})
+	numbered.Store(err == nil && (answer.Properties == nil || answer.Properties.SubIDAvailable))
+	close(connected)
 	if answer != nil && (answer.ReasonCode == badLogin || answer.ReasonCode == notAuthorized) {
-		return session{}, errLogin
+		return connection{}, errLogin
 	} else if err != nil {
-		return session{}, err
+		return connection{}, err
 	}
-	s := session{lost: lost, close: func() {
-		time.Sleep(3 * ackEvery) // the client cannot be told to send the last acknowledgements
-		_ = client.Disconnect(&paho.Disconnect{})
-	}}
-	request := &paho.Subscribe{}
-	for _, topic := range m.Topics {
-		request.Subscriptions = append(request.Subscriptions, paho.SubscribeOptions{Topic: topic.Filter, QoS: 1})
-	}
-	granted, err := client.Subscribe(ctx, request)
-	if granted == nil {
-		s.close()
-		return session{}, fmt.Errorf("subscribing: %w", err)
-	}
-	s.granted = granted.Reasons
-	return s, nil
+	return connection{
+		resumed: answer.SessionPresent, numbered: numbered.Load(), lost: lost,
+		subscribe: func(filter string) (byte, error) {
+			request := &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: filter, QoS: 1}}}
+			if numbered.Load() {
+				request.Properties = &paho.SubscribeProperties{SubscriptionIdentifier: new(subscriptionID(filter))}
+			}
+			granted, err := client.Subscribe(ctx, request)
+			if granted == nil || len(granted.Reasons) == 0 {
+				return 0, cmp.Or(err, errSilent)
+			}
+			return granted.Reasons[0], nil
+		},
+		unsubscribe: func(filters []string) error {
+			if answer, err := client.Unsubscribe(ctx, &paho.Unsubscribe{Topics: filters}); answer == nil {
+				return err
+			}
+			return nil // a login may be refused the filters that it could never have had
+		},
+		close: func() {
+			if heard.Load() {
+				time.Sleep(3 * ackEvery) // the client cannot be told to send the last acknowledgements
+			}
+			_ = client.Disconnect(&paho.Disconnect{})
+		},
+	}, nil
 }
 
-func (m *MQTT) open3(ctx context.Context, conn net.Conn, clean bool, receive func(delivery)) (session, error) {
+func (m *MQTT) open3(ctx context.Context, conn net.Conn, id string, clean bool, receive func(delivery)) (connection, error) {
 	lost := make(chan error, 1)
 	const level311 = 4
 	client := mqtt3.NewClient(mqtt3.NewClientOptions().AddBroker(m.URL.String()).SetProtocolVersion(level311).
 		SetCustomOpenConnectionFn(func(*url.URL, mqtt3.ClientOptions) (net.Conn, error) { return conn, nil }).
-		SetClientID(m.ClientID).SetUsername(m.User).SetPassword(m.Password).SetCleanSession(clean).
+		SetClientID(id).SetUsername(m.User).SetPassword(m.Password).SetCleanSession(clean).
 		SetKeepAlive(keepAlive).SetConnectTimeout(connectTimeout).SetWriteTimeout(connectTimeout).SetAutoReconnect(false).SetAutoAckDisabled(true).
 		SetConnectionLostHandler(func(_ mqtt3.Client, err error) { lost <- err }).
 		SetDefaultPublishHandler(func(_ mqtt3.Client, p mqtt3.Message) {
-			receive(delivery{p.Topic(), p.Payload(), p.Qos() > 0, p.Retained(), p.Ack})
+			receive(delivery{topic: p.Topic(), body: p.Payload(), sure: p.Qos() > 0, retained: p.Retained(), ack: p.Ack})
 		}))
-	err := await(ctx, client.Connect())
+	answer := client.Connect()
+	err := await(ctx, answer)
 	if errors.Is(err, packets3.ErrorRefusedBadUsernameOrPassword) || errors.Is(err, packets3.ErrorRefusedNotAuthorised) {
-		return session{}, errLogin
+		return connection{}, errLogin
 	} else if err != nil {
-		return session{}, err
+		return connection{}, err
 	}
-	s := session{lost: lost, close: func() { client.Disconnect(uint(time.Second / time.Millisecond)) }}
-	filters := map[string]byte{}
-	for _, topic := range m.Topics {
-		filters[topic.Filter] = 1
-	}
-	token := client.SubscribeMultiple(filters, nil)
-	if err := await(ctx, token); err != nil {
-		s.close()
-		return session{}, fmt.Errorf("subscribing: %w", err)
-	}
-	for _, topic := range m.Topics {
-		s.granted = append(s.granted, token.(*mqtt3.SubscribeToken).Result()[topic.Filter])
-	}
-	return s, nil
+	return connection{
+		resumed: answer.(*mqtt3.ConnectToken).SessionPresent(), lost: lost,
+		subscribe: func(filter string) (byte, error) {
+			token := client.SubscribeMultiple(map[string]byte{filter: 1}, nil)
+			if err := await(ctx, token); err != nil {
+				return 0, err
+			}
+			return token.(*mqtt3.SubscribeToken).Result()[filter], nil
+		},
+		unsubscribe: func(filters []string) error { return await(ctx, client.Unsubscribe(filters...)) },
+		close:       func() { client.Disconnect(uint(time.Second / time.Millisecond)) },
+	}, nil
 }
+
+var errSilent = errors.New("it does not answer")
 
 func await(ctx context.Context, token mqtt3.Token) error {
 	select {
 	case <-token.Done():
 		return token.Error()
 	case <-time.After(connectTimeout):
-		return errors.New("it does not answer")
+		return errSilent
 	case <-ctx.Done():
 		return ctx.Err()
 	}

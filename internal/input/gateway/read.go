@@ -16,6 +16,10 @@ import (
 
 // read returns the rows of a message in any format that a site's own subject takes.
 func (g *Gateway) read(body []byte, o payload.Origin) (batches []row.Batch, err error) {
+	g.Rules.Idle.Begin()
+	if o.Site == "" {
+		g.Rules.Idle.Use(payload.FlagSite, "")
+	}
 	if o.Site = cmp.Or(o.Site, g.Site); o.Site != "" {
 		if err := names.Check(o.Site); err != nil {
 			return nil, fmt.Errorf("site %w", err)

@@ -16,8 +16,9 @@ const columnPart = "{column}"
 // A Topic is an MQTT filter in which a level may also be {site} or {column}.
 type Topic struct {
 	// Filter is what to subscribe to.
-	Filter string
-	levels []string
+	Filter  string
+	pattern string
+	levels  []string
 }
 
 // ParseTopic reads a pattern such as tele/{site}/SENSOR.
@@ -36,10 +37,8 @@ func ParseTopic(pattern string) (Topic, error) {
 			return Topic{}, fmt.Errorf("the topic %s: {site}, {column}, + and a final # each stand alone between slashes", names.Quote(pattern))
 		}
 	}
-	if levels[0] == "$share" && len(levels) > 2 {
-		levels = levels[2:]
-	}
-	return Topic{strings.Join(filter, "/"), levels}, nil
+	_, levels = splitFilter(pattern)
+	return Topic{strings.Join(filter, "/"), pattern, levels}, nil
 }
 
 // NamesColumns reports whether a message on the topic is one sensor's.

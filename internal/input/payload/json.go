@@ -31,6 +31,8 @@ type JSON struct {
 	// InList is true between the brackets of that array. Nested is true if the last record
 	// held an object or array, and Paired once any has held a list of pairs.
 	InList, Nested, Paired bool
+	// Flagged names the last quality flag that has made a reading missing, if any.
+	Flagged string
 
 	*keys
 	tree
@@ -118,6 +120,10 @@ func (j *JSON) Rows(visit func([]Leaf) error) error {
 	if j.file {
 		j.tidy()
 	}
+	if j.isOTLP() {
+		return ErrOTLP
+	}
+	j.Idle.Use(FlagReadings, "")
 	j.leaves, j.path, j.rows, j.heading = j.leaves[:0], j.path[:0], 0, 0
 	j.Nested = j.nodes[0].kind == '{' && slices.ContainsFunc(j.nodes[1:], node.nested)
 	if err := j.descend(0, j.steps, visit); err != nil || j.rows > 0 || j.steps == nil {

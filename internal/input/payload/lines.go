@@ -150,13 +150,18 @@ func (r *Reader) readPoint(line []byte) (p point, err error) {
 		return p, err
 	}
 	p.Columns, p.Ignored = r.builder.columns, r.builder.ignored
-	return p, nil
+	if len(r.host) > 0 && p.Width > 0 {
+		measurement := p.Columns[0][:stem]
+		p.Site, err = r.apart(Claim{Site: site, Host: r.host, Kind: measurement, Columns: p.Columns, At: p.at})
+	}
+	return p, err
 }
 
 func (r *Reader) readTags(d *lineprotocol.Decoder, p *point) (site string, suffix []byte, err error) {
 	var siteKey *Key
 	var siteText, group []byte
 	var naming [][]byte
+	r.host = r.host[:0]
 	for {
 		name, value, err := d.NextTag()
 		if err != nil {
@@ -170,11 +175,18 @@ func (r *Reader) readTags(d *lineprotocol.Decoder, p *point) (site string, suffi
 		if key.groupRank > 0 {
 			group = append(group[:0], value...)
 		}
+		if key.namesHost && key.nameRank < byItsEnd {
+			r.host = append(r.host[:0], value...)
+		}
 		if key.nameRank >= byItsEnd {
+			r.use(FlagNameColumn, key)
 			naming = append(naming, slices.Concat([]byte("."+key.Name+"="), value))
 		} else if key.siteRank > 0 && (siteKey == nil || key.siteRank > siteKey.siteRank) {
 			siteKey, siteText = key, append(siteText[:0], value...)
 		}
+	}
+	if !r.statesPlace(siteKey) {
+		r.host = r.host[:0]
 	}
 	slices.SortFunc(naming, bytes.Compare)
 	if site, _, err = r.site(siteKey, siteText, true); err == nil {

@@ -19,6 +19,7 @@ type pair struct {
 	Leaf
 	time Leaf   // without a key if it has none
 	base string // SenML's name for the device
+	flag Leaf   // its quality, without a key if it has none
 }
 
 // pairNodes holds the indices of an object's members that have each job, or 0, and counts
@@ -146,7 +147,14 @@ func (j *JSON) addPair(i int, p pairNodes, template pair, baseValue float64) err
 	for m := range j.members(i) {
 		if n := j.nodes[m]; m == p.name || !n.nested() && len(j.NameColumns) > 1 && len(n.key) <= longestPath && j.find(n.key).nameRank > 0 {
 			j.extend(len(j.path), n.text)
+			if p.name != 0 {
+				j.use(FlagNameColumn, j.find(n.key))
+			}
 		}
+	}
+	if p.value != 0 {
+		template.flag = j.flagIn(i)
+		j.Idle.Use(FlagValueColumn, "")
 	}
 	if p.name == 0 { // SenML may give the whole name as the base
 		at := bytes.LastIndexAny([]byte(template.base), ":/") + 1
@@ -197,6 +205,7 @@ func (j *JSON) pairRows(visit func([]Leaf) error) error {
 		if j.bytes > 2*keysBytes {
 			return errTooManyNames
 		}
+		j.blankIfBad(&j.pairs[i].Leaf, p.flag)
 		if bases && !bySite {
 			j.pairs[i].Key, j.pairs[i].base = j.find([]byte(p.base[:min(len(p.base), longestPath)]+p.Name)), ""
 		}

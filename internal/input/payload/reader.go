@@ -54,6 +54,7 @@ type Reader struct {
 	named   string // the site that the first row names, under Origin.Fixed
 	row     row.Batch
 	name    []byte
+	host    []byte // of the line in hand, if its site may be a place
 }
 
 // NewReader returns a reader that follows the rules.
@@ -70,8 +71,9 @@ func (r *Reader) Read(message []byte, o Origin) ([]row.Batch, error) {
 	r.origin, r.named, r.Notices = o, "", nil
 	defer func() { r.builder.batches, r.json.data, r.json.nodes = nil, nil, reusable(r.json.nodes) }()
 	text := bytes.TrimSpace(bytes.TrimPrefix(message, []byte("\uFEFF")))
-	var err error
+	err := refuseProtobuf(message)
 	switch {
+	case err != nil:
 	case len(text) == 0:
 		err = errors.New("the message is empty")
 	case text[0] == '{' || text[0] == '[':
@@ -127,7 +129,8 @@ func (r *Reader) readJSON(message []byte) error {
 	}
 }
 
-func (r *Reader) noticef(format string, args ...any) {
+// Noticef adds to Notices.
+func (r *Reader) Noticef(format string, args ...any) {
 	if text := fmt.Sprintf(format, args...); len(r.Notices) < 8 && !slices.Contains(r.Notices, text) {
 		r.Notices = append(r.Notices, text)
 	}
@@ -151,7 +154,7 @@ func (r *Reader) number(key *Key, text []byte) (float64, bool) {
 	case key.unit == "":
 		key.unit = n.Unit
 	case key.unit != n.Unit:
-		r.noticef("%s comes in %s and in %s; it is converted to the first, or else is missing", names.Quote(key.Name), key.unit, n.Unit)
+		r.Noticef("%s comes in %s and in %s; it is converted to the first, or else is missing", names.Quote(key.Name), key.unit, n.Unit)
 	}
 	n, ok = n.In(key.unit)
 	return n.Value, ok
@@ -159,8 +162,8 @@ func (r *Reader) number(key *Key, text []byte) (float64, bool) {
 
 // about is the leaves that say whose a row is, and when.
 type about struct {
-	site, time, source, seq *Leaf
-	at                      int64
+	site, host, time, source, seq *Leaf
+	at                            int64
 }
 
 func (r *Reader) about(leaves []Leaf) (a about, _ error) {
@@ -169,7 +172,11 @@ func (r *Reader) about(leaves []Leaf) (a about, _ error) {
 		return rank > 0 && !l.listed && (rival == nil || rank > theirs(rival.Key) || rank == theirs(rival.Key) && rival.Aside)
 	}
 	for i := range leaves {
-		switch l := &leaves[i]; {
+		l := &leaves[i]
+		if l.Key != nil && l.namesHost && !l.listed && l.given() {
+			a.host = l
+		}
+		switch {
 		case l.Key == nil:
 		case outranks(l, l.siteRank, a.site, func(k *Key) int { return k.siteRank }) && !names.IsMissing(string(l.Text)):
 			a.site = l
@@ -177,8 +184,9 @@ func (r *Reader) about(leaves []Leaf) (a about, _ error) {
 			at, err := r.Times.Read(l.Text)
 			if err == nil {
 				a.time, a.at = l, at
+				r.useTime(l.Text)
 			} else if errors.Is(err, field.ErrAmbiguous) || l.timeRank >= byItsEnd {
-				r.noticef("a time in %s %v; such rows have no time", names.Quote(l.Name), err)
+				r.Noticef("a time in %s %v; such rows have no time", names.Quote(l.Name), err)
 			}
 		case l.Name == sourceKey && a.source != nil && !a.source.Aside, l.Name == seqKey && a.seq != nil && !a.seq.Aside:
 			return a, fmt.Errorf("field %q appears twice", l.Name)
@@ -195,9 +203,18 @@ func (r *Reader) about(leaves []Leaf) (a about, _ error) {
 		}
 	}
 	if r.TimeColumn != "" && a.time == nil && r.Notices == nil {
-		r.noticef("--time-column %s is not in every row; those have no time", names.Quote(r.TimeColumn))
+		r.Noticef("--time-column %s is not in every row; those have no time", names.Quote(r.TimeColumn))
 	}
 	return a, nil
+}
+
+// useTime tells that a time has been read from text. A number of seconds needs no zone or order.
+func (r *Reader) useTime(text []byte) {
+	r.Idle.Use(FlagTimeColumn, "")
+	if r.Idle != nil && len(r.Idle.Settings) > 0 && (!isNumber(text) || field.IsDay(text)) {
+		r.Idle.Use(FlagTimeZone, "")
+		r.Idle.Use(FlagDateOrder, "")
+	}
 }
 
 func wholeNumber(l *Leaf) (int64, error) {
@@ -225,6 +242,7 @@ func (r *Reader) site(key *Key, text []byte, tag bool) (site string, used bool, 
 		}
 		return o.Site, false, nil
 	}
+	r.use(FlagSiteColumn, key)
 	if site = r.row.Site; site != string(text) || o.Fixed {
 		site = names.Tidy(string(text))
 	}
@@ -233,7 +251,7 @@ func (r *Reader) site(key *Key, text []byte, tag bool) (site string, used bool, 
 		return "", true, fmt.Errorf("site %w", err)
 	case !o.Fixed:
 		if key.siteRank < byItsEnd && key.Name != "site" && r.Notices == nil {
-			r.noticef("sites are named by %s; --site-column picks another key or tag", names.Quote(key.Name))
+			r.Noticef("sites are named by %s; --site-column picks another key or tag", names.Quote(key.Name))
 		}
 		return site, true, nil
 	case r.named != "" && r.named != site:
@@ -247,10 +265,11 @@ func (r *Reader) site(key *Key, text []byte, tag bool) (site string, used bool, 
 func (r *Reader) group(text []byte) (string, error) {
 	if len(text) == 0 {
 		if r.GroupColumn != "" && r.Notices == nil {
-			r.noticef("--group-column %s is not in every row; those leave their site's group as it is", names.Quote(r.GroupColumn))
+			r.Noticef("--group-column %s is not in every row; those leave their site's group as it is", names.Quote(r.GroupColumn))
 		}
 		return "", nil
 	}
+	r.Idle.Use(FlagGroupColumn, "")
 	group := names.Tidy(string(text))
 	if err := names.Check(group); group != "" && err != nil {
 		return "", fmt.Errorf("group %w", err)
@@ -305,6 +324,10 @@ func (r *Reader) readRow(leaves []Leaf) error {
 	if row.Group, err = r.group(groupText(leaves)); err != nil {
 		return err
 	}
+	if r.json.applyFlags(leaves, a); r.json.Flagged != "" {
+		r.Noticef("readings that %s marks as bad or uncertain are missing; --exclude %[1]s counts them", names.Quote(r.json.Flagged))
+		r.json.Flagged = ""
+	}
 	numbered := a.source.given() && a.seq.given()
 	if numbered {
 		if row.Source = string(a.source.Text); names.Check(row.Source) != nil {
@@ -336,7 +359,35 @@ func (r *Reader) readRow(leaves []Leaf) error {
 			r.put(l.Key, l.Text)
 		}
 	}
-	return r.finish(r.sharpen(a, leaves))
+	at := r.sharpen(a, leaves)
+	if a.host != nil && r.statesPlace(named.Key) {
+		if row.Site, err = r.apart(Claim{Site: site, Host: a.host.Text, Columns: slices.Clone(row.Columns), At: at}); err != nil {
+			return err
+		}
+	}
+	return r.finish(at)
+}
+
+// statesPlace reports whether a row's site comes from a key called "site", which may name a
+// place of several hosts, and was not chosen by a flag.
+func (r *Reader) statesPlace(key *Key) bool {
+	return r.Hosts != nil && r.origin.Site == "" && key != nil && key.siteRank == len(siteKeys)
+}
+
+// apart returns the site of a host that makes a claim.
+func (r *Reader) apart(c Claim) (string, error) {
+	if len(c.Host) > limits.NameBytes {
+		return c.Site, nil
+	}
+	site := r.Hosts.Site(c)
+	if site == c.Site {
+		return site, nil
+	}
+	site = names.Tidy(site)
+	if err := names.Check(site); err != nil {
+		return "", fmt.Errorf("site %w", err)
+	}
+	return site, nil
 }
 
 // sharpen returns a row's time, going also by the fields that hold parts of one and by the less
@@ -350,6 +401,7 @@ func (r *Reader) sharpen(a about, leaves []Leaf) int64 {
 			parts = parts.WithDate(i)
 		case l.sampling && a.time == nil:
 			if at, err := r.Times.Read(l.Text); err == nil {
+				r.useTime(l.Text)
 				return at
 			}
 		default:
@@ -363,6 +415,7 @@ func (r *Reader) sharpen(a about, leaves []Leaf) int64 {
 	for _, i := range parts.Fields() {
 		cells = append(cells, leaves[i].Text)
 	}
+	r.useTime(nil)
 	at, _ := r.Times.ReadParts(&parts, cells)
 	return at
 }

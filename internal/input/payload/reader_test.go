@@ -2,6 +2,8 @@ package payload
 
 import (
 	"fmt"
+	"path"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -44,7 +46,7 @@ type sample struct {
 }
 
 func (s sample) text(t testing.TB) string {
-	if strings.HasSuffix(s.message, ".json") || strings.HasSuffix(s.message, ".txt") {
+	if slices.Contains([]string{".json", ".jsonl", ".txt", ".bin"}, path.Ext(s.message)) {
 		return testkit.Payload(t, s.message)
 	}
 	return s.message

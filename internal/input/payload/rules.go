@@ -31,6 +31,9 @@ type Rules struct {
 	Times       field.Times
 	// Joins is true if rows are joined by intervals. Only a plainly named time then counts.
 	Joins bool
+	// Idle and Hosts, which may be nil, are what a gateway learns from one reader to the next.
+	Idle  *Idle
+	Hosts *Hosts
 }
 
 // A Key is a field's name, with what the rules make of it.
@@ -42,10 +45,13 @@ type Key struct {
 	timeRank, siteRank, nameRank, valueRank int
 	groupRank                               int
 	part                                    field.Part
-	sampling                                bool   // its name is one like sample_time
-	describes                               bool   // beside a pair's value, its number is no second reading
-	identifies                              bool   // its number tells one thing from another
-	unit                                    string // the first that came with its numbers
+	sampling                                bool         // its name is one like sample_time
+	describes                               bool         // beside a pair's value, its number is no second reading
+	namesHost                               bool         // it is "host" or "instance"
+	identifies                              bool         // its number tells one thing from another
+	unit                                    string       // the first that came with its numbers
+	quality                                 *qualityFlag // nil unless it may be one
+	used                                    uint16       // a bit for each Flag that has had its effect on it
 }
 
 // The ranks of a key that a flag names.
@@ -64,26 +70,37 @@ const keysBytes = 32 << 20
 // keys makes each name's Key once.
 type keys struct {
 	Rules
-	keep  map[string]bool
-	known map[string]*Key
-	bytes int
+	keep    map[string]bool
+	labels  map[[2]string]bool // each metric and label in the name of a kept column
+	known   map[string]*Key
+	graders map[string]*grader
+	bytes   int
 	// keepsPositions is true if some column is an element of an array.
 	keepsPositions bool
 }
 
 func newKeys(r Rules) *keys {
-	k := &keys{Rules: r, keep: map[string]bool{}, known: map[string]*Key{}}
+	k := &keys{Rules: r, keep: map[string]bool{}, labels: map[[2]string]bool{}, known: map[string]*Key{}, graders: map[string]*grader{}}
 	for _, column := range r.Keep {
 		k.keep[names.Key(column)] = true
+		parts := strings.Split(column, ".")
+		for _, part := range parts[1:] {
+			if label, _, ok := strings.Cut(part, "="); ok {
+				k.labels[[2]string{parts[0], label}] = true
+			}
+		}
 	}
 	k.keepsPositions = slices.ContainsFunc(slices.Concat(r.Keep, r.Columns), func(column string) bool { return strings.HasSuffix(column, ".1") })
 	return k
 }
 
+// KeepsLabel reports whether a column in Keep is named after a label of a metric.
+func (k *keys) KeepsLabel(metric, label string) bool { return k.labels[[2]string{metric, label}] }
+
 // tidy is called between messages.
 func (k *keys) tidy() {
 	if k.bytes > keysBytes {
-		k.known, k.bytes = map[string]*Key{}, 0
+		k.known, k.graders, k.bytes = map[string]*Key{}, map[string]*grader{}, 0
 	}
 }
 
@@ -112,8 +129,10 @@ func (k *keys) judge(name string) *Key {
 	if k.TimeColumn == "" && !k.Joins {
 		key.part, key.sampling = field.PartOf(leaf), field.NamesSampling(leaf)
 	}
+	key.quality = k.qualityFlag(name)
 	key.valueRank = rankOf(name, k.ValueColumn, func() int { return field.ValueRank(leaf) })
 	key.siteRank = max(rankOf(name, k.SiteColumn, func() int { return slices.Index(siteKeys, strings.ToLower(leaf)) + 1 }), rankOf(name, SitePart, nil))
+	key.namesHost = key.siteRank > 0 && (strings.EqualFold(leaf, "host") || strings.EqualFold(leaf, "instance"))
 	key.groupRank = max(rankOf(name, k.GroupColumn, func() int { return 0 }), rankOf(name, groupKey, nil))
 	if len(k.NameColumns) == 0 && key.groupRank == 0 {
 		key.nameRank = field.NameRank(leaf)
@@ -126,7 +145,7 @@ func (k *keys) judge(name string) *Key {
 		one.Add(2)
 		role := field.Judge([]string{name}, []field.Trend{one})[0].Role
 		key.identifies = role == field.ID
-		key.describes = senmlKeys[name] || key.timeRank+key.groupRank > 0 || field.IsQuality(name) || strings.EqualFold(name, "datatype") || role != field.Variable
+		key.describes = senmlKeys[name] || key.timeRank+key.groupRank > 0 || field.IsQuality(name) || key.quality != nil && key.quality.reading == "" || strings.EqualFold(name, "datatype") || role != field.Variable
 	}
 	return key
 }

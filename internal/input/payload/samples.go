@@ -70,7 +70,12 @@ func (j *JSON) readSamples(i int) error {
 		if err := j.flatten(s.value, true); err != nil {
 			return err
 		}
-		j.makePairs(first, pair{time: j.timeLeaf(s.time, true)})
+		template := pair{time: j.timeLeaf(s.time, true)}
+		if j.nodes[m].kind == '{' && s.value != m {
+			template.flag = j.flagIn(m)
+			j.Idle.Use(FlagValueColumn, "")
+		}
+		j.makePairs(first, template)
 		j.path = j.path[:parent]
 	}
 	return nil
