@@ -160,9 +160,9 @@ func TestTheQueueOfThePipelinesOwnBrokerOutlastsAWiderPattern(t *testing.T) {
 	s := newShell(t)
 	_, urls := s.serve("")
 	p := &plant{shell: s, broker: &mqttBroker{t: t, address: strings.TrimPrefix(urls["MQTT"], "mqtt://")}, nats: urls["NATS"], version: "3.1.1"}
-	p.gateway("--topic a/{site}/x").Stop()
+	p.leave("g", "a/{site}/x")
 	p.send("a/m/x")
-	p.gateway("--topic a/{site}/+,a/{site}/x")
+	p.gateway("--mqtt-client-id g --topic a/{site}/+,a/{site}/x")
 	p.send("a/n/x")
 	p.counts("a/z/x", "m=10 n=10")
 }

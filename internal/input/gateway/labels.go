@@ -54,7 +54,7 @@ type sighting struct {
 }
 
 func (u *labelUse) isUsual(name string) bool {
-	if u.usual == nil || len(u.usual)+len(u.own)+len(u.seen)+len(u.first) > limits.Series {
+	if u.usual == nil || len(u.seen) > limits.Series || len(u.usual)+len(u.own)+len(u.first) > limits.Columns {
 		*u = labelUse{map[string]bool{}, map[[2]string]bool{}, map[uint64]sighting{}, map[string]*firstSeries{}}
 	}
 	usual, known := u.usual[name]

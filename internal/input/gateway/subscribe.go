@@ -77,7 +77,7 @@ func settle(ctx context.Context, g *Gateway, c connection, heard *atomic.Int64) 
 // sweep ends whatever other subscriptions bring a topic. MQTT cannot list a session's, but
 // ending one that does not exist is harmless.
 func (m *MQTT) sweep(g *Gateway, c connection, topic string) {
-	if !c.resumed || m.swept[topic] || len(m.swept) == mostSwept {
+	if !c.resumed || m.swept[topic] || len(m.swept) == mostSwept || len(topic) > longestTopic {
 		return
 	}
 	m.swept[topic] = true

@@ -11,7 +11,10 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
-const columnPart = "{column}"
+const (
+	columnPart   = "{column}"
+	longestTopic = 1024
+)
 
 // A Topic is an MQTT filter in which a level may also be {site} or {column}.
 type Topic struct {
@@ -23,7 +26,7 @@ type Topic struct {
 
 // ParseTopic reads a pattern such as tele/{site}/SENSOR.
 func ParseTopic(pattern string) (Topic, error) {
-	if pattern == "" || len(pattern) > 1024 || !utf8.ValidString(pattern) || names.Printable(pattern) != pattern {
+	if pattern == "" || len(pattern) > longestTopic || !utf8.ValidString(pattern) || names.Printable(pattern) != pattern {
 		return Topic{}, fmt.Errorf("the topic %s is empty, too long or not plain text", names.Quote(pattern))
 	}
 	levels := strings.Split(pattern, "/")

@@ -41,7 +41,7 @@ type sender struct {
 
 // Site returns the site of a claim's readings. A nil Hosts keeps none apart.
 func (h *Hosts) Site(c Claim) string {
-	if h == nil || len(c.Host) == 0 || string(c.Host) == c.Site {
+	if h == nil || len(c.Host) == 0 || max(len(c.Site), len(c.Host), len(c.Kind)) > longestPath || string(c.Host) == c.Site {
 		return c.Site
 	}
 	if _, shared := h.Shared[c.Site]; !shared {

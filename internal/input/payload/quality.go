@@ -74,13 +74,16 @@ func (j *JSON) blankIfBad(reading *Leaf, flag Leaf) {
 // "temp" or "temp.value", and a bare "quality" is of the whole row. Since a bare flag's number
 // could be a reading, as "q" is for a flow, only its words count.
 func (j *JSON) applyFlags(leaves []Leaf, a about) {
+	const mostFlags = 4          // of one reading
 	var flags map[string][]*Leaf // by their reading
 	for i := range leaves {
 		if l := &leaves[i]; l.Key != nil && l.quality != nil && (l.quality.reading != "" || !isNumber(l.Text)) {
 			if flags == nil {
 				flags = map[string][]*Leaf{}
 			}
-			flags[l.quality.reading] = append(flags[l.quality.reading], l)
+			if own := flags[l.quality.reading]; len(own) < mostFlags {
+				flags[l.quality.reading] = append(own, l)
+			}
 		}
 	}
 	// All flags are learned from before any is judged.
@@ -97,7 +100,7 @@ func (j *JSON) applyFlags(leaves []Leaf, a about) {
 		for _, flag := range own {
 			flag.quality.learn(flag.Text)
 		}
-		for _, flag := range slices.Concat(own, flags[""][:min(len(flags[""]), mostAsides)]) {
+		for _, flag := range slices.Concat(own, flags[""]) {
 			flagged = append(flagged, [2]*Leaf{l, flag})
 		}
 	}

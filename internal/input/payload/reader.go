@@ -376,9 +376,6 @@ func (r *Reader) statesPlace(key *Key) bool {
 
 // apart returns the site of a host that makes a claim.
 func (r *Reader) apart(c Claim) (string, error) {
-	if len(c.Host) > limits.NameBytes {
-		return c.Site, nil
-	}
 	site := r.Hosts.Site(c)
 	if site == c.Site {
 		return site, nil
