@@ -15,7 +15,8 @@ type Hosts struct {
 	Shared  map[string]string
 	OnShare func(site, keeper, other string)
 
-	senders map[[2]string]*sender // by site and kind
+	senders map[string][]sender // by site
+	count   int                 // of them all
 }
 
 // A Claim is a host's statement of its site, with what it has sent.
@@ -33,10 +34,10 @@ type Claim struct {
 
 // A sender is the host that sends one kind of readings for a site.
 type sender struct {
-	host, former string
-	columns      []string
-	since        int64 // when it replaced the former
-	last, step   int64 // its latest time, and about how far apart its times are
+	kind, host, former string
+	columns            []string
+	since              int64 // when it replaced the former
+	last, step         int64 // its latest time, and about how far apart its times are
 }
 
 // Site returns the site of a claim's readings. A nil Hosts keeps none apart.
@@ -45,7 +46,7 @@ func (h *Hosts) Site(c Claim) string {
 		return c.Site
 	}
 	if _, shared := h.Shared[c.Site]; !shared {
-		h.follow(c)
+		h.follow(&c)
 	}
 	if keeper, shared := h.Shared[c.Site]; shared && keeper != string(c.Host) {
 		return c.Site + "/" + string(c.Host)
@@ -53,17 +54,27 @@ func (h *Hosts) Site(c Claim) string {
 	return c.Site
 }
 
-// follow notes who sends a kind of readings, and finds out if two hosts do so side by side.
-func (h *Hosts) follow(c Claim) {
-	key := [2]string{c.Site, c.Kind}
-	s := h.senders[key]
-	if s == nil {
-		if h.senders == nil || len(h.senders) == limits.Series {
-			h.senders = map[[2]string]*sender{}
+// follow notes who sends a kind of readings.
+func (h *Hosts) follow(c *Claim) {
+	const mostKinds = 256
+	senders := h.senders[c.Site]
+	for i := range senders {
+		if senders[i].kind == c.Kind {
+			h.compare(c, &senders[i])
+			return
 		}
-		s = &sender{host: string(c.Host), columns: c.Columns, last: c.At}
-		h.senders[key] = s
 	}
+	if h.senders == nil || h.count == limits.Series {
+		h.senders, h.count = map[string][]sender{}, 0
+	}
+	if len(senders) < mostKinds {
+		h.senders[c.Site] = append(senders, sender{kind: c.Kind, host: string(c.Host), columns: c.Columns, last: c.At})
+		h.count++
+	}
+}
+
+// compare finds out if a claim is the sender's, its successor's, or that of a host beside it.
+func (h *Hosts) compare(c *Claim, s *sender) {
 	timed := c.At != field.NoTime && s.last != field.NoTime
 	switch {
 	case string(c.Host) == s.host:
