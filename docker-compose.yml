@@ -81,6 +81,9 @@ x-gateway: &gateway
   <<: *container
   profiles: [devices]
   depends_on: [nats, devices-estimator, devices-aggregator]
+  # For what a gateway remembers between runs.
+  volumes:
+    - scratch:/tmp
   healthcheck: *ready
 
 services:
@@ -171,6 +174,7 @@ services:
     extra_hosts: ["host.docker.internal:host-gateway"]
     volumes:
       - ${MQTT_CERTS:-./configs}:/certs:ro
+      - scratch:/tmp
 
 volumes:
   store:

@@ -33,6 +33,7 @@ type Command struct {
 // outlives its test. If the test fails, the end of its log is printed. Only
 // Stdout and Stderr may be called concurrently with other methods.
 type Process struct {
+	cache          string
 	t              testing.TB
 	command        Command
 	stdout, stderr output
@@ -90,6 +91,12 @@ func (p *Process) Start() {
 	}
 	cmd := exec.Command(p.command.Path, p.command.Args...)
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "EIGENFLEET_") })
+	if strings.HasPrefix(filepath.Base(cmd.Path), "producer") { // a gateway remembers things in the user's cache
+		if p.cache == "" {
+			p.cache = p.t.TempDir()
+		}
+		cmd.Env = append(cmd.Env, "XDG_CACHE_HOME="+p.cache)
+	}
 	cmd.Env = append(cmd.Env, p.command.Env...)
 	cmd.Dir, cmd.Stdin = p.command.Dir, p.command.Stdin
 	cmd.Stdout, cmd.Stderr = &p.stdout, &p.stderr

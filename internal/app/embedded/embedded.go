@@ -158,7 +158,7 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 		admit := client.NewAdmission(e.share(), e.Model.Settings)
 		work := e.work(client, node, log, admit)
 		if e.devices.On() {
-			inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{Gather: true}), e.gatewayOptions(node, log))
+			inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{Gather: true}), e.gatewayOptions(node, log, admit))
 		}
 		work.Ready = slices.Insert(work.Ready, 0, server.Ready)
 		work.Tasks = append(work.Tasks, func(ctx context.Context) error {

@@ -12,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/devices"
 	"github.com/eigenfleet/eigenfleet/internal/input/gateway"
 	"github.com/eigenfleet/eigenfleet/internal/stream/config"
+	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
 func (e *Server) checkGateway(cmd *cobra.Command) error {
@@ -25,8 +26,8 @@ func (e *Server) checkGateway(cmd *cobra.Command) error {
 }
 
 // gatewayOptions leave the choice of columns to the pipeline, which has the same flags.
-func (e *Server) gatewayOptions(node *cli.Node, log zerolog.Logger) gateway.Options {
-	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Log: log, Metrics: node.Metrics}
+func (e *Server) gatewayOptions(node *cli.Node, log zerolog.Logger, admit pipeline.Admission) gateway.Options {
+	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Admit: admit, Log: log, Metrics: node.Metrics}
 	o.Rules.SiteColumn, o.Rules.GroupColumn = e.siteColumn, e.groupColumn
 	if !e.Scratch {
 		o.Memory = gateway.Memory(filepath.Join(e.store, "gateway", e.options.Pipeline))

@@ -18,14 +18,7 @@ func Matches(entry, name string) bool {
 	if !IsPattern(entry) {
 		return entry != "" && strings.Contains("."+name+".", "."+entry+".")
 	}
-	pieces := strings.Split(entry, "*")
-	name, ok := strings.CutPrefix(name, pieces[0])
-	for _, piece := range pieces[1 : len(pieces)-1] {
-		if ok {
-			_, name, ok = strings.Cut(name, piece)
-		}
-	}
-	return ok && strings.HasSuffix(name, pieces[len(pieces)-1])
+	return names.Fits(entry, name)
 }
 
 // Ends reports whether entry is a field's name, or the last of its dotted parts.

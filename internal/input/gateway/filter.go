@@ -18,15 +18,11 @@ type filter struct {
 	idle     *payload.Idle
 }
 
-func newFilter(o Options) *filter {
+func newFilter(o Options, pipeline map[string]bool) *filter {
 	if !o.Filter {
 		return nil
 	}
-	f := &filter{choice: o.Rules.Choice, pipeline: map[string]bool{}, kept: map[string]bool{}, idle: o.Rules.Idle}
-	for _, column := range o.Rules.Keep {
-		f.pipeline[names.Key(column)] = true
-	}
-	return f
+	return &filter{choice: o.Rules.Choice, pipeline: pipeline, kept: map[string]bool{}, idle: o.Rules.Idle}
 }
 
 func (f *filter) keeps(m *Message, name string, value float64) bool {

@@ -7,7 +7,6 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -55,6 +54,9 @@ type Options struct {
 	// Otherwise that is left to the pipeline.
 	Filter bool
 	NA     []string
+	// Admit, unless it is nil, returns an error if there is no room for a site that sends so many
+	// of the pipeline's columns.
+	Admit func(ctx context.Context, site string, sent, columns int) error
 	// Memory keeps what the gateway needs after a restart.
 	Memory Memory
 	// Preview, if not nil, is shown each message instead of its being stored.
@@ -103,7 +105,7 @@ type Gateway struct {
 	filter  *filter
 	rates   rates
 	labels  labelUse
-	sites   map[string]bool
+	columns map[string]bool // the keys of the pipeline's
 
 	mu     sync.Mutex // guards the rest
 	queue  []*Message
@@ -118,7 +120,7 @@ type Gateway struct {
 func New(sink Sink, o Options) *Gateway {
 	g := &Gateway{
 		Options: o, sink: sink, sparse: o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: 10 * time.Second}), metrics: newMetrics(o.Metrics),
-		sites: map[string]bool{}, told: map[string]bool{}, wake: make(chan struct{}, 1),
+		told: map[string]bool{}, wake: make(chan struct{}, 1),
 	}
 	g.watch()
 	return g
@@ -172,9 +174,17 @@ func (g *Gateway) learnColumns(ctx context.Context) {
 	g.reading.Lock()
 	defer g.reading.Unlock()
 	if columns != nil && !slices.Equal(columns, g.Rules.Keep) {
-		g.Rules.Keep = columns
-		g.reader, g.filter = payload.NewReader(g.Rules), newFilter(g.Options)
+		g.setColumns(columns)
 	}
+}
+
+// setColumns readies all that depends on the pipeline's columns, which may not be known yet.
+func (g *Gateway) setColumns(columns []string) {
+	g.Rules.Keep, g.columns = columns, map[string]bool{}
+	for _, column := range columns {
+		g.columns[names.Key(column)] = true
+	}
+	g.reader, g.filter = payload.NewReader(g.Rules), newFilter(g.Options, g.columns)
 }
 
 // take reads a message with parse, which runs alone, and queues what that gives.
@@ -185,8 +195,13 @@ func (g *Gateway) take(m *Message, parse func() ([]byte, []row.Batch, error)) {
 	g.reader.Notices = nil
 	m.body, m.Batches, m.Err = parse()
 	m.Notices = g.reader.Notices
-	if err := cmp.Or(g.filter.apply(m), g.admitSites(m.Batches)); err != nil {
+	if err := g.filter.apply(m); err != nil {
 		m.Batches, m.Err = nil, err
+	}
+	if err := g.admit(m); err != nil && m.Err != nil {
+		m.Err = fmt.Errorf("%w; %w", err, m.Err)
+	} else if err != nil {
+		m.Err = err
 	}
 	if m.partial = len(m.Batches) > 0; m.Err == nil {
 		m.body = nil
@@ -198,16 +213,6 @@ func (g *Gateway) take(m *Message, parse func() ([]byte, []row.Batch, error)) {
 	}
 	g.tell(m)
 	g.enqueue(m)
-}
-
-func (g *Gateway) admitSites(batches []row.Batch) error {
-	for _, b := range batches {
-		if !g.sites[b.Site] && len(g.sites) == limits.Sites {
-			return fmt.Errorf("the site %s is over the limit of %d; check --site-column and --topic", names.Quote(b.Site), limits.Sites)
-		}
-		g.sites[b.Site] = true
-	}
-	return nil
 }
 
 // tell logs what was guessed or left out, once for each matter.

@@ -45,7 +45,7 @@ func newRig(t *testing.T, token string, o gateway.Options, backlog int64) *rig {
 	testkit.Check(t, client.Ensure(t.Context()))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Check(t, err)
-	g := gateway.New(client.NewProducer(pipeline.ProducerOptions{}), o)
+	g := gateway.New(client.NewProducer(pipeline.ProducerOptions{Gather: true}), o)
 	testkit.Start(t.Context(), t, func(ctx context.Context) error { return g.Run(ctx, gateway.Listen(listener, token, nil, false)) })
 	return &rig{T: t, client: client, url: "http://" + listener.Addr().String()}
 }

@@ -17,7 +17,8 @@ const hostsKind = "hosts that share a site's name"
 // watch gives the rules what outlasts each reader: the account of idle settings, and of hosts.
 func (g *Gateway) watch() {
 	idle := payload.NewIdle(g.Rules)
-	if idle.Add(payload.FlagSite, g.Site); g.Filter {
+	idle.Add(payload.FlagSite, g.Site)
+	if g.Filter {
 		idle.Add(payload.FlagColumns, g.Rules.Columns...)
 		idle.Add(payload.FlagExclude, g.Rules.Exclude...)
 		idle.Add(payload.FlagNA, field.NewAbsent(g.NA).Scopes()...)
@@ -31,7 +32,7 @@ func (g *Gateway) watch() {
 		hosts.Shared[site] = keeper[0]
 	}
 	g.Rules.Idle, g.Rules.Hosts = idle, hosts
-	g.reader, g.filter = payload.NewReader(g.Rules), newFilter(g.Options)
+	g.setColumns(g.Rules.Keep)
 }
 
 // warnOfIdle names, once each, the settings that have had no effect on the messages so far.

@@ -103,6 +103,10 @@ func (p *jsonPass) rewrite() ([]byte, error) {
 				err = &recordError{line, err.Error()}
 			}
 		}
+		if flag := p.json.Flagged; flag != "" {
+			p.json.Flagged = ""
+			p.say.sayOncef("bad quality", "line %d: readings that %s marks as bad or uncertain are missing", line, names.Quote(flag))
+		}
 		fault, bad := errors.AsType[*recordError](err)
 		switch {
 		case !bad:

@@ -29,6 +29,7 @@ func TestABadReadingIsMissing(t *testing.T) {
 		{name: "one heading", content: readings("time,a,Quality,b,Quality", "00,1,Good,2,Bad", "01,0,Bad,3,Good"), want: "a b: 1 NaN | NaN 3", notice: `"Quality_2"`},
 		{name: "a dead sensor", content: readings("time,a (°C),a_quality,b Value,b_quality", "00,1,192,0,0", "01,2,0,0,0"), want: "a (°C) b Value: 1 NaN | NaN NaN", notice: "line 2"},
 		{name: "a flag that is not chosen", content: "a,b,b_q\n1,2,Good\n3,0,Bad\n", options: Options{Columns: []string{"b"}}, want: "b: 2 | NaN", notice: "line 3"},
+		{name: "JSON pairs", content: `{"m":[{"n":"a","v":1,"q":true},{"n":"b","v":2,"q":true}]}` + "\n" + `{"m":[{"n":"a","v":3,"q":true},{"n":"b","v":0,"q":false}]}`, want: "a b: 1 2 | 3 NaN", notice: "line 2"},
 		{name: "JSON", content: `{"a":1,"a_ok":"x","b":2,"b_valid":true}` + "\n" + `{"a":3,"b":0,"b_valid":false}`, want: "a b: 1 2 | 3 NaN", notice: "line 2"},
 	}...))
 }

@@ -25,12 +25,10 @@ const (
 
 var errNoBatch = errors.New("these messages are better sent one by one")
 
-// syncsBatchesOnce reports whether the server stores an atomic batch with one sync. Versions
-// 2.12 to 2.14 take batches too, but still sync every message.
+// syncsBatchesOnce reports whether the server stores an atomic batch with one sync.
 func (c *Conn) syncsBatchesOnce() bool {
-	var major, minor int
-	_, err := fmt.Sscanf(c.NATS.ConnectedServerVersion(), "%d.%d", &major, &minor)
-	return err == nil && (major > 2 || major == 2 && minor >= 15)
+	version := c.NATS.ConnectedServerVersion()
+	return version != "" && !isOlder(version, oldestForBatches)
 }
 
 // allowBatches sets whether a stream takes atomic batches, and reports whether that is a change.

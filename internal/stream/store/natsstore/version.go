@@ -15,6 +15,8 @@ const (
 	oldestForLeaves = "2.10.14"
 	// Earlier ones keep it in a mirror, so a user's stream refuses the events that the relay passes on.
 	oldestForArchives = "2.11.5"
+	// Those from 2.12 on take atomic batches too, but still sync every message.
+	oldestForBatches = "2.15"
 )
 
 // checkVersion refuses the server at the other end if it is known to be too old.
