@@ -16,12 +16,15 @@ func flood(ctx context.Context, s *session) error {
 	const sites, history, faults = 16, 600, 4
 	data, names := newSource(20), s.size(20_000)
 	return s.withRig(ctx, bothServices, func(r *rig) error {
-		listen, _, err := r.startGateway(ctx)
+		agent, _, err := r.startGateway(ctx, data)
 		if err != nil {
 			return err
 		}
-		agent := telegraf{rig: r, url: "http://" + listen + "/api/v2/write", data: data, clock: time.Now().Add(-time.Hour)}
 		if err := errors.Join(agent.post(ctx, agent.batch(sites*history, sites, nil)), r.await(ctx, sites*history)); err != nil {
+			return err
+		}
+		// The first alarm also waits for the sites to find their peers.
+		if _, err := agent.alarmDelay(ctx, sites, sites-1); err != nil {
 			return err
 		}
 		calm, err := agent.alarmDelay(ctx, sites, 0)

@@ -23,32 +23,46 @@ import (
 // telegrafBatch is Telegraf's default metric_batch_size.
 const telegrafBatch = 1000
 
-// gateway sends single rows through "producer", by HTTP and by MQTT.
+// gateway sends single rows through "producer", by HTTP and by MQTT. Each fleet has a pipeline of its own.
 func gateway(ctx context.Context, s *session) error {
 	data, few, many := newSource(20), max(100, s.size(10_000)), max(telegrafBatch, s.size(400_000))
 	payloads := make([][]byte, few)
 	for i := range payloads {
 		payloads[i] = data.json()
 	}
-	return s.withRig(ctx, bothServices, func(r *rig) error {
-		listen, broker, err := r.startGateway(ctx)
+	for _, load := range []struct {
+		work         string
+		sites, lines int
+		goal         target
+	}{
+		{"Line protocol over HTTP to event, alerts on, p=20", busySites, many, atLeast(10)},
+		{"The same, 100 sites in each batch", 100, many, atLeast(10)},
+		{"The same, 1,000 sites with a line each", telegrafBatch, many / 4, target{}},
+	} {
+		err := s.withRig(ctx, bothServices, func(r *rig) error {
+			agent, broker, err := r.startGateway(ctx, data)
+			if err != nil {
+				return err
+			}
+			trials := []trial{r.bare(ctx, few, payloads), agent.trial(ctx, load.lines, load.sites)}
+			if load.sites == busySites {
+				trials = append(trials, r.overMQTT(ctx, broker, many/4, payloads))
+			}
+			seconds, err := alternate(s.rounds, trials...)
+			if err != nil {
+				return err
+			}
+			s.compare(load.work, "lines/s", float64(load.lines)/seconds[1], "bare JetStream, single rows", float64(few)/seconds[0], load.goal)
+			if load.sites == busySites {
+				s.cost("Single-row JSON through mosquitto to event, QoS 1", "messages/s", float64(many/4)/seconds[2])
+			}
+			return nil
+		})
 		if err != nil {
 			return err
 		}
-		agent := telegraf{rig: r, url: "http://" + listen + "/api/v2/write", data: data, clock: time.Now().Add(-1000 * time.Hour)}
-		seconds, err := alternate(s.rounds, r.bare(ctx, few, payloads),
-			agent.trial(ctx, many, busySites), agent.trial(ctx, many/10, 100), agent.trial(ctx, many/10, telegrafBatch), r.overMQTT(ctx, broker, many/4, payloads))
-		if err != nil {
-			return err
-		}
-		const bareName = "bare JetStream, single rows"
-		bare := float64(few) / seconds[0]
-		s.compare("Line protocol over HTTP to event, alerts on, p=20", "lines/s", float64(many)/seconds[1], bareName, bare, atLeast(10))
-		s.compare("The same, 100 sites in each batch", "lines/s", float64(many/10)/seconds[2], bareName, bare, atLeast(10))
-		s.compare("The same, 1,000 sites with a line each", "lines/s", float64(many/10)/seconds[3], bareName, bare, target{})
-		s.cost("Single-row JSON through mosquitto to event, QoS 1", "messages/s", float64(many/4)/seconds[4])
-		return nil
-	})
+	}
+	return nil
 }
 
 // freePorts returns loopback ports that nothing listens on.
@@ -65,28 +79,28 @@ func freePorts(n int) (ports []string, _ error) {
 	return ports, nil
 }
 
-// startGateway returns the addresses of the gateway and of the mosquitto that it has subscribed to.
-func (r *rig) startGateway(ctx context.Context) (listen, broker string, _ error) {
+// startGateway returns an agent that writes to the gateway, and the address of the mosquitto that it has subscribed to.
+func (r *rig) startGateway(ctx context.Context, data *source) (agent *telegraf, broker string, _ error) {
 	ports, err := freePorts(3)
 	if err != nil {
-		return "", "", err
+		return nil, "", err
 	}
-	listen, broker = "127.0.0.1:"+ports[0], "127.0.0.1:"+ports[1]
+	listen, broker := "127.0.0.1:"+ports[0], "127.0.0.1:"+ports[1]
 	config := filepath.Join(r.dir, "mosquitto.conf")
 	if err := os.WriteFile(config, []byte("listener "+ports[1]+" 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n"), 0o600); err != nil {
-		return "", "", err
+		return nil, "", err
 	}
 	onPath, _ := exec.LookPath("mosquitto")
 	mosquitto, err := r.session.start(command(ctx, cmp.Or(onPath, "/usr/sbin/mosquitto"), "-c", config))
 	if err != nil {
-		return "", "", err
+		return nil, "", err
 	}
 	r.processes["mosquitto"] = mosquitto
 	err = r.launchService(ctx, service{"producer", "--listen", listen, "--from-mqtt", broker, "--topic", "plant/{site}", "--http", ports[2]})
 	for ; err == nil && web.Check(ctx, "http://127.0.0.1:"+ports[2]+"/readyz") != nil; err = ctx.Err() {
 		time.Sleep(10 * time.Millisecond)
 	}
-	return listen, broker, err
+	return &telegraf{rig: r, url: "http://" + listen + "/api/v2/write", data: data, clock: time.Now().Add(-1000 * time.Hour)}, broker, err
 }
 
 // A telegraf writes as that agent does: one compressed batch at a time, with a row on each line.

@@ -16,12 +16,16 @@ type heading struct {
 	json    string
 }
 
-// latestHeading saves checking and encoding the same names for every message. In a wide
-// shard they would cost more than the values.
-var latestHeading atomic.Pointer[heading]
+// latestHeadings save checking and encoding the same names for every message. In a wide or short
+// shard they would cost more than the values. A few columns do not displace many.
+var latestHeadings [2]atomic.Pointer[heading]
+
+func latestHeading(columns []string) *atomic.Pointer[heading] {
+	return &latestHeadings[min(len(columns)/manyColumns, 1)]
+}
 
 func knownHeading(columns []string) *heading {
-	if h := latestHeading.Load(); h != nil && slices.Equal(h.columns, columns) {
+	if h := latestHeading(columns).Load(); h != nil && slices.Equal(h.columns, columns) {
 		return h
 	}
 	return nil
@@ -48,9 +52,7 @@ func checkColumns(columns []string) error {
 			return fmt.Errorf("column %s appears twice", names.Quote(column))
 		}
 	}
-	if len(columns) >= manyColumns {
-		latestHeading.Store(&heading{slices.Clone(columns), columnsJSON(columns)})
-	}
+	latestHeading(columns).Store(&heading{slices.Clone(columns), columnsJSON(columns)})
 	return nil
 }
 

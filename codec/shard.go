@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -114,25 +115,59 @@ func AppendShard(dst []byte, s Shard) ([]byte, error) {
 	}
 	// What changes from shard to shard goes with the record batch, and so a
 	// decoder sees the same schema each time.
-	columns, history := columnsJSON(s.Columns), ""
-	if s.History {
-		history = "true"
-	}
-	ofSchema := metadata(keyFormat, strconv.Itoa(Format), keyColumns, columns, keyMissing, s.Missing,
-		keyEvery, nanoseconds(s.Every), keyLag, nanoseconds(s.Lag), keyFields, s.fieldsText(), keyHistory, history)
+	form := shardForm{columnsJSON(s.Columns), s.Missing, s.fieldsText(), s.width(), s.Every, s.Lag, s.History, s.Times != nil}
 	offset, notes := "", s.notesJSON()
 	if s.Source != "" {
 		offset = strconv.FormatInt(s.Offset, 10)
 	}
 	arrays := []arrow.Array{arrowio.Rows(s.Values, s.width())}
-	fields := []arrow.Field{{Name: "values", Type: arrays[0].DataType()}}
 	if s.Times != nil {
 		arrays = append(arrays, arrowio.Timestamps(s.Times, NoTime))
+	}
+	writer, err := form.writer(arrays)
+	if err != nil {
+		return nil, err
+	}
+	dst = slices.Grow(dst, shardFraming+extrasFraming+len(form.columns)+len(s.Source)+len(s.Group)+len(notes)+cellBytes*(len(s.Values)+2*len(s.Times)))
+	ofBatch := metadata(keySource, s.Source, keyOffset, offset, keyNotes, notes, keyGroup, s.Group)
+	return writer.Append(dst, array.NewRecordBatchWithMetadata(writer.Schema, arrays, int64(s.Rows()), ofBatch))
+}
+
+// A shardForm is all that a shard's schema states.
+type shardForm struct {
+	columns, missing, fields string
+	width                    int
+	every, lag               time.Duration
+	history, timed           bool
+}
+
+type formWriter struct {
+	form shardForm
+	*arrowio.StreamWriter
+}
+
+// latestForm saves encoding the same schema for every shard, which costs more than a few rows do.
+var latestForm atomic.Pointer[formWriter]
+
+// writer returns one for shards of this form, given the values of one and perhaps its times.
+func (f shardForm) writer(arrays []arrow.Array) (*arrowio.StreamWriter, error) {
+	if latest := latestForm.Load(); latest != nil && latest.form == f {
+		return latest.StreamWriter, nil
+	}
+	history, fields := "", []arrow.Field{{Name: "values", Type: arrays[0].DataType()}}
+	if f.history {
+		history = "true"
+	}
+	if f.timed {
 		fields = append(fields, arrow.Field{Name: "time", Type: arrays[1].DataType(), Nullable: true})
 	}
-	dst = slices.Grow(dst, shardFraming+extrasFraming+len(columns)+len(s.Source)+len(s.Group)+len(notes)+cellBytes*(len(s.Values)+2*len(s.Times)))
-	ofBatch := metadata(keySource, s.Source, keyOffset, offset, keyNotes, notes, keyGroup, s.Group)
-	return arrowio.AppendStream(dst, array.NewRecordBatchWithMetadata(arrow.NewSchema(fields, &ofSchema), arrays, int64(s.Rows()), ofBatch))
+	stated := metadata(keyFormat, strconv.Itoa(Format), keyColumns, f.columns, keyMissing, f.missing,
+		keyEvery, nanoseconds(f.every), keyLag, nanoseconds(f.lag), keyFields, f.fields, keyHistory, history)
+	writer, err := arrowio.NewStreamWriter(arrow.NewSchema(fields, &stated))
+	if err == nil {
+		latestForm.Store(&formWriter{f, writer})
+	}
+	return writer, err
 }
 
 func nanoseconds(d time.Duration) string {

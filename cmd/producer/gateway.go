@@ -65,6 +65,7 @@ func (p *sender) serve(cmd *cobra.Command) error {
 	return p.Daemon.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work cli.Work) {
 		o.Metrics, o.Memory = metrics, devices.CachedMemory(cmd.Flag("nats").Value.String(), p.Network.Pipeline)
 		o.Admit = client.NewAdmission(0, pipeline.Settings{})
+		cli.CollectLate(cmd.Context())
 		go p.checkReadSoon(cmd.Context(), client)
 		inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{Missing: p.Missing, Gather: true}), o)
 		return work

@@ -70,7 +70,7 @@ func toData(values reflect.Value) arrow.ArrayData {
 			return strings.ToValidUTF8(v.String(), "\uFFFD")
 		}))
 	case kind == reflect.Slice && t.Elem().Kind() == reflect.Uint8:
-		return textData(arrow.BinaryTypes.Binary, collect(values, func(v reflect.Value) string { return string(v.Bytes()) }))
+		return textData(arrow.BinaryTypes.Binary, collect(values, reflect.Value.Bytes))
 	case kind == reflect.Float64:
 		return flatData(arrow.PrimitiveTypes.Float64, values.Len(), arrow.GetBytes(values.Interface().([]float64)))
 	case kind == reflect.Int || kind == reflect.Int64:
@@ -99,12 +99,14 @@ func collect[T any](values reflect.Value, get func(reflect.Value) T) []T {
 	return out
 }
 
-func textData(t arrow.DataType, texts []string) arrow.ArrayData {
-	offsets := make([]int32, 1, len(texts)+1)
-	var content []byte
+func textData[T string | []byte](t arrow.DataType, texts []T) arrow.ArrayData {
+	offsets := make([]int32, len(texts)+1)
+	for i, text := range texts {
+		offsets[i+1] = offsets[i] + int32(len(text))
+	}
+	content := make([]byte, 0, offsets[len(texts)])
 	for _, text := range texts {
 		content = append(content, text...)
-		offsets = append(offsets, int32(len(content)))
 	}
 	return flatData(t, len(texts), arrow.GetBytes(offsets), content)
 }

@@ -22,6 +22,31 @@ func AppendStream(dst []byte, batch arrow.RecordBatch) ([]byte, error) {
 	return out.Bytes(), nil
 }
 
+// A StreamWriter writes IPC streams of one schema, which it has encoded once.
+type StreamWriter struct {
+	Schema *arrow.Schema
+	head   []byte
+}
+
+// NewStreamWriter returns a writer for a schema without dictionaries.
+func NewStreamWriter(schema *arrow.Schema) (*StreamWriter, error) {
+	var head bytes.Buffer
+	message := ipc.GetSchemaPayload(schema, memory.DefaultAllocator)
+	_, err := message.WritePayload(&head)
+	return &StreamWriter{schema, head.Bytes()}, err
+}
+
+// Append is [AppendStream] for a batch of the writer's schema.
+func (w *StreamWriter) Append(dst []byte, batch arrow.RecordBatch) ([]byte, error) {
+	const endOfStream = "\xff\xff\xff\xff\x00\x00\x00\x00"
+	out := bytes.NewBuffer(append(dst, w.head...))
+	message, err := ipc.GetRecordBatchPayload(batch)
+	if err == nil {
+		_, err = message.WritePayload(out)
+	}
+	return append(out.Bytes(), endOfStream...), err
+}
+
 // Rows presents row-major values as one list of width numbers for each row,
 // without a copy.
 func Rows(values []float64, width int) arrow.Array {

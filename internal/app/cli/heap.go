@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
@@ -19,6 +20,18 @@ func CollectEarly() {
 		debug.SetGCPercent(25)
 	}
 }
+
+// CollectLate is for a service whose heap is small and turns over fast. Such a heap is collected, and
+// its pages are given back and fetched again, many times a second. Until ctx ends, a block that is
+// never touched makes the heap count as larger, unless GOGC is set.
+func CollectLate(ctx context.Context) {
+	if os.Getenv("GOGC") == "" {
+		ballast := make([]byte, ballastBytes)
+		context.AfterFunc(ctx, func() { runtime.KeepAlive(ballast) })
+	}
+}
+
+const ballastBytes = 48 << 20
 
 // leastHeap is what a process needs whatever its sites.
 const leastHeap = 128 << 20
@@ -36,6 +49,9 @@ func KeepWithin(ctx context.Context, bytes int64, log zerolog.Logger) {
 		return
 	}
 	bytes = max(bytes, leastHeap)
+	if bytes > 16*ballastBytes {
+		CollectLate(ctx)
+	}
 	// The rest is for the program's code, and for what is allocated while a collection runs.
 	heap := bytes - bytes/8
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(heap))

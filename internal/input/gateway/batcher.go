@@ -27,6 +27,10 @@ type batcher struct {
 type shardBuilder struct {
 	row.Batch // all that is said of the rows, without their values and times
 
+	// sole is the only batch so far, if that can be the shard as it is. The fields below are then unused.
+	sole   *row.Batch
+	joined bool // whether its readings of one time make one row
+
 	index     map[string]int // of the columns
 	nameBytes int
 	rows      []partialRow
@@ -51,10 +55,18 @@ func (b *batcher) add(rows *row.Batch, every, lag time.Duration, arrived time.Ti
 		b.latest = map[string]*shardBuilder{}
 	}
 	s := b.latest[rows.Site]
+	if s != nil && s.sole != nil {
+		s.add(s.sole, s.joined, arrived)
+		s.sole = nil
+	}
 	if s == nil || !s.fits(rows) {
-		s = &shardBuilder{Batch: *rows, index: map[string]int{}, byTime: map[int64]int{}}
+		s = &shardBuilder{Batch: *rows, joined: joined}
 		s.Columns, s.Values, s.Times = nil, nil, nil
 		b.builders, b.latest[rows.Site] = append(b.builders, s), s
+		if len(rows.Times) > 0 && rows.Times[0] != row.NoTime && slices.IsSorted(rows.Times) {
+			s.sole = rows
+			return
+		}
 	}
 	s.Group = cmp.Or(rows.Group, s.Group)
 	s.add(rows, joined, arrived)
@@ -74,6 +86,9 @@ func (s *shardBuilder) fits(b *row.Batch) bool {
 }
 
 func (s *shardBuilder) add(b *row.Batch, joined bool, arrived time.Time) {
+	if s.index == nil {
+		s.index, s.byTime = map[string]int{}, map[int64]int{}
+	}
 	slots := make([]int, b.Width)
 	for j, name := range b.Columns {
 		slot, known := s.index[name]
@@ -124,6 +139,9 @@ func pad(cells []float64, length int) []float64 {
 }
 
 func (s *shardBuilder) shard() codec.Shard {
+	if s.sole != nil {
+		return shard.Of(*s.sole)
+	}
 	if len(s.byTime) > 0 && s.Source == "" {
 		slices.SortStableFunc(s.rows, func(a, b partialRow) int { return cmp.Or(cmp.Compare(a.pass, b.pass), cmp.Compare(a.time, b.time)) })
 	}

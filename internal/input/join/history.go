@@ -164,7 +164,7 @@ func (h *history) sampleFor(start int64) *sample {
 			return s
 		}
 	}
-	h.samples = append(h.samples, sample{span: span{start, start}, boot: boot})
+	h.samples = append(h.samples, sample{span: span{start, start}, hashes: make([]uint32, 0, sampleHashes), boot: boot})
 	h.thin()
 	return &h.samples[len(h.samples)-1]
 }

@@ -40,6 +40,8 @@ type Rules struct {
 type Key struct {
 	Name string
 
+	next *Key // that was found after it last time
+
 	kept, wanted, refused bool // exactly in Keep or by a pattern; by the end of its name too; neither
 	// Each rank is 0 unless the field may have that job. The highest gets it.
 	timeRank, siteRank, nameRank, valueRank int
@@ -73,6 +75,7 @@ type keys struct {
 	keep    map[string]bool
 	labels  map[[2]string]bool // each metric and label in the name of a kept column
 	known   map[string]*Key
+	last    *Key // that was found
 	graders map[string]*grader
 	bytes   int
 	// keepsPositions is true if some column is an element of an array.
@@ -80,7 +83,7 @@ type keys struct {
 }
 
 func newKeys(r Rules) *keys {
-	k := &keys{Rules: r, keep: map[string]bool{}, labels: map[[2]string]bool{}, known: map[string]*Key{}, graders: map[string]*grader{}}
+	k := &keys{Rules: r, last: new(Key), keep: map[string]bool{}, labels: map[[2]string]bool{}, known: map[string]*Key{}, graders: map[string]*grader{}}
 	for _, column := range r.Keep {
 		k.keep[names.Key(column)] = true
 		parts := strings.Split(column, ".")
@@ -105,12 +108,17 @@ func (k *keys) tidy() {
 }
 
 func (k *keys) find(name []byte) *Key {
-	if key := k.known[string(name)]; key != nil {
-		return key
+	// Fields tend to come in the same order, and comparing a name is quicker than looking it up.
+	key := k.last.next
+	if key == nil || key.Name != string(name) {
+		key = k.known[string(name)]
 	}
-	const overhead = 128
-	key := k.judge(string(name))
-	k.known[key.Name], k.bytes = key, k.bytes+len(name)+overhead
+	if key == nil {
+		const overhead = 128
+		key = k.judge(string(name))
+		k.known[key.Name], k.bytes = key, k.bytes+len(name)+overhead
+	}
+	k.last.next, k.last = key, key
 	return key
 }
 
