@@ -83,7 +83,7 @@ func (a *Aggregator) term(ctx context.Context, stop <-chan struct{}, _ member.As
 	defer background(ctx, c.conn.WatchRelay)()
 	defer background(ctx, func(ctx context.Context) { c.notify(ctx, a.notify) })()
 	a.status.set(nil)
-	return c.drive(ctx, stop, t, changes)
+	return c.drive(ctx, stop, t, changes, 0)
 }
 
 // Ready returns nil while the aggregator stands by, or leads with its settings

@@ -18,6 +18,7 @@ import (
 
 const (
 	defaultMemory = 1 << 30
+	readAhead     = 64 << 20 // bytes of shards
 	parallelSites = 64
 	newSites      = 256
 )
@@ -116,7 +117,7 @@ func (e *Estimator) term(ctx context.Context, stop <-chan struct{}, a member.Ass
 		})()
 	}
 	e.status.set(nil)
-	return c.drive(ctx, stop, t, changes)
+	return c.drive(ctx, stop, t, changes, min(readAhead, e.opts.Memory/8))
 }
 
 // Ready returns nil while the estimator is at work or standing by, and otherwise
