@@ -60,10 +60,10 @@ func TestABatchLargerThanTheBacklogWaitsForTheEstimator(t *testing.T) {
 }
 
 func TestAFloodOfNamesIsWarnedOfAndForgotten(t *testing.T) {
-	r, real := newRig(t), draw(1, 50, len(sensors))
+	r, rows := newRig(t), draw(1, 50, len(sensors))
 	r.aggregator(pooled)
 	stop := r.estimator(pipeline.EstimatorOptions{})
-	r.send("pump", codec.Shard{Values: real})
+	r.send("pump", codec.Shard{Values: rows})
 	r.gather("req-", draw(2, limits.FloodSites, len(sensors)))
 	wantText(t, strings.Join(r.settled().Warnings, "\n"), "1000 sites have sent no more than one row", `"req-0"`, "eigenfleet forget PATTERN")
 
@@ -78,7 +78,7 @@ func TestAFloodOfNamesIsWarnedOfAndForgotten(t *testing.T) {
 	check(t, r.Forget(r.ctx, "req-7"))
 	check(t, r.ForgetAll(r.ctx, match))
 	r.estimator(pipeline.EstimatorOptions{})
-	wantPCA(t, r.settled(), real)
+	wantPCA(t, r.settled(), rows)
 	if match, err = r.MatchSites(r.ctx, "*"); err != nil || !slices.Equal(match.Sites, []string{"pump"}) {
 		t.Errorf("the sites left are %q (%v)", match.Sites, err)
 	}
