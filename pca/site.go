@@ -57,10 +57,11 @@ func (s *site) coverage(j int) float64 {
 		return 1
 	}
 	if s.own != nil {
-		var holds bool
-		if j, holds = slices.BinarySearch(s.own, j); !holds {
+		own, holds := slices.BinarySearch(s.own, j)
+		if !holds {
 			return 0
 		}
+		return s.gaps.coverage[own]
 	}
 	return s.gaps.coverage[j]
 }

@@ -30,7 +30,8 @@ func (g *Gateway) admit(m *Message) (refusal error) {
 		}
 		return err != nil
 	})
-	if refused = slices.Compact(refused); len(refused) > 1 {
+	refused = slices.Compact(refused)
+	if len(refused) > 1 {
 		return fmt.Errorf("%w; also refused are %s", refusal, names.List(refused[1:]))
 	}
 	return refusal

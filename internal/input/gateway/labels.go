@@ -98,7 +98,8 @@ func (g *Gateway) checkAlike(metric, site, column string) {
 	}
 	switch {
 	case site == f.site && column == f.column:
-		if f.times++; f.times > 2 && f.elsewhere != "" && !f.several {
+		f.times++
+		if f.times > 2 && f.elsewhere != "" && !f.several {
 			g.reader.Noticef("one site has %s where another has %s; if such a label describes the host, list only the other labels in --name-column, or __name__ for none",
 				names.Quote(f.column), names.Quote(f.elsewhere))
 		}
@@ -173,10 +174,12 @@ func (g *Gateway) batchOf(s series, site string) (b row.Batch, counter bool, _ e
 			column += "." + l.name + "=" + l.value
 		}
 	}
-	if counter = slices.Contains([]string{"_total", "_count", "_sum", "_bucket"}, metric[max(strings.LastIndexByte(metric, '_'), 0):]); counter {
+	counter = slices.Contains([]string{"_total", "_count", "_sum", "_bucket"}, metric[max(strings.LastIndexByte(metric, '_'), 0):])
+	if counter {
 		column += ".rate"
 	}
-	if site = names.Tidy(site); site == "" {
+	site = names.Tidy(site)
+	if site == "" {
 		return b, false, fmt.Errorf("no label names the site of %s: pass --site-column for the one that does, or --site", names.Quote(column))
 	}
 	b = row.Batch{Site: site, Columns: []string{column}, Width: 1, Values: s.values, Times: s.times, Every: join.Exact, Raw: true}
@@ -184,7 +187,8 @@ func (g *Gateway) batchOf(s series, site string) (b row.Batch, counter bool, _ e
 		return b, false, fmt.Errorf("a series is left out, since its %w; --name-column picks the labels that make up a name", err)
 	}
 	g.checkAlike(metric, site, column)
-	if b.Group = names.Tidy(s.value(g.Rules.GroupColumn)); b.Group == "" {
+	b.Group = names.Tidy(s.value(g.Rules.GroupColumn))
+	if b.Group == "" {
 		return b, counter, nil
 	}
 	g.Rules.Idle.Use(payload.FlagGroupColumn, "")

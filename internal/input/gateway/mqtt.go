@@ -109,7 +109,8 @@ func (m *MQTT) Inlet(ctx context.Context, g *Gateway) error {
 			return err
 		}
 		// A broker ends a connection when another comes with its id, and need not say why.
-		if ousted++; !connected || time.Since(began) > 2*longestPause {
+		ousted++
+		if !connected || time.Since(began) > 2*longestPause {
 			ousted = 0
 		}
 		if m.session.id != m.own.id && (ousted == 3 || ousted > 0 && !worked) {

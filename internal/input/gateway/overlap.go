@@ -83,7 +83,8 @@ func filtersMatching(topic string) (filters []string) {
 				longer = append(longer, stem+"+/")
 			}
 		}
-		if stems = longer; len(filters) > 1024 {
+		stems = longer
+		if len(filters) > 1024 {
 			return filters
 		}
 	}

@@ -55,7 +55,8 @@ func (c *counter) rise(s sample) float64 {
 		}
 		return math.Inf(1)
 	}
-	if c.step = s.time - from.time; s.value >= from.value {
+	c.step = s.time - from.time
+	if s.value >= from.value {
 		s.value -= from.value
 	}
 	return s.value / time.Duration(c.step).Seconds()

@@ -113,7 +113,8 @@ func (g *Gateway) readRemote(m *Message, body []byte, site string) (batches []ro
 		if s.histograms {
 			g.reader.Noticef("native histograms are left out")
 		}
-		if first = cmp.Or(first, s.untimely); err == nil && len(s.values) > 0 {
+		first = cmp.Or(first, s.untimely)
+		if err == nil && len(s.values) > 0 {
 			g.labels.learn(s)
 			all = append(all, s)
 		}

@@ -67,7 +67,8 @@ func settle(ctx context.Context, g *Gateway, c connection, heard *atomic.Int64) 
 			return ctx.Err()
 		case <-time.After(settleTime):
 		}
-		if g.drain(); heard.Load()-before < fewMessages {
+		g.drain()
+		if heard.Load()-before < fewMessages {
 			break
 		}
 	}

@@ -41,7 +41,8 @@ func (k *keys) qualityFlag(name string) *qualityFlag {
 }
 
 func (g *grader) learn(value []byte) {
-	if g.learned++; g.learned <= mostLearned || string(value) == "192" { // OPC's own code for good is never in doubt
+	g.learned++
+	if g.learned <= mostLearned || string(value) == "192" { // OPC's own code for good is never in doubt
 		g.Learn(value)
 	}
 }
@@ -55,7 +56,8 @@ func (j *JSON) flagIn(i int) (flag Leaf) {
 			continue
 		}
 		if key := j.find(n.key); key.quality != nil && (key.quality.reading == "" || field.ValueRank(key.quality.reading) > 0) {
-			if key.quality.learn(n.text); flag.Key == nil || key.quality.Grade(n.text) == field.Bad {
+			key.quality.learn(n.text)
+			if flag.Key == nil || key.quality.Grade(n.text) == field.Bad {
 				flag = Leaf{Key: key, Text: n.text}
 			}
 		}

@@ -324,7 +324,8 @@ func (r *Reader) readRow(leaves []Leaf) error {
 	if row.Group, err = r.group(groupText(leaves)); err != nil {
 		return err
 	}
-	if r.json.applyFlags(leaves, a); r.json.Flagged != "" {
+	r.json.applyFlags(leaves, a)
+	if r.json.Flagged != "" {
 		r.Noticef("readings that %s marks as bad or uncertain are missing; --exclude %[1]s counts them", names.Quote(r.json.Flagged))
 		r.json.Flagged = ""
 	}

@@ -129,7 +129,8 @@ func (s survey) tellLong(d *decision, sel selection, say *notices) {
 		case slices.Contains(d.naming, j):
 			naming = append(naming, heading)
 		case j != sel.site && j != d.kept[0] && !slices.Contains(d.captured(), j) && p.count[isNumber]+p.count[isWord]+p.count[isStamp] > 0:
-			if others = append(others, heading); d.apart == "" && p.varies && p.count[isWord] > 0 && !describesReading(heading) {
+			others = append(others, heading)
+			if d.apart == "" && p.varies && p.count[isWord] > 0 && !describesReading(heading) {
 				d.apart = heading
 			}
 			if p.varies && sel.site < 0 && field.NamesSites(heading) {

@@ -49,13 +49,15 @@ func (p *parser) headingWidth(text []byte, start int) int {
 	var r record
 	r.cells, _ = p.dialect.split(nil, text, start, limits.Fields)
 	r.classify(p.na)
-	if r.cells = filled(r.cells); p.dialect == whitespace && string(r.cells[0]) == "#" {
+	r.cells = filled(r.cells)
+	if p.dialect == whitespace && string(r.cells[0]) == "#" {
 		r.cells = r.cells[1:]
 	}
 	distinct, shared := map[string]bool{}, 0
 	for j, cell := range r.cells {
 		key := names.Key(string(bytes.TrimLeft(cell, "#/ ")))
-		if distinct[key] = true; j < len(p.names) && key != "" && key == names.Key(p.names[j]) {
+		distinct[key] = true
+		if j < len(p.names) && key != "" && key == names.Key(p.names[j]) {
 			shared++
 		}
 	}

@@ -41,7 +41,8 @@ func (n *newcomers) add(m store.Message) {
 }
 
 func (n *newcomers) remove(token string) (m store.Message, waited bool) {
-	if m, waited = n.byToken[token]; waited {
+	m, waited = n.byToken[token]
+	if waited {
 		delete(n.byToken, token)
 		n.bytes -= int64(len(m.Data)) + shardOverhead
 	}
