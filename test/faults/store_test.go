@@ -105,8 +105,9 @@ func TestDiskUseDoesNotGrowWithTheRows(t *testing.T) {
 		}
 		return nil
 	})
-	for _, kind := range []string{"checkpoints", "reports"} {
-		if held := rig.Stream(t, rig.JetStream(t, r.URL), kind, nil).State.Msgs; held != uint64(r.Sites) {
+	// Beside each checkpoint is the site's list of sent files.
+	for kind, perSite := range map[string]int{"checkpoints": 2, "reports": 1} {
+		if held := rig.Stream(t, rig.JetStream(t, r.URL), kind, nil).State.Msgs; held != uint64(perSite*r.Sites) {
 			t.Errorf("%d %s for %d sites", held, kind, r.Sites)
 		}
 	}
