@@ -18,7 +18,7 @@ import (
 
 const (
 	defaultMemory = 1 << 30
-	readAhead     = 64 << 20 // bytes of shards
+	readAhead     = 24 << 20 // bytes of shards
 	parallelSites = 64
 	newSites      = 256
 )

@@ -21,17 +21,29 @@ func CollectEarly() {
 	}
 }
 
-// CollectLate is for a service whose heap is small and turns over fast. Such a heap is collected, and
-// its pages are given back and fetched again, many times a second. Until ctx ends, a block that is
-// never touched makes the heap count as larger, unless GOGC is set.
+// CollectLate lets the heap reach 96 MiB between collections until ctx ends, unless GOGC is set. A
+// service's heap is small and turns over fast, so it would otherwise be collected, and its pages
+// given back and fetched again, many times a second.
 func CollectLate(ctx context.Context) {
-	if os.Getenv("GOGC") == "" {
-		ballast := make([]byte, ballastBytes)
-		context.AfterFunc(ctx, func() { runtime.KeepAlive(ballast) })
+	const floor, goFloor = 96 << 20, 4 << 20 // Go multiplies its own by the percentage too
+	if os.Getenv("GOGC") != "" {
+		return
 	}
+	if ctx.Err() != nil {
+		debug.SetGCPercent(100)
+		return
+	}
+	live := max(liveHeap(), goFloor)
+	debug.SetGCPercent(int(max(100, 100*(floor-live)/live)))
+	runtime.AddCleanup(new([64]byte), CollectLate, ctx) // which the next collection calls
 }
 
-const ballastBytes = 48 << 20
+// liveHeap returns the bytes that were in use at the last collection.
+func liveHeap() int64 {
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(sample)
+	return int64(sample[0].Value.Uint64())
+}
 
 // leastHeap is what a process needs whatever its sites.
 const leastHeap = 128 << 20
@@ -49,13 +61,10 @@ func KeepWithin(ctx context.Context, bytes int64, log zerolog.Logger) {
 		return
 	}
 	bytes = max(bytes, leastHeap)
-	if bytes > 16*ballastBytes {
-		CollectLate(ctx)
-	}
+	CollectLate(ctx)
 	// The rest is for the program's code, and for what is allocated while a collection runs.
 	heap := bytes - bytes/8
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(heap))
-	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	seldom := log.Sample(&zerolog.BurstSampler{Burst: 1, Period: 10 * time.Minute})
 	for tick := time.Tick(250 * time.Millisecond); ; {
 		select {
@@ -63,8 +72,7 @@ func KeepWithin(ctx context.Context, bytes int64, log zerolog.Logger) {
 			return
 		case <-tick:
 		}
-		metrics.Read(sample)
-		needed := int64(sample[0].Value.Uint64()) * 5 / 4
+		needed := liveHeap() * 5 / 4
 		debug.SetMemoryLimit(max(heap, needed))
 		if needed > bytes {
 			seldom.Warn().Int64("needed_bytes", needed).Msg("the work does not fit in --memory, so the process takes more; raise it, or forget sites or drop columns")
