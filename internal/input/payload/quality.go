@@ -25,7 +25,7 @@ type grader struct {
 
 // qualityFlag returns nil unless a name may be a flag's. --exclude makes it none.
 func (k *keys) qualityFlag(name string) *qualityFlag {
-	if slices.ContainsFunc(k.Exclude, func(entry string) bool { return entry == name }) {
+	if slices.Contains(k.Exclude, name) {
 		return nil
 	}
 	name = strings.TrimSuffix(strings.TrimSuffix(name, ".Symbol"), ".Code") // OPC UA's status is an object

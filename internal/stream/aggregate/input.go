@@ -75,9 +75,8 @@ func floodWarning(c census) []string {
 	if len(c.singles) < limits.FloodSites {
 		return nil
 	}
-	slices.Sort(c.singles)
 	return []string{fmt.Sprintf("%d sites have sent no more than one row, from %s to %s: %s",
-		len(c.singles), names.Quote(c.singles[0]), names.Quote(c.singles[len(c.singles)-1]), record.FloodAdvice)}
+		len(c.singles), names.Quote(slices.Min(c.singles)), names.Quote(slices.Max(c.singles)), record.FloodAdvice)}
 }
 
 func (m *Merge) skippedWarning(c census) []string {

@@ -160,13 +160,7 @@ func (t *Term) checkLayout(ctx context.Context, met uint64) error {
 }
 
 // WakeAt is the time to publish or to seal.
-func (t *Term) WakeAt() time.Time {
-	publish, seal := t.pace.WakeAt(), t.sealer.pace.WakeAt()
-	if publish.IsZero() || !seal.IsZero() && seal.Before(publish) {
-		return seal
-	}
-	return publish
-}
+func (t *Term) WakeAt() time.Time { return term.Earlier(t.pace.WakeAt(), t.sealer.pace.WakeAt()) }
 
 // Wake does whichever is due.
 func (t *Term) Wake(ctx context.Context) error {

@@ -8,6 +8,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
 )
 
 // Known sites go first. A commit takes in only so many new names, and the first shards of any others
@@ -67,16 +68,11 @@ func (n *newcomers) wakeAt() time.Time {
 	if len(n.order) == 0 {
 		return time.Time{}
 	}
-	return earlier(n.lastInput.Add(inputPause), n.restUntil)
+	return term.Earlier(n.lastInput.Add(inputPause), n.restUntil)
 }
 
-// earlier returns the earlier of two times, of which a zero one stands for never.
-func earlier(a, b time.Time) time.Time {
-	if a.IsZero() || !b.IsZero() && b.Before(a) {
-		return b
-	}
-	return a
-}
+// known reports whether a site is stored, or about to be, and not known to be forgotten.
+func (t *Term) known(token string) bool { return t.stored[token] && !t.tombstones[token] }
 
 // newPerCommit is how many new names a commit takes in: fewer, the wider a site is.
 func (t *Term) newPerCommit() int { return max(t.NewSites*t.parallelism()/t.Parallel, 1) }
@@ -91,7 +87,7 @@ func (t *Term) takeOrHold(ctx context.Context, m store.Message) error {
 		}
 		return t.takeShard(ctx, m)
 	}
-	if t.stored[token] && !t.tombstones[token] || t.engine.Columns() == nil || t.surveying != nil || !t.Assignment.Holds(token) {
+	if t.known(token) || t.engine.Columns() == nil || t.surveying != nil || !t.Assignment.Holds(token) {
 		return t.takeShard(ctx, m)
 	}
 	if len(n.order) == 0 && n.taken < t.newPerCommit() {

@@ -140,9 +140,7 @@ func (t *Term) took(s *loadedSite, taken site.Taken) {
 // checkSiteLimit refuses a site that has no rows yet if the pipeline is full. Before that it looks,
 // now and then, for sites that have been forgotten during the term.
 func (t *Term) checkSiteLimit(ctx context.Context, token string, now time.Time) error {
-	full := func() bool {
-		return (!t.stored[token] || t.tombstones[token]) && len(t.stored)-len(t.tombstones) >= limits.Sites
-	}
+	full := func() bool { return !t.known(token) && len(t.stored)-len(t.tombstones) >= limits.Sites }
 	if full() && now.Sub(t.recounted) > 2*time.Second {
 		reports, err := record.Heads(ctx, t.Store, t.Store.Subjects.Report)
 		if err != nil {

@@ -229,7 +229,7 @@ func (t *Term) WakeAt() time.Time {
 	if len(t.unswept) > 0 {
 		return time.Unix(0, 0)
 	}
-	return earlier(t.pace.WakeAt(), earlier(t.alertsDue, t.newcomers.wakeAt()))
+	return term.Earlier(t.pace.WakeAt(), term.Earlier(t.alertsDue, t.newcomers.wakeAt()))
 }
 
 // Wake does the most pressing work that is due, and otherwise sweeps some sites.

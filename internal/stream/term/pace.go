@@ -70,6 +70,14 @@ func (p *Pace) deadline() time.Time {
 // WakeAt returns when to call Due, or the zero time if not before more input.
 func (p *Pace) WakeAt() time.Time { return p.wake }
 
+// Earlier returns the earlier of two times to wake, of which a zero one stands for never.
+func Earlier(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
 // Due reports whether to commit now.
 func (p *Pace) Due(now time.Time) bool {
 	p.wake = time.Time{}
