@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -31,6 +30,9 @@ type Action struct {
 	Alarm string `json:"alarm,omitempty"`
 	// Until is when a silence ends.
 	Until time.Time `json:"until,omitzero"`
+	// Silence is the [Silence.ID], where an action stands for the window of a silence that is open.
+	Silence string `json:"silence,omitempty"`
+	Note    string `json:"note,omitempty"`
 	// By names who acted, if that is known.
 	By   string    `json:"by,omitempty"`
 	Time time.Time `json:"time"`
@@ -51,11 +53,12 @@ func DecodeAction(payload []byte) (Action, error) {
 }
 
 func (a Action) validate() error {
+	if err := CheckRemark(a.By, a.Note); err != nil {
+		return err
+	}
 	switch {
 	case a.Kind != ActionAck && a.Kind != ActionSilence:
 		return fmt.Errorf("kind %s is neither ack nor silence", names.Quote(a.Kind))
-	case len(a.By) > limits.NameBytes:
-		return fmt.Errorf("the name of who acted is over the limit of %d bytes", limits.NameBytes)
 	case a.Event != "" && (a.Site != "" || a.Kind != ActionAck):
 		return errors.New("an event can only be acknowledged, and has no site")
 	case a.Event != "":

@@ -32,6 +32,8 @@ const (
 	ReasonNormal = "normal"
 	// ReasonAccepted ends an alarm because the change now counts as normal.
 	ReasonAccepted = "accepted"
+	// ReasonExcused ends an alarm because a verdict says that its fault needs nobody.
+	ReasonExcused = "excused"
 	// ReasonReset ends an alarm because the monitor that raised it was replaced.
 	ReasonReset = "reset"
 	// ReasonForgotten ends an alarm because its site was removed from the fleet.
@@ -92,6 +94,14 @@ type Alert struct {
 	Peers int64 `json:"peers,omitempty"`
 	// Shared marks an alarm for a deviation that the site's peers show too.
 	Shared bool `json:"shared,omitempty"`
+
+	// Live marks an alarm that was raised as its row was sent, and not by a file or a backlog.
+	// Its Time then says when the fault was there, even if the site's clock is wrong.
+	Live bool `json:"live,omitempty"`
+	// Like lists the earlier alarms with a verdict that are most like this one, anywhere in the fleet.
+	Like []Precedent `json:"like,omitempty"`
+	// Previous is how far the fault of the incident's alarm before this alert had gone by then.
+	Previous Extent `json:"previous,omitzero"`
 }
 
 // ID names an alert by what it says of which rows, so a replay of those gives the same.

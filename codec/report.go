@@ -45,6 +45,8 @@ type Report struct {
 	States []KnownState
 	// Relearning says that the site is learning what is normal again, and meanwhile raises no deviation.
 	Relearning bool
+	// Excused counts the faults that have raised no alarm at their start, because of a verdict.
+	Excused int64
 	// History is what the site's [Condition] is worked out from. Its layout is private, and it may be empty.
 	History []byte
 }
@@ -74,6 +76,7 @@ type reportDocument struct {
 
 	States     []KnownState `json:"states,omitempty"`
 	Relearning bool         `json:"relearning,omitempty"`
+	Excused    int64        `json:"excused,omitempty"`
 
 	History []byte `json:"history,omitempty"`
 }
@@ -89,7 +92,7 @@ func EncodeReport(r Report) ([]byte, error) {
 		Skipped: r.Skipped, Held: r.Held, Missing: r.Missing,
 		Wild: r.Wild, WildSquares: r.WildSquares, LeftOut: r.LeftOut, Notes: r.Notes, Ignored: r.Ignored,
 		Group: r.Group, Comparison: r.Comparison, Summaries: r.Summaries, States: r.States, Relearning: r.Relearning,
-		History: r.History,
+		History: r.History, Excused: r.Excused,
 	}
 	if r.Stats != nil {
 		document.Report = *r.Stats
@@ -108,7 +111,7 @@ func DecodeReport(payload []byte) (Report, error) {
 		Site: d.Site, Time: d.Time, Columns: d.Columns, Skipped: d.Skipped, Held: d.Held, Missing: d.Missing,
 		Wild: d.Wild, WildSquares: d.WildSquares, LeftOut: d.LeftOut, Notes: d.Notes, Ignored: d.Ignored,
 		Group: d.Group, Comparison: d.Comparison, Summaries: d.Summaries, States: d.States, Relearning: d.Relearning,
-		History: d.History,
+		History: d.History, Excused: d.Excused,
 	}
 	if d.Rows != 0 || d.Mean != nil || d.Eigenvalues != nil {
 		r.Stats = &d.Report

@@ -11,6 +11,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/condition"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/internal/monitor/baseline"
 	"github.com/eigenfleet/eigenfleet/internal/names"
@@ -118,6 +119,31 @@ func (r *Replay) ObserveAt(name string, at int64, cells []float64) ([]codec.Aler
 	alerts := r.deliver(name, s, taken)
 	r.advance(s, at)
 	return alerts, err
+}
+
+// Judge gives a verdict on an alarm that the replay has raised, as [Client.Judge] would. The alerts
+// are those of its incident so far. It holds for the rows that are judged from now on.
+func (r *Replay) Judge(alarm string, alerts []codec.Alert, v codec.Verdict) error {
+	book := incident.NewBook()
+	book.AllAlarms = true
+	for _, a := range alerts {
+		book.Add(a)
+	}
+	n, known := book.Holding(alarm)
+	if !known {
+		return fmt.Errorf("%w: %s", ErrUnknownID, names.Quote(alarm))
+	}
+	var extent codec.Extent
+	if s := r.sites[n.Site]; s != nil {
+		_, extent = s.OpenAlarms()
+	}
+	err := v.Validate()
+	for _, given := range incident.VerdictsOn(n, extent, v) {
+		if err == nil && given.ID == alarm {
+			r.engine.Verdicts.Add(given)
+		}
+	}
+	return err
 }
 
 // Flush returns the alerts of a site's last rows, which under Settings.Every wait for later ones.

@@ -53,6 +53,8 @@ type Site struct {
 	States []codec.KnownState `json:"states,omitempty"`
 	// Relearning says that it is learning what is normal again, as after a change of Settings.Inputs.
 	Relearning bool `json:"relearning,omitempty"`
+	// Excused counts its faults that have raised no alarm at their start, because of a verdict.
+	Excused int64 `json:"excused,omitempty"`
 }
 
 // GroupSizes counts the sites of each group, and those without one under the empty name.
@@ -127,7 +129,7 @@ func (s *Site) add(other Site) {
 	s.Notes, s.Ignored = notes.Add(s.Notes, other.Notes...), notes.Add(s.Ignored, other.Ignored...)
 	if other.LastReport.After(s.LastReport) {
 		s.LastReport, s.Group, s.Comparison, s.States = other.LastReport, other.Group, other.Comparison, other.States
-		s.Relearning = other.Relearning
+		s.Relearning, s.Excused = other.Relearning, other.Excused
 	}
 	if s.Missing == nil {
 		s.Missing = other.Missing
@@ -143,7 +145,7 @@ func describe(r *record.Report) Site {
 	site.Notes, site.Ignored = slices.Clone(r.Notes), slices.Clone(r.Ignored)
 	site.Group, site.Comparison = r.Group, r.Comparison
 	site.Comparison.Columns = slices.Clone(r.Comparison.Columns)
-	site.States, site.Relearning = slices.Clone(r.States), r.Relearning
+	site.States, site.Relearning, site.Excused = slices.Clone(r.States), r.Relearning, r.Excused
 	for i, state := range site.States {
 		site.States[i].Levels = slices.Clone(state.Levels)
 	}

@@ -81,6 +81,7 @@ type Book struct {
 	clusterByID map[string]*cluster
 	bursts      map[string]*Burst // the latest, by BurstKey
 	actions     map[subject]codec.Action
+	silences    Silences
 
 	seed      maphash.Seed
 	seen      map[uint64]bool
@@ -233,8 +234,12 @@ func (b *Book) Open() []Incident { return b.views(slices.Collect(maps.Values(b.o
 // All returns every incident that is kept, in the same order.
 func (b *Book) All() []Incident { return b.views(slices.Collect(maps.Values(b.entries))) }
 
-// Silence returns the action by which a site is silenced at some time.
-func (b *Book) Silence(site string, now time.Time) (codec.Action, bool) {
-	a := b.actions[subject{codec.ActionSilence, site, ""}]
-	return a, a.Until.After(now)
+// Holding returns the incident that has the alarm with an ID.
+func (b *Book) Holding(alarm string) (Incident, bool) {
+	for _, e := range b.entries {
+		if slices.ContainsFunc(e.Alarms, func(a codec.Alert) bool { return a.ID() == alarm }) {
+			return b.view(e), true
+		}
+	}
+	return Incident{}, false
 }

@@ -27,8 +27,8 @@ const (
 func (s State) Unattended() bool { return s == Alarm || s == Silent }
 
 // State returns that of a site at some time, as far as alerts and actions decide it.
-func (b *Book) State(site string, now time.Time) State {
-	_, silenced := b.Silence(site, now)
+func (b *Book) State(site, group string, now time.Time) State {
+	_, silenced := b.Silence(site, group, now)
 	switch n, open := b.OpenAt(site); {
 	case silenced:
 		return Silenced
@@ -51,10 +51,10 @@ type Status struct {
 }
 
 // Status returns that of a site, given whether it is still learning and has outlived the SiteTTL.
-func (b *Book) Status(site string, learning, expired bool, now time.Time) Status {
+func (b *Book) Status(site, group string, learning, expired bool, now time.Time) Status {
 	open, _ := b.OpenAt(site)
-	s := Status{State: b.State(site, now), Incident: open.ID}
-	switch silence, _ := b.Silence(site, now); {
+	s := Status{State: b.State(site, group, now), Incident: open.ID}
+	switch silence, _ := b.Silence(site, group, now); {
 	case s.State == Silenced:
 		s.SilencedUntil = silence.Until
 	case s.State == Normal && expired:

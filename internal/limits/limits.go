@@ -33,6 +33,8 @@ const (
 	Notes = 64
 	// NoteBytes is the longest text of one.
 	NoteBytes = 400
+	// RemarkBytes is the longest note that an operator can add to a verdict, an acknowledgement or a silence.
+	RemarkBytes = 1000
 	// NameBytes is the longest name of a site, column or source.
 	NameBytes = 256
 	// LineBytes is the longest line of a text file.

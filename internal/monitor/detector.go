@@ -28,7 +28,8 @@ type Kind struct {
 }
 
 // A Detector watches one site for one kind of fault. It may also be a [Scorer], a [Timer], a
-// [Reviewer], an [Adjuster], a [Follower], a [StateKeeper], a [RecoveryDescriber] or a [Rester].
+// [Reviewer], an [Adjuster], a [Follower], a [StateKeeper], a [RecoveryDescriber], a [Rester], a
+// [Blamer] or [Excusable].
 type Detector interface {
 	// Observe takes the site's next row, and returns the faults that begin with it.
 	Observe(*Row) []Finding
@@ -61,6 +62,7 @@ type Scorer interface {
 // A Reviewer is a detector that knows what the site's peers did, and has the last word on the
 // first [Scorer]'s findings.
 type Reviewer interface {
+	Detector
 	// Review comes after all detectors have observed a row, and returns the findings to raise. It
 	// is told whether the scorer was in alarm before that row, and whether it is after it.
 	Review(r *Row, found []Finding, was, lasts bool) []Finding
@@ -69,6 +71,21 @@ type Reviewer interface {
 	// Band returns what a column should be in an interval, which may be nil, and how far from that
 	// it may stray. Both are NaN if that is not known.
 	Band(n *peers.Interval, column int) (expected, band float64)
+	// Describe names the columns that are to blame, with their values and those of the peers.
+	Describe(blame []float64) []codec.Contribution
+}
+
+// A Blamer is a [Scorer] or a [Reviewer] that can say how far out each column is.
+type Blamer interface {
+	// Blame returns their squared distances in the row just observed, or nil if it was not judged.
+	// If it learns from faults, it also gives the distances themselves in units that this does not change.
+	Blame() (squared, sizes []float64)
+}
+
+// An Excusable detector is one whose alarm an operator's verdict can excuse.
+type Excusable interface {
+	// Finds reports whether an alarm for a reason may be what keeps it in alarm.
+	Finds(reason string) bool
 }
 
 // A Timer is a detector that can find a fault while no rows come. Its times are the broker's.
@@ -120,6 +137,14 @@ type Row struct {
 	Means    []float64
 	// Scorer is the site's model of its own past.
 	Scorer Scorer
+
+	// Verdicts are those that hold for the site. Verdict is the kind of the one that applies to its
+	// latest deviation, if that still lasts. Cause is the ID of that deviation's alarm, or else of the
+	// verdict that excuses it.
+	Verdicts       []*codec.Verdict
+	Verdict, Cause string
+	// Pinned says that the options are frozen, and not only because of that verdict.
+	Pinned bool
 
 	// The sensor detector sets these. Noise is empty, or holds the least standard deviation to which
 	// each column can be read. Angles lists the columns that wrap.

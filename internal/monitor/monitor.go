@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -54,6 +55,9 @@ func (m *Monitor) Use(kinds []*Kind, offset int64) (alerts []codec.Alert) {
 		}
 	}
 	m.set(kinds, detectors)
+	if m.reviewer == nil {
+		m.alarm.faults = slices.DeleteFunc(m.alarm.faults, func(f *fault) bool { return f.alarm.Reason == codec.ReasonPeers && f.excused })
+	}
 	if dropped && m.alarm.Open && !m.detecting() {
 		m.alarm = AlarmState{}
 		alerts = append(alerts, Finding{Reason: codec.ReasonReset, FirstRow: offset}.Alert(codec.StateRecovered, offset))
@@ -94,7 +98,12 @@ func (m *Monitor) Observe(b *row.Batch, i int, o *Options) []codec.Alert {
 }
 
 // ObserveRow is Observe for a row that lacks only what the monitor and the detectors add to it.
-func (m *Monitor) ObserveRow(given Row) (alerts []codec.Alert) {
+func (m *Monitor) ObserveRow(given Row) []codec.Alert {
+	return m.Raise(m.Find(given), func(a codec.Alert) codec.Alert { return a })
+}
+
+// Find is the first half of [Monitor.ObserveRow]: it returns what the detectors find in the row.
+func (m *Monitor) Find(given Row) (found []Finding) {
 	s, r := &m.alarm, &m.row
 	s.LastRow, s.Frozen = given.Offset, given.Frozen
 	if s.Open {
@@ -103,8 +112,8 @@ func (m *Monitor) ObserveRow(given Row) (alerts []codec.Alert) {
 	given.AlarmRows, given.Gaps, given.Lost, given.Scorer = s.OpenRows, r.Gaps[:0], r.Lost[:0], m
 	*r = given
 	r.Values = r.Cells
+	m.applyVerdicts(r)
 	deviated := m.deviates()
-	var found []Finding
 	for _, d := range m.detectors {
 		found = append(found, d.Observe(r)...)
 	}
@@ -114,14 +123,13 @@ func (m *Monitor) ObserveRow(given Row) (alerts []codec.Alert) {
 	for _, d := range m.followers {
 		d.Follow(r)
 	}
-	for _, f := range found {
-		if f.Reason != codec.ReasonAccepted {
-			alerts = append(alerts, s.raise(f))
-		} else if s.Open {
-			s.Accepted = true
-		}
-	}
-	if s.Open && !m.detecting() {
+	return found
+}
+
+// Raise is the second half: it returns the alerts due for those findings.
+func (m *Monitor) Raise(found []Finding, preview Preview) []codec.Alert {
+	alerts := m.followFaults(found, preview)
+	if m.alarm.Open && !m.detecting() {
 		alerts = append(alerts, m.recover())
 	}
 	return alerts
@@ -131,11 +139,13 @@ func (m *Monitor) deviates() bool { return m.scorer != nil && m.scorer.InAlarm()
 
 func (m *Monitor) detecting() bool {
 	excused := m.reviewer != nil && m.reviewer.Excuses()
-	return slices.ContainsFunc(m.detectors, func(d Detector) bool { return d.InAlarm() && (!excused || d != m.scorer) })
+	return slices.ContainsFunc(m.detectors, func(d Detector) bool { return d.InAlarm() && (!excused || d != m.scorer) && !m.excusesAll(d) })
 }
 
 func (m *Monitor) recover() codec.Alert {
+	extent := m.Extent()
 	a := m.alarm.end()
+	a.Previous = extent
 	for _, d := range Among[RecoveryDescriber](m) {
 		d.DescribeRecovery(&a)
 	}
@@ -144,6 +154,9 @@ func (m *Monitor) recover() codec.Alert {
 
 // InAlarm reports whether the last alert was an alarm.
 func (m *Monitor) InAlarm() bool { return m.alarm.Open }
+
+// Excuses counts the faults that a verdict has excused from their start.
+func (m *Monitor) Excuses() int64 { return m.alarm.Excuses }
 
 // Frozen reports whether the options were frozen for the last row.
 func (m *Monitor) Frozen() bool { return m.alarm.Frozen }
@@ -230,7 +243,9 @@ func (m *Monitor) Accept() []codec.Alert {
 		d.Accept()
 	}
 	m.alarm.Accepted = true
-	return []codec.Alert{m.recover()}
+	recovery := m.recover()
+	m.alarm.faults = nil
+	return []codec.Alert{recovery}
 }
 
 // Arrive comes before the rows of each shard.
@@ -258,7 +273,7 @@ func (m *Monitor) Idle(now time.Time) (alerts []codec.Alert) {
 		if d := t.Deadline(); d.Patience > 0 && !now.Before(d.At) {
 			f := t.Overdue(now)
 			f.FirstRow = m.alarm.LastRow
-			alerts = append(alerts, m.alarm.raise(f))
+			alerts = append(alerts, m.raise(f.Alert(codec.StateAlarm, m.alarm.LastRow)))
 		}
 	}
 	return alerts
@@ -305,6 +320,9 @@ func Restore(c codec.Checkpoint, known []*Kind) (*Monitor, error) {
 	m := New(c.Columns)
 	if err := pack.Read(c.Alarm, alarmVersion, m.alarm.fields); err != nil {
 		return nil, fmt.Errorf("its alarm: %w", err)
+	}
+	if slices.ContainsFunc(m.alarm.faults, func(f *fault) bool { return len(f.sigmas) != len(c.Columns) }) {
+		return nil, errors.New("its alarm is of other columns")
 	}
 	for _, state := range c.Detectors {
 		i := slices.IndexFunc(known, func(k *Kind) bool { return k.Name == state.Name })

@@ -41,6 +41,7 @@ var AlarmReasons, recoveryReasons = []Reason{
 }, []Reason{
 	{Name: codec.ReasonNormal, Sentence: say("recovered")},
 	{Name: codec.ReasonAccepted, Sentence: say("accepted as the new normal")},
+	{Name: codec.ReasonExcused, Sentence: say("no longer in alarm, because of a verdict")},
 	{Name: codec.ReasonReset, Sentence: say("no longer in alarm, because the monitor was changed")},
 	{Name: codec.ReasonForgotten, Sentence: say("no longer in alarm, because the site was forgotten")},
 }

@@ -33,6 +33,9 @@ func (s *State) Checkpoint() codec.Checkpoint {
 	}
 	s.monitor.Save(&c)
 	c.Detectors = append(c.Detectors, codec.DetectorState{Name: waitingName, Version: waitingVersion, State: pack.Write(waitingVersion, s.waiting.bytes(), s.waitingFields)[1:]})
+	if len(s.open) > 0 {
+		c.Detectors = append(c.Detectors, codec.DetectorState{Name: openName, Version: openVersion, State: pack.Write(openVersion, 2048, s.openFields)[1:]})
+	}
 	if len(s.waiting.rows) == 0 {
 		s.waiting.rows, s.waiting.cells = nil, nil
 	}
@@ -125,18 +128,29 @@ func (s *State) restore(c codec.Checkpoint) error {
 	return nil
 }
 
+// takeEntry reads and removes what is stored among the detectors' states under a name, if anything is.
+func takeEntry(c *codec.Checkpoint, name string, version byte, fields func(*pack.Coder)) error {
+	i := slices.IndexFunc(c.Detectors, func(d codec.DetectorState) bool { return d.Name == name })
+	if i < 0 {
+		return nil
+	}
+	entry := c.Detectors[i]
+	c.Detectors = slices.Concat(c.Detectors[:i], c.Detectors[i+1:])
+	return pack.ReadBody(entry.State, entry.Version, version, fields)
+}
+
 func (s *State) restoreJudging(c codec.Checkpoint) (err error) {
 	if len(c.Alarm) == 0 {
 		if err := legacy.Migrate(&c); err != nil {
 			return err
 		}
 	}
-	if i := slices.IndexFunc(c.Detectors, func(d codec.DetectorState) bool { return d.Name == waitingName }); i >= 0 {
-		if err := pack.ReadBody(c.Detectors[i].State, c.Detectors[i].Version, waitingVersion, s.waitingFields); err != nil {
-			return fmt.Errorf("its waiting rows: %w", err)
-		}
-		s.takeGroup(s.stated)
-		c.Detectors = slices.Concat(c.Detectors[:i], c.Detectors[i+1:])
+	if err := takeEntry(&c, waitingName, waitingVersion, s.waitingFields); err != nil {
+		return fmt.Errorf("its waiting rows: %w", err)
+	}
+	s.takeGroup(s.stated)
+	if err := takeEntry(&c, openName, openVersion, s.openFields); err != nil {
+		return fmt.Errorf("its open alarms: %w", err)
 	}
 	if s.monitor, err = monitor.Restore(c, s.engine.known); err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/peers"
@@ -45,6 +46,11 @@ type Engine struct {
 	LeastRows int
 	// Apart says that the sites are behind a leaf node, and take no part in their groups.
 	Apart bool
+
+	// Verdicts are the operators'. Skipped holds the silences whose rows no detector is to see. The
+	// caller may add to either between any two calls.
+	Verdicts incident.Verdicts
+	Skipped  incident.Silences
 
 	known, running []*monitor.Kind
 	layoutKey      atomic.Int64 // of the columns, once it is needed

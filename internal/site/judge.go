@@ -11,8 +11,8 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/row"
 )
 
-// judge numbers some rows among all the site's, and shows the detectors those that are not late,
-// or keeps them until their intervals are sealed.
+// judge numbers some rows among all the site's, and shows the detectors those that are neither late nor
+// skipped, or keeps them until their intervals are sealed.
 func (s *State) judge(b *row.Batch, a Arrival, taken *Taken) {
 	e, continues := s.engine, b.History && b.Offset > 0
 	b.Offset = s.seen
@@ -38,7 +38,7 @@ func (s *State) judge(b *row.Batch, a Arrival, taken *Taken) {
 		if warning != "" {
 			taken.Warning = warning
 		}
-		if late {
+		if late || s.skips(at.time, a.Stored) {
 			s.late = true
 			s.told(at, nil)
 			continue
@@ -71,11 +71,15 @@ func (s *State) observe(at place, rows []float64, interval *peers.Interval, mean
 		options = new(*options)
 		options.Frozen = at.frozen
 	}
-	raised := s.monitor.ObserveRow(monitor.Row{Options: options, Offset: at.offset, Time: at.time, Cells: cells, Ahead: rows, Interval: interval, Means: means})
+	found := s.monitor.Find(monitor.Row{
+		Options: options, Offset: at.offset, Time: at.time, Cells: cells, Ahead: rows, Interval: interval, Means: means,
+		Verdicts: s.engine.Verdicts.For(s.name, s.group),
+	})
 	score, limit := s.monitor.Score()
-	s.recorder.Take(evidence.Row{Offset: at.offset, Time: at.time, Cells: cells, Score: score, Limit: limit}, raised, s.monitor)
+	s.recorder.Take(evidence.Row{Offset: at.offset, Time: at.time, Cells: cells, Score: score, Limit: limit}, nil, s.monitor)
+	raised := s.complete(s.monitor.Raise(found, func(a codec.Alert) codec.Alert { return s.recorder.Preview(a, s.monitor) }))
 	s.late = false
-	s.told(at, s.withGroup(raised))
+	s.told(at, raised)
 	return raised
 }
 
@@ -85,10 +89,17 @@ func (s *State) told(at place, raised []codec.Alert) {
 	}
 }
 
-// complete finishes alerts that no row has raised.
+// complete gives alerts their site, group, incident, times and values, and the earlier alarms like them.
 func (s *State) complete(raised []codec.Alert) []codec.Alert {
 	s.recorder.Complete(raised, s.monitor)
-	return s.withGroup(raised)
+	for i := range raised {
+		a := &raised[i]
+		a.Group = s.group
+		if a.State == codec.StateAlarm {
+			a.Like = s.engine.Verdicts.Like(*a)
+		}
+	}
+	return raised
 }
 
 // Name returns the site's.

@@ -60,11 +60,13 @@ func (p *pump) send(from time.Time, rows int, bias float64) {
 	testkit.Check(p.t, err)
 }
 
-func (p *pump) stored() codec.Checkpoint {
-	payload, err := codec.EncodeCheckpoint(p.Checkpoint())
-	testkit.Check(p.t, err)
+func (p *pump) stored() codec.Checkpoint { return stored(p.t, p.State) }
+
+func stored(t *testing.T, s *State) codec.Checkpoint {
+	payload, err := codec.EncodeCheckpoint(s.Checkpoint())
+	testkit.Check(t, err)
 	c, err := codec.DecodeCheckpoint(payload)
-	testkit.Check(p.t, err)
+	testkit.Check(t, err)
 	return c
 }
 

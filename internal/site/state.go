@@ -50,6 +50,7 @@ type State struct {
 	late     bool // the latest row was not judged
 	monitor  *monitor.Monitor
 	recorder *evidence.Recorder
+	open     []string  // see [State.OpenAlarms]
 	accepted time.Time // of the last request to accept that was carried out
 }
 
@@ -177,14 +178,6 @@ func (s *State) takeGroup(group string) {
 	}
 }
 
-// withGroup gives alerts the site's group, in place.
-func (s *State) withGroup(alerts []codec.Alert) []codec.Alert {
-	for i := range alerts {
-		alerts[i].Group = s.group
-	}
-	return alerts
-}
-
 func (s *State) takeNotes(b *row.Batch) {
 	for _, n := range b.Notes {
 		list := &s.intake.notes
@@ -254,7 +247,7 @@ func (s *State) BriefReport() (r codec.Report, err error) {
 		r.Notes = notes.Add(r.Notes, codec.Note{Text: unsealedNote, Count: s.waiting.unsealed})
 	}
 	r.Comparison, r.States, r.Relearning = s.comparison(), s.KnownStates(), s.relearning()
-	r.Comparison.Waiting = int64(len(s.waiting.rows))
+	r.Comparison.Waiting, r.Excused = int64(len(s.waiting.rows)), s.monitor.Excuses()
 	if s.moments.Rows() > 0 {
 		r.Stats, err = s.stats()
 	}

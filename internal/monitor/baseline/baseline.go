@@ -27,7 +27,7 @@ import (
 
 // Kind describes the detector. It must follow the sensor detector, which finds the gaps in a row.
 func Kind() monitor.Kind {
-	return monitor.Kind{Name: "baseline", Version: 4, New: func(columns []string) monitor.Detector { return New(columns) }}
+	return monitor.Kind{Name: "baseline", Version: 5, New: func(columns []string) monitor.Detector { return New(columns) }}
 }
 
 // A Detector watches one site.
@@ -205,6 +205,7 @@ func (d *Detector) learn(row []float64, r *monitor.Row) {
 		e.doubt = doubtRows
 	}
 	normal := d.learner.normal
+	d.learner.unlearn(r.Verdicts)
 	ready := normal.ready()
 	if r.Switched && len(gaps) > 0 && d.learner.episode != nil && len(d.learner.episode.untold) > 0 {
 		d.learner.forgetTrail()
@@ -249,12 +250,29 @@ func (d *Detector) Score() (score, limit float64) {
 	return d.latest.score, d.limit
 }
 
+// Blame implements [monitor.Blamer].
+func (d *Detector) Blame() (blame, sizes []float64) {
+	if !d.judged {
+		return nil, nil
+	}
+	l := d.learner
+	if l == nil || l.view.fit == nil || !l.normal.ready() {
+		return d.latest.blame, nil // that of the cold start
+	}
+	return d.columnMap.widen(l.view.blame(&l.row), len(d.columns)), d.columnMap.widen(l.view.displacements(&l.row), len(d.columns))
+}
+
 // MostToBlame returns the column that adds most to the score of a row that was just judged.
 func (d *Detector) MostToBlame() int {
 	if d.latest.blame != nil {
 		return floats.MaxIdx(d.latest.blame)
 	}
 	return floats.MaxIdx(d.columnMap.widen(d.learner.view.blame(&d.learner.row), len(d.columns)))
+}
+
+// Finds implements [monitor.Excusable]. The peers can make a deviation their own alarm.
+func (d *Detector) Finds(reason string) bool {
+	return reason == codec.ReasonDeviation || reason == codec.ReasonPeers
 }
 
 // Accept takes whatever the site is doing now as normal.

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
@@ -88,6 +89,9 @@ func (l *learner) judgeAt(r *monitor.Row, limit float64) verdict {
 	if l.normal.ready() && (e != nil || got.score > release*limit) && l.changesState(r.Switched) {
 		return verdict{change: healed, t2: v.t2, spe: v.spe}
 	}
+	if l.frozen && !wasFrozen && r.Verdict != "" && e != nil && e.fault == nil {
+		l.normal.retract(e.rows) // or a fault that recurs would become the usual peak
+	}
 	if !l.frozen && (e == nil || e.fault == nil) {
 		l.normal.record(got.statistics)
 	}
@@ -149,15 +153,16 @@ func (l *learner) follow(v *verdict, got reading, limit float64, r *monitor.Row)
 	}
 	switch {
 	case e.calm >= inputCalmRows || e.calm >= calmRows && len(r.Inputs) == 0:
+		l.beforeHealing(r)
 		l.heal()
 		v.change = healed
 	case e.fault != nil:
 		l.followFault(v, got, limit)
-		if e.accepted && e.caughtUp() || !blind && !l.frozen && e.steady() && e.signature.acceptable(e.rows, r.Pace.Step > 0) {
-			if e.accepted {
-				l.keep()
-			}
-			l.normal, l.episode, v.change = e.fault.reference, nil, settled
+		expected := r.Verdict == codec.VerdictExpected
+		due := e.signature.acceptable(e.rows, r.Pace.Step > 0) || expected && e.signature.hasSettled(e.rows)
+		if e.accepted && e.caughtUp() || !blind && (!l.frozen || expected && !r.Pinned) && e.steady() && due {
+			l.settle(r.Cause, expected)
+			v.change = settled
 		}
 	case e.rows >= holdRows:
 		e.heldRows, e.fault = l.cut().clone(), newFaultReference(l.shape, l.normal.clone())

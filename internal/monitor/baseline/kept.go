@@ -34,6 +34,10 @@ func (s shape) mostKept() int {
 
 // keep puts the normal reference aside, and forgets the one that has been out of use for longest.
 func (l *learner) keep() {
+	l.kept = append(slices.Delete(l.kept, 0, max(len(l.kept)+1-l.mostKept(), 0)), l.packedNormal())
+}
+
+func (l *learner) packedNormal() *keptReference {
 	k, d := &keptReference{reference: *l.normal}, 3*l.rank
 	for i := range d {
 		for _, x := range k.scatter[i*d+i : (i+1)*d] {
@@ -41,7 +45,7 @@ func (l *learner) keep() {
 		}
 	}
 	k.scatter, k.fit, k.peaks = nil, nil, slices.Clone(k.peaks[max(len(k.peaks)-keptPeaks*statistics, 0):])
-	l.kept = append(slices.Delete(l.kept, 0, max(len(l.kept)+1-l.mostKept(), 0)), k)
+	return k
 }
 
 func (k *keptReference) unpacked(s shape) *reference {
@@ -107,7 +111,7 @@ func (l *learner) goBack(i int) {
 	r := l.kept[i].unpacked(l.shape)
 	l.kept = slices.Delete(l.kept, i, i+1)
 	l.keep()
-	l.normal = r
+	l.normal, l.unspoiled = r, nil
 	r.forgetRows()
 }
 

@@ -32,7 +32,14 @@ type learner struct {
 	episode *episode
 	frozen  bool             // as of the last row
 	kept    []*keptReference // the one longest out of use first
-	retimed int64            // rows of caution that are left after a change of rate
+	// displaced is what was normal before the latest change that nobody asked to have accepted. It is
+	// never in use, and is kept in case that change is found to be a fault.
+	displaced *keptReference
+	// unspoiled is likewise the normal reference before it learned from the latest fault that has
+	// ended, and spoiledBy the ID of that one's alarm.
+	unspoiled *keptReference
+	spoiledBy string
+	retimed   int64 // rows of caution that are left after a change of rate
 }
 
 func (l *learner) references() []*reference {
@@ -40,7 +47,7 @@ func (l *learner) references() []*reference {
 	if e := l.episode; e != nil && e.fault != nil {
 		all = append(all, e.fault.reference)
 	}
-	for _, k := range l.kept {
+	for _, k := range l.spares() {
 		all = append(all, &k.reference)
 	}
 	return all

@@ -57,6 +57,11 @@ type reference struct {
 	scored                int64               // rows that have gone into peaks
 	usual                 [statistics]float64 // a high quantile of the peaks, as of the last block
 
+	// cause is the ID of the alarm whose acceptance made it the normal one, if there was such.
+	// asked says that this was only because of a verdict that it is expected.
+	cause string
+	asked bool
+
 	noise []float64 // the learner's, in the frame; it is not stored
 	fit   *fit      // nil until it is needed
 }

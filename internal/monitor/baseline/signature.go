@@ -58,6 +58,9 @@ func (s *signature) acceptable(rows int64, timed bool) bool {
 	return rows >= s.wait() && s.still >= stillRows && !s.gross(timed)
 }
 
+// hasSettled reports whether a change that is known to be expected has lasted long enough to be learned.
+func (s *signature) hasSettled(rows int64) bool { return rows >= setPointRows && s.still >= stillRows }
+
 // wait returns the rows after which the change is accepted: the more, the more it
 // looks like a fault.
 func (s *signature) wait() int64 {

@@ -43,7 +43,7 @@ func (d *Detector) Bytes() int64 {
 	if l := d.learner; l != nil {
 		values += len(l.frame.basis) + 4*p
 		add(l.normal, l.block)
-		for _, k := range l.kept {
+		for _, k := range l.spares() {
 			add(&k.reference, block{})
 			values += len(k.triangle) / 2
 		}
@@ -132,6 +132,14 @@ func (l *learner) fields(c *pack.Coder) {
 			(*k).fields(c)
 		})
 	}
+	if c.Version() > 4 {
+		c.Text(&l.spoiledBy)
+		for _, k := range []**keptReference{&l.displaced, &l.unspoiled} {
+			if pack.Optional(c, k, func() *keptReference { return newKeptReference(l.shape) }) {
+				(*k).fields(c)
+			}
+		}
+	}
 	if !pack.Optional(c, &l.episode, func() *episode { return newEpisode(l.shape) }) {
 		return
 	}
@@ -169,6 +177,10 @@ func (r *reference) fields(c *pack.Coder, s shape) {
 func (r *reference) summaryFields(c *pack.Coder) {
 	c.Ints(&r.rows, &r.scored)
 	c.Floats(&r.weight, &r.samples.weight, &r.unrest, &r.shift, &r.jitter, &r.residual)
+	if c.Version() > 4 {
+		c.Text(&r.cause)
+		c.Bools(&r.asked)
+	}
 	c.Require(r.weight > 0 && r.weight <= math.MaxFloat64, "a reference has no weight")
 	for _, list := range [][]float64{r.mean, r.samples.mean, r.squares, r.cross, r.peak[:], r.usual[:]} {
 		c.Fixed(list)

@@ -119,6 +119,24 @@ func (v *view) shifts() []float64 {
 	return v.shiftSurprise
 }
 
+// displacements returns how far each smoothed column is from where it should be, in the frame.
+func (v *view) displacements(r *framedRow) []float64 {
+	f, sizes := v.fit, make([]float64, len(r.cells))
+	for j, squared := range v.shifts() {
+		switch {
+		case f.extra > 0 && f.wide.residualGain[j] > 0:
+			sizes[j] = math.Sqrt(squared) / f.wide.residualGain[j]
+		case f.extra > 0:
+			sizes[j] = math.Abs(r.smoothCells[j] - f.wide.mean[j])
+		case f.gain[j] > 0:
+			sizes[j] = math.Sqrt(squared*f.shift.alone[j]) / f.gain[j]
+		default:
+			sizes[j] = math.Abs(r.after[j] - f.mean[j])
+		}
+	}
+	return sizes
+}
+
 // beside returns the shifts that are left once column j is rebuilt from the others,
 // and whether a single column accounts for them.
 func (v *view) beside(j int, r *framedRow, fr *frame) (rest []float64, alone bool) {

@@ -87,7 +87,7 @@ func (r *Recorder) Take(row Row, raised []codec.Alert, judge Judge) {
 func (r *Recorder) Complete(raised []codec.Alert, judge Judge) {
 	for i := range raised {
 		a := &raised[i]
-		a.Site, a.FirstTime, a.LastTime, a.Step = r.site, r.times.of(a.FirstRow), r.times.of(a.LastRow), r.times.step()
+		r.place(a)
 		if a.State == codec.StateAlarm && !r.inAlarm {
 			r.incident = a.ID()
 		}
@@ -103,6 +103,17 @@ func (r *Recorder) Complete(raised []codec.Alert, judge Judge) {
 			r.incident = ""
 		}
 	}
+}
+
+// Preview returns an alarm as [Recorder.Complete] would, but for its incident, and records nothing.
+func (r *Recorder) Preview(a codec.Alert, judge Judge) codec.Alert {
+	r.place(&a)
+	r.explain(&a, judge)
+	return a
+}
+
+func (r *Recorder) place(a *codec.Alert) {
+	a.Site, a.FirstTime, a.LastTime, a.Step = r.site, r.times.of(a.FirstRow), r.times.of(a.LastRow), r.times.step()
 }
 
 // close stops following the n oldest alarms.

@@ -155,12 +155,29 @@ func (d *Detector) raise(n *peers.Interval, row int64) []monitor.Finding {
 	if !further {
 		return nil
 	}
-	finding.Columns = d.describe(blame)
+	finding.Columns = d.Describe(blame)
 	return []monitor.Finding{finding}
 }
 
-// describe names the columns that are to blame, with their values and those of the peers.
-func (d *Detector) describe(blame []float64) []codec.Contribution {
+// Blame implements [monitor.Blamer].
+func (d *Detector) Blame() (blame, _ []float64) {
+	for _, c := range d.states {
+		squared := 0.0
+		if !math.IsNaN(c.residual) {
+			squared = min(c.residual*c.residual, mostScore)
+		}
+		blame = append(blame, squared)
+	}
+	return blame, nil
+}
+
+// Finds implements [monitor.Excusable]. A deviation can stand for the peers' alarm that would follow it.
+func (d *Detector) Finds(reason string) bool {
+	return reason == codec.ReasonPeers || reason == codec.ReasonDeviation
+}
+
+// Describe implements [monitor.Reviewer].
+func (d *Detector) Describe(blame []float64) []codec.Contribution {
 	columns := monitor.Blamed(d.columns, blame)
 	for k := range columns {
 		named := &columns[k]

@@ -124,7 +124,7 @@ func (d *Detector) confirm(r *monitor.Row, f monitor.Finding, blame []float64) m
 		}
 	}
 	score := monitor.Rounded(slices.Max(blame)/peers.Band, 6)
-	return monitor.Finding{Reason: codec.ReasonPeers, FirstRow: min(lead.onset, r.Offset), Score: score, Limit: 1, Peers: d.sites - 1, Columns: d.describe(blame)}
+	return monitor.Finding{Reason: codec.ReasonPeers, FirstRow: min(lead.onset, r.Offset), Score: score, Limit: 1, Peers: d.sites - 1, Columns: d.Describe(blame)}
 }
 
 // agrees reports whether the peers account for a column of the row. It must be near their value.

@@ -293,6 +293,11 @@ func (d *Detector) InAlarm() bool {
 	return slices.ContainsFunc(d.each, func(s sensor) bool { return s.stuck.soundNeeded+s.missing.soundNeeded > 0 })
 }
 
+// Finds implements [monitor.Excusable].
+func (d *Detector) Finds(reason string) bool {
+	return reason == codec.ReasonStuck || reason == codec.ReasonMissing
+}
+
 // Accept ends the alarms. A column that is still stuck or missing stays a gap.
 func (d *Detector) Accept() {
 	for j := range d.each {

@@ -74,13 +74,13 @@ func (h *hold) eventNotice(it *item, now time.Time, made map[string]*Notice) *No
 	if !ok || made[event.ID] != nil {
 		return made[event.ID]
 	}
-	if _, silenced := h.book.Silence(it.Site, now); silenced {
+	if _, silenced := h.book.Silence(it.Site, it.Group, now); silenced {
 		return nil
 	}
 	alarms := []codec.Alert{it.Alert}
 	for _, id := range event.Incidents[:min(len(event.Incidents), incident.ListedSites)] {
 		member, ok := h.book.Incident(id)
-		if _, silenced := h.book.Silence(member.Site, now); ok && !silenced && id != it.Incident && len(alarms) < incident.ListedSites {
+		if _, silenced := h.book.Silence(member.Site, member.Group, now); ok && !silenced && id != it.Incident && len(alarms) < incident.ListedSites {
 			alarms = append(alarms, member.Alarms[0])
 		}
 	}

@@ -80,7 +80,7 @@ func (m *Metrics) count(book *incident.Book, now time.Time) {
 	counts := map[labels]float64{}
 	var silent, events float64
 	for _, n := range book.Open() {
-		l := labels{monitor.ReasonOf(n.Latest()).Name, book.State(n.Site, now)}
+		l := labels{monitor.ReasonOf(n.Latest()).Name, book.State(n.Site, n.Latest().Group, now)}
 		if l.handling.Unattended() {
 			l.handling = unhandled
 		}

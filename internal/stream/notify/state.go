@@ -96,7 +96,7 @@ func (l *receiverState) alarm(it *item, book *incident.Book, now time.Time) {
 	}
 	delete(l.Owed, it.Site)
 	known := l.Sites[it.Site]
-	silence, silenced := book.Silence(it.Site, it.arrived)
+	silence, silenced := book.Silence(it.Site, it.Group, it.arrived)
 	switch {
 	case silenced && (!silence.Time.After(it.arrived) || silence.Until.After(now)):
 		l.Owed[it.Site] = it.Alert
@@ -222,7 +222,7 @@ func (l *receiverState) settle(horizon time.Time, book *incident.Book, now time.
 	l.endEvents(horizon, book)
 	var due []string
 	for site := range l.Owed {
-		if _, silenced := book.Silence(site, now); !silenced {
+		if _, silenced := book.Silence(site, l.Owed[site].Group, now); !silenced {
 			due = append(due, site)
 		}
 	}

@@ -1,0 +1,5 @@
+package pipeline
+
+import "errors"
+
+var ErrUnknownID = errors.New("no such id")
