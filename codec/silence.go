@@ -30,7 +30,7 @@ type Silence struct {
 	From  time.Time `json:"from"`
 	Until time.Time `json:"until"`
 	// Repeat, unless it is empty, begins a window of that length each day or week, at the same
-	// time by the clocks of Zone. That is a name such as Europe/Paris, or empty for UTC.
+	// time by the clocks of Zone. That is a name such as Europe/Paris, an offset such as +05:30, or empty for UTC.
 	Repeat string `json:"repeat,omitempty"`
 	Zone   string `json:"zone,omitempty"`
 	// SkipRows keeps the rows of its windows from the sites' detectors, which neither judge nor
@@ -63,6 +63,10 @@ func (s Silence) Days() int { return map[string]int{RepeatDaily: 1, RepeatWeekly
 
 // Location returns the zone.
 func (s Silence) Location() (*time.Location, error) {
+	if at, err := time.Parse("-07:00", s.Zone); err == nil {
+		_, offset := at.Zone()
+		return time.FixedZone(s.Zone, offset), nil
+	}
 	zone, err := time.LoadLocation(s.Zone)
 	if err != nil || zone == time.Local {
 		return nil, fmt.Errorf("the zone %s is not a name such as Europe/Paris or UTC", names.Quote(s.Zone))

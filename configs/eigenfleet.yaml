@@ -23,7 +23,8 @@ alpha: 0.01        # sensitivity of alerts; 0.001 is quieter
 
 # Who hears of alarms. A chat service's URL is a secret: prefer EIGENFLEET_WEBHOOK.
 # webhook: https://chat.example.com/hooks/...
-# alertmanager: http://127.0.0.1:9093
+# alertmanager: [http://127.0.0.1:9093, http://127.0.0.1:9094]
+# dashboard-url: https://fleet.example.com/
 
 # The most shards that may wait in the broker before producers are slowed.
 backlog: 1GiB

@@ -21,15 +21,43 @@ type Rejection struct {
 	Time time.Time `json:"time,omitzero"`
 }
 
-// Alerts yields each new alert, after those that the broker still holds if history
-// is true. An error is the last thing that it yields; that includes the end of ctx.
+// Alerts yields each new alert, after those of [Client.StoredAlerts] if history is true. An error
+// is the last thing that it yields; that includes the end of ctx.
 func (c *Client) Alerts(ctx context.Context, history bool) iter.Seq2[codec.Alert, error] {
-	return decoded(c, c.news(store.Patiently(ctx), store.Alerts, c.store.Subjects.Alert("*"), history), record.ReadAlert)
+	ctx, subject := store.Patiently(ctx), c.store.Subjects.Alert("*")
+	if !history {
+		return decoded(c, c.news(ctx, store.Alerts, subject, false), record.ReadAlert)
+	}
+	return decoded(c, func(yield func(store.Message, error) bool) {
+		stored, err := record.AlertHistory(ctx, c.store)
+		if err != nil {
+			yield(store.Message{}, err)
+			return
+		}
+		var after uint64
+		for _, m := range stored {
+			after = m.Seq
+			if !yield(m, nil) {
+				return
+			}
+		}
+		c.tail(ctx, store.Selection{Stream: store.Alerts, Subjects: []string{subject}}, func() (uint64, *store.Message, error) {
+			defer func() { after = 0 }() // all that a later stream of this name holds is news
+			return after, nil, nil
+		})(yield)
+	}, record.ReadAlert)
 }
 
-// StoredAlerts returns the alerts that the broker holds, oldest first.
-func (c *Client) StoredAlerts(ctx context.Context) ([]codec.Alert, error) {
-	return stored(ctx, c, store.Alerts, c.store.Subjects.Alert("*"), record.ReadAlert)
+// StoredAlerts returns the alerts that the broker holds, oldest first. They begin with the first and
+// the latest alarm of each incident that is still open, if those have left its history.
+func (c *Client) StoredAlerts(ctx context.Context) (alerts []codec.Alert, _ error) {
+	stored, err := record.AlertHistory(ctx, c.store)
+	for _, m := range stored {
+		if alert, ok := record.ReadAlert(c.store, m); ok {
+			alerts = append(alerts, alert)
+		}
+	}
+	return alerts, err
 }
 
 // A decoder returns what a message holds, or false if it is to be passed over.
@@ -50,27 +78,13 @@ func decoded[T any](c *Client, messages iter.Seq2[store.Message, error], decode 
 }
 
 func stored[T any](ctx context.Context, c *Client, s store.Stream, subject string, decode decoder[T]) (all []T, _ error) {
-	err := c.visitStored(ctx, s, subject, func(m store.Message) error {
+	err := record.VisitStored(ctx, c.store, s, subject, func(m store.Message) error {
 		if v, ok := decode(c.store, m); ok {
 			all = append(all, v)
 		}
 		return nil
 	})
 	return all, err
-}
-
-// visitStored shows visit the messages that a stream holds now on a subject.
-func (c *Client) visitStored(ctx context.Context, s store.Stream, subject string, visit func(store.Message) error) error {
-	newest, err := c.store.Last(ctx, s, subject)
-	if errors.Is(err, store.ErrNoStream) {
-		return nil
-	}
-	if err != nil || newest.Seq == 0 {
-		return err
-	}
-	reader := c.store.Follow(ctx, store.Selection{Stream: s, Subjects: []string{subject}})
-	defer reader.Close()
-	return reader.Through(newest.Seq, visit)
 }
 
 // Rejections is like Alerts, for what the services refused.
@@ -92,7 +106,7 @@ func (c *Client) Rejections(ctx context.Context, history bool) iter.Seq2[Rejecti
 // Rejected returns the rejections that the broker holds, oldest first.
 func (c *Client) Rejected(ctx context.Context) ([]Rejection, error) {
 	var all []Rejection
-	err := c.visitStored(ctx, store.Rejected, c.store.Subjects.Rejection("*").Subject, func(m store.Message) error {
+	err := record.VisitStored(ctx, c.store, store.Rejected, c.store.Subjects.Rejection("*").Subject, func(m store.Message) error {
 		rejection, err := c.decodeRejection(ctx, m)
 		all = append(all, rejection)
 		return err

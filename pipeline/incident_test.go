@@ -105,7 +105,7 @@ func (r *rig) wantState(site string, want incident.State) {
 	for _, a := range actions {
 		book.Act(a)
 	}
-	if got := book.State(site, time.Now()); got != want {
+	if got := book.State(site, "", time.Now()); got != want {
 		r.t.Errorf("%s is %s, want %s", site, got, want)
 	}
 }

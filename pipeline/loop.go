@@ -80,12 +80,16 @@ func (c *Client) drive(ctx context.Context, stop <-chan struct{}, t term.Term, c
 			}
 			input.taken(m)
 			// Rows that were sent after a change must not overtake it.
-			select {
-			case change, ok := <-changes.messages:
-				if ok {
-					err = t.SettingChanged(ctx, change)
+			for pending := true; pending && err == nil; {
+				var change store.Message
+				select {
+				case change, pending = <-changes.messages:
+					if pending {
+						err = t.SettingChanged(ctx, change)
+					}
+				default:
+					pending = false
 				}
-			default:
 			}
 			if err == nil {
 				err = t.Take(ctx, m)

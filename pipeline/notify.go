@@ -16,17 +16,23 @@ import (
 
 // Receivers say where the leading aggregator sends alarms and recoveries, each at least once and
 // in order. A new receiver hears of the alarms that are open, and of nothing else in the past.
-// Either URL may be empty, or hold a user and password. No error or log line shows any of it.
+//
+// Webhook and Alertmanager may each be empty, or hold several URLs with white space between them. A URL
+// may hold a user and password, and no error or log line shows any of it. After a # it may have options,
+// joined by &: group=NAME for the alarms of that group alone, and for a webhook format=json, slack,
+// teams or google-chat, and limit=off for every alert singly however fast they come.
 type Receivers struct {
-	// Webhook gets each alert as JSON, with a line of text for chat services.
+	// Webhook gets each alert as JSON with a line of text, or as the chat service at its URL wants it.
 	Webhook string
-	// WebhookGroup, unless it is empty, is the only group whose alarms the webhook gets.
+	// WebhookGroup, unless it is empty, is the group of each webhook whose URL names none.
 	WebhookGroup string
 	// WebhookDigest, unless it is empty, is a time of day in UTC such as "07:00". The webhook then
 	// gets a digest each day, of the sites in the worst condition and those that are newly worsening.
 	WebhookDigest string
-	// Alertmanager is the base URL of a Prometheus Alertmanager.
+	// Alertmanager is the base URL of a Prometheus Alertmanager, or that of each member of a cluster.
 	Alertmanager string
+	// DashboardURL, unless it is empty, is where people open the dashboard. Notifications then link to it.
+	DashboardURL string
 }
 
 // Validate reports the first URL or time that cannot be used.
@@ -36,12 +42,9 @@ func (r Receivers) Validate() error {
 }
 
 func (r Receivers) open() ([]notify.Receiver, error) {
-	receivers, err := notify.NewReceivers(r.Webhook, r.Alertmanager)
+	receivers, err := notify.NewReceivers(notify.Addresses{Webhooks: r.Webhook, Alertmanagers: r.Alertmanager, WebhookGroup: r.WebhookGroup, Dashboard: r.DashboardURL})
 	if err != nil {
 		return nil, err
-	}
-	for i := range receivers {
-		receivers[i] = receivers[i].Only(r.WebhookGroup)
 	}
 	if r.WebhookDigest == "" {
 		return receivers, nil
@@ -98,7 +101,8 @@ func (c *Client) notifyTerm(ctx context.Context, config notify.Config) error {
 	defer sending.Wait()
 	requests, cancel := context.WithCancel(ctx)
 	defer cancel()
-	alerts, actions := c.follow(ctx, t.Alerts), c.follow(ctx, t.Actions)
+	alerts, actions, silences := c.follow(ctx, t.Alerts), c.follow(ctx, t.Actions), c.follow(ctx, t.Silences)
+	defer silences.close()
 	defer alerts.close()
 	defer actions.close()
 	defer func() {
@@ -123,6 +127,12 @@ func (c *Client) notifyTerm(ctx context.Context, config notify.Config) error {
 				return actions.err
 			}
 			t.Take(&t.Actions, m)
+			continue
+		case m, ok := <-silences.messages:
+			if !ok {
+				return silences.err
+			}
+			t.Take(&t.Silences, m)
 			continue
 		case d := <-sent:
 			if ctx.Err() != nil {

@@ -84,8 +84,11 @@ var ErrNoSiteMonitor = errors.New("the pipeline does not use the site monitor")
 
 // Accept asks that whatever a site is doing now be taken as its normal behaviour. If
 // the site is in alarm, its estimator ends that with [codec.ReasonAccepted] once it
-// has read the rows sent so far.
+// has read the rows sent so far. It fails with [ErrJudgedReal] if that incident is known to be a fault.
 func (c *Client) Accept(ctx context.Context, site string) error {
+	if err := c.checkNotReal(ctx, site); err != nil {
+		return err
+	}
 	return c.request(ctx, record.Accept, site)
 }
 
@@ -107,21 +110,24 @@ func (c *Client) request(ctx context.Context, request record.Request, site strin
 	return err
 }
 
-// LastAlert returns a site's newest alert, and false if the broker holds none.
+// LastAlert returns a site's newest alert, and false if the broker holds none and it has no open alarm.
 func (c *Client) LastAlert(ctx context.Context, site string) (codec.Alert, bool, error) {
 	tokens, err := c.siteTokens(ctx, site)
-	var newest store.Message
-	for i := 0; i < len(tokens) && err == nil; i++ {
-		var m store.Message
-		if m, err = c.store.Last(ctx, store.Alerts, c.store.Subjects.Alert(tokens[i])); m.Seq > newest.Seq {
-			newest = m
-		}
-	}
-	if err != nil || newest.Seq == 0 {
+	if err != nil {
 		return codec.Alert{}, false, err
 	}
-	alert, err := codec.DecodeAlert(newest.Data)
-	return alert, err == nil, err
+	var newest codec.Alert
+	var highest uint64
+	for _, token := range tokens {
+		alert, seq, err := record.LastAlert(ctx, c.store, token)
+		if err != nil {
+			return codec.Alert{}, false, err
+		}
+		if seq >= highest && alert.State != "" {
+			newest, highest = alert, seq
+		}
+	}
+	return newest, newest.State != "", nil
 }
 
 // siteTokens finds the tokens under which a site is stored.

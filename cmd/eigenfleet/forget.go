@@ -37,7 +37,7 @@ asks before it removes them.`,
 		site := cmd.Flags().Arg(0)
 		// A site's name may hold a star, and then means that site alone.
 		err := client.Forget(ctx, site)
-		if errors.Is(err, pipeline.ErrUnknownSite) && strings.Contains(site, "*") {
+		if errors.Is(err, pipeline.ErrUnknownSite) && names.IsPattern(site) {
 			return forgetMatching(cmd, client, site, yes)
 		}
 		if err != nil {

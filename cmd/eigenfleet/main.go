@@ -26,7 +26,8 @@ failing that from the --config file.`,
 	addGroup(root, "Run a pipeline in this process:", demoCommand(), runCommand(), replayCommand(), serveCommand())
 	addGroup(root, "Work with a running pipeline:", modelCommand(), watchCommand(), sitesCommand(), conditionCommand(), columnsCommand(),
 		rejectedCommand(), baselineCommand(), forgetCommand(), simulateCommand(), healthCommand())
-	addGroup(root, "Respond to an alarm:", alertsCommand(), evidenceCommand(), ackCommand(), silenceCommand(), acceptCommand())
+	addGroup(root, "Respond to an alarm:", alertsCommand(), evidenceCommand(), ackCommand(), verdictCommand(), verdictsCommand(),
+		silenceCommand(), silencesCommand(), acceptCommand())
 	addGroup(root, "Apply a saved model to a file:", scoreCommand(), transformCommand())
 	addGroup(root, "Check the method:", experimentCommand())
 	return root

@@ -28,16 +28,17 @@ func ackCommand() *cobra.Command {
 		Long: `Say that somebody is seeing to a site's alarm. The alarm stays open until the
 site recovers, and a further one needs attention again. The id of a fleet-wide
 event, which 'eigenfleet sites' shows, stands for the alarms of all its sites.`,
-		Example: `  eigenfleet ack "Le Havre"
+		Example: `  eigenfleet ack "Le Havre" --note "fitter on the way"
   eigenfleet ack fleet-3f9c01d27b6a48e5`,
 		Args: cli.Args(1, 1, "the name of one site, or the id of a fleet-wide event"),
 	}
+	note := cmd.Flags().String("note", "", "`text` that says what is being done")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		site := cmd.Flags().Arg(0)
-		alarm, err := client.Acknowledge(ctx, site, operator())
+		alarm, err := client.AcknowledgeWithNote(ctx, site, operator(), *note)
 		switch {
 		case errors.Is(err, pipeline.ErrUnknownSite) && incident.IsEventID(site):
-			return ackEvent(ctx, client, out, site)
+			return ackEvent(ctx, client, out, site, *note)
 		case errors.Is(err, pipeline.ErrNoAlarm):
 			return render.Line(out, "%s has no open alarm.", site)
 		case err != nil:
@@ -47,7 +48,7 @@ event, which 'eigenfleet sites' shows, stands for the alarms of all its sites.`,
 	})
 }
 
-func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id string) error {
+func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id, note string) error {
 	book, err := readBook(ctx, client, nil) // so that whatever another reader takes for an event is one
 	if err != nil {
 		return err
@@ -59,43 +60,11 @@ func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id st
 	case event.Open == 0:
 		return render.Line(out, "%s has no open alarm.", id)
 	}
-	if err := client.AcknowledgeEvent(ctx, id, operator()); err != nil {
+	if err := client.AcknowledgeEventWithNote(ctx, id, operator(), note); err != nil {
 		return err
 	}
 	return render.Line(out, "Acknowledged the event of %s at %s, with %s.",
 		incident.SitesOf(event.Sites, event.Group), incident.Moment(event.Began, 0), render.Count(event.Open, "open alarm"))
-}
-
-func silenceCommand() *cobra.Command {
-	var length time.Duration
-	cmd := &cobra.Command{
-		Use:   "silence SITE --for DURATION",
-		Short: "Keep a site's alarms from being notified for a while",
-		Long: `Keep a site's alarms from being notified for a while, as during maintenance.
-They are still raised and shown. A silence replaces the one before, so --for 0
-ends it.`,
-		Example: `  eigenfleet silence "Le Havre" --for 2h
-  eigenfleet silence "Le Havre" --for 0`,
-		Args: cli.Args(1, 1, "the name of one site"),
-		PreRunE: func(cmd *cobra.Command, _ []string) error {
-			if !cmd.Flags().Changed("for") {
-				return cli.Usagef("silence needs --for, such as --for 2h or --for 3d; --for 0 ends a silence")
-			}
-			return nil
-		},
-	}
-	cli.DurationVar(cmd.Flags(), &length, "for", "`duration` from now, such as 30m, 2h or 3d (required)")
-	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
-		site := cmd.Flags().Arg(0)
-		until, err := client.Silence(ctx, site, length, operator())
-		switch {
-		case err != nil:
-			return explainSite(err, site)
-		case length == 0:
-			return render.Line(out, "%s is not silenced now.", site)
-		}
-		return render.Line(out, "%s is silenced until %s.", site, incident.Moment(until, 0))
-	})
 }
 
 // operator returns the login name of whoever runs the command, or "".

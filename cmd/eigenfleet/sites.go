@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"slices"
@@ -57,13 +58,8 @@ which columns, or why not. For which site is worn or weak, see 'eigenfleet condi
 		case len(sites) == 0:
 			return render.Line(cmd.ErrOrStderr(), "No site has reported yet.")
 		default:
-			if err := render.Sites(out, render.WithStates(sites, book, now), now); err != nil {
-				return err
-			}
-			if err := render.Comparisons(cmd.ErrOrStderr(), sites); err != nil {
-				return err
-			}
-			return render.Unattended(cmd.ErrOrStderr(), book, now, groups...)
+			listed, aside := render.WithStates(sites, book, now), cmd.ErrOrStderr()
+			return cmp.Or(render.Sites(out, listed, now), render.Comparisons(aside, sites), render.Remarks(aside, listed), render.Unattended(aside, book, now, groups...))
 		}
 	})
 }
@@ -96,6 +92,10 @@ func readBook(ctx context.Context, client *pipeline.Client, sites []pipeline.Sit
 		return nil, err
 	}
 	actions, err := client.StoredActions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	silences, err := client.StoredSilences(ctx)
 	book := incident.NewBook()
 	book.SetSites(len(sites))
 	book.SetGroups(pipeline.GroupSizes(sites))
@@ -104,6 +104,9 @@ func readBook(ctx context.Context, client *pipeline.Client, sites []pipeline.Sit
 	}
 	for _, action := range actions {
 		book.Act(action)
+	}
+	for _, silence := range silences {
+		book.Plan(silence)
 	}
 	return book, err
 }

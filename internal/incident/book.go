@@ -61,6 +61,8 @@ type entry struct {
 	cluster *cluster // nil if it has no time
 	// counts is whether it is its site's first in the cluster.
 	counts bool
+	// arrived is whether it is there only for having been raised with the others.
+	arrived bool
 }
 
 // A Book holds the open incidents and the latest others. Given the same alerts in the same
@@ -79,6 +81,7 @@ type Book struct {
 	ended       []*entry                   // in the order in which they ended
 	clusters    map[clusterKind][]*cluster // each list by start
 	clusterByID map[string]*cluster
+	arriving    map[clusterKind]arrival
 	bursts      map[string]*Burst // the latest, by BurstKey
 	actions     map[subject]codec.Action
 	silences    Silences
@@ -94,7 +97,7 @@ type subject struct{ kind, site, event string }
 func NewBook() *Book {
 	return &Book{
 		entries: map[string]*entry{}, bySite: map[string][]*entry{}, open: map[string]*entry{}, clusterByID: map[string]*cluster{},
-		alarmed: map[string]map[string]int{}, clusters: map[clusterKind][]*cluster{},
+		alarmed: map[string]map[string]int{}, clusters: map[clusterKind][]*cluster{}, arriving: map[clusterKind]arrival{},
 		bursts: map[string]*Burst{}, actions: map[subject]codec.Action{}, seed: maphash.MakeSeed(), seen: map[uint64]bool{},
 	}
 }

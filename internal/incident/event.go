@@ -16,6 +16,9 @@ const (
 	windowRows, leastWindow = 10, time.Minute
 	// widestCluster is the most windows that a cluster spans, so that chance cannot prolong it for ever.
 	widestCluster = 3
+	// Live alarms are together too if each is raised within arrivalWindow of the last, whatever their
+	// sites' clocks say, for up to leastWindow.
+	arrivalWindow = 5 * time.Second
 	// EventPrefix begins the ID of an event. That of its first incident follows.
 	EventPrefix = "fleet-"
 )
@@ -91,13 +94,20 @@ func (b *Book) join(e *entry) {
 	alike := b.clusters[kind]
 	i, _ := slices.BinarySearchFunc(alike, at, compareStart)
 	near := alike[max(i-1, 0):min(i+1, len(alike))]
-	if k := slices.IndexFunc(near, func(c *cluster) bool { return c.admits(Onset(alarm), at, window) }); k >= 0 {
+	k := slices.IndexFunc(near, func(c *cluster) bool { return c.admits(Onset(alarm), at, window) })
+	switch arriving := b.arriving[kind]; {
+	case k >= 0 && (b.isEvent(near[k]) || !arriving.admits(alarm) || near[k] == arriving.cluster):
 		e.cluster = near[k]
-	} else {
+	case arriving.admits(alarm):
+		e.cluster, e.arrived, at = arriving.cluster, true, arriving.cluster.start
+	default:
 		e.cluster = &cluster{clusterKind: kind, id: EventPrefix + e.ID, start: at, last: at}
 		b.clusters[kind], b.clusterByID[e.cluster.id] = slices.Insert(alike, i, e.cluster), e.cluster
 	}
 	c, before := e.cluster, b.bySite[e.Site]
+	if alarm.Live {
+		b.arriving[kind] = b.arriving[kind].with(c, alarm)
+	}
 	if at.Before(c.start) {
 		c.start = at
 	} else if at.After(c.last) {
@@ -112,6 +122,24 @@ func (b *Book) join(e *entry) {
 		c.sites, c.together = c.sites+1, c.together+1
 		c.peak = max(c.peak, c.together)
 	}
+}
+
+// An arrival is the cluster that the latest live alarms have gone to, and when they were raised.
+type arrival struct {
+	cluster     *cluster
+	first, last time.Time
+}
+
+func (r arrival) admits(a codec.Alert) bool {
+	return a.Live && r.cluster != nil && r.cluster.open > 0 && a.Time.Sub(r.last).Abs() <= arrivalWindow && a.Time.Sub(r.first) <= leastWindow
+}
+
+func (r arrival) with(c *cluster, a codec.Alert) arrival {
+	if c != r.cluster || a.Time.Sub(r.last) > arrivalWindow {
+		r = arrival{cluster: c, first: a.Time}
+	}
+	r.last = a.Time
+	return r
 }
 
 // byArrival reports whether an alarm is placed by when it was raised. A silence is noticed by
@@ -141,7 +169,7 @@ func (c *cluster) end(e *entry) {
 	if at.After(c.ended) {
 		c.ended = at
 	}
-	if e.counts && byArrival(e.Alarms[0]) {
+	if e.counts && (e.arrived || byArrival(e.Alarms[0])) {
 		c.together--
 	}
 }
@@ -159,6 +187,7 @@ func (b *Book) leave(e *entry) {
 	}
 	if len(b.clusters[c.clusterKind]) == 0 {
 		delete(b.clusters, c.clusterKind)
+		delete(b.arriving, c.clusterKind)
 	}
 	if c.shared && len(c.incidents) > 2*c.kept { // it can stay open, and grow, for ever
 		c.incidents = slices.DeleteFunc(slices.Clone(c.incidents), func(id string) bool { return b.entries[id] == nil })

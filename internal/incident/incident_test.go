@@ -136,7 +136,7 @@ func TestAcknowledgingAnEventDoesNotCoverAFurtherFault(t *testing.T) {
 	b.Add(untimed(1, "alarm", 20))
 	b.Add(untimed(2, "recovered", 20))
 	for site, want := range map[string]incident.State{"s0": incident.Acknowledged, "s1": incident.Alarm, "s2": incident.Normal} {
-		if got := b.State(site, now); got != want {
+		if got := b.State(site, "", now); got != want {
 			t.Errorf("%s is %s, want %s", site, got, want)
 		}
 	}

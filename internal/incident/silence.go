@@ -68,7 +68,13 @@ type Silences struct{ list []Silence }
 
 // Add takes a silence, in place of any earlier one with its ID.
 func (l *Silences) Add(s codec.Silence) {
-	l.list = append(slices.DeleteFunc(l.list, func(old Silence) bool { return old.ID == s.ID }), NewSilence(s))
+	l.Remove(s.ID)
+	l.list = append(l.list, NewSilence(s))
+}
+
+// Remove forgets the one with an ID, if there is one.
+func (l *Silences) Remove(id string) {
+	l.list = slices.DeleteFunc(l.list, func(s Silence) bool { return s.ID == id })
 }
 
 // Open returns, as an action, the window that a site is in at some time and that ends last. Its
@@ -87,6 +93,8 @@ type Planned struct {
 	codec.Silence
 	NextFrom  time.Time `json:"next_from"`
 	NextUntil time.Time `json:"next_until"`
+	// Open says that this has begun.
+	Open bool `json:"open"`
 }
 
 // Plan takes a silence of sites.
@@ -111,7 +119,7 @@ func (b *Book) Silences(now time.Time) []Planned {
 	}
 	for _, s := range all {
 		if from, until, due := s.Window(now); due && s.Ended.IsZero() {
-			planned = append(planned, Planned{s.Silence, from, until})
+			planned = append(planned, Planned{s.Silence, from, until, !from.After(now)})
 		}
 	}
 	slices.SortFunc(planned, func(x, y Planned) int { return cmp.Or(x.NextFrom.Compare(y.NextFrom), cmp.Compare(x.ID, y.ID)) })

@@ -48,12 +48,14 @@ type Status struct {
 	// Incident is the ID of its open incident, if it has one.
 	Incident      string    `json:"incident,omitempty"`
 	SilencedUntil time.Time `json:"silenced_until,omitzero"`
+	// Ack is the acknowledgement of its latest alarm, if that has one.
+	Ack *codec.Action `json:"ack,omitempty"`
 }
 
 // Status returns that of a site, given whether it is still learning and has outlived the SiteTTL.
 func (b *Book) Status(site, group string, learning, expired bool, now time.Time) Status {
 	open, _ := b.OpenAt(site)
-	s := Status{State: b.State(site, group, now), Incident: open.ID}
+	s := Status{State: b.State(site, group, now), Incident: open.ID, Ack: open.Ack}
 	switch silence, _ := b.Silence(site, group, now); {
 	case s.State == Silenced:
 		s.SilencedUntil = silence.Until

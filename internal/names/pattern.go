@@ -16,3 +16,6 @@ func Fits(pattern, name string) bool {
 	}
 	return ok && strings.HasSuffix(name, pieces[len(pieces)-1])
 }
+
+// IsPattern reports whether other names than itself fit a pattern.
+func IsPattern(pattern string) bool { return strings.Contains(pattern, "*") }

@@ -7,24 +7,48 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
-	"time"
 
+	"github.com/rs/zerolog"
+
+	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/web"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
 // orderBytes is the longest body of a write.
-const orderBytes = 4096
+const orderBytes = 8192
 
-// An order is the body of a write.
+// A body is that of a write.
+type body interface {
+	// check reports what is wrong with it, at some path.
+	check(path string) error
+	// subject is what it is about, for the log.
+	subject() string
+}
+
+// An order is the body of a write about a site or an event.
 type order struct {
 	Site  string `json:"site"`
 	Event string `json:"event"`
 	// Alarm, if it is set, is the ID of the alarm that the operator is looking at.
 	Alarm string `json:"alarm"`
-	// For is the length of a silence.
+	// Note is that of an acknowledgement.
+	Note string `json:"note"`
+	// For is passed over.
 	For string `json:"for"`
+}
+
+func (o order) subject() string { return o.Site + o.Event }
+
+func (o order) check(path string) error {
+	switch {
+	case o.Event == "" && names.Check(o.Site) != nil:
+		return fmt.Errorf("the site %w", names.Check(o.Site))
+	case o.Event != "" && (o.Site != "" || path != "/api/ack"):
+		return errors.New("an event can only be acknowledged, and has no site")
+	}
+	return codec.CheckRemark("", o.Note)
 }
 
 // A refusal is an error with the status that reports it.
@@ -48,7 +72,7 @@ func serveOperator(w http.ResponseWriter, r *http.Request) {
 // write answers requests for an action. A browser sends its login with a request from any
 // page, so those from other origins are refused. One too old to say where a request is from
 // still sends JSON to another origin only if that agrees.
-func (d *Dashboard) write(act func(ctx context.Context, o order, by string) error) http.HandlerFunc {
+func write[B body](log zerolog.Logger, act func(ctx context.Context, b B, by string) error) http.HandlerFunc {
 	var origins http.CrossOriginProtection
 	return func(w http.ResponseWriter, r *http.Request) {
 		by, err := web.Operator(r)
@@ -60,7 +84,7 @@ func (d *Dashboard) write(act func(ctx context.Context, o order, by string) erro
 			fail(w, http.StatusForbidden, "refusing a write from another origin: use the dashboard's own page, and have any proxy pass on the Host header")
 			return
 		}
-		o, err := readOrder(w, r)
+		o, err := readBody[B](w, r)
 		if err == nil {
 			ctx, cancel := context.WithTimeout(r.Context(), brokerTimeout)
 			defer cancel()
@@ -70,37 +94,33 @@ func (d *Dashboard) write(act func(ctx context.Context, o order, by string) erro
 			fail(w, statusOf(err), err.Error())
 			return
 		}
-		d.log.Info().Str("route", r.URL.Path).Str("site", names.Printable(o.Site)).Str("event", o.Event).Str("user", by).Msg("an operator acted")
+		log.Info().Str("route", r.URL.Path).Str("about", names.Printable(o.subject())).Str("user", by).Msg("an operator acted")
 		w.WriteHeader(http.StatusNoContent)
 	}
 }
 
-func readOrder(w http.ResponseWriter, r *http.Request) (o order, err error) {
+func readBody[B body](w http.ResponseWriter, r *http.Request) (b B, err error) {
 	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != "application/json" {
-		return o, refusal{http.StatusUnsupportedMediaType, "a write needs the header Content-Type: application/json"}
+		return b, refusal{http.StatusUnsupportedMediaType, "a write needs the header Content-Type: application/json"}
 	}
-	body := json.NewDecoder(http.MaxBytesReader(w, r.Body, orderBytes))
-	body.DisallowUnknownFields()
-	switch err = body.Decode(&o); {
-	case err != nil:
-		err = fmt.Errorf(`the body is not an object such as {"site": "north"}: %w`, err)
-	case o.Event == "" && names.Check(o.Site) != nil:
-		err = fmt.Errorf("the site %w", names.Check(o.Site))
-	case o.Event != "" && (o.Site != "" || r.URL.Path != "/api/ack"):
-		err = errors.New("an event can only be acknowledged, and has no site")
-	default:
-		return o, nil
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, orderBytes))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&b); err != nil {
+		return b, refusal{http.StatusBadRequest, `the body is not an object with this route's fields, such as {"site": "north"}: ` + err.Error()}
 	}
-	return o, refusal{http.StatusBadRequest, err.Error()}
+	if err := b.check(r.URL.Path); err != nil {
+		return b, refusal{http.StatusBadRequest, err.Error()}
+	}
+	return b, nil
 }
 
 func statusOf(err error) int {
 	switch refused, ok := errors.AsType[refusal](err); {
 	case ok:
 		return refused.status
-	case errors.Is(err, pipeline.ErrUnknownSite):
+	case errors.Is(err, pipeline.ErrUnknownSite), errors.Is(err, pipeline.ErrUnknownID), errors.Is(err, pipeline.ErrNoMatch):
 		return http.StatusNotFound
-	case errors.Is(err, pipeline.ErrNoAlarm):
+	case errors.Is(err, pipeline.ErrNoAlarm), errors.Is(err, pipeline.ErrJudgedReal):
 		return http.StatusConflict
 	}
 	return http.StatusServiceUnavailable
@@ -123,21 +143,12 @@ func (d *Dashboard) acknowledge(ctx context.Context, o order, by string) error {
 		if d.board.snapshot().digest.events[o.Event] == nil {
 			return refusal{http.StatusNotFound, "there is no fleet-wide event " + names.Quote(o.Event)}
 		}
-		return d.source.AcknowledgeEvent(ctx, o.Event, by)
+		return d.source.AcknowledgeEventWithNote(ctx, o.Event, by, o.Note)
 	}
 	err := d.checkAlarm(o)
 	if err == nil {
-		_, err = d.source.Acknowledge(ctx, o.Site, by)
+		_, err = d.source.AcknowledgeWithNote(ctx, o.Site, by, o.Note)
 	}
-	return err
-}
-
-func (d *Dashboard) silence(ctx context.Context, o order, by string) error {
-	length, err := time.ParseDuration(o.For)
-	if err != nil || length < 0 {
-		return refusal{http.StatusBadRequest, fmt.Sprintf(`"for" is %s, not a duration such as 30m or 8h, or 0 to end a silence`, names.Quote(o.For))}
-	}
-	_, err = d.source.Silence(ctx, o.Site, length, by)
 	return err
 }
 

@@ -12,12 +12,13 @@ import (
 
 // sharedBook is a book of incidents that is safe for concurrent use.
 type sharedBook struct {
-	mu      sync.Mutex
-	book    *incident.Book
-	sites   int
-	groups  incident.Sizes // nil unless some site has a group
-	grouped bool           // whether any alert has had one
-	changed chan struct{}  // holds a token if the latest digest is out of date
+	mu       sync.Mutex
+	book     *incident.Book
+	verdicts incident.Verdicts
+	sites    int
+	groups   incident.Sizes // nil unless some site has a group
+	grouped  bool           // whether any alert has had one
+	changed  chan struct{}  // holds a token if the latest digest is out of date
 }
 
 func newSharedBook() *sharedBook {
@@ -118,14 +119,14 @@ func (b *sharedBook) openAt(site string) (incident.Incident, bool) {
 }
 
 // silence returns nil unless the site is silenced.
-func (b *sharedBook) silence(site string, now time.Time) *codec.Action {
+func (b *sharedBook) silence(site, group string, now time.Time) *codec.Action {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return silenceIn(b.book, site, now)
+	return silenceIn(b.book, site, group, now)
 }
 
-func silenceIn(book *incident.Book, site string, now time.Time) *codec.Action {
-	if a, silenced := book.Silence(site, now); silenced {
+func silenceIn(book *incident.Book, site, group string, now time.Time) *codec.Action {
+	if a, silenced := book.Silence(site, group, now); silenced {
 		return new(a)
 	}
 	return nil
@@ -138,7 +139,7 @@ func (b *sharedBook) states(sites []pipeline.Site, now time.Time) []site {
 	list := make([]site, len(sites))
 	for i := range sites {
 		s := &sites[i]
-		status := b.book.Status(s.Name, s.Learning(), s.Silent, now)
+		status := b.book.Status(s.Name, s.Group, s.Learning(), s.Silent, now)
 		list[i] = site{Site: s, Alarm: status.Incident != "", Status: status}
 	}
 	return list
@@ -147,13 +148,21 @@ func (b *sharedBook) states(sites []pipeline.Site, now time.Time) []site {
 // digest gives at most so many sites a lane in the timeline.
 func (b *sharedBook) digest(now time.Time, lanes int) *digest {
 	b.mu.Lock()
-	all, events := b.book.All(), b.book.Events()
+	all, events, silences, verdicts := b.book.All(), b.book.Events(), b.book.Silences(now), b.verdicts.All()
+	judged := map[string][]*codec.Verdict{}
+	for _, v := range verdicts {
+		judged[v.Alarm.Incident] = append(judged[v.Alarm.Incident], v)
+	}
 	records := make([]record, len(all))
 	for i, n := range all {
-		if records[i].Incident = n; n.Open() {
-			records[i].Silence = silenceIn(b.book, n.Site, now)
+		records[i].Incident, records[i].verdicts = n, judged[n.ID]
+		if n.Open() {
+			records[i].Silence = silenceIn(b.book, n.Site, n.Latest().Group, now)
 		}
 	}
 	b.mu.Unlock()
-	return newDigest(records, events, lanes)
+	d := newDigest(records, events, lanes)
+	d.verdicts, d.Verdicts = verdicts, tallyOf(verdicts)
+	d.setSilences(silences)
+	return d
 }

@@ -40,14 +40,19 @@ type Source interface {
 	Models(ctx context.Context) iter.Seq2[*pca.Model, error]
 	Alerts(ctx context.Context, history bool) iter.Seq2[codec.Alert, error]
 	Actions(ctx context.Context) iter.Seq2[codec.Action, error]
+	Verdicts(ctx context.Context) iter.Seq2[codec.Verdict, error]
+	Silences(ctx context.Context) iter.Seq2[codec.Silence, error]
 	Rejections(ctx context.Context, history bool) iter.Seq2[pipeline.Rejection, error]
 	Sites(ctx context.Context) ([]pipeline.Site, error)
 	Condition(ctx context.Context, over time.Duration) (pipeline.Ranking, error)
 	Chart(ctx context.Context, site string) (codec.Chart, error)
 	Evidence(ctx context.Context, site, alarm string) (codec.Evidence, error)
 
-	Acknowledge(ctx context.Context, site, by string) (codec.Alert, error)
-	AcknowledgeEvent(ctx context.Context, id, by string) error
+	AcknowledgeWithNote(ctx context.Context, site, by, note string) (codec.Alert, error)
+	AcknowledgeEventWithNote(ctx context.Context, id, by, note string) error
+	Judge(ctx context.Context, id string, v codec.Verdict) ([]codec.Verdict, error)
+	PlanSilence(ctx context.Context, s codec.Silence) (codec.Silence, []string, error)
+	EndSilence(ctx context.Context, id, by string) (codec.Silence, error)
 	Silence(ctx context.Context, site string, d time.Duration, by string) (time.Time, error)
 	Accept(ctx context.Context, site string) error
 	ResetMark(ctx context.Context, site string) error
@@ -90,11 +95,14 @@ func New(source Source, log zerolog.Logger) *Dashboard {
 	d.mux.HandleFunc("GET /api/page/event", d.serveEvent)
 	d.mux.HandleFunc("GET /api/incidents", d.byGroup(d.serveIncidents))
 	d.mux.HandleFunc("GET /api/evidence", d.serveEvidence)
+	d.mux.HandleFunc("GET /api/verdicts", d.byGroup(d.serveVerdicts))
+	d.mux.HandleFunc("GET /api/silences", d.serveSilences)
 	d.mux.HandleFunc("GET /api/operator", serveOperator)
-	d.mux.HandleFunc("POST /api/ack", d.write(d.acknowledge))
-	d.mux.HandleFunc("POST /api/silence", d.write(d.silence))
-	d.mux.HandleFunc("POST /api/accept", d.write(d.accept))
-	d.mux.HandleFunc("POST /api/reset", d.write(d.reset))
+	d.mux.HandleFunc("POST /api/ack", write(d.log, d.acknowledge))
+	d.mux.HandleFunc("POST /api/verdict", write(d.log, d.judge))
+	d.mux.HandleFunc("POST /api/silence", write(d.log, d.silence))
+	d.mux.HandleFunc("POST /api/accept", write(d.log, d.accept))
+	d.mux.HandleFunc("POST /api/reset", write(d.log, d.reset))
 	return d
 }
 
@@ -112,7 +120,9 @@ func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (d *Dashboard) Run(ctx context.Context) error {
 	defer close(d.stopped)
 	var followers sync.WaitGroup
-	for _, follow := range []func(context.Context){d.followModels, d.followAlerts, d.followActions, d.followRejections, d.followBook, d.countGroups, d.checkReceivers} {
+	for _, follow := range []func(context.Context){
+		d.followModels, d.followAlerts, d.followActions, d.followVerdicts, d.followSilences, d.followRejections, d.followBook, d.countGroups, d.checkReceivers,
+	} {
 		followers.Go(func() { repeat(ctx, follow) })
 	}
 	followers.Wait()

@@ -84,7 +84,7 @@ func (d *Dashboard) serveSite(w http.ResponseWriter, r *http.Request) {
 	}
 	latest := d.board.snapshot().digest
 	v := newSiteView(d.book.states(found, now)[0], latest.records[:latest.InAlarm], rejected)
-	v.Silence = d.book.silence(name, now)
+	v.Silence = d.book.silence(name, found[0].Group, now)
 	if v.Condition, err = d.conditionOf(r.Context(), name); err != nil {
 		fail(w, http.StatusServiceUnavailable, err.Error())
 		return

@@ -21,9 +21,11 @@ const (
 type digest struct {
 	summary
 	// records has those that need attention first, then the other open ones, each newest first.
-	records []*record
-	events  map[string]*eventView
-	expires time.Time // when the first silence of an open incident ends, if any does
+	records  []*record
+	events   map[string]*eventView
+	verdicts []*codec.Verdict // the latest first
+	silences []incident.Planned
+	expires  time.Time // when a silence next begins or ends, if any does
 }
 
 // summary is the part of a digest that is pushed to the page. Its size is bounded.
@@ -33,9 +35,13 @@ type summary struct {
 	Unattended int `json:"unattended"`
 	// Attention has the first of the open incidents and events, and Unlisted counts the sites
 	// in alarm that it does not cover.
-	Attention []item    `json:"attention"`
-	Unlisted  int       `json:"unlisted"`
-	Timeline  *timeline `json:"timeline"`
+	Attention []item          `json:"attention"`
+	Unlisted  int             `json:"unlisted"`
+	Timeline  *timeline       `json:"timeline"`
+	Verdicts  *incident.Tally `json:"verdicts,omitempty"`
+	// Silences has the first of those that are open or to come, and MoreSilences counts the rest.
+	Silences     []incident.Planned `json:"silences,omitempty"`
+	MoreSilences int                `json:"more_silences,omitempty"`
 }
 
 // An item is an incident, or a fleet-wide event in place of all of its own.
@@ -48,6 +54,8 @@ type item struct {
 type record struct {
 	incident.Incident
 	Silence *codec.Action `json:"silence,omitempty"`
+
+	verdicts []*codec.Verdict // on its alarms
 }
 
 func (r *record) unattended() bool { return r.Open() && r.Ack == nil && r.Silence == nil }
@@ -73,12 +81,19 @@ type alarmView struct {
 	codec.Alert
 	ID    string `json:"id"`
 	Cause string `json:"cause"`
+	// Precedents words each entry of Like.
+	Precedents []string       `json:"precedents,omitempty"`
+	Verdict    *codec.Verdict `json:"verdict,omitempty"`
 }
 
 func (r *record) view() *incidentView {
 	v := &incidentView{record: r}
 	for _, a := range r.Alarms {
-		v.Alarms = append(v.Alarms, alarmView{a, a.ID(), names.Printable(monitor.Cause(a))})
+		alarm := alarmView{Alert: a, ID: a.ID(), Cause: names.Printable(monitor.Cause(a)), Precedents: incident.Precedents(a)}
+		if i := slices.IndexFunc(r.verdicts, func(v *codec.Verdict) bool { return v.ID == alarm.ID }); i >= 0 {
+			alarm.Verdict = r.verdicts[i]
+		}
+		v.Alarms = append(v.Alarms, alarm)
 	}
 	if r.End != nil {
 		v.Ending = monitor.Cause(*r.End)
@@ -127,9 +142,6 @@ func (d *digest) count() {
 	for _, r := range d.records {
 		if d.Incidents++; r.Open() {
 			d.InAlarm++
-		}
-		if r.Silence != nil && (d.expires.IsZero() || r.Silence.Until.Before(d.expires)) {
-			d.expires = r.Silence.Until
 		}
 		event := d.events[r.Event]
 		if event != nil {

@@ -95,6 +95,14 @@ func (s *script) Actions(ctx context.Context) iter.Seq2[codec.Action, error] {
 	return received(ctx, s.actions)
 }
 
+func (s *script) Verdicts(ctx context.Context) iter.Seq2[codec.Verdict, error] {
+	return received[codec.Verdict](ctx, nil)
+}
+
+func (s *script) Silences(ctx context.Context) iter.Seq2[codec.Silence, error] {
+	return received[codec.Silence](ctx, nil)
+}
+
 func (s *script) Rejections(ctx context.Context, _ bool) iter.Seq2[pipeline.Rejection, error] {
 	return received(ctx, s.rejections)
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
-// Alert writes an alert as one line, with the id of an alarm. If its rows have no times, it says
+// Alert writes an alert as one line, with the id of an alarm and a line for each precedent. If its rows have no times, it says
 // when the alert was raised.
 func Alert(w io.Writer, a codec.Alert) error {
 	var details []string
@@ -32,7 +32,16 @@ func Alert(w io.Writer, a codec.Alert) error {
 	if details == nil {
 		return Line(w, "%s", AlertText(a))
 	}
-	return Line(w, "%s (%s)", AlertText(a), strings.Join(details, "; "))
+	return writeLines(w, append([]string{fmt.Sprintf("%s (%s)", AlertText(a), strings.Join(details, "; "))}, precedents(a)...))
+}
+
+// precedents returns an indented line for each earlier alarm that one is like.
+func precedents(a codec.Alert) []string {
+	lines := incident.Precedents(a)
+	for i, line := range lines {
+		lines[i] = "    " + line
+	}
+	return lines
 }
 
 // AlertText is an alert's sentence, marked if it is an alarm.

@@ -33,7 +33,7 @@ type Site struct {
 func WithStates(sites []pipeline.Site, book *incident.Book, now time.Time) []Site {
 	list := make([]Site, len(sites))
 	for i, site := range sites {
-		list[i] = Site{site, book.Status(site.Name, site.Learning(), site.Silent, now)}
+		list[i] = Site{site, book.Status(site.Name, site.Group, site.Learning(), site.Silent, now)}
 	}
 	return list
 }
@@ -59,6 +59,28 @@ func Sites(w io.Writer, sites []Site, now time.Time) error {
 	table.dropIfEmpty("Peers")
 	_, err := fmt.Fprint(w, table.text(w))
 	return err
+}
+
+// Remarks writes the notes of the sites' acknowledgements, and how many faults verdicts have excused.
+func Remarks(w io.Writer, sites []Site) error {
+	lines := []string{""}
+	var excused int64
+	var excusedAt []string
+	for _, s := range sites {
+		if s.Ack != nil && s.Ack.Note != "" {
+			lines = append(lines, fmt.Sprintf("%s is acknowledged by %s: %s", s.Name, cmp.Or(s.Ack.By, "somebody"), s.Ack.Note))
+		}
+		if s.Excused > 0 {
+			excused, excusedAt = excused+s.Excused, append(excusedAt, s.Name)
+		}
+	}
+	if excused > 0 {
+		lines = append(lines, fmt.Sprintf("Verdicts have excused %s at %s; 'eigenfleet verdicts' lists them.", Count(excused, "fault"), names.List(excusedAt)))
+	}
+	if len(lines) == 1 {
+		return nil
+	}
+	return writeLines(w, lines)
 }
 
 // Comparisons writes on which columns the sites are compared with their peers, and why not on
@@ -105,7 +127,7 @@ func comparison(c codec.Comparison) string {
 // is seeing to, after a blank line. If any groups are given, it keeps to those.
 func Unattended(w io.Writer, book *incident.Book, now time.Time, groups ...string) error {
 	open := slices.DeleteFunc(book.Open(), func(n incident.Incident) bool {
-		return !book.State(n.Site, now).Unattended() || len(groups) > 0 && !slices.Contains(groups, n.Group)
+		return !book.State(n.Site, n.Latest().Group, now).Unattended() || len(groups) > 0 && !slices.Contains(groups, n.Group)
 	})
 	if len(open) == 0 {
 		return nil
@@ -118,7 +140,7 @@ func Unattended(w io.Writer, book *incident.Book, now time.Time, groups ...strin
 	}
 	earlier := max(0, len(open)-toldAlarms)
 	for _, n := range open[earlier:] {
-		lines = append(lines, AlertText(n.Latest()))
+		lines = append(append(lines, AlertText(n.Latest())), precedents(n.Latest())...)
 	}
 	if earlier > 0 {
 		lines = append(lines, fmt.Sprintf("'eigenfleet alerts' also has %s.", Count(earlier, "earlier open alarm")))

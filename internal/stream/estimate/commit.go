@@ -179,8 +179,13 @@ func (t *Term) save(ctx context.Context, s *loadedSite) error {
 	if s.state.Narrow() {
 		header[store.HeaderWidth] = store.Number(uint64(len(report.Columns)))
 	}
+	if alarms, extent := s.state.OpenAlarms(); len(alarms) > 0 {
+		if open := record.OpenHeader(alarms, extent, t.Store.MaxPayload()/3); open != nil {
+			header[store.HeaderAlarms] = open
+		}
+	}
 	if chart := s.state.Recorder().Chart(); len(chart.Rows) > 0 {
-		if text := record.ChartHeader(chart); len(text) <= t.Store.MaxPayload()/2 {
+		if text := record.ChartHeader(chart); len(text)+len(header.Get(store.HeaderAlarms)) <= t.Store.MaxPayload()/2 {
 			header[store.HeaderChart] = []string{text}
 		}
 	}

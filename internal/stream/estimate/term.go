@@ -121,7 +121,7 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 		c.Store.Log.Info().Msgf("the values in alerts and evidence stay at this site, in the stream eigenfleet_%s_%s, which the leaf node must "+
 			"deny to the hub as configs/leaf.conf does; --share-values sends them on", c.Store.Subjects.Pipeline, store.Withheld)
 	}
-	for _, step := range []func(context.Context) error{t.survey, t.surveyRequests, t.surveyModels, t.surveySeals} {
+	for _, step := range []func(context.Context) error{t.survey, t.surveyRequests, t.surveyDecisions, t.surveyModels, t.surveySeals} {
 		if err := step(ctx); err != nil {
 			return nil, err
 		}
@@ -175,7 +175,7 @@ func (t *Term) Take(ctx context.Context, m store.Message) error {
 	return t.relieve(ctx, t.takeOrHold(ctx, m))
 }
 
-// SettingChanged follows a new baseline or an operator's request, and ends the term for
+// SettingChanged follows a new baseline or an operator's request or decision, and ends the term for
 // new settings.
 func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 	if request, token, ok := record.RequestOn(m.Subject); ok {
@@ -183,6 +183,9 @@ func (t *Term) SettingChanged(ctx context.Context, m store.Message) error {
 			t.noteRequest(request, token, m.Time)
 		}
 		return t.relieve(ctx, t.attendRequests(ctx))
+	}
+	if m.Subject != t.Store.Subjects.Setting(m.Token()).Subject {
+		return t.takeDecision(ctx, m)
 	}
 	if record.IsBaseline(m) {
 		return t.repin(ctx)

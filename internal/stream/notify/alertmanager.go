@@ -2,7 +2,9 @@ package notify
 
 import (
 	"context"
+	"encoding/json"
 	"maps"
+	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -26,7 +28,8 @@ type postableAlert struct {
 	Annotations map[string]string `json:"annotations"`
 	StartsAt    time.Time         `json:"startsAt,omitzero"`
 	// EndsAt is left out while it fires, since an end that was stated cannot be brought forward.
-	EndsAt time.Time `json:"endsAt,omitzero"`
+	EndsAt       time.Time `json:"endsAt,omitzero"`
+	GeneratorURL string    `json:"generatorURL,omitempty"`
 }
 
 type alertmanager struct {
@@ -40,20 +43,27 @@ func newAlertmanager(base *url.URL) Receiver {
 	return Receiver{batch: 256, renewEvery: renewEvery, send: (&alertmanager{&u, map[string]time.Time{}}).send}
 }
 
-func (m *alertmanager) send(ctx context.Context, notices []Notice, now time.Time) error {
+func (m *alertmanager) send(ctx context.Context, via http.RoundTripper, notices []Notice, now time.Time) error {
 	alerts, changes := make([]postableAlert, len(notices)), map[string]time.Time{}
 	for i, n := range notices {
 		since, ok := m.firing[n.Incident]
 		if !ok {
 			since = now
 		}
-		alerts[i] = postableAlert{Labels: labels(n), Annotations: annotations(n), StartsAt: since}
+		alerts[i] = postableAlert{Labels: labels(n), Annotations: annotations(n), StartsAt: since, GeneratorURL: n.URL}
 		if n.State == codec.StateRecovered || n.Further {
 			alerts[i].EndsAt, since = later(now, since.Add(leastFiring)), time.Time{}
 		}
+		if n.Reason == reasonSilenced {
+			alerts[i].EndsAt = now
+		}
 		changes[n.Incident] = since
 	}
-	if err := post(ctx, m.url, alerts); err != nil {
+	body, err := json.Marshal(alerts)
+	if err == nil {
+		err = post(ctx, via, m.url, body)
+	}
+	if err != nil {
 		return err
 	}
 	maps.Copy(m.firing, changes)
@@ -92,10 +102,11 @@ func labels(n Notice) map[string]string {
 func annotations(n Notice) map[string]string {
 	if n.Alarm != nil {
 		a := annotations(*n.Alarm)
-		a["ended"] = n.Text
+		a["ended"], a["url"] = n.Text, n.URL
+		maps.DeleteFunc(a, isEmpty)
 		return a
 	}
-	a := map[string]string{"summary": n.Text, "reason": chatText(n.Reason), "event": n.Event}
+	a := map[string]string{"summary": n.Text, "reason": chatText(n.Reason), "event": n.Event, "url": n.URL}
 	for name, t := range map[string]time.Time{"first_time": n.FirstTime, "last_time": n.LastTime} {
 		if !t.IsZero() {
 			a[name] = t.UTC().Format(time.RFC3339)
@@ -107,6 +118,8 @@ func annotations(n Notice) map[string]string {
 	if n.Sites > 0 {
 		a["sites"] = strconv.Itoa(n.Sites)
 	}
-	maps.DeleteFunc(a, func(_, value string) bool { return value == "" })
+	maps.DeleteFunc(a, isEmpty)
 	return a
 }
+
+func isEmpty(_, value string) bool { return value == "" }

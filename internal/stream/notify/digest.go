@@ -35,6 +35,7 @@ type digestBody struct {
 	ID       string  `json:"id"`
 	Text     string  `json:"text"`
 	Pipeline string  `json:"pipeline"`
+	URL      string  `json:"url,omitempty"`
 	Digest   *Digest `json:"digest"`
 }
 
@@ -61,8 +62,8 @@ func (c *courier) digest(now time.Time) {
 	if !due.After(c.Digested) {
 		return
 	}
-	sites := condition.InGroups(condition.Rank(record.Conditions(roster.Snapshot()), 0).Sites, c.receiver.group)
-	d := &Digest{Time: now.UTC(), Group: c.receiver.group, Sites: len(sites), Worst: []codec.Condition{}, NewlyWorsening: []codec.Condition{}}
+	sites := condition.InGroups(condition.Rank(record.Conditions(roster.Snapshot()), 0).Sites, c.receiver.groups...)
+	d := &Digest{Time: now.UTC(), Group: strings.Join(c.receiver.groups, ", "), Sites: len(sites), Worst: []codec.Condition{}, NewlyWorsening: []codec.Condition{}}
 	var worsening []string
 	for _, site := range sites {
 		if condition.IsNotable(site) && len(d.Worst) < digestWorst {

@@ -56,7 +56,7 @@ func TestASharedChangeIsOneNotice(t *testing.T) {
 
 func TestAWebhookCanTakeOneGroup(t *testing.T) {
 	r := newGroupRig(t)
-	r.Receivers[0] = r.Receivers[0].Only("b")
+	r.sendTo(r.url + "/hook#group=b")
 	r.restart().alarm("s0", "s1", "s2", "s3", "s20")
 	r.recover("s0", "s20")
 	r.after(minute, "s20 alarm", "s20 recovered")

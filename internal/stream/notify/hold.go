@@ -14,7 +14,7 @@ const holdFor, holdAtMost = 5 * time.Second, 20 * time.Second
 // An item is an alert on its way to the receivers.
 type item struct {
 	codec.Alert
-	seq     uint64
+	seq     uint64 // 0 for an open alarm that has left the broker
 	arrived time.Time
 	opens   bool            // it is the first alarm of its incident
 	burst   *incident.Burst // the further faults that it came with, if it is one

@@ -2,6 +2,7 @@ package notify
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -30,9 +31,10 @@ type Metrics struct {
 	silent, events         prometheus.Gauge
 	sent, failed, dropped  *prometheus.CounterVec
 
-	mu       sync.Mutex
-	failures map[string]error // by kind, until a delivery succeeds
-	drops    map[string]drop  // the latest
+	mu        sync.Mutex
+	receivers []string         // their names
+	failures  map[string]error // by name, until a delivery succeeds
+	drops     map[string]drop  // the latest
 }
 
 type drop struct {
@@ -55,20 +57,33 @@ func NewMetrics(r prometheus.Registerer) *Metrics {
 		failures: map[string]error{}, drops: map[string]drop{},
 	}
 	for _, kind := range kinds {
-		for _, counter := range []*prometheus.CounterVec{m.sent, m.failed, m.dropped} {
-			counter.WithLabelValues(kind)
-		}
+		m.declare(kind)
 	}
 	m.Clear()
 	return m
 }
 
+// declare gives a receiver its series.
+func (m *Metrics) declare(name string) {
+	for _, counter := range []*prometheus.CounterVec{m.sent, m.failed, m.dropped} {
+		counter.WithLabelValues(name)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !slices.Contains(m.receivers, name) {
+		m.receivers = append(m.receivers, name)
+	}
+}
+
 // Clear zeroes the gauges once the aggregator has ceased to lead.
 func (m *Metrics) Clear() {
 	m.count(incident.NewBook(), time.Time{})
-	for _, kind := range kinds {
-		m.waiting.WithLabelValues(kind).Set(0)
-		m.succeed(kind, 0)
+	m.mu.Lock()
+	receivers := m.receivers
+	m.mu.Unlock()
+	for _, name := range receivers {
+		m.waiting.WithLabelValues(name).Set(0)
+		m.succeed(name, 0)
 	}
 }
 
@@ -100,41 +115,41 @@ func (m *Metrics) count(book *incident.Book, now time.Time) {
 	m.events.Set(events)
 }
 
-func (m *Metrics) succeed(kind string, notices int) {
-	m.sent.WithLabelValues(kind).Add(float64(notices))
-	m.failing.WithLabelValues(kind).Set(0)
+func (m *Metrics) succeed(name string, notices int) {
+	m.sent.WithLabelValues(name).Add(float64(notices))
+	m.failing.WithLabelValues(name).Set(0)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	delete(m.failures, kind)
+	delete(m.failures, name)
 }
 
-func (m *Metrics) fail(kind string, err error) {
-	m.failed.WithLabelValues(kind).Inc()
-	m.failing.WithLabelValues(kind).Set(1)
+func (m *Metrics) fail(name string, err error) {
+	m.failed.WithLabelValues(name).Inc()
+	m.failing.WithLabelValues(name).Set(1)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.failures[kind] = err
+	m.failures[name] = err
 }
 
 // drop counts notices that will never be sent. They no longer hold up the receiver.
-func (m *Metrics) drop(kind string, notices int, err error, now time.Time) {
-	m.dropped.WithLabelValues(kind).Add(float64(notices))
-	m.succeed(kind, 0)
+func (m *Metrics) drop(name string, notices int, err error, now time.Time) {
+	m.dropped.WithLabelValues(name).Add(float64(notices))
+	m.succeed(name, 0)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.drops[kind] = drop{err, now}
+	m.drops[name] = drop{err, now}
 }
 
 // Problems returns a sentence for each receiver that is failing or has lately missed something.
 func (m *Metrics) Problems(now time.Time) (problems []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, kind := range kinds {
-		if err := m.failures[kind]; err != nil {
-			problems = append(problems, fmt.Sprintf("Notifications to the %s are waiting, because %v.", kind, err))
+	for _, name := range m.receivers {
+		if err := m.failures[name]; err != nil {
+			problems = append(problems, fmt.Sprintf("Notifications to the %s are waiting, because %v.", name, err))
 		}
-		if d, ok := m.drops[kind]; ok && now.Sub(d.at) < droppedShownFor {
-			problems = append(problems, fmt.Sprintf("The %s missed a notification at %s, because %v. The aggregator's log has more.", kind, incident.Moment(d.at, 0), d.err))
+		if d, ok := m.drops[name]; ok && now.Sub(d.at) < droppedShownFor {
+			problems = append(problems, fmt.Sprintf("The %s missed a notification at %s, because %v. The aggregator's log has more.", name, incident.Moment(d.at, 0), d.err))
 		}
 	}
 	return problems

@@ -13,6 +13,8 @@ import (
 const (
 	// reasonLost ends an alarm whose recovery may have left the broker unread.
 	reasonLost = "lost"
+	// reasonSilenced ends an alarm in an Alertmanager for as long as its site is silenced.
+	reasonSilenced = "silenced"
 
 	// toldSites is how many of its sites the text of a fleet-wide notice tells of.
 	toldSites = 3
@@ -40,15 +42,41 @@ type Notice struct {
 	Alarm *Notice `json:"alarm,omitempty"`
 	// Digest is set in the daily one, which is no alert.
 	Digest *Digest `json:"digest,omitempty"`
+	// Summary is set in one that stands for several others.
+	Summary *Summary `json:"summary,omitempty"`
+	// URL is that of its page on the dashboard, if the dashboard's is known.
+	URL string `json:"url,omitempty"`
 
 	renewal bool // the receiver has had it, and would let it expire
+	past    bool // it is of an incident in old rows that is over
+}
+
+// link returns the URL of the notice's page, given that of the dashboard.
+func (n Notice) link(dashboard string) string {
+	switch {
+	case dashboard == "":
+		return ""
+	case n.Site != "" && codec.IsID(n.Incident):
+		return dashboard + "#incident=" + n.Incident
+	case incident.IsEventID(n.Incident) && !n.Further:
+		return dashboard + "#event=" + n.Incident
+	}
+	return dashboard
 }
 
 func siteNotice(a codec.Alert) Notice {
 	if a.Columns == nil {
 		a.Columns = []codec.Contribution{}
 	}
-	return Notice{ID: a.ID(), Text: cut(incident.Sentence(inert(a)), textRunes), Alert: a}
+	safe := inert(a)
+	lines := append([]string{incident.Sentence(safe)}, incident.Precedents(safe)...)
+	return Notice{ID: a.ID(), Text: cut(strings.Join(lines, "\n"), textRunes), Alert: a}
+}
+
+func silencedNotice(site, id string, now time.Time) Notice {
+	n := lostNotice(site, id, now)
+	n.ID, n.Reason, n.Text = id+"-"+reasonSilenced, reasonSilenced, chatText(site)+" is silenced, and still in alarm"
+	return n
 }
 
 // lostNotice ends an incident of which the broker holds no more alerts.
@@ -91,6 +119,10 @@ func fleetEnd(event *openEvent, now time.Time) Notice {
 	if event.Open > 0 {
 		n.Text += fmt.Sprintf(", but for %d still in alarm", event.Open)
 	}
+	if event.Silenced > 0 {
+		n.Reason = reasonSilenced
+		n.Text += fmt.Sprintf("; %d were silenced while in alarm", event.Silenced)
+	}
 	if event.Lost > 0 {
 		n.Reason = reasonLost
 		n.Text += fmt.Sprintf("; the later alerts of %d left the broker before they were sent, so those may or may not have recovered", event.Lost)
@@ -103,6 +135,10 @@ func inert(a codec.Alert) codec.Alert {
 	a.Site, a.Group, a.Columns = chatText(a.Site), chatText(a.Group), slices.Clone(a.Columns)
 	for i, c := range a.Columns {
 		a.Columns[i].Column = chatText(c.Column)
+	}
+	a.Like = slices.Clone(a.Like)
+	for i, p := range a.Like {
+		a.Like[i].Site, a.Like[i].Verdict, a.Like[i].Note = chatText(p.Site), chatText(p.Verdict), chatText(p.Note)
 	}
 	return a
 }

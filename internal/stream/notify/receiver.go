@@ -3,9 +3,7 @@ package notify
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"crypto/tls"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -13,12 +11,13 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 )
 
-// The kinds of receiver. A pipeline has at most one of each.
+// The kinds of receiver.
 const (
 	Webhook      = "webhook"
 	Alertmanager = "alertmanager"
@@ -33,55 +32,24 @@ const (
 // A Receiver is where notices go. Its address is a secret, of which no error tells any part.
 type Receiver struct {
 	kind string
-	// group, unless it is empty, is the only one whose alarms it hears of.
-	group string
+	// name is its kind, and its number among those if it is not the first.
+	name string
+	// groups, unless it is empty, lists the only ones whose alarms it hears of.
+	groups []string
 	// fingerprint tells addresses apart. It leaves out the password, which could be guessed from it.
 	fingerprint string
 	// digestAt, unless it is nil, is the time of day at which it gets the digest, in UTC.
 	digestAt   *time.Duration
+	dashboard  string        // the URL that notices link to, if any
 	batch      int           // the most notices in a request
+	limited    bool          // to a rate, beyond which it gets summaries
 	renewEvery time.Duration // if open alarms would expire
 	// send makes one attempt. Calls do not overlap.
-	send func(ctx context.Context, notices []Notice, now time.Time) error
+	send func(ctx context.Context, via http.RoundTripper, notices []Notice, now time.Time) error
 }
 
-// NewReceivers returns a receiver for each address that is not empty.
-func NewReceivers(webhook, alertmanager string) (receivers []Receiver, _ error) {
-	for _, r := range []struct {
-		kind, address string
-		open          func(*url.URL) Receiver
-	}{{Webhook, webhook, newWebhook}, {Alertmanager, alertmanager, newAlertmanager}} {
-		if r.address == "" {
-			continue
-		}
-		u, err := url.Parse(strings.TrimSpace(r.address))
-		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
-			return nil, fmt.Errorf("%s needs a URL that begins with http:// or https:// and a host, with any special character of a password written as %%XX", r.kind)
-		}
-		receiver, sum := r.open(u), sha256.Sum256([]byte(u.Host+u.RequestURI()))
-		receiver.kind, receiver.fingerprint = r.kind, fmt.Sprintf("%x", sum[:4])
-		receivers = append(receivers, receiver)
-	}
-	return receivers, nil
-}
-
-// Only returns the receiver for one group's alarms alone, or for all if the name is empty. It has
-// no effect on an Alertmanager, whose own routes choose.
-func (r Receiver) Only(group string) Receiver {
-	if r.kind == Webhook {
-		r.group = group
-	}
-	return r
-}
-
-func newWebhook(u *url.URL) Receiver {
-	return Receiver{batch: 1, send: func(ctx context.Context, notices []Notice, _ time.Time) error {
-		n := notices[0]
-		if n.Digest != nil {
-			return post(ctx, u, digestBody{n.ID, n.Text, n.Pipeline, n.Digest})
-		}
-		return post(ctx, u, n)
-	}}
+func (r Receiver) hears(group string) bool {
+	return len(r.groups) == 0 || slices.Contains(r.groups, group)
 }
 
 // A statusError is an answer other than success.
@@ -115,11 +83,7 @@ func (e statusError) refusal() bool {
 	return e.code/100 == 4 && !busy && !e.wrongAddress()
 }
 
-func post[T Notice | digestBody | []postableAlert](ctx context.Context, u *url.URL, body T) error {
-	payload, err := json.Marshal(body)
-	if err != nil {
-		return err
-	}
+func post(ctx context.Context, via http.RoundTripper, u *url.URL, payload []byte) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, u.String(), bytes.NewReader(payload))
 	if err != nil {
 		return discreet(err)
@@ -128,7 +92,7 @@ func post[T Notice | digestBody | []postableAlert](ctx context.Context, u *url.U
 	request.Header.Set("User-Agent", "eigenfleet")
 	// No redirect is followed: most turn a POST into a GET without its body, whose success would
 	// pass for delivery, and the rest hand the address to another host as the referrer.
-	client := http.Client{Timeout: answerWithin, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	client := http.Client{Transport: via, Timeout: answerWithin, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	response, err := client.Do(request)
 	if err != nil {
 		return discreet(err)

@@ -39,9 +39,9 @@ func TestNoErrorTellsOfTheAddress(t *testing.T) {
 		echo.URL: "403", garbled.URL: "it ", moved.URL: "redirects are not followed", untrusted.URL: "certificate",
 		"http://127.0.0.1:port": "needs a URL", "ftp://127.0.0.1": "needs a URL", "127.0.0.1": "needs a URL",
 	} {
-		receivers, err := NewReceivers(strings.Replace(address, "://", "://ops:secret@", 1)+"/secret?key=secret", "")
+		receivers, err := NewReceivers(Addresses{Webhooks: strings.Replace(address, "://", "://ops:secret@", 1) + "/secret?key=secret"})
 		if err == nil {
-			err = receivers[0].send(t.Context(), []Notice{{}}, time.Now())
+			err = receivers[0].send(t.Context(), nil, []Notice{{}}, time.Now())
 		}
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") || strings.Contains(err.Error(), "127.") {
 			t.Errorf("%s: got %v, want %q", address, err, want)
@@ -57,9 +57,9 @@ func TestAlertmanagersAddressMayHaveAPrefixThePathAndALogin(t *testing.T) {
 	}))
 	defer server.Close()
 	for path, prefix := range map[string]string{"": "", "/": "", "/api/v2/alerts": "", "/am/": "/am", "/am/api/v2/alerts/": "/am"} {
-		receivers, err := NewReceivers("", strings.Replace(server.URL, "://", "://ops:p%40ss@", 1)+path)
+		receivers, err := NewReceivers(Addresses{Alertmanagers: strings.Replace(server.URL, "://", "://ops:p%40ss@", 1) + path})
 		testkit.Check(t, err)
-		testkit.Check(t, receivers[0].send(t.Context(), []Notice{{}}, time.Now()))
+		testkit.Check(t, receivers[0].send(t.Context(), nil, []Notice{{}}, time.Now()))
 		if got := <-paths; got != "ops p@ss "+prefix+alertsPath {
 			t.Errorf("%q leads to %q", path, got)
 		}
@@ -77,7 +77,7 @@ func TestAlertmanagerIsRemindedOfAnAlarmUntilItEnds(t *testing.T) {
 	}))
 	defer server.Close()
 	var err error
-	r.Receivers, err = NewReceivers("", server.URL)
+	r.Receivers, err = NewReceivers(Addresses{Alertmanagers: server.URL})
 	testkit.Check(t, err)
 	r.restart().alarm("s0")
 	r.after(2 * minute)

@@ -87,7 +87,7 @@ func down(http.ResponseWriter, Notice) int { return http.StatusServiceUnavailabl
 
 func (r *rig) sendTo(webhook string) *rig {
 	var err error
-	r.Receivers, err = NewReceivers(webhook, "")
+	r.Receivers, err = NewReceivers(Addresses{Webhooks: webhook})
 	testkit.Check(r.t, err)
 	return r
 }

@@ -16,7 +16,8 @@ const stragglerAfter = 5 * time.Minute
 // A receiverState is how far a receiver has come and what it takes to be in alarm. It needs none of the
 // alerts that it has passed, which may leave the broker long before their incidents end.
 type receiverState struct {
-	Fingerprint string `json:"fingerprint"`
+	Fingerprint string   `json:"fingerprint"`
+	Groups      []string `json:"groups,omitempty"`
 	// Stream is the identity of the alert stream, and Through the last alert passed. Those up
 	// to History are older than the receiver.
 	Stream  string `json:"stream"`
@@ -25,12 +26,16 @@ type receiverState struct {
 
 	Sites  map[string]*openSite  `json:"sites"`
 	Events map[string]*openEvent `json:"events"`
-	// Owed holds, by site, the open alarms that are to be told once no silence is in the way.
+	// Owed holds, by site, the open alarms that are to be told once no silence is in the way, and
+	// those of old rows once these have all been loaded. Past sums up the latter that ended before then.
 	Owed map[string]codec.Alert `json:"owed"`
+	Past *draft                 `json:"past,omitempty"`
 	// Bursts holds the ID of the last notice of further faults, by [incident.BurstKey].
 	Bursts map[string]string `json:"bursts"`
 	// Outbox holds the notices that are decided and not yet delivered, in order.
-	Outbox []Notice `json:"outbox"`
+	Outbox []Notice      `json:"outbox"`
+	Aside  []asideNotice `json:"aside,omitempty"`
+	ration
 
 	// Digested is when the last digest was made, or digests began. Worsening lists the sites that were then.
 	Digested  time.Time `json:"digested,omitzero"`
@@ -45,11 +50,12 @@ type openSite struct {
 }
 
 type openEvent struct {
-	Told    Notice    `json:"told"`
-	Sites   int       `json:"sites"`
-	Open    int       `json:"open"`
-	Lost    int       `json:"lost,omitempty"` // sites that were written off
-	Changed time.Time `json:"changed"`        // when a site last joined or recovered
+	Told     Notice    `json:"told"`
+	Sites    int       `json:"sites"`
+	Open     int       `json:"open"`
+	Lost     int       `json:"lost,omitempty"`     // sites that were written off
+	Silenced int       `json:"silenced,omitempty"` // sites that were withdrawn
+	Changed  time.Time `json:"changed"`            // when a site last joined or recovered
 }
 
 func newReceiverState() receiverState {
@@ -59,7 +65,7 @@ func newReceiverState() receiverState {
 // pass decides what the receiver hears of the next alert.
 func (l *receiverState) pass(it *item, book *incident.Book, now time.Time) {
 	l.endEvents(it.arrived, book)
-	l.Through = it.seq
+	l.Through = max(l.Through, it.seq)
 	if it.seq <= l.History {
 		l.recall(it, book, now)
 		return
@@ -67,7 +73,7 @@ func (l *receiverState) pass(it *item, book *incident.Book, now time.Time) {
 	if it.State == codec.StateAlarm {
 		l.alarm(it, book, now)
 	} else {
-		l.recovery(it)
+		l.recovery(it, book)
 	}
 }
 
@@ -98,7 +104,7 @@ func (l *receiverState) alarm(it *item, book *incident.Book, now time.Time) {
 	known := l.Sites[it.Site]
 	silence, silenced := book.Silence(it.Site, it.Group, it.arrived)
 	switch {
-	case silenced && (!silence.Time.After(it.arrived) || silence.Until.After(now)):
+	case silenced && (!silence.Time.After(it.arrived) || silence.Until.After(now)), isPast(it.Alert):
 		l.Owed[it.Site] = it.Alert
 	case it.fleet != nil && !it.fleet.Further && known == nil:
 		l.join(it)
@@ -147,10 +153,15 @@ func (l *receiverState) join(it *item) {
 	l.Sites[it.Site] = &openSite{Incident: it.Incident, Event: id}
 }
 
-func (l *receiverState) recovery(it *item) {
+func (l *receiverState) recovery(it *item, book *incident.Book) {
 	ends := func(id string) bool { return it.Incident == "" || it.Incident == id }
-	if ends(l.Owed[it.Site].Incident) {
+	if alarm, owed := l.Owed[it.Site]; owed && ends(alarm.Incident) {
 		delete(l.Owed, it.Site)
+		if _, silenced := book.Silence(it.Site, alarm.Group, it.arrived); !silenced && isPast(alarm) && l.Sites[it.Site] == nil {
+			n := siteNotice(alarm)
+			n.State, n.past = codec.StateRecovered, true
+			l.Past = l.Past.add(n, it.arrived)
+		}
 	}
 	if site := l.Sites[it.Site]; site != nil && ends(site.Incident) {
 		var n Notice
@@ -192,49 +203,6 @@ func (l *receiverState) endEvents(at time.Time, book *incident.Book) {
 		if event.Open > 0 {
 			l.singleOut(id, event.Told.Group, book)
 		}
-	}
-}
-
-// singleOut owes the receiver the alarms of the sites that are left of an event.
-func (l *receiverState) singleOut(event, group string, book *incident.Book) {
-	for name, site := range l.Sites {
-		if site.Event != event {
-			continue
-		}
-		if site.Event = ""; site.Told != nil {
-			continue
-		}
-		delete(l.Sites, name)
-		if _, owed := l.Owed[name]; owed {
-			continue
-		}
-		alarm := codec.Alert{Format: codec.Format, Site: name, Group: group, State: codec.StateAlarm} // it has left the broker
-		if n, ok := book.Incident(site.Incident); ok {
-			alarm = n.Latest()
-		}
-		alarm.Incident = site.Incident
-		l.Owed[name] = alarm
-	}
-}
-
-// settle tells what is owed, once every alert up to horizon has been passed.
-func (l *receiverState) settle(horizon time.Time, book *incident.Book, now time.Time) {
-	l.endEvents(horizon, book)
-	var due []string
-	for site := range l.Owed {
-		if _, silenced := book.Silence(site, l.Owed[site].Group, now); !silenced {
-			due = append(due, site)
-		}
-	}
-	slices.Sort(due)
-	for _, site := range due {
-		alarm := l.Owed[site]
-		n := siteNotice(alarm)
-		if alarm.Time.IsZero() {
-			n.ID, n.Time, n.Text = alarm.Incident, now.UTC(), chatText(site)+" is still in alarm"
-		}
-		delete(l.Owed, site)
-		l.tell(n)
 	}
 }
 

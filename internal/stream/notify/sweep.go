@@ -27,8 +27,10 @@ func (t *Term) sweep(ctx context.Context, roster *record.Roster, now time.Time) 
 	t.sweepAt = now.Add(sweepEvery)
 	open := map[string]codec.Alert{}
 	for _, c := range t.couriers {
-		if err := incident.Sizes(roster.Groups()).Check(c.receiver.group); err != nil && c.receiver.group != "" && roster.Len() > 0 {
-			t.Store.Log.Warn().Err(err).Msg("the webhook gets no alarms: check --webhook-group")
+		for _, group := range c.receiver.groups {
+			if err := incident.Sizes(roster.Groups()).Check(group); err != nil && roster.Len() > 0 {
+				t.Store.Log.Warn().Err(err).Str("receiver", c.receiver.name).Msg("a receiver gets no alarms of its group: check --webhook-group, or the #group in its URL")
+			}
 		}
 		if len(c.queue) > 0 || len(t.hold.items) > 0 {
 			continue // the recovery may be among these

@@ -8,6 +8,8 @@ package notify
 
 import (
 	"context"
+	"net/http"
+	"strings"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/incident"
@@ -29,6 +31,8 @@ type Config struct {
 	Store     *store.Store
 	Clock     clock.Clock
 	Receivers []Receiver
+	// Transport makes the requests to them. Nil stands for the network.
+	Transport http.RoundTripper
 	Metrics   *Metrics
 	// Started is when the aggregator was. A new receiver gets every alert since.
 	Started time.Time
@@ -39,12 +43,14 @@ type Config struct {
 // A Term is the time for which one aggregator notifies. Calls must not overlap.
 type Term struct {
 	Config
-	// Alerts and Actions select the messages for [Term.Take].
-	Alerts, Actions store.Selection
+	// These select the messages for [Term.Take].
+	Alerts, Actions, Silences store.Selection
 
 	book     *incident.Book
 	hold     hold
+	loading  loading
 	couriers []*courier
+	slots    map[string]bool // in which receivers' states are stored
 
 	countAt, sweepAt time.Time
 }
@@ -53,24 +59,39 @@ type Term struct {
 func Begin(ctx context.Context, c Config) (*Term, error) {
 	st, book := c.Store, incident.NewBook()
 	t := &Term{
-		Config: c, book: book, hold: hold{book: book},
-		Alerts:  store.Selection{Stream: store.Alerts, Subjects: []string{st.Subjects.Alert("*")}},
-		Actions: store.Selection{Stream: store.State, Subjects: []string{st.Subjects.State("*").Subject}},
+		Config: c, book: book, hold: hold{book: book}, slots: map[string]bool{},
+		Silences: store.Selection{Stream: store.Settings, Subjects: []string{record.Silences.Subject(st, "*")}},
+		Alerts:   store.Selection{Stream: store.Alerts, Subjects: []string{st.Subjects.Alert("*")}},
+		Actions:  store.Selection{Stream: store.State, Subjects: []string{st.Subjects.State("*").Subject}},
 	}
 	reports, err := st.Info(ctx, store.Reports, "")
 	if err != nil {
 		return nil, err
 	}
 	book.SetSites(int(reports.Messages)) // near enough until there is a roster
-	if _, err := t.catchUp(ctx, &t.Actions); err != nil {
-		return nil, err
+	for _, sel := range []*store.Selection{&t.Actions, &t.Silences} {
+		info, err := st.Info(ctx, sel.Stream, "")
+		if sel.Identity = info.Identity; err == nil {
+			err = record.VisitStored(ctx, st, sel.Stream, sel.Subjects[0], func(m store.Message) error {
+				t.Take(sel, m)
+				return nil
+			})
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
-	alerts, err := t.catchUp(ctx, &t.Alerts)
+	alerts, err := t.catchUp(ctx)
 	if err != nil {
 		return nil, err
 	}
-	for _, r := range c.Receivers {
-		courier, err := t.newCourier(ctx, r, alerts)
+	states, err := t.loadStates(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for i, r := range c.Receivers {
+		c.Metrics.declare(r.name)
+		courier, err := t.newCourier(ctx, r, states[i], alerts)
 		if err != nil {
 			return nil, err
 		}
@@ -79,35 +100,46 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	return t, nil
 }
 
-// catchUp takes what a stream holds, and moves the selection past it.
-func (t *Term) catchUp(ctx context.Context, sel *store.Selection) (store.Info, error) {
-	newest, err := t.Store.Last(ctx, sel.Stream, sel.Subjects[0])
+// catchUp takes the alerts' history, and returns the state of their stream.
+func (t *Term) catchUp(ctx context.Context) (store.Info, error) {
+	history, err := record.AlertHistory(ctx, t.Store)
 	if err != nil {
 		return store.Info{}, err
 	}
-	info, err := t.Store.Info(ctx, sel.Stream, "")
-	if sel.Identity = info.Identity; err != nil || newest.Seq == 0 {
-		return info, err
-	}
+	info, err := t.Store.Info(ctx, store.Alerts, "")
+	t.Alerts.Identity = info.Identity
 	skew := t.Clock.Now().Sub(info.Time)
-	reader := t.Store.Follow(ctx, *sel)
-	defer reader.Close()
-	return info, reader.Through(newest.Seq, func(m store.Message) error {
-		t.take(sel, m, m.Time.Add(skew))
-		return nil
-	})
+	for _, m := range history {
+		t.take(&t.Alerts, m, m.Time.Add(skew))
+	}
+	// The aggregator before this one may have been in the middle of a history.
+	if t.loading.step > 0 {
+		t.loading.until = t.Clock.Now().Add(loadedAfter)
+	}
+	return info, err
 }
 
-// Take takes the next message of t.Alerts or t.Actions.
+// Take takes the next message of one of the term's selections.
 func (t *Term) Take(from *store.Selection, m store.Message) { t.take(from, m, t.Clock.Now()) }
 
 func (t *Term) take(from *store.Selection, m store.Message, arrived time.Time) {
-	if from.After = m.Seq; from.Stream == store.Alerts {
+	from.After = m.Seq
+	switch from.Stream {
+	case store.Alerts:
 		if alert, ok := record.ReadAlert(t.Store, m); ok {
 			t.hold.add(alert, m.Seq, arrived)
+			t.loading.note(alert, arrived)
 		}
-	} else if action, ok := record.ReadAction(t.Store, m); ok {
-		t.book.Act(action)
+	case store.Settings:
+		if silence, ok := record.Silences.Read(t.Store, m); ok {
+			t.book.Plan(silence)
+		}
+	default:
+		if action, ok := record.ReadAction(t.Store, m); ok {
+			t.book.Act(action)
+		} else if slot, ok := strings.CutPrefix(m.Token(), statePrefix); ok {
+			t.slots[slot] = true
+		}
 	}
 }
 
@@ -124,7 +156,8 @@ func (t *Term) Step(ctx context.Context) (due []Delivery, _ error) {
 	}
 	released := t.hold.release(now)
 	for _, c := range t.couriers {
-		if c.offer(released); len(c.queue) > longestQueue {
+		c.offer(released)
+		if len(c.queue) > longestQueue {
 			return nil, term.ErrStartOver
 		}
 		d, ok, err := c.step(ctx, now)

@@ -16,8 +16,8 @@ const stateAction = "action-"
 
 // SaveAction stores an action over the last of its kind about the same site or event.
 func SaveAction(ctx context.Context, st *store.Store, a codec.Action) error {
-	if _, settings, err := LoadSettings(ctx, st); err == nil && settings.Copied() {
-		return errors.New("this is a leaf node, and the hub, which notifies, would not learn of it: acknowledge and silence at the hub")
+	if err := checkAtHub(ctx, st); err != nil {
+		return err
 	}
 	payload, err := codec.EncodeAction(a)
 	name := "event-" + a.Event
@@ -29,6 +29,13 @@ func SaveAction(ctx context.Context, st *store.Store, a codec.Action) error {
 		return err
 	}
 	return st.Overwrite(ctx, st.Subjects.State(stateAction+name), payload)
+}
+
+func checkAtHub(ctx context.Context, st *store.Store) error {
+	if _, settings, err := LoadSettings(ctx, st); err == nil && settings.Copied() {
+		return errors.New("this is a leaf node, and the hub, which notifies, would not learn of it: judge, acknowledge and silence at the hub")
+	}
+	return nil
 }
 
 // ReadAction returns the action in a message of the state stream, or false if it holds none.

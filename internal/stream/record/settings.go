@@ -27,7 +27,7 @@ const (
 func SettingChanges(ctx context.Context, st *store.Store) (store.Selection, error) {
 	info, err := st.Info(ctx, store.Settings, "")
 	return store.Selection{
-		Stream: store.Settings, Subjects: []string{st.Subjects.Setting("*").Subject},
+		Stream: store.Settings, Subjects: []string{st.Subjects.Setting("*").Subject, Verdicts.Subject(st, "*"), Silences.Subject(st, "*")},
 		After: info.LastSeq, Identity: info.Identity, HeadersOnly: true,
 	}, err
 }

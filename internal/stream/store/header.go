@@ -26,6 +26,7 @@ const (
 	HeaderEdition    = "Eigenfleet-Edition"    // how often the columns had been changed by then
 	HeaderWidth      = "Eigenfleet-Width"      // how many columns a narrow site holds
 	HeaderChart      = "Eigenfleet-Chart"      // the site's scores over time
+	HeaderAlarms     = "Eigenfleet-Alarms"     // those of the site's open incident
 	HeaderRevision   = "Eigenfleet-Revision"
 	HeaderReports    = "Eigenfleet-Reports" // last report that an event takes in
 	HeaderStale      = "Eigenfleet-Stale"   // reports still made under other settings

@@ -1,4 +1,4 @@
-// The buttons by which an operator acknowledges, silences, accepts and resets.
+// The buttons by which an operator acknowledges, judges, silences, accepts and resets.
 import {advice, byId, html, show} from './dom.js';
 import {sentence} from './format.js';
 import {Refusal, ask, report, tell} from './source.js';
@@ -12,7 +12,7 @@ export async function learnRights(redraw) {
   redraw();
 }
 
-const button = (text, path, order, more = {}) => html('button', {
+export const button = (text, path, order, more = {}) => html('button', {
   'class': 'button', 'data-key': JSON.stringify([path, order]), 'data-act': path,
   'aria-disabled': refusal ? true : undefined, 'title': refusal ? sentence(refusal) : undefined, ...more,
 }, text);
@@ -31,8 +31,10 @@ const lengths = [['1h', '1 hour'], ['15m', '15 minutes'], ['8h', '8 hours'], ['2
 export function siteButtons(site, incident, silence) {
   if (report) return [];
   return [html('div', {class: 'buttons'},
-    incident && !incident.ack && acknowledgeButton(aboutAlarm(incident)),
-    silence ? button('End the silence', 'silence', {site, for: '0'}) : html('span', {class: 'pair', 'data-key': `silence ${site}`},
+    incident && !incident.ack && html('span', {'class': 'form pair', 'data-key': `ack ${incident.id}`}, acknowledgeButton(aboutAlarm(incident)),
+      html('input', {'name': 'note', 'maxlength': 1000, 'placeholder': 'with a note', 'aria-label': 'Note for the acknowledgement'})),
+    silence ? button(silence.silence ? 'End the silence, for all its sites' : 'End the silence', 'silence', silence.silence ? {end: silence.silence} : {site, for: '0'})
+      : html('span', {class: 'pair', 'data-key': `silence ${site}`},
       button('Silence for', 'silence', {site}),
       html('select', {'aria-label': 'Length of the silence', 'data-key': `length ${site}`}, lengths.map(([value, text]) => html('option', {value}, text)))),
     incident && button('Accept as normal', 'accept', aboutAlarm(incident))), whyOff()];
@@ -42,7 +44,9 @@ export const resetButton = site => !report && html('div', {class: 'buttons'}, bu
 
 const outcomes = {
   ack: () => 'Acknowledged. A further alarm will need attention again.',
-  silence: order => order.for === '0' ? 'The silence is over.' : 'Silenced. Alarms are still shown here, but not notified.',
+  verdict: order => order.verdict === 'none' ? 'The verdict is taken back.' : 'The verdict is stored. It holds from the next rows on.',
+  silence: order => order.end || order.for === '0' ? 'The silence is over.'
+    : order.site ? 'Silenced. Alarms are still shown here, but not notified.' : 'The silence is planned.',
   accept: () => 'The request is stored. The alarm ends once the site’s estimator is running and has caught up.',
   reset: () => 'The request is stored. The site’s early level is taken anew from its next rows.',
 };
@@ -60,9 +64,11 @@ export function onAction(done) {
   document.addEventListener('click', async ({target}) => {
     if (!target.dataset?.act) return;
     const [path, order] = JSON.parse(target.dataset.key);
-    if (path === 'silence') order.for ??= target.nextElementSibling.value;
+    if (path === 'silence' && order.site) order.for ??= target.nextElementSibling.value;
+    for (const field of target.closest('.form')?.querySelectorAll('[name]') ?? []) order[field.name] = field.type === 'checkbox' ? field.checked : field.value;
     if (refusal) return announce(sentence(refusal), 'bad');
     if (path === 'accept' && !confirm(`Take what ${order.site} does now as normal? Its alarm ends, and this behaviour will not raise another. That cannot be undone.`)) return;
+    if (order.end && !confirm('End this silence for all its sites, with any repeats?')) return;
     if (path === 'reset' && !confirm(`Measure the wear of ${order.site} from now on? Its present early level is given up. That cannot be undone.`)) return;
     try {
       await tell(path, order);

@@ -1,7 +1,7 @@
 // What the overview leads with: the open alarms, those that nobody is seeing to first.
 import {aboutAlarm, acknowledgeButton, whyOff} from './actions.js';
-import {byId, html, pill, show} from './dom.js';
-import {count, plural} from './format.js';
+import {byId, html, phrase, pill, show} from './dom.js';
+import {count, plural, sentence} from './format.js';
 import {acknowledgement, alarmSentence, eventSentence, incidentPill, silencing, unattended} from './incidents.js';
 import {address} from './route.js';
 import {report} from './source.js';
@@ -24,9 +24,9 @@ const item = (urgent, state, href, text, note, button) => html('div', {class: `n
   state, html('p', {}, html('a', {href}, text), note && html('small', {}, note)), button);
 
 function incidentItem(incident) {
-  const urgent = unattended(incident);
+  const urgent = unattended(incident), precedent = incident.alarms.at(-1).precedents?.[0];
   return item(urgent, incidentPill(incident), address({incident: incident.id}), alarmSentence(incident.alarms.at(-1)),
-    !urgent && [acknowledgement(incident.ack), silencing(incident.silence)], urgent && acknowledgeButton(aboutAlarm(incident)));
+    urgent ? precedent && phrase(sentence(precedent)) : [acknowledgement(incident.ack), silencing(incident.silence)], urgent && acknowledgeButton(aboutAlarm(incident)));
 }
 
 function eventItem(event) {

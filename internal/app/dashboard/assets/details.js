@@ -3,7 +3,8 @@
 import {acknowledgeButton, siteButtons, whyOff} from './actions.js';
 import {eventPill} from './attention.js';
 import {drawLongTrend} from './condition.js';
-import {advice, bar, byId, html, joined, name, nothing, phrase, show} from './dom.js';
+import {precedents, verdictForm} from './decisions.js';
+import {advice, bar, byId, html, joined, name, nothing, phrase, pill, show} from './dom.js';
 import {count, known, length, moment, momentOr, percent, plural, sentence, short} from './format.js';
 import {acknowledgement, alarmSentence, eventSentence, incidentPill, lasted, onset, silencing} from './incidents.js';
 import {drawProblems} from './problems.js';
@@ -87,6 +88,7 @@ const siteFacts = site => [
   (site.rows > 0 || !report) && `${plural(site.rows, 'row')}${site.skipped ? `, ${count(site.skipped)} skipped` : ''}. `,
   site.position && `Distance from the fleet: ${distance(site)}. `,
   site.wild_rows > 0 && `${plural(site.wild_rows, 'wild row')} left out. `,
+  site.excused > 0 && `Verdicts have excused ${plural(site.excused, 'fault')} here. `,
   site.left_out && advice('It is so unlike the others that --robust leaves it out of the model. '),
   site.silent && advice('It has been silent for longer than --site-ttl, and is left out of the model. '),
   !report && known(site.last_report) && `Last report at ${moment(site.last_report)}.`,
@@ -103,12 +105,15 @@ export async function incidentPage({id, alarm: chosen}) {
         endFacts(incident), !report && `The pipeline raised the alarm at ${moment(alarm.time)}.`),
       alarms.length > 1 && paragraph(`This is alarm ${alarms.indexOf(alarm) + 1} of the ${alarms.length} that are listed below for this incident.`),
       incident.event && paragraph('It is part of a ', html('a', {href: address({event: incident.event})}, 'fleet-wide event'), '.'),
-      !end && siteButtons(site, incident, incident.silence));
+      precedents(alarm),
+      verdictForm(alarm.id, alarm.verdict, alarms.length > 1 && alarm === alarms[0] ? 'Was this incident real?' : 'Was this alarm real?'),
+      end ? whyOff() : siteButtons(site, incident, incident.silence));
     showCards('control', 'traces', 'blame', alarms.length > 1 && 'alarms');
     const shown = drawAlarm('Sensors', incident, alarm, evidence);
     drawControl(evidence.absent ? undefined : shown, [rowsOf(incident, alarm)], evidence.absent && 'the scores are part of the evidence, which is not here');
     show(byId('alarms'), alarms.map(a => html('li', {},
-      html('a', {'href': address({incident: id, alarm: a.id}), 'aria-current': a === alarm || undefined}, `${onset(a)}: `, phrase(a.cause)))));
+      html('a', {'href': address({incident: id, alarm: a.id}), 'aria-current': a === alarm || undefined}, `${onset(a)}: `, phrase(a.cause)),
+      a.verdict && [' ', pill('', `Judged ${a.verdict.verdict}`)])));
   };
 }
 
@@ -185,7 +190,8 @@ export async function eventPage({id}) {
     drawHead([], eventPill(event), eventSentence(event),
       html('p', {class: 'quiet'}, `${count(event.open)} still in alarm. `, acknowledgement(event.ack),
         'Look for what these sites share: the weather, a supply, a network or a release.'),
-      !report && event.unattended > 0 && [html('div', {class: 'buttons'}, acknowledgeButton({event: id})), whyOff()]);
+      verdictForm(id, undefined, 'Were its alarms real?'),
+      !report && [event.unattended > 0 && html('div', {class: 'buttons'}, acknowledgeButton({event: id})), whyOff()]);
     showCards('causes');
     const most = event.causes[0].count;
     show(byId('causes'), event.causes.map(cause => html('li', {}, phrase(cause.text), bar(cause.count / most, ''), html('span', {}, count(cause.count)))));

@@ -18,11 +18,13 @@ export const onset = alarm => momentOr(alarm.first_time, alarm.first_row);
 export const alarmSentence = alarm => [html('strong', {}, name(alarm.site)), alarm.group && [' (', name(alarm.group), ')'],
   `, ${onset(alarm)}: `, phrase(alarm.cause)];
 
-const by = action => action.by && [' by ', name(action.by)];
+export const by = action => action.by && [' by ', name(action.by)];
 
-export const acknowledgement = ack => ack && ['Acknowledged', by(ack), ` at ${moment(ack.time)}. `];
+export const noted = action => action.note && [': ', name(action.note)];
 
-export const silencing = silence => silence && ['Silenced', by(silence), ` until ${moment(silence.until)}. `];
+export const acknowledgement = ack => ack && ['Acknowledged', by(ack), ` at ${moment(ack.time)}`, noted(ack), '. '];
+
+export const silencing = silence => silence && ['Silenced', by(silence), ` until ${moment(silence.until)}`, noted(silence), '. '];
 
 export const eventSentence = event => [html('strong', {}, 'Fleet-wide event'),
   `, ${moment(event.began)}: ${plural(event.sites, 'site')}`, event.group && [' of ', name(event.group)],
@@ -58,5 +60,6 @@ function row(incident) {
     html('td', {class: 'quiet number'}, incident.end && lasted(incident)),
     html('td', {class: 'cause'}, html('a', {href: address({incident: incident.id, ...further && {alarm: first.id}})}, phrase(first.cause)),
       further > 0 && html('span', {class: 'quiet'}, ` and ${further === 1 ? 'a further alarm' : 'further alarms'}`),
+      first.verdict && [' ', pill('', `Judged ${first.verdict.verdict}`)],
       incident.event && [' ', html('a', {class: 'pill', href: address({event: incident.event})}, 'Fleet-wide')]));
 }

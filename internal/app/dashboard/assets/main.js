@@ -1,5 +1,6 @@
 import {announce, learnRights, onAction} from './actions.js';
 import {ConditionTable} from './condition.js';
+import {drawDecisions} from './decisions.js';
 import {drawAbsent, eventPage, incidentPage, sitePage} from './details.js';
 import {byId, html, show} from './dom.js';
 import {count, moment, plural} from './format.js';
@@ -100,7 +101,10 @@ function drawView() {
   show(byId('revision'), report ? report.title : model && `${model.pipeline} · ${model.method} · revision ${count(model.revision)} at ${moment(model.time)}`);
   byId('waiting-alarms').hidden = page === 'overview' || view.unattended === 0;
   show(byId('waiting-alarms'), plural(view.unattended, 'unattended alarm'));
-  if (page === 'overview') drawOverview(view);
+  if (page === 'overview') {
+    drawOverview(view);
+    drawDecisions(view);
+  }
   drawTitle();
 }
 
