@@ -95,9 +95,6 @@ type Alert struct {
 	// Shared marks an alarm for a deviation that the site's peers show too.
 	Shared bool `json:"shared,omitempty"`
 
-	// Live marks an alarm that was raised as its row was sent, and not by a file or a backlog.
-	// Its Time then says when the fault was there, even if the site's clock is wrong.
-	Live bool `json:"live,omitempty"`
 	// Like lists the earlier alarms with a verdict that are most like this one, anywhere in the fleet.
 	Like []Precedent `json:"like,omitempty"`
 	// Previous is how far the fault of the incident's alarm before this alert had gone by then.

@@ -33,7 +33,7 @@ func sampleReport() codec.Report {
 	r.Notes, r.Ignored = sampleNotes()
 	r.Group, r.Summaries = "coast", []byte{1, 2}
 	r.Comparison = codec.Comparison{Peers: 21, Waiting: 2, Seconds: 900, Columns: []string{"flow"}, Why: "the site does not follow its peers"}
-	r.Relearning, r.History = true, []byte{1, 3}
+	r.Relearning, r.History, r.Excused = true, []byte{1, 3}, 4
 	r.States = []codec.KnownState{
 		{Basis: codec.BasisClock, When: "daily, 22:00 to 06:00 UTC", Current: true, Rows: 40, Levels: []codec.Level{{Column: "flow", Value: 0.4}, {Column: "temp"}}},
 		{Basis: "of a later release"},
@@ -96,6 +96,8 @@ func sampleAlert() codec.Alert {
 	a.Columns[0].Direction, a.Columns[0].Observed, a.Columns[0].Expected = codec.DirectionLow, new(-1.5), new(3.25)
 	a.Group, a.Peers, a.Shared = "coast", 21, true
 	a.Incident, a.Columns[0].Sigma = a.ID(), 9.5
+	a.Like = []codec.Precedent{{Alarm: a.ID(), Incident: a.ID(), Site: "south", Time: noon, Verdict: codec.VerdictReal, Note: "bearing replaced", Likeness: 0.9}}
+	a.Previous = codec.Extent{Peaks: []codec.Peak{{Column: "flow", Sigma: 31, Size: 2.5}}, Others: 4, Rows: 70}
 	return a
 }
 

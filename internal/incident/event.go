@@ -16,9 +16,9 @@ const (
 	windowRows, leastWindow = 10, time.Minute
 	// widestCluster is the most windows that a cluster spans, so that chance cannot prolong it for ever.
 	widestCluster = 3
-	// Live alarms are together too if each is raised within arrivalWindow of the last, whatever their
-	// sites' clocks say, for up to leastWindow.
-	arrivalWindow = 5 * time.Second
+	// Alarms are together too if each is raised within arrivalWindow of the last, for up to leastWindow,
+	// even if their sites' clocks are off by up to clockError. Older rows are taken for history.
+	arrivalWindow, clockError = 5 * time.Second, 26 * time.Hour
 	// EventPrefix begins the ID of an event. That of its first incident follows.
 	EventPrefix = "fleet-"
 )
@@ -105,7 +105,7 @@ func (b *Book) join(e *entry) {
 		b.clusters[kind], b.clusterByID[e.cluster.id] = slices.Insert(alike, i, e.cluster), e.cluster
 	}
 	c, before := e.cluster, b.bySite[e.Site]
-	if alarm.Live {
+	if mayBeLive(alarm) {
 		b.arriving[kind] = b.arriving[kind].with(c, alarm)
 	}
 	if at.Before(c.start) {
@@ -130,8 +130,12 @@ type arrival struct {
 	first, last time.Time
 }
 
+func mayBeLive(a codec.Alert) bool {
+	return !a.Time.IsZero() && a.Time.Sub(When(a)).Abs() <= clockError
+}
+
 func (r arrival) admits(a codec.Alert) bool {
-	return a.Live && r.cluster != nil && r.cluster.open > 0 && a.Time.Sub(r.last).Abs() <= arrivalWindow && a.Time.Sub(r.first) <= leastWindow
+	return mayBeLive(a) && r.cluster != nil && r.cluster.open > 0 && a.Time.Sub(r.last).Abs() <= arrivalWindow && a.Time.Sub(r.first) <= leastWindow
 }
 
 func (r arrival) with(c *cluster, a codec.Alert) arrival {

@@ -22,7 +22,7 @@ type managedAlert struct {
 	StartsAt, EndsAt    time.Time
 }
 
-func TestAlertmanagerFiresAndResolvesOldIncidentsWhileTheWebhookHangs(t *testing.T) {
+func TestAlertmanagerFiresAndResolvesIncidentsWhileTheWebhookHangs(t *testing.T) {
 	t.Parallel()
 	program, address, paged := testkit.Tool(t, "prometheus-alertmanager"), harness.Address(t), make(chan managedAlert, 100)
 	pager := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
@@ -46,8 +46,8 @@ receivers: [{name: pager, webhook_configs: [{url: "`+pager.URL+`"}]}]`)
 	}}.Start(t)
 	base := "http://" + address + "/am"
 	nats := serve(t, "--http", "off", "--alertmanager", base, "--webhook", hanging.URL)
-	sendFault(t, nats, "over", 500)
-	sendFault(t, nats, "open", 0)
+	recent.send(t, nats, "over", 500)
+	recent.send(t, nats, "open", 0)
 
 	fired := map[string]managedAlert{}
 	for len(fired) < 2 {
@@ -63,7 +63,7 @@ receivers: [{name: pager, webhook_configs: [{url: "`+pager.URL+`"}]}]`)
 	for site, a := range fired {
 		at, err := time.Parse(time.RFC3339, a.Annotations["first_time"])
 		testkit.Check(t, err)
-		if checkOnset(t, at); !strings.Contains(a.Annotations["summary"], "Volume_Flow is low") {
+		if recent.checkOnset(t, at); !strings.Contains(a.Annotations["summary"], "Volume_Flow is low") {
 			t.Errorf("%s: got %+v", site, a)
 		}
 	}
@@ -79,4 +79,33 @@ receivers: [{name: pager, webhook_configs: [{url: "`+pager.URL+`"}]}]`)
 		}
 		return err
 	})
+}
+
+func TestEachAlertmanagerFiresAnAlarmExceptWhileItIsSilenced(t *testing.T) {
+	t.Parallel()
+	program, config := testkit.Tool(t, "prometheus-alertmanager"), write(t, "alertmanager.yml", "route: {receiver: none}\nreceivers: [{name: none}]")
+	var members []string
+	for range 2 {
+		address := harness.Address(t)
+		harness.Command{Path: program, Args: []string{"--config.file", config, "--storage.path", t.TempDir(), "--web.listen-address", address, "--cluster.listen-address="}}.Start(t)
+		members = append(members, "http://"+address)
+	}
+	nats := serve(t, "--http", "off", "--config", write(t, "config.yaml", "alertmanager: ["+strings.Join(members, ", ")+"]"))
+	firing := func(want int) {
+		for _, member := range members {
+			testkit.Eventually(t, func() error {
+				alerts, err := getJSON[[]managedAlert](member + "/api/v2/alerts")
+				if err == nil && len(alerts) != want {
+					return fmt.Errorf("%+v are firing, want %d", alerts, want)
+				}
+				return err
+			})
+		}
+	}
+	recent.send(t, nats, "pump-1", 0)
+	firing(1)
+	harness.Run(t, "eigenfleet", "silence", "--nats", nats, "pump-*", "--for", "1h")
+	firing(0)
+	harness.Run(t, "eigenfleet", "silence", "--nats", nats, "pump-*", "--for", "0")
+	firing(1)
 }

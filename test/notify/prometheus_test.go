@@ -31,7 +31,7 @@ func TestEveryQueryOfTheBoardAndEveryMetricOfTheRulesHasData(t *testing.T) {
 	program, prometheus, metrics := testkit.Tool(t, "prometheus"), harness.Address(t), harness.Address(t)
 	config := write(t, "prometheus.yml", "scrape_configs: [{job_name: fleet, scrape_interval: 1s, static_configs: [{targets: ['"+metrics+"']}]}]")
 	harness.Command{Path: program, Args: []string{"--config.file", config, "--storage.tsdb.path", t.TempDir(), "--web.listen-address", prometheus}}.Start(t)
-	sendFault(t, serve(t, "--http", metrics, "--gateway", harness.Address(t)), "pump", 0)
+	recent.send(t, serve(t, "--http", metrics, "--gateway", harness.Address(t)), "pump", 0)
 
 	queries := []string{`eigenfleet_aggregator_open_alarms{reason="deviation", state="unhandled"} == 1`, "eigenfleet_aggregator_model_age_seconds > 0"}
 	rules, err := os.ReadFile(shipped(t, "prometheus-rules.yml"))

@@ -31,7 +31,17 @@ const (
 	onset = 1500
 )
 
-var fileStart = time.Date(2019, 3, 1, 0, 0, 0, 0, time.UTC)
+// A history is a site's file, in which Volume_Flow is low for 100 rows from the onset.
+type history struct {
+	start time.Time
+	step  time.Duration
+}
+
+var (
+	// The rows of recent end about now.
+	recent = history{time.Now().UTC().Truncate(time.Second).Add(-onset * time.Second), time.Second}
+	old    = history{time.Date(2019, 3, 1, 0, 0, 0, 0, time.UTC), time.Minute}
+)
 
 func write(t *testing.T, name, text string) string {
 	path := filepath.Join(t.TempDir(), name)
@@ -46,14 +56,13 @@ func serve(t *testing.T, flags ...string) string {
 	return "nats://" + address
 }
 
-// sendFault sends a site's old file of a row a minute, in which Volume_Flow is low for 100 rows.
-// So many sound rows follow.
-func sendFault(t *testing.T, url, site string, sound int) {
+// send sends it as a site's, with so many sound rows after the fault.
+func (h history) send(t *testing.T, url, site string, sound int) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var text strings.Builder
 	text.WriteString("time,level,Volume_Flow,PM2.5,speed\n")
 	for i := range onset + 100 + sound {
-		text.WriteString(fileStart.Add(time.Duration(i) * time.Minute).Format(time.DateTime))
+		text.WriteString(h.start.Add(time.Duration(i) * h.step).Format(time.DateTime))
 		cause := random.NormFloat64()
 		for j := range 4 {
 			value := 50 + cause*float64(j+1) + 0.2*random.NormFloat64()
@@ -67,18 +76,19 @@ func sendFault(t *testing.T, url, site string, sound int) {
 	harness.Run(t, "producer", "--nats", url, write(t, site+".csv", text.String()))
 }
 
-func checkOnset(t *testing.T, got time.Time) {
+func (h history) checkOnset(t *testing.T, got time.Time) {
 	t.Helper()
-	if want := fileStart.Add(onset * time.Minute); got.Sub(want).Abs() > 15*time.Minute {
+	if want := h.start.Add(onset * h.step); got.Sub(want).Abs() > 15*h.step {
 		t.Errorf("the alarm's time is %v, want about %v", got, want)
 	}
 }
 
 // A notice is what a receiver needs of the JSON, read without eigenfleet's packages.
 type notice struct {
-	ID, Text, Incident, Site, State string
-	FirstTime                       time.Time `json:"first_time"`
-	Columns                         []struct{ Column, Direction string }
+	ID, Text, Incident, Site, State, URL string
+	Summary                              struct{ Past int }
+	FirstTime                            time.Time `json:"first_time"`
+	Columns                              []struct{ Column, Direction string }
 }
 
 // A webhook answers 503 until it is opened.

@@ -4,6 +4,7 @@ package notify
 
 import (
 	"bufio"
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -14,11 +15,11 @@ import (
 	"github.com/eigenfleet/eigenfleet/test/rig"
 )
 
-func TestAFaultInAnOldFileReachesAWebhookThatFirstAnswers503(t *testing.T) {
+func TestAFaultInAFileReachesAWebhookThatFirstAnswers503(t *testing.T) {
 	t.Parallel()
 	hook := newWebhook(t)
 	r, server := rig.Serve(t, rig.Shape{}, "--store", t.TempDir(), "--webhook", hook.url, "--log-level", "debug")
-	sendFault(t, r.URL, "pump", 500)
+	recent.send(t, r.URL, "pump", 500)
 	refused := hook.await(&hook.refused, 1)[0]
 	server.Metric(`aggregator_receiver_failing{receiver="webhook"}`, 1)
 	server.Ready()
@@ -26,7 +27,7 @@ func TestAFaultInAnOldFileReachesAWebhookThatFirstAnswers503(t *testing.T) {
 
 	got := hook.await(&hook.accepted, 2)
 	alarm, end := got[0], got[1]
-	checkOnset(t, alarm.FirstTime)
+	recent.checkOnset(t, alarm.FirstTime)
 	if alarm.ID != refused.ID || alarm.Site != "pump" || alarm.State != "alarm" || alarm.Columns[0].Column != "Volume_Flow" || alarm.Columns[0].Direction != "low" {
 		t.Errorf("got %+v, after refusing %+v", alarm, refused)
 	}
@@ -50,7 +51,7 @@ func TestNothingIsLostToKillsAndFailoverWhileTheWebhookIsDown(t *testing.T) {
 	leader := r.Aggregator("--webhook", hook.url).Ready()
 	standby := r.Aggregator("--config", write(t, "config.yaml", "webhook: "+hook.url)).Ready()
 	r.Estimator()
-	sendFault(t, r.URL, "north", 500)
+	recent.send(t, r.URL, "north", 500)
 	testkit.Check(t, rig.Client(t, r.URL).Drain(rig.Context(t)))
 	hook.await(&hook.refused, 1)
 	if failed := standby.Metric(`aggregator_notifications_failed_total{receiver="webhook"}`, 0); failed > 0 && !strings.Contains(standby.Stderr(), "reading reports") {
@@ -58,7 +59,7 @@ func TestNothingIsLostToKillsAndFailoverWhileTheWebhookIsDown(t *testing.T) {
 	}
 
 	leader.Kill()
-	sendFault(t, r.URL, "south", 0)
+	recent.send(t, r.URL, "south", 0)
 	standby.WaitFor("cannot notify")
 	standby.Kill()
 	node.Kill()
@@ -77,7 +78,7 @@ func TestNothingIsLostToKillsAndFailoverWhileTheWebhookIsDown(t *testing.T) {
 func TestTheDashboardTellsOfAFailingWebhookWhileItFails(t *testing.T) {
 	t.Parallel()
 	hook, address := newWebhook(t), harness.Address(t)
-	sendFault(t, serve(t, "--http", address, "--webhook", hook.url), "pump", 0)
+	recent.send(t, serve(t, "--http", address, "--webhook", hook.url), "pump", 0)
 	request, err := http.NewRequestWithContext(rig.Context(t), http.MethodGet, "http://"+address+"/api/page", nil)
 	testkit.Check(t, err)
 	response, err := http.DefaultClient.Do(request)
@@ -102,5 +103,22 @@ func TestABadAddressIsRefusedWithoutBeingShown(t *testing.T) {
 	p := harness.Command{Path: harness.Binary(t, "aggregator"), Args: []string{"--nats", harness.Address(t)}, Env: []string{"EIGENFLEET_WEBHOOK=127.0.0.1/" + secret}}.Start(t)
 	if status := p.Wait(); status != 2 || !strings.Contains(p.Stderr(), "--webhook needs a URL") || strings.Contains(p.Stderr(), secret) {
 		t.Errorf("status %d: %s", status, p.Stderr())
+	}
+}
+
+func TestOldFilesGiveEachWebhookOneSummaryAndTheAlarmThatIsStillOpen(t *testing.T) {
+	t.Parallel()
+	first, second := newWebhook(t), newWebhook(t)
+	first.accept()
+	second.accept()
+	nats := serve(t, "--http", "off", "--webhook", first.url, "--webhook", second.url, "--dashboard-url", "https://fleet.example/")
+	for i, sound := range []int{500, 500, 0, 500} {
+		history{old.start.AddDate(0, i, 0), old.step}.send(t, nats, fmt.Sprint("pump-", i), sound)
+	}
+	for _, hook := range []*webhook{first, second} {
+		got := hook.await(&hook.accepted, 2)
+		if alarm := got[0]; alarm.Site != "pump-2" || alarm.URL != "https://fleet.example/#incident="+alarm.Incident || got[1].Summary.Past != 3 {
+			t.Errorf("got %+v", got)
+		}
 	}
 }

@@ -25,14 +25,35 @@ type desk struct {
 	writes chan string
 }
 
-func (d desk) Acknowledge(_ context.Context, site, by string) (codec.Alert, error) {
-	d.writes <- fmt.Sprintf("ack %s by %s", site, by)
+func (d desk) AcknowledgeWithNote(_ context.Context, site, by, note string) (codec.Alert, error) {
+	d.writes <- fmt.Sprintf("ack %s by %s: %s", site, by, note)
 	return codec.Alert{}, nil
 }
 
-func (d desk) AcknowledgeEvent(_ context.Context, id, by string) error {
-	d.writes <- fmt.Sprintf("ack %s by %s", id, by)
+func (d desk) AcknowledgeEventWithNote(_ context.Context, id, by, note string) error {
+	d.writes <- fmt.Sprintf("ack %s by %s: %s", id, by, note)
 	return nil
+}
+
+func (d desk) Judge(_ context.Context, id string, v codec.Verdict) ([]codec.Verdict, error) {
+	if id == "none" {
+		return nil, pipeline.ErrUnknownID
+	}
+	d.writes <- fmt.Sprintf("%s is %s by %s: %s, %t", id, v.Kind, v.By, v.Note, v.ForGroup)
+	return nil, nil
+}
+
+func (d desk) PlanSilence(_ context.Context, s codec.Silence) (codec.Silence, []string, error) {
+	if s.Pattern == "none" {
+		return s, nil, pipeline.ErrNoMatch
+	}
+	d.writes <- fmt.Sprintf("plan %s of %s from %s for %v %s by %s", s.Pattern, s.Group, s.From.UTC().Format(time.DateTime), s.Until.Sub(s.From), s.Repeat, s.By)
+	return s, nil, nil
+}
+
+func (d desk) EndSilence(_ context.Context, id, by string) (codec.Silence, error) {
+	d.writes <- fmt.Sprintf("end %s by %s", id, by)
+	return codec.Silence{}, nil
 }
 
 func (d desk) Silence(_ context.Context, site string, length time.Duration, by string) (time.Time, error) {
@@ -119,8 +140,9 @@ func TestWhoMayWrite(t *testing.T) {
 		"a name that rebinds": {false, local, []string{"Host", "other.example", "Sec-Fetch-Site", "same-origin"}, "403 refusing a request for the host"},
 	} {
 		d, url := serveDesk(t, c.exposed, c.access)
-		for _, action := range []string{"ack", "silence", "accept"} {
-			if got := d.post(t, url+"/api/"+action, `{"site": "north", "for": "1h"}`, c.header...); !strings.HasPrefix(got, c.want) {
+		const north = `{"site": "north", "for": "1h"}`
+		for action, body := range map[string]string{"ack": north, "silence": north, "accept": north, "verdict": `{"id": "a", "verdict": "real"}`} {
+			if got := d.post(t, url+"/api/"+action, body, c.header...); !strings.HasPrefix(got, c.want) {
 				t.Errorf("%s, %s: got %s, want %s", name, action, got, c.want)
 			}
 		}
@@ -150,9 +172,20 @@ func TestWhatAWriteDoes(t *testing.T) {
 		{"silence", `{"site": "north", "for": "90m"}`, "204 wrote silence north for 1h30m0s by ops"},
 		{"silence", `{"site": "north", "for": "-1h"}`, "400"},
 		{"silence", `{"site": "north"}`, "400"},
+		{"silence", `{"group": "a", "from": "2031-07-01 22:00", "zone": "Europe/Paris", "for": "2h", "repeat": "daily"}`, "204 wrote plan * of a from 2031-07-01 20:00:00 for 2h0m0s daily by ops"},
+		{"silence", `{"pattern": "none", "for": "2h"}`, "404 no site matches"},
+		{"silence", `{"pattern": "p*", "for": "2h", "from": "soon"}`, "400 the start"},
+		{"silence", `{"pattern": "p*", "for": "0"}`, "400 a silence must end after"},
+		{"silence", `{"site": "north", "for": "2h", "repeat": "daily"}`, "400"},
+		{"silence", `{"end": "a"}`, "204 wrote end a by ops"},
+		{"ack", `{"site": "north", "note": "on it"}`, "204 wrote ack north by ops: on it"},
+		{"verdict", `{"id": "a", "verdict": "expected", "note": "flushing", "for_group": true}`, "204 wrote a is expected by ops: flushing, true"},
+		{"verdict", `{"id": "none", "verdict": "real"}`, "404 no such id"},
+		{"verdict", `{"id": "a", "verdict": "maybe"}`, "400 the verdict"},
+		{"verdict", `{"id": "a", "verdict": "real", "note": "` + strings.Repeat("x", 1001) + `"}`, "400 the note"},
 		{"ack", `{}`, "400 the site"},
 		{"ack", `{"site": "north", "by": "another"}`, "400 the body"},
-		{"ack", `{"site": "` + strings.Repeat("x", 5000) + `"}`, "400 the body"},
+		{"ack", `{"site": "` + strings.Repeat("x", 9000) + `"}`, "400 the body"},
 	} {
 		if got := d.post(t, url+c[0], c[1]); !strings.HasPrefix(got, c[2]) {
 			t.Errorf("%s %.80s: got %s, want %s", c[0], c[1], got, c[2])

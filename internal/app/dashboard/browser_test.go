@@ -110,10 +110,19 @@ func TestFromTheDemosBannerToTheTraceAndAnAcknowledgement(t *testing.T) {
 		return nil
 	})
 
+	b.focus(`#about .pair [name=note]`)
+	b.press("on it")
 	b.use(`#about [data-act="ack"]`)
 	b.sees("#subject-state", "Acknowledged")
+	b.focus(`.verdict [name=note]`)
+	b.press(markup)
+	b.use(`.verdict [data-act]`)
+	b.sees(".verdict", "Judged real")
 	testkit.Check(t, chromedp.Do(b.ctx, chromedp.Reload()))
 	b.sees("#about", "Acknowledged at")
+	b.sees("#about", "UTC: on it.")
+	b.sees(".verdict", markup)
+	b.isSound()
 	b.sees("#traces figcaption", "bearing_temp")
 
 	b.use(`#about [data-act="silence"]`)
@@ -124,8 +133,27 @@ func TestFromTheDemosBannerToTheTraceAndAnAcknowledgement(t *testing.T) {
 	b.sees("#banner", "Acknowledged")
 	b.sees("#sites-card tbody tr", "GdańskAcknowledged")
 
-	b.use("#sites-card tbody a")
+	b.sees("#verdicts-card", "1 of 1 judged alarm real")
+	b.sees("#verdicts", "bearing_temp100%")
+
 	b.eval("window.confirm = () => true")
+	b.use("#silences-card summary")
+	for field, text := range map[string]string{"pattern": "G*", "from": "2091-05-02 22:00", "zone": "Europe/Paris", "repeat": "Weekly"} {
+		b.focus("#plan [name=" + field + "]")
+		b.press(text)
+	}
+	b.use("#plan button")
+	b.sees("#silences", "PlannedG*, 2091-05-02 20:00:00 to 22:00:00 UTC, and then weekly")
+	b.use("#silences button")
+	b.sees("#silence-count", "None")
+
+	b.use("#banner a")
+	b.use(`#about [data-act="accept"]`)
+	b.sees("#outcome", "its alarm has the verdict real")
+	b.use(`.verdict [data-act]:last-child`)
+	b.sees(".verdict", "Was this alarm real?")
+	b.use("#trail a:last-child")
+	b.sees("#incidents-card tbody", "Acknowledged")
 	b.use(`#about [data-act="accept"]`)
 	b.sees("#incidents-card tbody", "Accepted")
 }

@@ -26,7 +26,6 @@ type loadedSite struct {
 	// unread is the deadline of a site whose large checkpoint a sweep has not read.
 	unread *monitor.Deadline
 
-	loading bool  // its latest shard was part of a history
 	changed bool  // since the checkpoint
 	stale   bool  // the report is not of this checkpoint, or not under these settings
 	dirty   bool  // listed for the next commit

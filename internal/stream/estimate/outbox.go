@@ -18,9 +18,6 @@ import (
 // alertWait is the longest that an alert waits for a commit, which a busy estimator makes seldom.
 const alertWait = 250 * time.Millisecond
 
-// liveRows is the most rows that may have come after the one that raises a [codec.Alert.Live].
-const liveRows = 64
-
 // commitAlerts saves only the sites that have alerts to publish.
 func (t *Term) commitAlerts(ctx context.Context) error {
 	began := t.Clock.Now()
@@ -46,7 +43,6 @@ func (t *Term) queue(s *loadedSite, raised []codec.Alert) {
 		if alert.Site, alert.Time = s.name, t.Clock.Now(); t.withholds {
 			alert = alert.Withhold()
 		}
-		alert.Live = alert.State == codec.StateAlarm && !s.loading && s.state.Seen()-alert.LastRow <= liveRows
 		payload, err := codec.EncodeAlert(alert)
 		if len(payload) > t.Store.MaxPayload()/2 {
 			alert.Like, alert.Previous = nil, codec.Extent{}

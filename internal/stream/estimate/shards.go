@@ -102,7 +102,6 @@ func (t *Term) count(ctx context.Context, s *loadedSite, m *store.Message, now t
 		}
 	}
 	t.lendModel(ctx)
-	s.loading = batches[0].History || arrival.Bulk
 	taken, err := state.Take(batches, arrival)
 	if err != nil {
 		return badShard{err}

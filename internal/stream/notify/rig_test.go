@@ -40,6 +40,8 @@ type rig struct {
 	open   map[string]string // incidents, by site
 	groups map[string]string // by site
 	shared bool              // whether the next alarms are
+	// clockOf, unless it is nil, gives the time of a site's latest row.
+	clockOf func(site string) time.Time
 
 	mu       sync.Mutex
 	answer   func(http.ResponseWriter, Notice) int // nil accepts everything
@@ -111,6 +113,9 @@ func (r *rig) publish(state, reason string, sites ...string) {
 	for _, site := range sites {
 		r.rows++
 		a := codec.Alert{Site: site, State: state, Reason: reason, Time: r.clock.now, FirstRow: r.rows, LastRow: r.rows}
+		if r.clockOf != nil {
+			a.FirstTime, a.LastTime, a.Step = r.clockOf(site), r.clockOf(site), 1
+		}
 		if state == codec.StateAlarm {
 			a.Group, a.Shared = r.groups[site], r.shared
 		}
@@ -145,10 +150,8 @@ func (r *rig) loseHistory() {
 	testkit.Check(r.t, r.Store.Purge(r.ctx, store.Alerts, r.Store.Subjects.Alert("*"), r.term.Alerts.After))
 }
 
-// after lets time pass, and returns what the webhook has accepted meanwhile. It must be as
-// wanted, where "north alarm" is a site's and "3 alarm" is for three sites.
-func (r *rig) after(d time.Duration, want ...string) []Notice {
-	r.t.Helper()
+// pass lets time pass.
+func (r *rig) pass(d time.Duration) {
 	for end := r.clock.now.Add(d); r.clock.now.Before(end); {
 		r.clock.now = r.clock.now.Add(time.Second)
 		for busy := true; busy; {
@@ -160,6 +163,13 @@ func (r *rig) after(d time.Duration, want ...string) []Notice {
 			busy = len(due) > 0
 		}
 	}
+}
+
+// after lets time pass, and returns what the webhook has accepted meanwhile. It must be as
+// wanted, where "north alarm" is a site's and "3 alarm" is for three sites.
+func (r *rig) after(d time.Duration, want ...string) []Notice {
+	r.t.Helper()
+	r.pass(d)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	notices := r.accepted
@@ -174,6 +184,10 @@ func summaries(notices []Notice) (list []string) {
 		who := n.Site
 		if n.Sites > 0 {
 			who = fmt.Sprint(n.Sites)
+		}
+		if s := n.Summary; s != nil {
+			list = append(list, fmt.Sprintf("%d alarms, %d recoveries, %d past", s.Alarms, s.Recoveries, s.Past))
+			continue
 		}
 		list = append(list, who+" "+n.State)
 	}

@@ -98,6 +98,9 @@ func (c *checker) observe(w *world, s store.Stream, m store.Message) error {
 	case subjects.Seal(name).Subject:
 		return c.observeSeal(w, join(subjects.Seal(name)))
 	case subjects.Alert(name):
+		if strings.HasPrefix(name, stormSite) {
+			return nil
+		}
 		// The manual allows an estimator that wakes after over two minutes to repeat an alert.
 		if by := w.serviceOf(w.running); by != nil && by.overslept && slices.Contains(c.published[name], string(m.Data)) {
 			w.count("repeats after a long pause")

@@ -31,6 +31,7 @@ type service struct {
 	aggregator bool
 	store      *store.Store
 	group      *member.Group
+	notifier   *process // while it leads, in a schedule that has receivers
 
 	nextBeat    time.Time
 	cutOffUntil time.Time // from the others' heartbeats
@@ -118,6 +119,10 @@ func (s *service) serve(ctx context.Context, assignment member.Assignment) error
 		t, err := aggregate.Begin(ctx, aggregate.Config{Store: st, Clock: w, Settings: settings, Metrics: aggregatorMetrics, CaughtUp: func(*record.Roster) {}})
 		if err != nil {
 			return err
+		}
+		if w.plan.notifies {
+			s.notifier = w.start(s.name+"'s notifier", s.notify)
+			defer w.crash(s.notifier)
 		}
 		return s.drive(ctx, assignment, t, input{st.Follow(ctx, changes), t.SettingChanged})
 	}

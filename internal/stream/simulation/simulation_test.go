@@ -67,7 +67,7 @@ func trySchedules(t *testing.T, seeds int) {
 	}
 	workers.Wait()
 	t.Logf("%d of %d schedules failed: %v", failures, seeds, counts)
-	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites", "changes of columns", "long pauses", "seals", "alarms by peers"}) {
+	for _, what := range slices.Concat(names(memstore.Faults), names(mishaps), []string{"conflicts", "alerts", "silent sites", "changes of columns", "long pauses", "seals", "alarms by peers", "pages", "summaries", "repeated pages", "fleet-wide pages"}) {
 		if counts[what] == 0 {
 			t.Errorf("no schedule had any %s", what)
 		}
@@ -136,7 +136,12 @@ func TestTheLossOfAProtectionIsCaught(t *testing.T) {
 		"the fence of checkpoints": {unfence(store.Checkpoints), "has a checkpoint of"},
 		"the fence of reports":     {unfence(store.Reports), "reports"},
 		"the fence of events":      {unfence(store.Events), "follows revision"},
-		"the fence of seals":       {unfence(store.Peers), "is sealed again"},
+		"the receivers' states": {func(s store.Stream, m *store.Message, _ *store.Fence) {
+			if s == store.State && strings.HasPrefix(m.Token(), "notify-") {
+				m.Data = nil
+			}
+		}, "has been told of"},
+		"the fence of seals": {unfence(store.Peers), "is sealed again"},
 		"the IDs of alerts": {func(s store.Stream, m *store.Message, _ *store.Fence) {
 			if s == store.Alerts {
 				m.Header = nil
@@ -146,7 +151,7 @@ func TestTheLossOfAProtectionIsCaught(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			for seed := uint64(1); seed <= 300; seed++ {
 				w := draw(seed)
-				w.plan.tamper, w.plan.peers = c.tamper, name == "the fence of seals"
+				w.plan.tamper, w.plan.peers, w.plan.notifies = c.tamper, name == "the fence of seals", name == "the receivers' states"
 				if err := w.run(); err != nil && strings.Contains(err.Error(), c.want) {
 					t.Logf("seed %d: %v", seed, err)
 					return

@@ -25,6 +25,7 @@ type plan struct {
 	warm       bool // whether the history has been counted, or still waits
 	changes    bool // whether an operator adds, renames and drops columns
 	peers      bool // whether the sites are those of a group that is compared
+	notifies   bool // whether there are receivers, and storms of alerts for them
 	maxPayload int
 	backlog    int64
 	memory     int64
@@ -71,6 +72,7 @@ type world struct {
 	started    int
 	senders    []*process
 	heartbeats []heartbeat
+	pagers     map[string]*pager // by host
 
 	counts  map[string]int
 	failure error
@@ -97,6 +99,7 @@ func draw(seed uint64) *world {
 	for _, m := range mishaps {
 		w.plan.mishaps[m] = pick(s, 0, 0, 0.003, 0.015)
 	}
+	w.plan.notifies = seed%20 == 0
 	return w
 }
 
@@ -202,6 +205,9 @@ func (w *world) run() (err error) {
 		w.startService(false)
 	}
 	w.sendLater()
+	if w.plan.notifies {
+		w.raiseStorms()
+	}
 	w.until(func() bool { return w.now.After(w.calmAt) })
 	w.plan.named = 0
 	if !slices.ContainsFunc(w.services, func(s *service) bool { return !s.aggregator && !s.named }) {
@@ -210,6 +216,9 @@ func (w *world) run() (err error) {
 	w.until(func() bool { return w.now.After(w.wakesAt.Add(2 * time.Second)) })
 	if w.until(w.settled); w.failure == nil {
 		w.failure = w.checker.conclude(w)
+	}
+	if w.plan.notifies && w.failure == nil {
+		w.concludePages()
 	}
 	return w.end()
 }
@@ -243,7 +252,7 @@ func (w *world) until(done func() bool) {
 		if w.chance(0.05) {
 			w.arrive()
 		}
-		if s := w.serviceOf(acted); s != nil {
+		if s := w.serviceOf(acted); s != nil && (acted == s.process || w.alive(acted)) {
 			w.running = acted
 			w.disturb(s)
 		}
@@ -251,7 +260,7 @@ func (w *world) until(done func() bool) {
 }
 
 func (w *world) serviceOf(p *process) *service {
-	if i := slices.IndexFunc(w.services, func(s *service) bool { return s.process == p }); i >= 0 {
+	if i := slices.IndexFunc(w.services, func(s *service) bool { return s.process == p || s.notifier == p && p != nil }); i >= 0 {
 		return w.services[i]
 	}
 	return nil
@@ -276,6 +285,9 @@ func (w *world) disturb(s *service) {
 		s.cutOffUntil = w.now.Add(w.upTo(15 * time.Second))
 	case strikes(fullStore):
 		w.fullUntil = w.now.Add(w.upTo(2 * time.Second))
+	}
+	if s.notifier != nil {
+		s.notifier.pausedUntil = s.pausedUntil
 	}
 	if !w.alive(s.process) {
 		w.services = slices.DeleteFunc(w.services, func(other *service) bool { return other == s })
