@@ -31,6 +31,8 @@ type plant struct {
 	unlike      bool // the inverters differ in size and in their thermometers
 	// change may alter a row, and reports whether the site sends it.
 	change func(site, row int, cells []float64) bool
+	// verdict, unless it is empty, is given on the first incident of site 0 once that is over.
+	verdict string
 }
 
 type outcome struct {
@@ -47,7 +49,15 @@ func (p plant) replay(t *testing.T, seed uint64) (o outcome) {
 	}
 	sent, judged := 0, 0
 	replay.History, replay.KeepFleet = true, true
-	replay.OnRow = func(row pipeline.Judged) { o.alerts, judged = append(o.alerts, row.Alerts...), judged+1 }
+	replay.OnRow = func(row pipeline.Judged) {
+		o.alerts, judged = append(o.alerts, row.Alerts...), judged+1
+		if p.verdict != "" && row.Site == inverter(0) && len(row.Alerts) > 0 && !row.InAlarm {
+			for _, alarm := range o.alarms(0) {
+				check(t, replay.Judge(alarm.ID(), o.alerts, codec.Verdict{Kind: p.verdict}))
+			}
+			p.verdict = ""
+		}
+	}
 	replay.OnEvidence = func(e codec.Evidence) { o.evidence = append(o.evidence, e) }
 	random, cloud, air := rand.New(rand.NewPCG(seed, 1)), 0.0, 0.0
 	for row := range p.days * plantDay {

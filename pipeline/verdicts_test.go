@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"testing"
 	"time"
 
@@ -130,5 +131,26 @@ func TestASilenceKeepsRowsFromARunningEstimatorsDetectors(t *testing.T) {
 	r.wantAlerts("a deviation x3")
 	if alarm := r.storedAlerts()[0]; alarm.FirstRow < 1100-20 || alarm.LastRow < 1100 {
 		t.Errorf("the alarm is %+v", alarm)
+	}
+}
+
+func TestAnExpectedDifferenceFromThePeersIsExcusedAndALargerOneIsNot(t *testing.T) {
+	t.Parallel()
+	outputs := map[int]float64{20: 0.7, 40: 0.7, 50: 0.05} // by day
+	p := plant{sites: 12, days: 55, change: func(site, row int, cells []float64) bool {
+		if output, ok := outputs[row/plantDay]; ok && site == 0 {
+			cells[power] *= output
+		}
+		return true
+	}}
+	for seed := range uint64(2) {
+		p.verdict = ""
+		p.replay(t, seed).blames(t, 0, 40*plantDay, 41*plantDay)
+		p.verdict = codec.VerdictExpected
+		o := p.replay(t, seed)
+		if alarms := o.alarms(0); slices.ContainsFunc(alarms, func(a codec.Alert) bool { return a.LastRow/plantDay == 40 }) {
+			t.Errorf("seed %d: the alarms are %s", seed, told(alarms))
+		}
+		o.blames(t, 0, 50*plantDay, 51*plantDay)
 	}
 }

@@ -17,7 +17,8 @@ const mostPrecedents = 3
 // Verdicts holds the latest verdict on each alarm. The zero value is empty. It may be read
 // concurrently, and what it returns is never changed.
 type Verdicts struct {
-	byID map[string]*codec.Verdict
+	byID    map[string]*codec.Verdict
+	edition int
 	// Those that teach, in the order in which they were added.
 	bySite, byGroup, byLeadingColumn lists
 }
@@ -37,8 +38,9 @@ func (l lists) replace(key string, old, v *codec.Verdict) {
 // Add takes a verdict, in place of any earlier one on its alarm.
 func (s *Verdicts) Add(v codec.Verdict) {
 	if s.byID == nil {
-		*s = Verdicts{map[string]*codec.Verdict{}, lists{}, lists{}, lists{}}
+		*s = Verdicts{byID: map[string]*codec.Verdict{}, bySite: lists{}, byGroup: lists{}, byLeadingColumn: lists{}}
 	}
+	s.edition++
 	old, given := s.byID[v.ID], &v
 	s.byID[v.ID] = given
 	if v.Kind == codec.VerdictNone {
@@ -67,16 +69,15 @@ func (s *Verdicts) All() []*codec.Verdict {
 	return slices.SortedFunc(maps.Values(s.byID), func(a, b *codec.Verdict) int { return cmp.Or(b.Time.Compare(a.Time), cmp.Compare(a.ID, b.ID)) })
 }
 
+// Edition changes with each verdict that is added.
+func (s *Verdicts) Edition() int { return s.edition }
+
 // For returns those that hold for a site.
 func (s *Verdicts) For(site, group string) []*codec.Verdict {
-	own, shared := s.bySite[site], s.byGroup[group]
-	switch {
-	case len(shared) == 0:
-		return own
-	case len(own) == 0:
-		return shared
+	if own := s.bySite[site]; len(own) > 0 {
+		return slices.Concat(own, s.byGroup[group])
 	}
-	return slices.Concat(own, shared)
+	return s.byGroup[group]
 }
 
 // Like returns the alarms with a verdict that are most like one, at any site. It names each

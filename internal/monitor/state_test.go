@@ -83,7 +83,7 @@ func TestRestartsChangeNoAlertAndNoBit(t *testing.T) {
 // Versions 1 and 2 are of the field that held the whole monitor, and later ones are checkpoints.
 func TestStoredStatesCarryOn(t *testing.T) {
 	t.Parallel()
-	for _, c := range [][2]int{{1, 8}, {1, 70}, {2, 8}, {3, 8}, {4, 8}} {
+	for _, c := range [][2]int{{1, 8}, {1, 70}, {2, 8}, {3, 8}, {4, 8}, {5, 8}} {
 		version, p := c[0], c[1]
 		w, path := newWatch(t, 1, p), fmt.Sprintf("testdata/version%d-%d.bin", version, p)
 		if version > 1 {

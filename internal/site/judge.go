@@ -73,7 +73,7 @@ func (s *State) observe(at place, rows []float64, interval *peers.Interval, mean
 	}
 	found := s.monitor.Find(monitor.Row{
 		Options: options, Offset: at.offset, Time: at.time, Cells: cells, Ahead: rows, Interval: interval, Means: means,
-		Verdicts: s.engine.Verdicts.For(s.name, s.group),
+		Verdicts: s.ownVerdicts(),
 	})
 	score, limit := s.monitor.Score()
 	s.recorder.Take(evidence.Row{Offset: at.offset, Time: at.time, Cells: cells, Score: score, Limit: limit}, nil, s.monitor)

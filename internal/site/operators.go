@@ -12,6 +12,20 @@ import (
 // openName is that of the open incident's alarms among the detectors' states in a checkpoint.
 const openName, openVersion = "alarms", 1
 
+// heldVerdicts are those that hold for a site in some group, as of an edition of the engine's.
+type heldVerdicts struct {
+	list    []*codec.Verdict
+	group   string
+	edition int
+}
+
+func (s *State) ownVerdicts() []*codec.Verdict {
+	if all, held := &s.engine.Verdicts, &s.verdicts; held.edition != all.Edition() || held.group != s.group {
+		*held = heldVerdicts{all.For(s.name, s.group), s.group, all.Edition()}
+	}
+	return s.verdicts.list
+}
+
 // skips reports whether a silence keeps a row from the detectors. One without a time of its own
 // counts by when it was stored.
 func (s *State) skips(at int64, stored time.Time) bool {

@@ -50,6 +50,7 @@ type State struct {
 	late     bool // the latest row was not judged
 	monitor  *monitor.Monitor
 	recorder *evidence.Recorder
+	verdicts heldVerdicts
 	open     []string  // see [State.OpenAlarms]
 	accepted time.Time // of the last request to accept that was carried out
 }

@@ -22,7 +22,7 @@ type plant struct {
 	*State
 	t      *testing.T
 	random *rand.Rand
-	mixing [plantColumns][2]float64
+	mixing [][2]float64 // by column
 	loads  [2]float64
 	alerts []codec.Alert // all so far
 }
@@ -31,15 +31,19 @@ type plant struct {
 type faults map[int]float64
 
 func newPlant(t *testing.T, seed uint64, rows int) *plant {
+	return widePlant(t, seed, rows, plantColumns)
+}
+
+func widePlant(t *testing.T, seed uint64, rows, width int) *plant {
 	var columns []string
-	for j := range plantColumns {
+	for j := range width {
 		columns = append(columns, fmt.Sprint("x", j))
 	}
 	return joinPlant(t, NewEngine(config.Settings{}, names.Layout{First: columns}), "north", seed, rows)
 }
 
 func joinPlant(t *testing.T, e *Engine, name string, seed uint64, rows int) *plant {
-	p := &plant{State: e.New(name), t: t, random: rand.New(rand.NewPCG(seed, 7))}
+	p := &plant{State: e.New(name), t: t, random: rand.New(rand.NewPCG(seed, 7)), mixing: make([][2]float64, len(e.Columns()))}
 	for j := range p.mixing {
 		p.mixing[j] = [2]float64{2 * p.random.NormFloat64(), 2 * p.random.NormFloat64()}
 	}
@@ -49,7 +53,7 @@ func joinPlant(t *testing.T, e *Engine, name string, seed uint64, rows int) *pla
 
 // run sends rows a minute apart, and returns the reasons of their alerts.
 func (p *plant) run(rows int, added faults) (reasons string) {
-	b := row.Batch{Width: plantColumns}
+	b := row.Batch{Width: len(p.mixing)}
 	for i := range rows {
 		for k, load := range p.loads {
 			p.loads[k] = 0.8*load + 0.6*p.random.NormFloat64()
@@ -152,6 +156,19 @@ func TestAVerdictExcusesItsLikeAndNoOtherFault(t *testing.T) {
 			change(codec.VerdictNone)
 			p.want("taken back", p.episode(100, faults{j: 15}), told)
 		}
+	})
+}
+
+func TestVerdictsHoldAtAWideSite(t *testing.T) {
+	eachSeed(t, func(t *testing.T, seed uint64) {
+		p := widePlant(t, seed, 2500, 100)
+		p.want("at first", p.episode(100, faults{7: 15}), told)
+		change := p.judge(expected)
+		p.want("again", p.episode(100, faults{7: 15}), "")
+		p.want("much larger", p.branch().episode(100, faults{7: 45}), told)
+		p.want("another", p.branch().episode(100, faults{70: 15}), told)
+		change(codec.VerdictReal)
+		p.want("real", p.episode(2700, faults{7: 15}), told)
 	})
 }
 

@@ -54,6 +54,21 @@ func TestAnAlarmReachesTheHubAndIsAcceptedFromThere(t *testing.T) {
 	if !slices.Equal(told, []string{codec.ReasonDeviation, codec.ReasonAccepted}) {
 		t.Errorf("the hub was told %q", told)
 	}
+
+	alerts, err := atHub.StoredAlerts(rig.Context(t))
+	testkit.Check(t, err)
+	verdict, atLeaf := codec.Verdict{Kind: codec.VerdictExpected}, rig.Client(t, leaf.URL())
+	if _, err := atLeaf.Judge(rig.Context(t), alerts[0].ID(), verdict); err == nil || !strings.Contains(err.Error(), "at the hub") {
+		t.Errorf("a verdict at the leaf gives %v", err)
+	}
+	_, err = atHub.Judge(rig.Context(t), alerts[0].ID(), verdict)
+	testkit.Check(t, err)
+	for copied, err := range atLeaf.Verdicts(rig.Context(t)) {
+		if testkit.Check(t, err); copied.ID != alerts[0].ID() || len(copied.Extent.Peaks) == 0 {
+			t.Errorf("the leaf has the verdict %+v", copied)
+		}
+		break
+	}
 }
 
 func TestValuesStayAtALeafUnlessItSharesThem(t *testing.T) {

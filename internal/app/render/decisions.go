@@ -24,8 +24,12 @@ func Judged(w io.Writer, verdicts []codec.Verdict, given string) error {
 			outcome += " for its group"
 		}
 		lines = append(lines, fmt.Sprintf("%s: %s (id %s)", outcome, incident.Sentence(v.Alarm), v.ID))
-		if !monitor.Teaches(v.Alarm) && v.Kind == given && given != codec.VerdictNone {
-			lines = append(lines, "    The verdict is stored, but such an alarm will be raised again. For a planned stop, see 'eigenfleet silence'.")
+		switch {
+		case v.Kind != codec.VerdictExpected && v.Kind != codec.VerdictFalse:
+		case !monitor.Teaches(v.Alarm):
+			lines = append(lines, "    No verdict excuses such an alarm. For a planned stop, see 'eigenfleet silence'.")
+		case v.Extent.Rows == 0:
+			lines = append(lines, "    It is not known how far this fault went, so its like will alarm again. Judge that one too.")
 		}
 	}
 	return writeLines(w, lines)

@@ -152,7 +152,7 @@ func (c *courier) withhold(from int, now time.Time) {
 	}
 	fresh := slices.Clone(c.Outbox[from:])
 	c.Outbox = c.Outbox[:from+len(slices.DeleteFunc(c.Outbox[from:], func(n Notice) bool { return n.Digest == nil }))]
-	c.ration.add(slices.DeleteFunc(fresh, func(n Notice) bool { return n.Digest != nil }), now)
+	c.enqueue(slices.DeleteFunc(fresh, func(n Notice) bool { return n.Digest != nil }), now)
 	c.unsaved = true
 }
 

@@ -14,7 +14,7 @@ import (
 
 const (
 	// A webhook gets up to burst notices at once, and over time one for each refill.
-	burst, refill = 10, 30 * time.Second
+	burst, refill = 8, 30 * time.Second
 	// gatherFor is the pause after a summary, in which the rest of a flood can come.
 	gatherFor = 10 * time.Second
 	// listedNotices is how many a summary lists.
@@ -118,7 +118,7 @@ type ration struct {
 	Gathered time.Time `json:"gathered,omitzero"`
 }
 
-func (r *ration) add(notices []Notice, now time.Time) {
+func (r *ration) enqueue(notices []Notice, now time.Time) {
 	r.Held = append(r.Held, notices...)
 	if len(r.Held) > burst || r.Folded != nil {
 		r.fold(now)

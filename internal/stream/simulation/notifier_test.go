@@ -84,9 +84,15 @@ type pager struct {
 // service can be killed at either point.
 func (w *world) RoundTrip(r *http.Request) (*http.Response, error) {
 	answer := func(status int) (*http.Response, error) {
-		return &http.Response{StatusCode: status, Body: http.NoBody}, w.Sleep(r.Context(), w.upTo(50*time.Millisecond))
+		if err := w.Sleep(r.Context(), w.upTo(50*time.Millisecond)); err != nil {
+			return nil, err
+		}
+		return &http.Response{StatusCode: status, Body: http.NoBody}, nil
 	}
-	if err := w.Sleep(r.Context(), 0); err != nil || w.strikes("failed pages", 0.1) {
+	if err := w.Sleep(r.Context(), 0); err != nil {
+		return nil, err
+	}
+	if w.strikes("failed pages", 0.1) {
 		return answer(pick(&w.scheduler, http.StatusInternalServerError, http.StatusServiceUnavailable))
 	}
 	if err := w.pagers[r.URL.Host].take(w, r); err != nil {
