@@ -16,7 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 )
 
-// silenceAge is how long a silence is kept after it is over, for rows that come late.
+// silenceAge is how long a silence is kept after it is made and is over, for rows that come late.
 const silenceAge = 30 * 24 * time.Hour
 
 // ErrNoMatch means that a silence would cover no site.
@@ -56,7 +56,7 @@ func (c *Client) PlanSilence(ctx context.Context, s codec.Silence) (_ codec.Sile
 func (c *Client) dropOldSilences(ctx context.Context, overBy time.Time) error {
 	return record.VisitStored(ctx, c.store, store.Settings, record.Silences.Subject(c.store, "*"), func(m store.Message) error {
 		s, ok := record.Silences.Read(c.store, m)
-		if _, _, due := incident.NewSilence(s).Window(overBy); ok && !due && s.Ended.Before(overBy) {
+		if _, _, due := incident.NewSilence(s).Window(overBy); ok && !due && s.Ended.Before(overBy) && s.Time.Before(overBy) {
 			return c.store.Purge(ctx, store.Settings, m.Subject, m.Seq)
 		}
 		return nil

@@ -58,6 +58,9 @@ func (s *silencing) check(cmd *cobra.Command, args []string) (err error) {
 	if !cli.Typed(cmd, "group") {
 		s.Group = "" // in a variable or a file, it is the services' pattern
 	}
+	if s.from+s.Repeat == "" && !cli.Typed(cmd, "time-zone") {
+		s.Zone = ""
+	}
 	switch {
 	case len(args) == 0 && s.Group == "":
 		return cli.Usagef("silence needs the name of a site, a pattern in quotes, or --group")

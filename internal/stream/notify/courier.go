@@ -131,9 +131,8 @@ func (c *courier) decide(now time.Time) {
 
 // conclude decides what no single alert does, once all that have been released are passed.
 func (c *courier) conclude(now time.Time) {
-	loading := c.loading.lasts(c.Roster(), now)
-	c.settle(&c.hold, loading, now)
-	if c.Past != nil && (!loading || now.Sub(c.Past.Began) > summaryLoad) {
+	c.settle(&c.hold, &c.loading, now)
+	if c.Past != nil && (!now.Before(c.loading.anyUntil) || now.Sub(c.Past.Began) > summaryLoad) {
 		if c.receiver.kind == Webhook {
 			c.Outbox = append(c.Outbox, c.Past.notice(len(c.Sites), now))
 		}

@@ -11,12 +11,12 @@ import (
 
 // settle tells what is owed and no longer has to wait, once all that the hold has released is passed.
 // The sites of an event are told as one, if they are enough for that.
-func (l *receiverState) settle(h *hold, loading bool, now time.Time) {
+func (l *receiverState) settle(h *hold, history *loading, now time.Time) {
 	l.endEvents(h.horizon(now), h.book)
 	var due []string
 	eventOf, together := map[string]string{}, map[string]int{}
 	for site, alarm := range l.Owed {
-		if _, silenced := h.book.Silence(site, alarm.Group, now); silenced || loading && isPast(alarm) && now.Sub(alarm.Time) < longestLoad {
+		if _, silenced := h.book.Silence(site, alarm.Group, now); silenced || history.defers(alarm, now) {
 			continue
 		}
 		due = append(due, site)

@@ -46,7 +46,7 @@ func TestAHistoryIsOneSummaryAndTheAlarmsThatAreOpenAtItsEnd(t *testing.T) {
 	for i, site := range numbered(2, 20) {
 		r.alarm(site)
 		for second := range 20 {
-			r.roster.Set("s50", &record.Report{Report: codec.Report{Stats: &pca.Report{Rows: int64(1000 * (20*i + second))}}})
+			r.roster.Set("s0", &record.Report{Report: codec.Report{Site: "s0", Stats: &pca.Report{Rows: int64(1000 * (20*i + second))}}})
 			r.after(time.Second)
 		}
 		r.recover(site)
@@ -66,11 +66,23 @@ func TestAHistoryIsOneSummaryAndTheAlarmsThatAreOpenAtItsEnd(t *testing.T) {
 	r.after(minute, "s1 recovered")
 }
 
+func TestAFleetWhoseClocksAreSlowIsStillPagedSoon(t *testing.T) {
+	r := newRig(t, 100_000)
+	r.behind(5*time.Hour, time.Hour)
+	r.alarm("s0")
+	r.after(6 * time.Second)
+	for i, site := range numbered(1, 6) {
+		r.alarm(site)
+		r.after(6*time.Second, fmt.Sprintf("s%d alarm", i))
+	}
+}
+
 func TestAStormIsAFewPagesWhateverTheClocksSay(t *testing.T) {
 	for each, want := range map[time.Duration][]string{
-		time.Second:    {"1000 alarm", "1000 recovered"},
-		time.Minute:    {"1000 alarm", "1000 recovered"},
-		48 * time.Hour: {"s0 alarm", "999 alarms, 0 recoveries, 0 past", "0 alarms, 334 recoveries, 0 past", "0 alarms, 666 recoveries, 0 past"},
+		time.Second: {"1000 alarm", "1000 recovered"},
+		time.Minute: {"1000 alarm", "1000 recovered"},
+		48 * time.Hour: {"s0 alarm", "333 alarms, 0 recoveries, 0 past", "666 alarms, 0 recoveries, 0 past",
+			"0 alarms, 334 recoveries, 0 past", "0 alarms, 666 recoveries, 0 past"},
 	} {
 		t.Run(each.String(), func(t *testing.T) {
 			r := newRig(t, 1000)

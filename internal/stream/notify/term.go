@@ -9,6 +9,7 @@ package notify
 import (
 	"context"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -59,7 +60,7 @@ type Term struct {
 func Begin(ctx context.Context, c Config) (*Term, error) {
 	st, book := c.Store, incident.NewBook()
 	t := &Term{
-		Config: c, book: book, hold: hold{book: book}, slots: map[string]bool{},
+		Config: c, book: book, hold: hold{book: book}, loading: loading{latest: map[string]pastAlert{}}, slots: map[string]bool{},
 		Silences: store.Selection{Stream: store.Settings, Subjects: []string{record.Silences.Subject(st, "*")}},
 		Alerts:   store.Selection{Stream: store.Alerts, Subjects: []string{st.Subjects.Alert("*")}},
 		Actions:  store.Selection{Stream: store.State, Subjects: []string{st.Subjects.State("*").Subject}},
@@ -81,11 +82,12 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 			return nil, err
 		}
 	}
-	alerts, err := t.catchUp(ctx)
+	// The states come first, so that one which is ahead of the alerts means that those have been lost.
+	states, err := t.loadStates(ctx)
 	if err != nil {
 		return nil, err
 	}
-	states, err := t.loadStates(ctx)
+	alerts, err := t.catchUp(ctx, states)
 	if err != nil {
 		return nil, err
 	}
@@ -101,21 +103,21 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 }
 
 // catchUp takes the alerts' history, and returns the state of their stream.
-func (t *Term) catchUp(ctx context.Context) (store.Info, error) {
+func (t *Term) catchUp(ctx context.Context, states []storedState) (info store.Info, _ error) {
 	history, err := record.AlertHistory(ctx, t.Store)
 	if err != nil {
 		return store.Info{}, err
 	}
-	info, err := t.Store.Info(ctx, store.Alerts, "")
+	err = t.Store.Doubt(ctx, func() (_ bool, err error) {
+		info, err = t.Store.Info(ctx, store.Alerts, "")
+		return !slices.ContainsFunc(states, func(s storedState) bool { return s.Stream == info.Identity && s.Through > info.LastSeq }), err
+	})
 	t.Alerts.Identity = info.Identity
 	skew := t.Clock.Now().Sub(info.Time)
 	for _, m := range history {
 		t.take(&t.Alerts, m, m.Time.Add(skew))
 	}
-	// The aggregator before this one may have been in the middle of a history.
-	if t.loading.step > 0 {
-		t.loading.until = t.Clock.Now().Add(loadedAfter)
-	}
+	t.loading.resume(t.Clock.Now())
 	return info, err
 }
 
@@ -154,6 +156,7 @@ func (t *Term) Step(ctx context.Context) (due []Delivery, _ error) {
 			return nil, err
 		}
 	}
+	t.loading.look(t.Roster(), now)
 	released := t.hold.release(now)
 	for _, c := range t.couriers {
 		c.offer(released)

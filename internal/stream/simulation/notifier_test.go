@@ -141,15 +141,15 @@ func (p *pager) take(w *world, r *http.Request) error {
 // The storms have so many incidents of each kind.
 const openIncidents, briefIncidents, pastIncidents, eventSites = 3, 12, 5, 12
 
-// raiseStorms publishes incidents that stay open, brief ones, old ones and a fleet-wide event. The
-// turmoil is prolonged, so that it lasts while they are notified.
+// raiseStorms publishes incidents that stay open, brief ones, old ones and a fleet-wide event. They
+// have a turmoil of their own, which lasts while they are notified.
 func (w *world) raiseStorms() {
-	w.pagers, w.calmAt = map[string]*pager{}, w.calmAt.Add(40*time.Second)
+	w.pagers, w.calmAt = map[string]*pager{}, w.now.Add(40*time.Second)
 	for _, host := range []string{"capped", "singly", notify.Alertmanager} {
 		w.pagers[host+".invalid"] = &pager{seen: map[string]bool{}, firing: map[string]time.Time{}}
 	}
 	st, sites := w.sound(), 0
-	w.senders = append(w.senders, w.start("storms", func(ctx context.Context) {
+	w.start("storms", func(ctx context.Context) {
 		// raise returns the alarm of a new site, whose clock is so far behind.
 		raise := func(behind time.Duration) codec.Alert {
 			sites++
@@ -184,7 +184,7 @@ func (w *world) raiseStorms() {
 		for i := range openIncidents {
 			raise(time.Duration(i+10) * 24 * time.Hour)
 		}
-	}))
+	})
 }
 
 // concludePages waits until each receiver has been told of all that it is owed, and of no more.

@@ -205,9 +205,6 @@ func (w *world) run() (err error) {
 		w.startService(false)
 	}
 	w.sendLater()
-	if w.plan.notifies {
-		w.raiseStorms()
-	}
 	w.until(func() bool { return w.now.After(w.calmAt) })
 	w.plan.named = 0
 	if !slices.ContainsFunc(w.services, func(s *service) bool { return !s.aggregator && !s.named }) {
@@ -218,6 +215,8 @@ func (w *world) run() (err error) {
 		w.failure = w.checker.conclude(w)
 	}
 	if w.plan.notifies && w.failure == nil {
+		w.raiseStorms()
+		w.until(func() bool { return w.now.After(w.calmAt) })
 		w.concludePages()
 	}
 	return w.end()
