@@ -36,8 +36,13 @@ func (d Delivery) Send(ctx context.Context) Delivery {
 
 // An asideNotice is one that the receiver has failed on while it took another.
 type asideNotice struct {
-	Notice Notice    `json:"notice"`
-	Since  time.Time `json:"since"`
+	Notice   Notice    `json:"notice"`
+	Since    time.Time `json:"since"`
+	Failures int       `json:"failures"` // since then
+}
+
+func (a asideNotice) precedes(notices []Notice) bool {
+	return slices.ContainsFunc(notices, func(n Notice) bool { return n.Incident == a.Notice.Incident })
 }
 
 // attempts is how a courier's latest requests have gone.
@@ -65,6 +70,11 @@ func (c *courier) next(now time.Time) (d Delivery, due bool) {
 		d = Delivery{at: c.trial, notices: []Notice{c.Outbox[c.trial]}}
 	default:
 		d.notices = slices.Clone(c.Outbox[:min(len(c.Outbox), c.receiver.batch)])
+	}
+	// One that is aside gets some more tries before a later notice of its incident makes it useless.
+	if i := slices.IndexFunc(c.Aside, func(a asideNotice) bool { return a.Failures < 2*refusals && a.precedes(d.notices) }); i >= 0 && d.at >= 0 {
+		c.Aside[0], c.Aside[i] = c.Aside[i], c.Aside[0]
+		d, c.sendAt = Delivery{at: -1, notices: []Notice{c.Aside[0].Notice}}, now.Add(firstPause)
 	}
 	c.sending, d.courier = true, c
 	for i := range d.notices {
@@ -106,11 +116,11 @@ func (c *courier) done(d Delivery, now time.Time) {
 		c.setAside(now)
 	}
 	c.Aside = slices.DeleteFunc(c.Aside, func(a asideNotice) bool {
-		outdated := slices.ContainsFunc(d.notices, func(n Notice) bool { return n.Incident == a.Notice.Incident })
-		if outdated && d.err == nil {
+		outdated := d.err == nil && a.precedes(d.notices)
+		if outdated {
 			c.drop([]Notice{a.Notice}, errors.New("it failed on it until a later one of the same incident was due"), now)
 		}
-		return outdated && d.err == nil
+		return outdated
 	})
 }
 
@@ -148,7 +158,7 @@ func (c *courier) setAside(now time.Time) {
 	first := c.Outbox[0]
 	c.Outbox, c.singly, c.unsaved = c.Outbox[1:], false, true
 	if !first.renewal {
-		c.Aside, c.asideAt = append(c.Aside, asideNotice{first, now}), now
+		c.Aside, c.asideAt = append(c.Aside, asideNotice{Notice: first, Since: now}), now
 		c.Store.Log.Warn().Str("receiver", c.receiver.name).Str("id", first.ID).Str("text", first.Text).
 			Msg("the receiver fails on one notification and takes others, so those go first")
 	}
@@ -159,6 +169,7 @@ func (c *courier) doneAside(err error, now time.Time) {
 	c.Aside = c.Aside[1:]
 	if err != nil {
 		c.asideAt = now.Add(longestPause)
+		tried.Failures++
 	}
 	switch {
 	case err != nil && now.Sub(tried.Since) < asideFor:

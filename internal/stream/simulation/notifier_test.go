@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -74,11 +75,15 @@ func (s *service) notifyTerm(ctx context.Context, config notify.Config) error {
 
 // A pager is what one receiver has been told.
 type pager struct {
-	seen               map[string]bool // the notices' IDs
-	alarms, recoveries int
-	past               int
-	firing             map[string]time.Time // until when an Alertmanager would keep each incident
+	seen map[string]bool // the notices' IDs
+	// ended counts the sites' incidents that have, and past those of them that were only summed up.
+	ended, past int
+	unopened    int                  // ends of incidents that it had not heard of
+	firing      map[string]time.Time // until when it would keep each incident open
 }
+
+// resolveTimeout is how long an Alertmanager keeps an alert that is not sent again.
+const resolveTimeout = 90 * time.Second
 
 // RoundTrip is a request to a receiver, which may fail before or after it has been taken. The
 // service can be killed at either point.
@@ -112,28 +117,37 @@ func (p *pager) take(w *world, r *http.Request) error {
 		}
 		err := json.NewDecoder(r.Body).Decode(&alerts)
 		for _, a := range alerts {
-			if p.firing[a.Labels["incident"]] = a.EndsAt; a.EndsAt.IsZero() {
-				p.firing[a.Labels["incident"]] = w.now.Add(5 * time.Minute)
-			}
+			p.firing[a.Labels["incident"]] = cmp.Or(a.EndsAt, w.now.Add(resolveTimeout))
 		}
 		return err
 	}
 	var n notify.Notice
 	err := json.NewDecoder(r.Body).Decode(&n)
 	w.tracef("%s gets %s: %s", r.URL.Host, n.ID, n.Text)
-	switch w.count("pages"); {
-	case p.seen[n.ID]:
+	w.count("pages")
+	if p.seen[n.ID] {
 		w.count("repeated pages")
+		return err
+	}
+	p.seen[n.ID] = true
+	briefs := []notify.Brief{{Incident: n.Incident, State: n.State, Sites: n.Sites}}
+	switch {
 	case n.Summary != nil:
 		w.count("summaries")
-		p.alarms, p.recoveries, p.past = p.alarms+n.Summary.Alarms, p.recoveries+n.Summary.Recoveries, p.past+n.Summary.Past
-	case n.State == codec.StateAlarm:
-		p.alarms += max(n.Sites, 1)
-	default:
-		p.recoveries += max(n.Sites, 1)
-	}
-	if p.seen[n.ID] = true; n.Sites > 0 {
+		briefs, p.past, p.ended = n.Summary.Notices, p.past+n.Summary.Past, p.ended+n.Summary.Past+n.Summary.Recoveries
+	case n.State == codec.StateRecovered:
+		p.ended += max(n.Sites, 1)
+	case n.Sites > 0:
 		w.count("fleet-wide pages")
+	}
+	for _, b := range briefs {
+		_, open := p.firing[b.Incident]
+		delete(p.firing, b.Incident)
+		if b.State == codec.StateAlarm {
+			p.firing[b.Incident] = w.now.Add(time.Hour)
+		} else if !open {
+			p.unopened++
+		}
 	}
 	return err
 }
@@ -191,18 +205,16 @@ func (w *world) raiseStorms() {
 func (w *world) concludePages() {
 	complete := func(host string) bool {
 		p := w.pagers[host]
-		if strings.HasPrefix(host, notify.Alertmanager) {
-			maps.DeleteFunc(p.firing, func(_ string, until time.Time) bool { return until.Before(w.now) })
-			return len(p.firing) == openIncidents
-		}
-		return p.recoveries == briefIncidents+eventSites && p.alarms == p.recoveries+openIncidents && p.past == pastIncidents
+		maps.DeleteFunc(p.firing, func(_ string, until time.Time) bool { return until.Before(w.now) })
+		counted := p.ended == briefIncidents+eventSites+pastIncidents && p.unopened == p.past
+		return len(p.firing) == openIncidents && (counted || strings.HasPrefix(host, notify.Alertmanager))
 	}
 	hosts, deadline := slices.Sorted(maps.Keys(w.pagers)), w.now.Add(stuckAfter+time.Minute)
 	w.until(func() bool {
 		i := slices.IndexFunc(hosts, func(host string) bool { return !complete(host) })
 		if i >= 0 && w.now.After(deadline) {
 			p := w.pagers[hosts[i]]
-			w.failf("%s has been told of %d alarms, %d recoveries and %d past incidents, and has %d firing", hosts[i], p.alarms, p.recoveries, p.past, len(p.firing))
+			w.failf("%s has been told of %d ends, %d of them past and %d without an alarm, and has %d open", hosts[i], p.ended, p.past, p.unopened, len(p.firing))
 		}
 		return i < 0
 	})
