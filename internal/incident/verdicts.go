@@ -154,7 +154,8 @@ func countBy(verdicts []*codec.Verdict, nameOf func(codec.Alert) string) []Count
 	for _, v := range verdicts {
 		name := nameOf(v.Alarm)
 		c := counts[name]
-		switch c.Name = name; v.Kind {
+		c.Name = name
+		switch v.Kind {
 		case codec.VerdictReal:
 			c.Real++
 		case codec.VerdictExpected:

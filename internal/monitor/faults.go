@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"encoding/json"
 	"math"
 	"slices"
 
@@ -99,7 +98,7 @@ func (m *Monitor) lasts(f *fault) bool {
 	if f.ofSensor() {
 		return slices.ContainsFunc(m.row.Lost, func(j int) bool { return f.sigmas[j] > 0 })
 	}
-	return m.deviates() || m.reviewer != nil && m.reviewer.InAlarm()
+	return m.deviates() || f.alarm.Reason == codec.ReasonPeers && m.reviewer != nil && m.reviewer.InAlarm()
 }
 
 // blame returns how far out each column of the latest row is, by the measure of a fault's reason.
@@ -217,10 +216,11 @@ func (m *Monitor) applyVerdicts(r *Row) {
 		if v == nil {
 			continue
 		}
-		if r.Verdict = v.Kind; f.excused {
+		r.Verdict = v.Kind
+		if f.excused {
 			r.Cause = v.ID
 		}
-		if v.Kind != codec.VerdictFalse {
+		if v.Kind == codec.VerdictReal || v.Kind == codec.VerdictExpected && m.deviates() {
 			r.Options = new(*r.Options)
 			r.Frozen = true
 		}
@@ -231,10 +231,17 @@ func (m *Monitor) applyVerdicts(r *Row) {
 }
 
 func (f *fault) fields(c *pack.Coder) {
-	text, _ := json.Marshal(f.alarm) // its numbers are finite
-	c.Bytes(&text)
-	f.alarm = codec.Alert{}
-	c.Require(json.Unmarshal(text, &f.alarm) == nil && len(f.alarm.Columns) > 0, "a fault has no alarm")
+	a := &f.alarm
+	c.Text(&a.Site)
+	c.Text(&a.Reason)
+	c.Ints(&a.FirstRow, &a.Peers)
+	c.Floats(&a.Score, &a.Limit, &a.T2, &a.SPE, &a.T2Limit, &a.SPELimit)
+	c.Bools(&a.Shared)
+	pack.List(c, &a.Columns, Named, func(named *codec.Contribution) {
+		c.Text(&named.Column)
+		c.Text(&named.Direction)
+		c.Floats(&named.Share, &named.Sigma)
+	})
 	c.Text(&f.id)
 	c.Bools(&f.excused)
 	c.Rows(&f.sigmas, 1, limits.Columns)

@@ -80,7 +80,7 @@ func (d *Detector) Observe(r *monitor.Row) (found []monitor.Finding) {
 		}
 		c.observed, c.judged, c.shared = r.Means[j], f.Judged(l), l.Shared
 		before := f.Standing
-		f.Pinned = r.Frozen
+		f.Pinned = r.Frozen || f.Out && r.Verdict == codec.VerdictExpected
 		c.expected, c.residual = f.Step(c.observed, l)
 		if c.told && !f.Out && f.Standing != before {
 			found = append(found, monitor.Finding{Reason: codec.ReasonAccepted})

@@ -36,7 +36,8 @@ func NewReceivers(a Addresses) (receivers []Receiver, _ error) {
 		}
 		for i, address := range addresses {
 			r, err := newReceiver(kind, address)
-			if r.name, r.dashboard = nameAt(kind, i), a.Dashboard; kind == Webhook && r.groups == nil && a.WebhookGroup != "" {
+			r.name, r.dashboard = nameAt(kind, i), a.Dashboard
+			if kind == Webhook && r.groups == nil && a.WebhookGroup != "" {
 				r.groups = []string{a.WebhookGroup}
 			}
 			if slices.ContainsFunc(receivers, r.repeats) && err == nil {
@@ -87,7 +88,8 @@ func newReceiver(kind, address string) (Receiver, error) {
 		if chosen := options.Get("format"); bodies[chosen] != nil {
 			format, known = chosen, known+1
 		}
-		if r = newWebhook(u, format); options.Get("limit") == "off" {
+		r = newWebhook(u, format)
+		if options.Get("limit") == "off" {
 			r.limited, known = false, known+1
 		}
 	}

@@ -72,7 +72,8 @@ func Begin(ctx context.Context, c Config) (*Term, error) {
 	book.SetSites(int(reports.Messages)) // near enough until there is a roster
 	for _, sel := range []*store.Selection{&t.Actions, &t.Silences} {
 		info, err := st.Info(ctx, sel.Stream, "")
-		if sel.Identity = info.Identity; err == nil {
+		sel.Identity = info.Identity
+		if err == nil {
 			err = record.VisitStored(ctx, st, sel.Stream, sel.Subjects[0], func(m store.Message) error {
 				t.Take(sel, m)
 				return nil
