@@ -27,7 +27,7 @@ var (
 // further alarms, but for those with a verdict of their own. That of a fleet-wide event stands for
 // its incidents in the same way. It returns the verdicts that these alarms now have.
 //
-// Estimators follow a verdict from their next rows on.
+// A running estimator follows a verdict a moment later.
 func (c *Client) Judge(ctx context.Context, id string, v codec.Verdict) ([]codec.Verdict, error) {
 	v = codec.Verdict{Kind: v.Kind, Note: v.Note, ForGroup: v.ForGroup, By: v.By, Time: time.Now()}
 	if err := v.Validate(); err != nil {

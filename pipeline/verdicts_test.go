@@ -29,6 +29,21 @@ func (r *rig) judge(id, kind, want string) {
 	}
 }
 
+// heard waits until the estimator of a site has followed all decisions so far. It takes a request that
+// comes after them in the same stream, and shows in a checkpoint.
+func (r *rig) heard(site string) {
+	r.t.Helper()
+	check(r.t, r.Drain(r.ctx))
+	before := r.stream("checkpoints").CachedInfo().State.LastSeq
+	check(r.t, r.ResetMark(r.ctx, site))
+	testkit.Eventually(r.t, func() error {
+		if r.stream("checkpoints").CachedInfo().State.LastSeq == before {
+			return errors.New("the request has not been carried out")
+		}
+		return nil
+	})
+}
+
 func TestAVerdictReachesAnEstimatorThatWasDownAndKeepsToItsAlarm(t *testing.T) {
 	r := newRig(t)
 	r.aggregator(standardized)
@@ -53,6 +68,7 @@ func TestAVerdictReachesAnEstimatorThatWasDownAndKeepsToItsAlarm(t *testing.T) {
 		t.Errorf("%d faults are excused", excused)
 	}
 	r.judge(alerts[0].Incident, codec.VerdictNone, "[none real]")
+	r.heard("a")
 	r.sendRows("a", rows[2000*wide:])
 	r.wantAlerts("a deviation x3", "a deviation x5", "a normal", "a deviation x3", "a normal")
 	if _, err := r.Judge(r.ctx, "0123456789abcdef", codec.Verdict{Kind: codec.VerdictReal}); !errors.Is(err, pipeline.ErrUnknownID) {
@@ -127,6 +143,7 @@ func TestASilenceKeepsRowsFromARunningEstimatorsDetectors(t *testing.T) {
 	r.settled()
 	_, _, err := r.PlanSilence(r.ctx, codec.Silence{Pattern: "*", From: hour(1000), Until: hour(1100), SkipRows: true, Time: hour(1000)})
 	check(t, err)
+	r.heard("a")
 	r.send("a", part(1000, 1200))
 	r.wantAlerts("a deviation x3")
 	if alarm := r.storedAlerts()[0]; alarm.FirstRow < 1100-20 || alarm.LastRow < 1100 {

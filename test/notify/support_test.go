@@ -58,6 +58,10 @@ func serve(t *testing.T, flags ...string) string {
 
 // send sends it as a site's, with so many sound rows after the fault.
 func (h history) send(t *testing.T, url, site string, sound int) {
+	harness.Run(t, "producer", "--nats", url, h.file(t, site, sound))
+}
+
+func (h history) file(t *testing.T, site string, sound int) string {
 	random := rand.New(rand.NewPCG(1, 2))
 	var text strings.Builder
 	text.WriteString("time,level,Volume_Flow,PM2.5,speed\n")
@@ -73,7 +77,7 @@ func (h history) send(t *testing.T, url, site string, sound int) {
 		}
 		text.WriteString("\n")
 	}
-	harness.Run(t, "producer", "--nats", url, write(t, site+".csv", text.String()))
+	return write(t, site+".csv", text.String())
 }
 
 func (h history) checkOnset(t *testing.T, got time.Time) {

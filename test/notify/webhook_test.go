@@ -111,10 +111,12 @@ func TestOldFilesGiveEachWebhookOneSummaryAndTheAlarmThatIsStillOpen(t *testing.
 	first, second := newWebhook(t), newWebhook(t)
 	first.accept()
 	second.accept()
-	nats := serve(t, "--http", "off", "--webhook", first.url, "--webhook", second.url, "--dashboard-url", "https://fleet.example/")
+	nats := serve(t, "--http", "off", "--peers", "off", "--webhook", first.url, "--webhook", second.url, "--dashboard-url", "https://fleet.example/")
+	args := []string{"--nats", nats}
 	for i, sound := range []int{500, 500, 0, 500} {
-		history{old.start.AddDate(0, i, 0), old.step}.send(t, nats, fmt.Sprint("pump-", i), sound)
+		args = append(args, history{old.start.AddDate(0, i, 0), old.step}.file(t, fmt.Sprint("pump-", i), sound))
 	}
+	harness.Run(t, "producer", args...)
 	for _, hook := range []*webhook{first, second} {
 		got := hook.await(&hook.accepted, 2)
 		if alarm := got[0]; alarm.Site != "pump-2" || alarm.URL != "https://fleet.example/#incident="+alarm.Incident || got[1].Summary.Past != 3 {
