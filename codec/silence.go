@@ -59,7 +59,15 @@ func DecodeSilence(payload []byte) (Silence, error) {
 }
 
 // Days returns how many there are from the start of one window to the next, or 0 if there is only one.
-func (s Silence) Days() int { return map[string]int{RepeatDaily: 1, RepeatWeekly: 7}[s.Repeat] }
+func (s Silence) Days() int {
+	switch s.Repeat {
+	case RepeatDaily:
+		return 1
+	case RepeatWeekly:
+		return 7
+	}
+	return 0
+}
 
 // Location returns the zone.
 func (s Silence) Location() (*time.Location, error) {

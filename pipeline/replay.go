@@ -124,11 +124,7 @@ func (r *Replay) ObserveAt(name string, at int64, cells []float64) ([]codec.Aler
 // Judge gives a verdict on an alarm that the replay has raised, as [Client.Judge] would. The alerts
 // are those of its incident so far. It holds for the rows that are judged from now on.
 func (r *Replay) Judge(alarm string, alerts []codec.Alert, v codec.Verdict) error {
-	book := incident.NewBook()
-	book.AllAlarms = true
-	for _, a := range alerts {
-		book.Add(a)
-	}
+	book := fullBook(alerts)
 	n, known := book.Holding(alarm)
 	if !known {
 		return fmt.Errorf("%w: %s", ErrUnknownID, names.Quote(alarm))

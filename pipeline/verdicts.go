@@ -68,17 +68,23 @@ func (c *Client) Judge(ctx context.Context, id string, v codec.Verdict) ([]codec
 	return verdicts, nil
 }
 
+// fullBook returns the incidents of some alerts, each with all of its alarms.
+func fullBook(alerts []codec.Alert) *incident.Book {
+	book := incident.NewBook()
+	book.AllAlarms = true
+	for _, a := range alerts {
+		book.Add(a)
+	}
+	return book
+}
+
 // alarmsOf returns a verdict like the given one for each alarm in the history that an ID stands for.
 func (c *Client) alarmsOf(ctx context.Context, id string, like codec.Verdict) (verdicts []codec.Verdict, _ error) {
 	alerts, err := c.StoredAlerts(ctx)
 	if err != nil {
 		return nil, err
 	}
-	book := incident.NewBook()
-	book.AllAlarms = true
-	for _, a := range alerts {
-		book.Add(a)
-	}
+	book := fullBook(alerts)
 	event, _ := book.Event(id)
 	members := event.Incidents
 	if n, ok := book.Incident(id); ok {

@@ -71,10 +71,8 @@ func (s *silencing) check(cmd *cobra.Command, args []string) (err error) {
 	if s.length == 0 {
 		return cli.Idle(cmd, "with --for 0, which ends silences", "from", "repeat", "skip-rows", "note")
 	}
-	if s.Silence, err = incident.Schedule(s.Silence, s.from, s.length); err != nil {
-		return cli.Usagef("%w", err)
-	}
-	return nil
+	s.Silence, err = incident.Schedule(s.Silence, s.from, s.length)
+	return cli.Usage(err)
 }
 
 func (s *silencing) run(ctx context.Context, client *pipeline.Client, out io.Writer) error {
@@ -104,7 +102,7 @@ func (s *silencing) end(ctx context.Context, client *pipeline.Client, out io.Wri
 	if err != nil {
 		return err
 	}
-	same := slices.DeleteFunc(slices.Clone(silences), func(other codec.Silence) bool { return other.Pattern != s.Pattern || other.Group != s.Group })
+	same := slices.DeleteFunc(silences, func(other codec.Silence) bool { return other.Pattern != s.Pattern || other.Group != s.Group })
 	for _, other := range same {
 		if _, err := client.EndSilence(ctx, other.ID, s.By); err != nil {
 			return err

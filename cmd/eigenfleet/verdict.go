@@ -36,10 +36,7 @@ fleet-wide event for all of its own.`,
 		Args: cli.Args(2, 2, "the id of an alarm or incident, and real, expected, false or none"),
 		PreRunE: func(_ *cobra.Command, args []string) error {
 			verdict.Kind, verdict.By = args[1], operator()
-			if err := verdict.Validate(); err != nil {
-				return cli.Usagef("%w", err)
-			}
-			return nil
+			return cli.Usage(verdict.Validate())
 		},
 	}
 	cmd.Flags().StringVar(&verdict.Note, "note", "", "`text` that says what it was, or what was done")

@@ -83,10 +83,14 @@ func (s *Verdicts) For(site, group string) []*codec.Verdict {
 // Like returns the alarms with a verdict that are most like one, at any site. It names each
 // incident once, and of several that are about as alike the latest come first.
 func (s *Verdicts) Like(a codec.Alert) (like []codec.Precedent) {
+	if len(s.byID) == 0 {
+		return nil
+	}
 	var all []codec.Precedent
+	own := a.ID()
 	for _, c := range a.Columns {
 		for _, v := range s.byLeadingColumn[c.Column] {
-			if likeness := monitor.Likeness(&a, &v.Alarm); likeness >= monitor.Alike && v.ID != a.ID() {
+			if likeness := monitor.Likeness(&a, &v.Alarm); likeness >= monitor.Alike && v.ID != own {
 				all = append(all, codec.Precedent{
 					Alarm: v.ID, Incident: v.Alarm.Incident, Site: v.Alarm.Site, Time: Onset(v.Alarm), Verdict: v.Kind, Note: v.Note,
 					Likeness: monitor.Rounded(min(likeness, 1), 2),
@@ -131,6 +135,17 @@ type Count struct {
 // Total returns how many have any.
 func (c Count) Total() int { return c.Real + c.Expected + c.False }
 
+func (c *Count) add(kind string) {
+	switch kind {
+	case codec.VerdictReal:
+		c.Real++
+	case codec.VerdictExpected:
+		c.Expected++
+	default:
+		c.False++
+	}
+}
+
 // A Tally counts verdicts by their alarms' reasons and leading columns, the most judged first.
 type Tally struct {
 	All      Count   `json:"all"`
@@ -140,12 +155,22 @@ type Tally struct {
 
 // TallyOf returns the tally of some verdicts.
 func TallyOf(verdicts []*codec.Verdict) Tally {
-	all := countBy(verdicts, func(codec.Alert) string { return "all" })
-	return Tally{
-		All:      append(all, Count{Name: "all"})[0],
-		ByReason: countBy(verdicts, func(a codec.Alert) string { return monitor.ReasonOf(a).Name }),
-		BySensor: countBy(verdicts, func(a codec.Alert) string { return append(slices.Clip(a.Columns), codec.Contribution{})[0].Column }),
+	all := Count{Name: "all"}
+	for _, v := range verdicts {
+		all.add(v.Kind)
 	}
+	return Tally{
+		All:      all,
+		ByReason: countBy(verdicts, func(a codec.Alert) string { return monitor.ReasonOf(a).Name }),
+		BySensor: countBy(verdicts, leadingColumn),
+	}
+}
+
+func leadingColumn(a codec.Alert) string {
+	if len(a.Columns) == 0 {
+		return ""
+	}
+	return a.Columns[0].Column
 }
 
 // countBy leaves out the verdicts whose alarms have no name.
@@ -155,14 +180,7 @@ func countBy(verdicts []*codec.Verdict, nameOf func(codec.Alert) string) []Count
 		name := nameOf(v.Alarm)
 		c := counts[name]
 		c.Name = name
-		switch v.Kind {
-		case codec.VerdictReal:
-			c.Real++
-		case codec.VerdictExpected:
-			c.Expected++
-		default:
-			c.False++
-		}
+		c.add(v.Kind)
 		counts[name] = c
 	}
 	delete(counts, "")

@@ -48,12 +48,17 @@ func (b *sharedBook) add(a codec.Alert) bool {
 	})
 }
 
-func (b *sharedBook) act(a codec.Action) {
+// apply is update for a change that always has an effect.
+func (b *sharedBook) apply(change func()) {
 	b.update(func() bool {
-		b.book.Act(a)
+		change()
 		return true
 	})
 }
+
+func (b *sharedBook) act(a codec.Action)    { b.apply(func() { b.book.Act(a) }) }
+func (b *sharedBook) plan(s codec.Silence)  { b.apply(func() { b.book.Plan(s) }) }
+func (b *sharedBook) judge(v codec.Verdict) { b.apply(func() { b.verdicts.Add(v) }) }
 
 func (b *sharedBook) setSites(n int) {
 	b.update(func() bool {

@@ -11,6 +11,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
+	"github.com/eigenfleet/eigenfleet/internal/stream/term"
 )
 
 // shownSilences is how many the page lists.
@@ -73,12 +74,7 @@ func (d *Dashboard) silence(ctx context.Context, o silenceOrder, by string) (err
 }
 
 func (d *Dashboard) followSilences(ctx context.Context) {
-	each(ctx, d.log, "the planned silences", d.source.Silences(ctx), func(s codec.Silence) {
-		d.book.update(func() bool {
-			d.book.book.Plan(s)
-			return true
-		})
-	})
+	each(ctx, d.log, "the planned silences", d.source.Silences(ctx), d.book.plan)
 }
 
 func (d *Dashboard) serveSilences(w http.ResponseWriter, _ *http.Request) {
@@ -93,8 +89,6 @@ func (d *digest) setSilences(silences []incident.Planned) {
 		if !s.Open {
 			next = s.NextFrom
 		}
-		if d.expires.IsZero() || next.Before(d.expires) {
-			d.expires = next
-		}
+		d.expires = term.Earlier(d.expires, next)
 	}
 }

@@ -34,12 +34,7 @@ func (d *Dashboard) judge(ctx context.Context, o verdictOrder, by string) error 
 }
 
 func (d *Dashboard) followVerdicts(ctx context.Context) {
-	each(ctx, d.log, "the verdicts", d.source.Verdicts(ctx), func(v codec.Verdict) {
-		d.book.update(func() bool {
-			d.book.verdicts.Add(v)
-			return true
-		})
-	})
+	each(ctx, d.log, "the verdicts", d.source.Verdicts(ctx), d.book.judge)
 }
 
 func (d *Dashboard) serveVerdicts(w http.ResponseWriter, r *http.Request) {

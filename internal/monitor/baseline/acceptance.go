@@ -22,12 +22,11 @@ func (l *learner) beforeHealing(r *monitor.Row) {
 	if l.frozen || r.Cause == "" {
 		return
 	}
-	normal := l.normal
-	l.normal = normal.clone()
+	unspoiled := l.normal.clone()
 	if !e.lasting { // or else they have been taken back already
-		l.normal.retract(min(e.rows, holdRows))
+		unspoiled.retract(min(e.rows, holdRows))
 	}
-	l.unspoiled, l.spoiledBy, l.normal = l.packedNormal(), r.Cause, normal
+	l.unspoiled, l.spoiledBy = unspoiled.packed(l.shape), r.Cause
 }
 
 // settle ends the episode by making its fault reference the normal one. What was normal stays so
@@ -40,7 +39,7 @@ func (l *learner) settle(cause string, expected bool) {
 	if e.accepted || expected {
 		l.keep()
 	} else {
-		l.displaced = l.packedNormal()
+		l.displaced = l.normal.packed(l.shape)
 	}
 	l.normal, l.episode, l.unspoiled = e.fault.reference, nil, nil
 	l.normal.cause, l.normal.asked = cause, expected

@@ -34,11 +34,11 @@ func (s shape) mostKept() int {
 
 // keep puts the normal reference aside, and forgets the one that has been out of use for longest.
 func (l *learner) keep() {
-	l.kept = append(slices.Delete(l.kept, 0, max(len(l.kept)+1-l.mostKept(), 0)), l.packedNormal())
+	l.kept = append(slices.Delete(l.kept, 0, max(len(l.kept)+1-l.mostKept(), 0)), l.normal.packed(l.shape))
 }
 
-func (l *learner) packedNormal() *keptReference {
-	k, d := &keptReference{reference: *l.normal}, 3*l.rank
+func (r *reference) packed(s shape) *keptReference {
+	k, d := &keptReference{reference: *r}, 3*s.rank
 	for i := range d {
 		for _, x := range k.scatter[i*d+i : (i+1)*d] {
 			k.triangle = append(k.triangle, float32(x))

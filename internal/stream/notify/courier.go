@@ -65,8 +65,11 @@ func (t *Term) newCourier(ctx context.Context, r Receiver, state storedState, al
 // oweOutlived owes the receiver the open alarms that have left the broker, unless it knows of them.
 func (c *courier) oweOutlived() {
 	for _, it := range c.hold.items {
+		if it.seq != 0 {
+			continue
+		}
 		n, open := c.book.OpenAt(it.Site)
-		if it.seq == 0 && open && n.ID == it.Incident && c.Sites[it.Site] == nil && c.receiver.hears(it.Group) {
+		if open && n.ID == it.Incident && c.Sites[it.Site] == nil && c.receiver.hears(it.Group) {
 			c.owe(it.Site, it.Group, n.ID, c.book)
 		}
 	}

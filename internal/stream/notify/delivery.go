@@ -110,9 +110,12 @@ func (c *courier) done(d Delivery, now time.Time) {
 		c.retry(d, status, now)
 		return
 	}
-	c.Outbox, c.failures, c.refused = slices.Delete(c.Outbox, d.at, d.at+len(d.notices)), 0, 0
+	c.failures, c.refused = 0, 0
 	c.unsaved = c.unsaved || news(d.notices) > 0
-	if d.at > 0 {
+	if d.at == 0 {
+		c.Outbox = c.Outbox[len(d.notices):]
+	} else {
+		c.Outbox = slices.Delete(c.Outbox, d.at, d.at+len(d.notices))
 		c.setAside(now)
 	}
 	c.Aside = slices.DeleteFunc(c.Aside, func(a asideNotice) bool {
