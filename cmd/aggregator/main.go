@@ -46,7 +46,7 @@ The one that leads sends alarms to --webhook and --alertmanager.`,
 			return flags.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work cli.Work) {
 				work.AddAggregator(client, pipeline.AggregatorOptions{Settings: flags.Model.Settings, Interval: flags.Interval, Metrics: metrics, Receivers: flags.Receivers})
 				if !flags.HTTP.Address.Off() {
-					work.AddDashboard(dashboard.New(client, cli.Logger(cmd)))
+					work.AddDashboard(dashboard.New(client, cli.Logger(cmd)).WithSiteMetrics(metrics, flags.HTTP.SiteMetrics))
 				}
 				return work
 			})

@@ -67,6 +67,7 @@ type Dashboard struct {
 	book       *sharedBook
 	rejections rejections
 	sites      siteCache
+	metrics    *siteMetrics // nil unless they are asked for
 	// The page's own window has a cache to itself, so that scripts which ask for others do not slow it.
 	usualRanking, otherRanking rankingCache
 	streams                    chan struct{} // holds a token for each open event stream
@@ -121,7 +122,8 @@ func (d *Dashboard) Run(ctx context.Context) error {
 	defer close(d.stopped)
 	var followers sync.WaitGroup
 	for _, follow := range []func(context.Context){
-		d.followModels, d.followAlerts, d.followActions, d.followVerdicts, d.followSilences, d.followRejections, d.followBook, d.countGroups, d.checkReceivers,
+		d.followModels, d.followAlerts, d.followActions, d.followVerdicts, d.followSilences, d.followRejections,
+		d.followBook, d.countGroups, d.checkReceivers, d.refreshMetrics,
 	} {
 		followers.Go(func() { repeat(ctx, follow) })
 	}
@@ -133,10 +135,15 @@ func (d *Dashboard) Run(ctx context.Context) error {
 func repeat(ctx context.Context, follow func(context.Context)) {
 	for ctx.Err() == nil {
 		follow(ctx)
-		select {
-		case <-ctx.Done():
-		case <-time.After(time.Second):
-		}
+		pause(ctx, time.Second)
+	}
+}
+
+// pause waits for some time, or until ctx ends.
+func pause(ctx context.Context, length time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(length):
 	}
 }
 
@@ -188,10 +195,7 @@ func (d *Dashboard) followBook(ctx context.Context) {
 		start := time.Now()
 		latest := d.book.digest(start, pageLanes)
 		d.board.setDigest(latest)
-		select {
-		case <-time.After(restFactor * time.Since(start)):
-		case <-ctx.Done():
-		}
+		pause(ctx, restFactor*time.Since(start))
 		var expired <-chan time.Time
 		if !latest.expires.IsZero() {
 			expired = time.After(time.Until(latest.expires))

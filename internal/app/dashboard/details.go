@@ -89,12 +89,16 @@ func (d *Dashboard) serveSite(w http.ResponseWriter, r *http.Request) {
 		fail(w, http.StatusServiceUnavailable, err.Error())
 		return
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), brokerTimeout)
-	defer cancel()
-	if chart, err := d.source.Chart(ctx, name); err == nil || i < 0 {
+	if chart, err := d.chart(r.Context(), name); err == nil || i < 0 {
 		v.setChart(chart)
 	} else {
 		v.NoChart = "cannot read the chart: " + err.Error()
 	}
 	respondWith(w, v)
+}
+
+func (d *Dashboard) chart(ctx context.Context, site string) (codec.Chart, error) {
+	ctx, cancel := context.WithTimeout(ctx, brokerTimeout)
+	defer cancel()
+	return d.source.Chart(ctx, site)
 }

@@ -26,10 +26,7 @@ func (d *Dashboard) countGroups(ctx context.Context) {
 		return
 	}
 	d.book.setGroups(sites)
-	select {
-	case <-time.After(max(groupsFresh, restFactor*time.Since(start))):
-	case <-ctx.Done():
-	}
+	pause(ctx, max(groupsFresh, restFactor*time.Since(start)))
 }
 
 // byGroup refuses a request for a group that does not exist, and passes on any other.

@@ -181,7 +181,7 @@ func (e *Server) work(client *pipeline.Client, node *cli.Node, log zerolog.Logge
 	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.share(), Admit: admit, Metrics: node.Metrics})
 	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics, Receivers: e.receivers})
 	if node.URL != "" {
-		work.AddDashboard(dashboard.New(client, log))
+		work.AddDashboard(dashboard.New(client, log).WithSiteMetrics(node.Metrics, e.http.SiteMetrics))
 	}
 	return work
 }
