@@ -28,6 +28,7 @@ failing that from the --config file.`,
 		rejectedCommand(), baselineCommand(), forgetCommand(), simulateCommand(), healthCommand())
 	addGroup(root, "Respond to an alarm:", alertsCommand(), evidenceCommand(), ackCommand(), verdictCommand(), verdictsCommand(),
 		silenceCommand(), silencesCommand(), acceptCommand())
+	addGroup(root, "Keep the store of serve safe:", backupCommand(), restoreCommand())
 	addGroup(root, "Apply a saved model to a file:", scoreCommand(), transformCommand())
 	addGroup(root, "Check the method:", experimentCommand())
 	return root

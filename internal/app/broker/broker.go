@@ -1,10 +1,12 @@
-// Package broker runs a NATS server with JetStream inside the process.
+// Package broker runs a NATS server with JetStream inside the process, and backs up and restores its store.
 package broker
 
 import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -44,6 +46,10 @@ func Start(o Options) (*Broker, error) {
 	store, err := openStore(o.Store)
 	if err != nil {
 		return nil, err
+	}
+	if _, err := os.Stat(filepath.Join(store.dir, restoringFolder)); err == nil {
+		store.release()
+		return nil, fmt.Errorf("store %s: %w", store.dir, errHalfRestored)
 	}
 	b := &Broker{options: o, store: store, stop: make(chan struct{})}
 	if err := b.start(); err != nil {

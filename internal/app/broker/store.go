@@ -5,12 +5,28 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/gofrs/flock"
 )
 
 // ErrStoreInUse refuses a store that another embedded broker has open.
 var ErrStoreInUse = errors.New("in use by another eigenfleet")
+
+const (
+	lockFile      = "eigenfleet.lock"
+	streamsFolder = "jetstream"
+)
+
+// stateFolders are what a backup holds of a store's folder: the streams, and the gateway's memory.
+var stateFolders = []string{streamsFolder, "gateway"}
+
+// isState reports whether a path within a store, written with slashes, is in one of stateFolders.
+func isState(name string) bool {
+	top, _, _ := strings.Cut(name, "/")
+	return slices.Contains(stateFolders, top)
+}
 
 // store is a folder that one broker has to itself. The server takes no lock,
 // and two that write the same files destroy them.
@@ -32,7 +48,7 @@ func openStore(dir string) (*store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("create the store: %w", err)
 	}
-	s.lock = flock.New(filepath.Join(s.dir, "eigenfleet.lock"))
+	s.lock = flock.New(filepath.Join(s.dir, lockFile))
 	locked, err := s.lock.TryLock()
 	if locked {
 		return s, nil
