@@ -1,13 +1,20 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
+	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
 	"github.com/eigenfleet/eigenfleet/internal/limits"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -44,22 +51,62 @@ func limited(ctx context.Context, d time.Duration) (context.Context, context.Can
 	return context.WithTimeout(ctx, d)
 }
 
+// writeFiles writes a CSV file for each site into a folder. If one of them is there already, it writes none.
+func (s *simulation) writeFiles(cmd *cobra.Command, folder string) error {
+	if err := cli.Idle(cmd, "with --out", "rate", "fail-after", "nats", "pipeline"); err != nil {
+		return err
+	}
+	rows := int(cmp.Or(s.duration, 28*24*time.Hour) / simulate.Step)
+	if rows == 0 {
+		return cli.Usagef("--duration is too short for a file, whose rows are %g minutes apart", simulate.Step.Minutes())
+	}
+	paths := make([]string, s.fleet.Size)
+	for i := range paths {
+		paths[i] = filepath.Join(folder, simulate.NewSite(i, s.fleet.Seed).Name+".csv")
+		if _, err := os.Lstat(paths[i]); err == nil {
+			return fmt.Errorf("%s: %w; remove it, or give --out another folder", paths[i], fs.ErrExist)
+		}
+	}
+	if err := os.MkdirAll(folder, 0o777); err != nil {
+		return err
+	}
+	for i, path := range paths {
+		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(simulate.WriteCSV(file, i, s.fleet.Seed, rows), file.Close(), cmd.Context().Err()); err != nil {
+			return err
+		}
+	}
+	return render.Line(cmd.OutOrStdout(), "Wrote %s of %s to %s.", render.Count(len(paths), "file"), render.Count(rows, "row"), folder)
+}
+
 func simulateCommand() *cobra.Command {
 	var (
 		s         simulation
 		failAfter time.Duration
+		folder    string
 		network   cli.Network
 	)
 	cmd := &cobra.Command{
 		Use:   "simulate",
-		Short: "Send the rows of simulated sites",
+		Short: "Send the rows of simulated sites, or write them to files",
 		Long: `Send the rows of a simulated fleet of pumping stations to a running pipeline.
-Its twelve sensors suit a model with --rank 3 --standardize.`,
+Its twelve sensors suit a model with --rank 3 --standardize.
+
+With --out it needs no pipeline, and writes a CSV file for each station: a row
+every 15 minutes from 1 September 2025, for 28 days or for --duration. These
+stations share their weather, a few have faults, and one pump wears.`,
 		Example: `  eigenfleet simulate
-  eigenfleet simulate --fleet 1000 --rate 5 --fail-after 1m`,
+  eigenfleet simulate --fleet 1000 --rate 5 --fail-after 1m
+  eigenfleet simulate --out fleet`,
 		Args:        cli.NoArgs,
 		Annotations: cli.Service,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if folder != "" {
+				return s.writeFiles(cmd, folder)
+			}
 			client, err := network.Await(cmd.Context(), cmd)
 			if err != nil {
 				return cli.Stopped(cmd.Context(), err)
@@ -78,6 +125,7 @@ Its twelve sensors suit a model with --rank 3 --standardize.`,
 	}
 	s.bind(cmd.Flags())
 	cli.DurationVar(cmd.Flags(), &failAfter, "fail-after", "make one site's bearing_temp drift after this `duration` (default never)")
+	cmd.Flags().StringVar(&folder, "out", "", "write a CSV file for each site into this `folder`, and send nothing")
 	network.Bind(cmd.Flags())
 	return cmd
 }
