@@ -86,7 +86,7 @@ func resolves(t *testing.T, target string) bool {
 }
 
 func TestLinksResolve(t *testing.T) {
-	for _, page := range glob(t, "README.md", "ARCHITECTURE.md", "docs/*.md", "docs/contributing/*.md") {
+	for _, page := range glob(t, "README.md", "ARCHITECTURE.md", "docs/*.md", "docs/*/*.md") {
 		for _, target := range targets(t, page) {
 			if !resolves(t, target) {
 				t.Errorf("%s links to %s, which does not exist", page, target)
@@ -96,7 +96,7 @@ func TestLinksResolve(t *testing.T) {
 }
 
 func TestEveryPageIsListed(t *testing.T) {
-	for index, pattern := range map[string]string{"README.md": "docs/*.md", "ARCHITECTURE.md": "docs/contributing/*.md"} {
+	for pattern, index := range map[string]string{"docs/*.md": "README.md", "docs/guides/*.md": "README.md", "docs/contributing/*.md": "ARCHITECTURE.md"} {
 		listed := targets(t, index)
 		for _, page := range glob(t, pattern) {
 			if !slices.Contains(listed, page) {
