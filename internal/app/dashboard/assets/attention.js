@@ -4,6 +4,7 @@ import {byId, html, phrase, pill, show} from './dom.js';
 import {count, plural, sentence} from './format.js';
 import {acknowledgement, alarmSentence, eventSentence, incidentPill, silencing, unattended} from './incidents.js';
 import {address} from './route.js';
+import {inZone, precedentTexts} from './sentences.js';
 import {report} from './source.js';
 
 export function drawAttention(view) {
@@ -15,7 +16,7 @@ export function drawAttention(view) {
   }
   const [first, ...rest] = (view.attention ?? []).map(({incident, event}) => incident ? incidentItem(incident) : eventItem(event));
   draw(first ?? (view.model && html('p', {class: 'notice good'}, 'No site is in alarm.')),
-    (view.receivers ?? []).map(text => html('p', {class: 'notice bad'}, text)), rest,
+    (view.receivers ?? []).map(text => html('p', {class: 'notice bad'}, inZone(text))), rest,
     view.unlisted > 0 && html('p', {class: 'quiet'}, `${plural(view.unlisted, 'more site')} in alarm: the table of incidents lists them first.`),
     first && whyOff());
 }
@@ -24,7 +25,7 @@ const item = (urgent, state, href, text, note, button) => html('div', {class: `n
   state, html('p', {}, html('a', {href}, text), note && html('small', {}, note)), button);
 
 function incidentItem(incident) {
-  const urgent = unattended(incident), precedent = incident.alarms.at(-1).precedents?.[0];
+  const urgent = unattended(incident), [precedent] = precedentTexts(incident.alarms.at(-1));
   return item(urgent, incidentPill(incident), address({incident: incident.id}), alarmSentence(incident.alarms.at(-1)),
     urgent ? precedent && phrase(sentence(precedent)) : [acknowledgement(incident.ack), silencing(incident.silence)], urgent && acknowledgeButton(aboutAlarm(incident)));
 }

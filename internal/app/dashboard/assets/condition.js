@@ -4,6 +4,7 @@ import {byId, html, name, phrase, pill, show, svg} from './dom.js';
 import {abbreviator, count, plural, rangeOf, short} from './format.js';
 import {extent, frame, numberTicks, rowTicks, scale, timeTicks} from './plot.js';
 import {address, siteLink} from './route.js';
+import {conditionText} from './sentences.js';
 import {ask} from './source.js';
 import {Table} from './table.js';
 
@@ -44,7 +45,7 @@ const trends = new Map([['worsening', ['warn', 'Worsening']], ['improving', ['go
 const trendPill = site => pill(...trends.get(site.trend) ?? ['', 'Too early']);
 
 // A sentence that begins with a sensor's name keeps that as it is.
-const text = site => phrase(site.notable ? site.text : site.text[0].toUpperCase() + site.text.slice(1));
+const text = site => phrase(site.notable ? conditionText(site) : site.text[0].toUpperCase() + conditionText(site).slice(1));
 
 const row = site => html('tr', {},
   html('th', {scope: 'row'}, siteLink(site.site)),
@@ -93,7 +94,7 @@ function drawPicture(ranked, total) {
     f.ticks(u, (timed ? timeTicks : rowTicks)(low, high, f.room / 85)),
     sites.map((site, k) => svg('a', {href: address({site: site.site}), tabindex: -1},
       svg('text', {'x': left - 6, 'y': top + k * lane + lane / 2 + 3, 'text-anchor': 'end'}, brief(site.site)),
-      svg('rect', {class: 'lane', x: left, y: top + k * lane, width: f.room, height: lane - 1}), svg('title', {}, `${site.site}: ${site.text}`))));
+      svg('rect', {class: 'lane', x: left, y: top + k * lane, width: f.room, height: lane - 1}), svg('title', {}, `${site.site}: ${conditionText(site)}`))));
   show(byId('picture-title'), timed ? high - low > 2 * 864e5 ? 'Sites by days' : 'Sites over time' : 'Sites by age');
   show(box.nextElementSibling, `Each site’s leading sensor, without brief spikes. ${rangeOf(timed, low, Math.max(...sites.map(site => site.long.to.at(-1))))}.`,
     total > sites.length && ` It leaves out ${plural(total - sites.length, 'site')}.`);

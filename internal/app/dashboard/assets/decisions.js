@@ -4,7 +4,9 @@ import {bar, byId, html, name, phrase, pill, show} from './dom.js';
 import {between, count, moment, percent, plural, sum} from './format.js';
 import {by, noted} from './incidents.js';
 import {address} from './route.js';
+import {precedentTexts} from './sentences.js';
 import {report} from './source.js';
+import {zones} from './zone.js';
 
 const kinds = [
   ['real', 'Real', 'It was a fault. The site never takes it for normal.'],
@@ -14,7 +16,7 @@ const kinds = [
 
 // precedents lists the earlier alarms that one is like.
 export const precedents = alarm => (alarm.like ?? []).map((earlier, i) => html('p', {},
-  'It is ', html('a', {href: address({incident: earlier.incident ?? earlier.alarm, alarm: earlier.alarm})}, phrase(alarm.precedents[i])), '.'));
+  'It is ', html('a', {href: address({incident: earlier.incident ?? earlier.alarm, alarm: earlier.alarm})}, phrase(precedentTexts(alarm)[i])), '.'));
 
 // verdictForm shows the verdict on an alarm, an incident or an event, and the buttons that give one.
 export function verdictForm(id, verdict, question) {
@@ -62,4 +64,4 @@ export function drawDecisions({verdicts, silences = [], more_silences: more}) {
   show(byId('plan-button'), button('Plan the silence', 'silence', {}, {class: 'button main'}), whyOff());
 }
 
-show(byId('zones'), Intl.supportedValuesOf('timeZone').map(value => html('option', {value})));
+show(byId('zones'), zones.map(value => html('option', {value})));

@@ -1,4 +1,5 @@
-// Times are shown in UTC, as in alerts and notifications.
+// Numbers, names and times as the page words them.
+import {toClock, zoneLabel} from './zone.js';
 
 export const count = n => n.toLocaleString('en-US');
 
@@ -30,14 +31,15 @@ export function abbreviator(names, room) {
   };
 }
 
-export const stamp = time => new Date(time).toISOString().replace('T', ' ').slice(0, -5);
+export const stamp = time => new Date(toClock(time)).toISOString().replace('T', ' ').slice(0, -5);
 
 export const clock = time => stamp(time).slice(-8);
 
-export const moment = time => `${stamp(time)} UTC`;
+export const moment = time => `${stamp(time)} ${zoneLabel(time)}`;
 
-// between names a stretch of time, with the date once if it is one day's.
-export const between = (from, to) => `${stamp(from)} to ${stamp(from).slice(0, -8) === stamp(to).slice(0, -8) ? clock(to) : stamp(to)} UTC`;
+// between names a stretch of time, with the date once if it is one day's, and the offset once unless the clocks changed.
+export const between = (from, to) => zoneLabel(from) !== zoneLabel(to) ? `${moment(from)} to ${moment(to)}`
+  : `${stamp(from)} to ${stamp(from).slice(0, -8) === stamp(to).slice(0, -8) ? clock(to) : stamp(to)} ${zoneLabel(to)}`;
 
 // rangeOf names a stretch of time, or of rows if they have no times.
 export const rangeOf = (timed, from, to) => timed ? between(from, to) : `Rows ${count(from)} to ${count(to)}`;

@@ -1,6 +1,7 @@
 // What all charts share: the frame, and axes of numbers, rows and times.
 import {show, svg} from './dom.js';
 import {count, short, stamp} from './format.js';
+import {fromClock, offset, toClock} from './zone.js';
 
 // frame maps the unit square, y upwards, into a box with room for the axes.
 export function frame(box, left = 44, height = box.clientHeight) {
@@ -73,13 +74,16 @@ const minute = 60e3, hour = 60 * minute, day = 24 * hour;
 const timeSteps = [1e3, 2e3, 5e3, 10e3, 30e3, minute, 2 * minute, 5 * minute, 10 * minute, 30 * minute,
   hour, 2 * hour, 3 * hour, 6 * hour, 12 * hour, day, 2 * day, 4 * day, 7 * day, 14 * day];
 
+// timeTicks fall on the hours, midnights and months of the page's zone. Up to an hour apart they stay evenly spaced when the clocks change.
 export function timeTicks(low, high, most) {
   const least = (high - low) / most, step = timeSteps.find(step => step >= least);
   if (step) {
-    const label = time => time % day === 0 ? stamp(time).slice(0, 10) : stamp(time).slice(11, step < minute ? 19 : 16);
-    return multiples(low, high, step).map(time => [time, label(time)]);
+    const label = time => step >= day || toClock(time) % day === 0 ? stamp(time).slice(0, 10) : stamp(time).slice(11, step < minute ? 19 : 16);
+    const times = step > hour ? multiples(toClock(low), toClock(high), step).map(fromClock)
+      : multiples(low + offset(low), high + offset(low), step).map(reading => reading - offset(low));
+    return times.filter(time => time >= low && time <= high).map(time => [time, label(time)]);
   }
   const months = [1, 2, 3, 6].find(n => n * 30 * day >= least) ?? 12 * roundStep(Math.max(least / (365 * day), 1));
-  const month = time => 12 * (new Date(time).getUTCFullYear() - 1970) + new Date(time).getUTCMonth();
-  return multiples(month(low - 1) + 1, month(high), months).map(n => Date.UTC(1970, n)).map(time => [time, stamp(time).slice(0, months < 12 ? 7 : 4)]);
+  const month = time => 12 * (new Date(toClock(time)).getUTCFullYear() - 1970) + new Date(toClock(time)).getUTCMonth();
+  return multiples(month(low - 1) + 1, month(high), months).map(n => fromClock(Date.UTC(1970, n))).map(time => [time, stamp(time).slice(0, months < 12 ? 7 : 4)]);
 }

@@ -2,6 +2,7 @@
 import {advice, byId, html, joined, name, phrase, pill, show} from './dom.js';
 import {count, moment, plural} from './format.js';
 import {siteLink} from './route.js';
+import {inZone} from './sentences.js';
 
 const some = (nodes, more, atLeast) => [joined(nodes, ', '), more > 0 && ` and ${atLeast ? 'at least ' : ''}${count(more)} more`];
 
@@ -16,7 +17,7 @@ export function drawProblems(problems, withSites) {
       problem.time && `the latest at ${moment(problem.time)}`,
     ].filter(Boolean);
     return html('li', {}, html('span', {}, pill(problem.harmless ? '' : 'warn', problem.kind)), html('div', {},
-      html('p', {}, problem.fields?.length > 0 && [html('strong', {}, some(problem.fields.map(name), problem.more_fields)), ': '], phrase(advice(problem.text)),
+      html('p', {}, problem.fields?.length > 0 && [html('strong', {}, some(problem.fields.map(name), problem.more_fields)), ': '], phrase(advice(inZone(problem.text))),
         facts.length > 0 && html('span', {class: 'quiet'}, ' (', joined(facts, ', '), ')')),
       problem.advice && html('p', {class: 'quiet'}, advice(problem.advice))));
   }));
