@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/internal/stream/notify"
@@ -26,23 +27,30 @@ type Receivers struct {
 	Webhook string
 	// WebhookGroup, unless it is empty, is the group of each webhook whose URL names none.
 	WebhookGroup string
-	// WebhookDigest, unless it is empty, is a time of day in UTC such as "07:00". The webhook then
+	// WebhookDigest, unless it is empty, is a time of day in DisplayZone such as "07:00". The webhook then
 	// gets a digest each day, of the sites in the worst condition and those that are newly worsening.
 	WebhookDigest string
 	// Alertmanager is the base URL of a Prometheus Alertmanager, or that of each member of a cluster.
 	Alertmanager string
 	// DashboardURL, unless it is empty, is where people open the dashboard. Notifications then link to it.
 	DashboardURL string
+	// DisplayZone is the zone of the times in a notification's text: a name such as "Europe/Berlin", an
+	// offset such as "+05:30", or "local". The default is UTC, in which all other fields stay.
+	DisplayZone string
 }
 
-// Validate reports the first URL or time that cannot be used.
+// Validate reports the first URL, time or zone that cannot be used.
 func (r Receivers) Validate() error {
 	_, err := r.open()
 	return err
 }
 
 func (r Receivers) open() ([]notify.Receiver, error) {
-	receivers, err := notify.NewReceivers(notify.Addresses{Webhooks: r.Webhook, Alertmanagers: r.Alertmanager, WebhookGroup: r.WebhookGroup, Dashboard: r.DashboardURL})
+	zone, err := display.ParseZone(r.DisplayZone)
+	if err != nil {
+		return nil, fmt.Errorf("display-zone is %s, %w", names.Quote(r.DisplayZone), err)
+	}
+	receivers, err := notify.NewReceivers(notify.Addresses{Webhooks: r.Webhook, Alertmanagers: r.Alertmanager, WebhookGroup: r.WebhookGroup, Dashboard: r.DashboardURL, Zone: zone})
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +59,7 @@ func (r Receivers) open() ([]notify.Receiver, error) {
 	}
 	at, err := time.Parse("15:04", r.WebhookDigest)
 	if err != nil {
-		return nil, fmt.Errorf("webhook-digest is %s, not a time of day in UTC such as 07:00", names.Quote(r.WebhookDigest))
+		return nil, fmt.Errorf("webhook-digest is %s, not a time of day such as 07:00", names.Quote(r.WebhookDigest))
 	}
 	if r.Webhook == "" {
 		return nil, errors.New("webhook-digest needs a webhook to go to")

@@ -15,6 +15,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/condition"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -40,6 +41,8 @@ when a machine will fail.`,
 	bindOver(cmd.Flags(), &over)
 	asJSON := cmd.Flags().Bool("json", false, "print a JSON array, with each site's leading sensors")
 	chosenGroups := groupFilter(cmd)
+	var zone display.Zone
+	bindZone(cmd, &zone, "UTC")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		ranking, err := client.Condition(ctx, over)
 		if err != nil {
@@ -64,7 +67,7 @@ when a machine will fail.`,
 		case len(sites) == 0:
 			return render.Line(cmd.ErrOrStderr(), "No site has reported yet.")
 		default:
-			return render.Conditions(out, sites)
+			return render.Conditions(out, sites, zone)
 		}
 	})
 }
@@ -131,5 +134,5 @@ func (r *replaying) rank() error {
 	if err != nil || r.asJSON {
 		return err
 	}
-	return render.Worsening(r.files.cmd.OutOrStdout(), condition.Worsening(ranking.Sites))
+	return render.Worsening(r.files.cmd.OutOrStdout(), condition.Worsening(ranking.Sites), r.zone)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -58,6 +59,8 @@ model gets its own.`,
 		Args: cli.NoArgs,
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print each model in full, as one line of JSON")
+	var zone display.Zone
+	bindZone(cmd, &zone, "local")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		log := cli.Logger(cmd)
 		events := models(ctx, client, func(reason string) { log.Info().Msg("waiting for a model: " + reason) })
@@ -72,12 +75,12 @@ model gets its own.`,
 		return follow(ctx, events, out, func(out io.Writer, model *pca.Model) error {
 			defer func() { previous = model }()
 			if previous != nil && inPlace {
-				return render.Status(out, model, previous, terminal.Columns(out))
+				return render.Status(out, model, previous, terminal.Columns(out), zone)
 			} else if previous != nil {
-				return render.Event(out, model, previous)
+				return render.Event(out, model, previous, zone)
 			}
 			defer fmt.Fprintln(out)
-			return render.LiveModel(out, model)
+			return render.LiveModel(out, model, zone)
 		})
 	})
 }
@@ -96,6 +99,8 @@ expected. The alerts that the broker still holds come first.`,
 	asJSON := cmd.Flags().Bool("json", false, "print each alert as one line of JSON")
 	onlyNew := cmd.Flags().Bool("new", false, "leave out the stored alerts")
 	chosenGroups := groupFilter(cmd)
+	var zone display.Zone
+	bindZone(cmd, &zone, "UTC")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) (err error) {
 		var sites []pipeline.Site
 		if cli.Typed(cmd, "group") {
@@ -108,15 +113,14 @@ expected. The alerts that the broker still holds come first.`,
 		if err != nil {
 			return err
 		}
-		write := render.Alert
-		if *asJSON {
-			write = render.JSON[codec.Alert]
-		}
 		return follow(ctx, client.Alerts(ctx, !*onlyNew), out, func(out io.Writer, a codec.Alert) error {
 			if len(groups) > 0 && !slices.Contains(groups, a.Group) {
 				return nil
 			}
-			return write(out, a)
+			if *asJSON {
+				return render.JSON(out, a)
+			}
+			return render.Alert(out, a, zone)
 		})
 	})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -27,6 +28,7 @@ func modelCommand() *cobra.Command {
 	var (
 		query  modelQuery
 		asJSON bool
+		zone   display.Zone
 	)
 	cmd := &cobra.Command{
 		Use:   "model",
@@ -57,15 +59,16 @@ their own.`,
 				return render.ModelJSON(cmd.OutOrStdout(), model)
 			}
 			if len(query.groups) > 0 {
-				return render.GroupModel(cmd.OutOrStdout(), model, query.groups)
+				return render.GroupModel(cmd.OutOrStdout(), model, query.groups, zone)
 			}
-			return render.LiveModel(cmd.OutOrStdout(), model)
+			return render.LiveModel(cmd.OutOrStdout(), model, zone)
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the whole model as JSON, for --model")
 	cmd.Flags().StringArrayVar(&query.groups, "group", nil, "merge only the sites of the group with this `name`; may be repeated")
 	cli.CountVar(cmd.Flags(), &query.rows, "wait-rows", "wait for a model of at least this many `rows`", 0, math.MaxInt64)
 	cli.DurationVar(cmd.Flags(), &query.timeout, "timeout", "wait at most this `duration`")
+	bindZone(cmd, &zone, "local")
 	query.network.Bind(cmd.Flags())
 	return cmd
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/input/table"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/internal/row"
@@ -34,6 +35,7 @@ type replaying struct {
 	conditionPath string
 	over          time.Duration
 	pinAfter      int64
+	zone          display.Zone
 
 	files         *fileSet
 	replay        *pipeline.Replay
@@ -78,6 +80,7 @@ rows, when it borrows from the sites before it.`,
 	flags.StringVar(&r.reportPath, "report", "", "also write the incidents, their traces and each site's chart to this HTML `file`")
 	flags.StringVar(&r.conditionPath, "condition", "", "write the sites' condition, worst first, to this JSON `file`")
 	bindOver(flags, &r.over)
+	bindZone(cmd, &r.zone, "UTC")
 	cli.CountVar(flags, &r.pinAfter, "pin-after", "freeze each site's reference after this many `rows`", pipeline.HistoryRows, math.MaxInt64)
 	r.settings.Bind(flags)
 	r.table.Bind(flags)
@@ -117,8 +120,11 @@ func (r *replaying) run(cmd *cobra.Command, args []string) (err error) {
 		defer func() { err = file.finish(err) }()
 		r.conditionFile = file
 	}
+	if log := cli.Logger(cmd); r.zone.Location() != time.UTC && options.TimeZone == "" && !r.asJSON {
+		log.Info().Msg("times that state no zone are read as UTC, whatever the --display-zone; if yours are local, give --time-zone too")
+	}
 	options.Judged = true
-	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options, pipeline.MissingUse), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout())
+	r.files, r.rows, r.incidents = newFileSet(cmd, paths, options, pipeline.MissingUse), map[string]int64{}, render.NewIncidents(cmd.OutOrStdout(), r.zone)
 	reading := files.NewReading(cmd, paths, r.files.options)
 	defer r.timeline.Close()
 	for i := 0; i < len(paths) && err == nil; i++ {
@@ -316,7 +322,7 @@ func (r *replaying) warn(warning string) {
 	if len(r.warnings) <= most && !slices.Contains(r.warnings, warning) {
 		r.warnings = append(r.warnings, warning)
 		log := cli.Logger(r.files.cmd)
-		log.Warn().Msg(warning)
+		log.Warn().Msg(r.zone.Reword(warning))
 	}
 }
 

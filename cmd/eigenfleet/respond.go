@@ -13,6 +13,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -33,22 +34,24 @@ event, which 'eigenfleet sites' shows, stands for the alarms of all its sites.`,
 		Args: cli.Args(1, 1, "the name of one site, or the id of a fleet-wide event"),
 	}
 	note := cmd.Flags().String("note", "", "`text` that says what is being done")
+	var zone display.Zone
+	bindZone(cmd, &zone, "UTC")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		site := cmd.Flags().Arg(0)
 		alarm, err := client.AcknowledgeWithNote(ctx, site, operator(), *note)
 		switch {
 		case errors.Is(err, pipeline.ErrUnknownSite) && incident.IsEventID(site):
-			return ackEvent(ctx, client, out, site, *note)
+			return ackEvent(ctx, client, out, site, *note, zone)
 		case errors.Is(err, pipeline.ErrNoAlarm):
 			return render.Line(out, "%s has no open alarm.", site)
 		case err != nil:
 			return explainSite(err, site)
 		}
-		return render.Line(out, "Acknowledged %s.", incident.Sentence(alarm))
+		return render.Line(out, "Acknowledged %s.", incident.SentenceIn(alarm, zone))
 	})
 }
 
-func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id, note string) error {
+func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id, note string, zone display.Zone) error {
 	book, err := readBook(ctx, client, nil) // so that whatever another reader takes for an event is one
 	if err != nil {
 		return err
@@ -64,7 +67,7 @@ func ackEvent(ctx context.Context, client *pipeline.Client, out io.Writer, id, n
 		return err
 	}
 	return render.Line(out, "Acknowledged the event of %s at %s, with %s.",
-		incident.SitesOf(event.Sites, event.Group), incident.Moment(event.Began, 0), render.Count(event.Open, "open alarm"))
+		incident.SitesOf(event.Sites, event.Group), incident.Moment(event.Began, 0, zone), render.Count(event.Open, "open alarm"))
 }
 
 // operator returns the login name of whoever runs the command, or "".
@@ -85,6 +88,8 @@ stays normal too, and it is still watched for other faults.`,
 		Example: `  eigenfleet accept "Le Havre"`,
 		Args:    cli.Args(1, 1, "the name of one site"),
 	}
+	var zone display.Zone
+	bindZone(cmd, &zone, "UTC")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		site := cmd.Flags().Arg(0)
 		before, _, err := client.LastAlert(ctx, site)
@@ -105,7 +110,7 @@ stays normal too, and it is still watched for other faults.`,
 				return err
 			}
 			if !latest.Time.Equal(before.Time) {
-				return render.Line(out, "%s", render.AlertText(latest))
+				return render.Line(out, "%s", render.AlertTextIn(latest, zone))
 			}
 		}
 		return render.Line(out, "The request is stored, but the estimator of %s has not answered yet. It will once it is running and has caught up; see 'eigenfleet alerts'.", site)

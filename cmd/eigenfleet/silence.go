@@ -13,6 +13,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -23,6 +24,7 @@ type silencing struct {
 	codec.Silence
 	length time.Duration
 	from   string
+	shown  display.Zone
 }
 
 func silenceCommand() *cobra.Command {
@@ -47,7 +49,8 @@ all of theirs, and 'eigenfleet silences' lists them and ends any one.`,
 	cli.DurationVar(flags, &s.length, "for", "`duration` of the silence, such as 30m, 2h or 3d (required)")
 	flags.StringVar(&s.from, "from", "", "`time` at which it begins, such as 22:00, \"Sat 22:00\" or \"2031-05-02 22:00\" (default now)")
 	flags.StringVar(&s.Repeat, "repeat", "", "`period` with which it comes again: daily or weekly")
-	flags.StringVar(&s.Zone, "time-zone", "", "`zone` of --from and --repeat, such as Europe/Berlin (default UTC)")
+	flags.StringVar(&s.Zone, "time-zone", "", "`zone` of --from and --repeat, such as Europe/Berlin (default the --display-zone)")
+	bindZone(cmd, &s.shown, "UTC")
 	flags.StringVar(&s.Group, "group", "", "silence only sites of the group with this `name`")
 	flags.BoolVar(&s.SkipRows, "skip-rows", false, "keep the rows of that time from being judged or learned as normal")
 	flags.StringVar(&s.Note, "note", "", "`text` that says what it is for")
@@ -71,6 +74,13 @@ func (s *silencing) check(cmd *cobra.Command, args []string) (err error) {
 	if s.length == 0 {
 		return cli.Idle(cmd, "with --for 0, which ends silences", "from", "repeat", "skip-rows", "note")
 	}
+	if s.Zone == "" && s.from+s.Repeat != "" && s.shown.Chosen() {
+		if s.Zone, err = silenceZone(s.shown); err != nil {
+			return err
+		}
+		log := cli.Logger(cmd)
+		log.Info().Msgf("the silence goes by the clocks of %s, the --display-zone; --time-zone overrules that", s.Zone)
+	}
 	s.Silence, err = incident.Schedule(s.Silence, s.from, s.length)
 	return cli.Usage(err)
 }
@@ -83,7 +93,7 @@ func (s *silencing) run(ctx context.Context, client *pipeline.Client, out io.Wri
 		// A site's name may hold a star, and then means that site alone.
 		until, err := client.Silence(ctx, s.Pattern, s.length, s.By)
 		if err == nil {
-			return render.Line(out, "%s is silenced until %s.", s.Pattern, incident.Moment(until, 0))
+			return render.Line(out, "%s is silenced until %s.", s.Pattern, s.shown.Moment(until))
 		}
 		if !errors.Is(err, pipeline.ErrUnknownSite) || !names.IsPattern(s.Pattern) {
 			return explainSite(err, s.Pattern)
@@ -93,7 +103,7 @@ func (s *silencing) run(ctx context.Context, client *pipeline.Client, out io.Wri
 	if err != nil {
 		return err
 	}
-	return render.Line(out, "Silence %s covers %s %s: %s.", planned.ID, render.Count(len(covered), "site"), incident.NewSilence(planned).When(s.Time), names.List(covered))
+	return render.Line(out, "Silence %s covers %s %s: %s.", planned.ID, render.Count(len(covered), "site"), incident.NewSilence(planned).When(s.Time, s.shown), names.List(covered))
 }
 
 // end ends all the silences that were given for the same sites.
@@ -148,6 +158,8 @@ func silencesCommand() *cobra.Command {
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print a JSON array")
 	end := cmd.Flags().String("end", "", "end the silence with this `id`")
+	var zone display.Zone
+	bindZone(cmd, &zone, "each silence's own")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		if cli.Typed(cmd, "end") {
 			if _, err := client.EndSilence(ctx, *end, operator()); err != nil {
@@ -164,6 +176,6 @@ func silencesCommand() *cobra.Command {
 		case len(silences) == 0:
 			return render.Line(cmd.ErrOrStderr(), "No silence is open or to come.")
 		}
-		return render.Silences(out, silences, time.Now())
+		return render.Silences(out, silences, time.Now(), zone)
 	})
 }

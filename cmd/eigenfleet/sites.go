@@ -11,6 +11,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -39,6 +40,8 @@ which columns, or why not. For which site is worn or weak, see 'eigenfleet condi
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print a JSON array, by distance alone, with the missing cells of every column")
 	chosenGroups := groupFilter(cmd)
+	var zone display.Zone
+	bindZone(cmd, &zone, "UTC")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		sites, err := client.Sites(ctx)
 		if err != nil {
@@ -59,7 +62,7 @@ which columns, or why not. For which site is worn or weak, see 'eigenfleet condi
 			return render.Line(cmd.ErrOrStderr(), "No site has reported yet.")
 		default:
 			listed, aside := render.WithStates(sites, book, now), cmd.ErrOrStderr()
-			return cmp.Or(render.Sites(out, listed, now), render.Comparisons(aside, sites), render.Remarks(aside, listed), render.Unattended(aside, book, now, groups...))
+			return cmp.Or(render.Sites(out, listed, now), render.Comparisons(aside, sites), render.Remarks(aside, listed), render.Unattended(aside, book, now, zone, groups...))
 		}
 	})
 }

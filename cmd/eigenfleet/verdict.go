@@ -12,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -41,6 +42,8 @@ fleet-wide event for all of its own.`,
 	}
 	cmd.Flags().StringVar(&verdict.Note, "note", "", "`text` that says what it was, or what was done")
 	cmd.Flags().BoolVar(&verdict.ForGroup, "for-group", false, "teach every site of the alarm's group, or all sites that have none")
+	var zone display.Zone
+	bindZone(cmd, &zone, "UTC")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		verdicts, err := client.Judge(ctx, cmd.Flags().Arg(0), verdict)
 		if errors.Is(err, pipeline.ErrUnknownID) {
@@ -49,7 +52,7 @@ fleet-wide event for all of its own.`,
 		if err != nil {
 			return err
 		}
-		return render.Judged(out, verdicts, verdict.Kind)
+		return render.Judged(out, verdicts, verdict.Kind, zone)
 	})
 }
 
@@ -62,6 +65,8 @@ func verdictsCommand() *cobra.Command {
 		Args:    cli.NoArgs,
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print a JSON array, with each one's alarm")
+	var zone display.Zone
+	bindZone(cmd, &zone, "UTC")
 	return networked(cmd, func(ctx context.Context, client *pipeline.Client, out io.Writer) error {
 		verdicts, err := client.StoredVerdicts(ctx)
 		slices.Reverse(verdicts)
@@ -73,6 +78,6 @@ func verdictsCommand() *cobra.Command {
 		case len(verdicts) == 0:
 			return render.Line(cmd.ErrOrStderr(), "No alarm has a verdict yet.")
 		}
-		return render.Verdicts(out, verdicts)
+		return render.Verdicts(out, verdicts, zone)
 	})
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 )
 
 // A Site is what a ranking takes from a report.
@@ -113,7 +114,7 @@ func (r *Ranking) judge(j *judge, s *Site, drawn bool) (c codec.Condition, long 
 	if err != nil {
 		return unjudged(s, "its history cannot be read; if its estimator is newer than this program, upgrade ("+err.Error()+")"), nil
 	}
-	c.Site, c.Group, c.Text = s.Name, s.Group, Sentence(c)
+	c.Site, c.Group, c.Text = s.Name, s.Group, Sentence(c, display.Zone{})
 	return c, long
 }
 

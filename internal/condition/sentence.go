@@ -5,9 +5,11 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
@@ -24,7 +26,7 @@ func IsNotable(c codec.Condition) bool {
 
 // Sentence says what a condition is, such as "AC_POWER is 11% below its peers (275 against 309), and
 // falling 0.7% a day (±0.1) since 3 June". Names are in it as they came.
-func Sentence(c codec.Condition) string {
+func Sentence(c codec.Condition, zone display.Zone) string {
 	switch {
 	case c.Rows < leastRows:
 		return fmt.Sprintf("it takes %d rows to be judged, and has had %d since its mark began", leastRows, c.Rows)
@@ -36,10 +38,10 @@ func Sentence(c codec.Condition) string {
 	first := c.Columns[0]
 	text := first.Column + " is " + distance(first)
 	if first.Rate != nil {
-		text += ", and " + movement(first, c.To)
+		text += ", and " + movement(first, c.To, zone)
 	}
 	if k := slices.IndexFunc(c.Columns, func(column codec.ColumnCondition) bool { return column.Trend == codec.TrendWorsening }); k > 0 {
-		text += "; " + c.Columns[k].Column + " is " + movement(c.Columns[k], c.To)
+		text += "; " + c.Columns[k].Column + " is " + movement(c.Columns[k], c.To, zone)
 	}
 	return text
 }
@@ -71,7 +73,7 @@ func distance(c codec.ColumnCondition) string {
 }
 
 // movement tells of a column's rate, in a unit of time that suits how long that has lasted by now.
-func movement(c codec.ColumnCondition, now time.Time) string {
+func movement(c codec.ColumnCondition, now time.Time, zone display.Zone) string {
 	r, verb := c.Rate, "rising"
 	if r.Change < 0 {
 		verb = "falling"
@@ -87,7 +89,7 @@ func movement(c codec.ColumnCondition, now time.Time) string {
 	case days < 1:
 		factor, period, layout = 1.0/24, "an hour", "15:04 UTC on 2 January"
 	}
-	since, unit := r.Since.Format(layout), ""
+	since, unit := zone.Format(r.Since, layout), ""
 	if r.Per == perRow {
 		since = "row " + monitor.Thousands(strconv.FormatInt(r.SinceRow, 10))
 	}
@@ -119,7 +121,17 @@ func noteStale(sites []codec.Condition) {
 	slices.SortFunc(ends, time.Time.Compare)
 	for i, c := range sites {
 		if !c.To.IsZero() && ends[len(ends)/2].Sub(c.To) > max(c.To.Sub(c.From), 24*time.Hour) {
-			sites[i].Text += "; its rows end on " + c.To.Format("2 January 2006")
+			sites[i].Text += staleNote(c, display.Zone{})
 		}
 	}
+}
+
+func staleNote(c codec.Condition, zone display.Zone) string {
+	return "; its rows end on " + zone.Format(c.To, "2 January 2006")
+}
+
+// TextIn returns the Text of a ranked site with its times and days in some zone.
+func TextIn(c codec.Condition, zone display.Zone) string {
+	var utc display.Zone
+	return strings.NewReplacer(Sentence(c, utc), Sentence(c, zone), staleNote(c, utc), staleNote(c, zone)).Replace(c.Text)
 }

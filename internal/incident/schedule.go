@@ -1,11 +1,13 @@
 package incident
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -24,7 +26,7 @@ func Schedule(s codec.Silence, start string, length time.Duration) (codec.Silenc
 	}
 	s.Until = s.From.Add(length)
 	if s.Repeat == "" && length > 0 && !s.Until.After(s.Time) && !s.SkipRows {
-		return s, fmt.Errorf("the silence would have ended at %s already", Moment(s.Until, 0))
+		return s, fmt.Errorf("the silence would have ended at %s already", s.Until.In(zone).Format(time.DateTime)+" "+cmp.Or(s.Zone, "UTC"))
 	}
 	return s, s.Validate()
 }
@@ -51,15 +53,27 @@ func parseStart(text string, after time.Time) (time.Time, error) {
 }
 
 // When words the silence's window that is open at some time, or else its next, and how it repeats.
-func (s Silence) When(now time.Time) string {
+// It does so in the silence's own zone unless another is chosen.
+func (s Silence) When(now time.Time, shown display.Zone) string {
 	const minutes = "2006-01-02 15:04"
 	from, until, _ := s.Window(now)
-	text := "until " + until.In(s.zone).Format(minutes) + " " + s.zone.String()
+	zone := s.zone
+	if shown.Chosen() {
+		zone = shown.Location()
+	}
+	name := zone.String()
+	if zone == time.Local {
+		name = "local time"
+	}
+	text := "until " + until.In(zone).Format(minutes) + " " + name
 	if from.After(now) || s.Repeat != "" {
-		text = "from " + from.In(s.zone).Format("Mon "+minutes) + " " + text
+		text = "from " + from.In(zone).Format("Mon "+minutes) + " " + text
 	}
 	if s.Repeat != "" {
 		text += ", and then " + s.Repeat
+	}
+	if s.Repeat != "" && name != s.zone.String() {
+		text += " by the clocks of " + s.zone.String()
 	}
 	if s.SkipRows {
 		text += ", with its rows skipped"

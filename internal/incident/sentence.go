@@ -7,17 +7,21 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
 // Sentence says what an alert does, such as "north, 2024-03-01 14:20:00 UTC: flow is high,
 // 9.31 against 3.12 expected". Names are in it as they came: the caller makes them safe for
 // wherever it goes.
-func Sentence(a codec.Alert) string {
+func Sentence(a codec.Alert) string { return SentenceIn(a, display.Zone{}) }
+
+// SentenceIn is [Sentence] with the time in some zone.
+func SentenceIn(a codec.Alert, zone display.Zone) string {
 	if a.State != "alarm" {
-		return fmt.Sprintf("%s, %s: %s", SiteAndGroup(a), Moment(a.LastTime, a.LastRow), monitor.Cause(a))
+		return fmt.Sprintf("%s, %s: %s", SiteAndGroup(a), Moment(a.LastTime, a.LastRow, zone), monitor.Cause(a))
 	}
-	return fmt.Sprintf("%s, %s: %s", SiteAndGroup(a), Moment(a.FirstTime, a.FirstRow), monitor.Cause(a))
+	return fmt.Sprintf("%s, %s: %s", SiteAndGroup(a), Moment(a.FirstTime, a.FirstRow, zone), monitor.Cause(a))
 }
 
 // SiteAndGroup names an alert's site, with its group in brackets if it has one.
@@ -49,11 +53,11 @@ func SitesOf(n int, group string) string {
 }
 
 // Moment names a row by its own time, or by its number if it has none.
-func Moment(t time.Time, row int64) string {
+func Moment(t time.Time, row int64, zone display.Zone) string {
 	if t.IsZero() {
 		return fmt.Sprintf("row %d", row)
 	}
-	return t.UTC().Format(time.DateTime) + " UTC"
+	return zone.Moment(t)
 }
 
 // CommonCause is an alarm's cause without what differs from site to site.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
@@ -113,11 +114,14 @@ func (s *Verdicts) Like(a codec.Alert) (like []codec.Precedent) {
 
 // Precedents words the earlier alarms that one names, each such as "like pump-3 on 2 May: real,
 // bearing replaced". Names and notes are in them as they came.
-func Precedents(a codec.Alert) (sentences []string) {
+func Precedents(a codec.Alert) []string { return PrecedentsIn(a, display.Zone{}) }
+
+// PrecedentsIn is [Precedents] with the days of some zone.
+func PrecedentsIn(a codec.Alert, zone display.Zone) (sentences []string) {
 	for _, p := range a.Like {
-		day := p.Time.UTC().Format("2 January 2006")
-		if p.Time.UTC().Year() == Onset(a).UTC().Year() {
-			day = p.Time.UTC().Format("2 January")
+		day := zone.Format(p.Time, "2 January 2006")
+		if zone.Format(p.Time, "2006") == zone.Format(Onset(a), "2006") {
+			day = zone.Format(p.Time, "2 January")
 		}
 		sentences = append(sentences, strings.TrimSuffix(fmt.Sprintf("like %s on %s: %s, %s", p.Site, day, p.Verdict, p.Note), ", "))
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
@@ -18,52 +19,56 @@ import (
 
 // Alert writes an alert as one line, with the id of an alarm and a line for each precedent. If its rows have no times, it says
 // when the alert was raised.
-func Alert(w io.Writer, a codec.Alert) error {
+func Alert(w io.Writer, a codec.Alert, zone display.Zone) error {
 	var details []string
 	if a.Reason == codec.ReasonSilent && a.State == codec.StateAlarm {
 		details = append(details, "see 'eigenfleet rejected' if it is sending")
 	}
 	if a.LastTime.IsZero() || monitor.ReasonOf(a).ByArrival {
-		details = append(details, "raised "+incident.Moment(a.Time, a.LastRow))
+		details = append(details, "raised "+incident.Moment(a.Time, a.LastRow, zone))
 	}
 	if a.State == codec.StateAlarm {
 		details = append(details, "id "+a.ID())
 	}
 	if details == nil {
-		return Line(w, "%s", AlertText(a))
+		return Line(w, "%s", AlertTextIn(a, zone))
 	}
-	return writeLines(w, append([]string{fmt.Sprintf("%s (%s)", AlertText(a), strings.Join(details, "; "))}, precedents(a)...))
+	return writeLines(w, append([]string{fmt.Sprintf("%s (%s)", AlertTextIn(a, zone), strings.Join(details, "; "))}, precedents(a, zone)...))
 }
 
 // precedents returns an indented line for each earlier alarm that one is like.
-func precedents(a codec.Alert) []string {
-	lines := incident.Precedents(a)
+func precedents(a codec.Alert, zone display.Zone) []string {
+	lines := incident.PrecedentsIn(a, zone)
 	for i, line := range lines {
 		lines[i] = "    " + line
 	}
 	return lines
 }
 
-// AlertText is an alert's sentence, marked if it is an alarm.
-func AlertText(a codec.Alert) string {
+// AlertText is [AlertTextIn] for UTC.
+func AlertText(a codec.Alert) string { return AlertTextIn(a, display.Zone{}) }
+
+// AlertTextIn is an alert's sentence, marked if it is an alarm.
+func AlertTextIn(a codec.Alert, zone display.Zone) string {
 	if a.State == codec.StateAlarm {
-		return "ALARM at " + incident.Sentence(a)
+		return "ALARM at " + incident.SentenceIn(a, zone)
 	}
-	return incident.Sentence(a)
+	return incident.SentenceIn(a, zone)
 }
 
 // Incidents lists alarms from their beginning to their end, each as it ends.
 type Incidents struct {
 	w           io.Writer
+	zone        display.Zone
 	book        *incident.Book
 	count, rows int64
 }
 
 // NewIncidents returns an empty list.
-func NewIncidents(w io.Writer) *Incidents {
+func NewIncidents(w io.Writer, zone display.Zone) *Incidents {
 	book := incident.NewBook()
 	book.AllAlarms = true
-	return &Incidents{w: w, book: book}
+	return &Incidents{w: w, zone: zone, book: book}
 }
 
 // Add takes the next alert.
@@ -79,16 +84,16 @@ func (n *Incidents) write(of incident.Incident, lastRow int64, lastTime time.Tim
 	site, alarms, first := incident.SiteAndGroup(of.Alarms[0]), of.Alarms, of.Alarms[0]
 	n.count, n.rows = n.count+1, n.rows+lastRow-first.LastRow+1
 	span := fmt.Sprintf("rows %d-%d", first.FirstRow, lastRow)
-	switch from := incident.Moment(first.FirstTime, first.FirstRow); {
+	switch {
 	case first.FirstTime.IsZero():
 	case lastTime.IsZero():
-		span = fmt.Sprintf("from %s (%s)", from, span)
+		span = fmt.Sprintf("from %s (%s)", n.zone.Moment(first.FirstTime), span)
 	default:
-		span = fmt.Sprintf("%s to %s (%s)", strings.TrimSuffix(from, " UTC"), incident.Moment(lastTime, lastRow), span)
+		span = fmt.Sprintf("%s (%s)", n.zone.Between(first.FirstTime, lastTime), span)
 	}
 	err := Line(n.w, "%s, %s: %s; %s", site, span, monitor.Cause(first), end)
 	for i := 1; i < len(alarms) && err == nil; i++ {
-		err = Line(n.w, "    and from %s: %s", incident.Moment(alarms[i].FirstTime, alarms[i].FirstRow), monitor.Cause(alarms[i]))
+		err = Line(n.w, "    and from %s: %s", incident.Moment(alarms[i].FirstTime, alarms[i].FirstRow, n.zone), monitor.Cause(alarms[i]))
 	}
 	return err
 }

@@ -6,12 +6,13 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 )
 
 // Judged writes the verdicts that some alarms have, now that one of some kind has been given.
-func Judged(w io.Writer, verdicts []codec.Verdict, given string) error {
+func Judged(w io.Writer, verdicts []codec.Verdict, given string, zone display.Zone) error {
 	var lines []string
 	for _, v := range verdicts {
 		outcome := "Judged " + v.Kind
@@ -23,7 +24,7 @@ func Judged(w io.Writer, verdicts []codec.Verdict, given string) error {
 		case v.ForGroup:
 			outcome += " for its group"
 		}
-		lines = append(lines, fmt.Sprintf("%s: %s (id %s)", outcome, incident.Sentence(v.Alarm), v.ID))
+		lines = append(lines, fmt.Sprintf("%s: %s (id %s)", outcome, incident.SentenceIn(v.Alarm, zone), v.ID))
 		switch {
 		case v.Kind != codec.VerdictExpected && v.Kind != codec.VerdictFalse:
 		case !monitor.Teaches(v.Alarm):
@@ -36,14 +37,14 @@ func Judged(w io.Writer, verdicts []codec.Verdict, given string) error {
 }
 
 // Verdicts writes a table of them.
-func Verdicts(w io.Writer, verdicts []codec.Verdict) error {
+func Verdicts(w io.Writer, verdicts []codec.Verdict, zone display.Zone) error {
 	table := grid{align: "llllll"}
 	table.add("Id", "Verdict", "By", "Given", "Note", "Alarm")
 	for _, v := range verdicts {
 		if v.ForGroup {
 			v.Kind += ", for its group"
 		}
-		table.add(v.ID, v.Kind, v.By, incident.Moment(v.Time, 0), v.Note, incident.Sentence(v.Alarm))
+		table.add(v.ID, v.Kind, v.By, zone.Moment(v.Time), v.Note, incident.SentenceIn(v.Alarm, zone))
 	}
 	table.dropIfEmpty("Note")
 	_, err := fmt.Fprint(w, table.text(w))
@@ -51,11 +52,11 @@ func Verdicts(w io.Writer, verdicts []codec.Verdict) error {
 }
 
 // Silences writes a table of them.
-func Silences(w io.Writer, silences []codec.Silence, now time.Time) error {
+func Silences(w io.Writer, silences []codec.Silence, now time.Time, zone display.Zone) error {
 	table := grid{align: "llllll"}
 	table.add("Id", "Sites", "Group", "By", "Note", "When")
 	for _, s := range silences {
-		table.add(s.ID, s.Pattern, s.Group, s.By, s.Note, incident.NewSilence(s).When(now))
+		table.add(s.ID, s.Pattern, s.Group, s.By, s.Note, incident.NewSilence(s).When(now, zone))
 	}
 	table.dropIfEmpty("Group")
 	table.dropIfEmpty("Note")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pca"
 )
@@ -36,7 +37,9 @@ func ModelJSON(w io.Writer, m *pca.Model) error {
 }
 
 // Model writes a model's size, its components and its warnings.
-func Model(w io.Writer, m *pca.Model) error {
+func Model(w io.Writer, m *pca.Model) error { return modelIn(w, m, display.Zone{}) }
+
+func modelIn(w io.Writer, m *pca.Model, zone display.Zone) error {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%s of %s from %s", Count(m.Rows, "row"), Count(len(m.Columns), "column"), Count(m.Sites, "site"))
 	if m.RowsSkipped > 0 {
@@ -58,7 +61,7 @@ func Model(w io.Writer, m *pca.Model) error {
 		if i == 0 {
 			text.WriteString("\n")
 		}
-		fmt.Fprintf(&text, "Warning: %s\n", names.Printable(warning))
+		fmt.Fprintf(&text, "Warning: %s\n", names.Printable(zone.Reword(warning)))
 	}
 	_, err := io.WriteString(w, text.String())
 	return err
@@ -77,35 +80,35 @@ func UnitsHint(w io.Writer, m *pca.Model) error {
 }
 
 // LiveModel is Model under a heading that says which revision it is.
-func LiveModel(w io.Writer, m *pca.Model) error {
+func LiveModel(w io.Writer, m *pca.Model, zone display.Zone) error {
 	baseline := ""
 	if len(m.Drift.Baseline) > 0 {
 		baseline = fmt.Sprintf(", %.2f° from the baseline (revision %d)", m.Drift.Baseline[0], m.Drift.BaselineRevision)
 	}
-	if err := Line(w, "Pipeline %s, revision %d of %s%s", m.Pipeline, m.Revision, clock(m.Time), baseline); err != nil {
+	if err := Line(w, "Pipeline %s, revision %d of %s%s", m.Pipeline, m.Revision, clock(m.Time, time.DateTime, zone), baseline); err != nil {
 		return err
 	}
-	return Model(w, m)
+	return modelIn(w, m, zone)
 }
 
 // GroupModel writes the model of some of a pipeline's groups.
-func GroupModel(w io.Writer, m *pca.Model, groups []string) error {
-	if err := Line(w, "Pipeline %s, the sites of %s as of %s", m.Pipeline, names.List(groups), clock(m.Time)); err != nil {
+func GroupModel(w io.Writer, m *pca.Model, groups []string, zone display.Zone) error {
+	if err := Line(w, "Pipeline %s, the sites of %s as of %s", m.Pipeline, names.List(groups), clock(m.Time, time.DateTime, zone)); err != nil {
 		return err
 	}
-	return Model(w, m)
+	return modelIn(w, m, zone)
 }
 
 // Event writes a line about a model, and the warnings that its predecessor lacked.
-func Event(w io.Writer, m, previous *pca.Model) error {
-	_, err := io.WriteString(w, clock(m.Time)+"  "+Headline(m)+"\n"+newWarnings(m, previous))
+func Event(w io.Writer, m, previous *pca.Model, zone display.Zone) error {
+	_, err := io.WriteString(w, clock(m.Time, time.DateTime, zone)+"  "+Headline(m)+"\n"+newWarnings(m, previous, zone))
 	return err
 }
 
 // Status is Event for a terminal of some width. Its line takes the place of the last one, below
 // the warnings, and leaves out what matters least if it would not fit.
-func Status(w io.Writer, m, previous *pca.Model, width int) error {
-	at, parts := m.Time.Local().Format(time.TimeOnly)+"  ", headlineParts(m)
+func Status(w io.Writer, m, previous *pca.Model, width int, zone display.Zone) error {
+	at, parts := clock(m.Time, time.TimeOnly, zone)+"  ", headlineParts(m)
 	line := at + Headline(m)
 	if terminal.Width(line) >= width && len(m.Drift.Previous) > 0 && len(m.Drift.Baseline) > 0 {
 		parts = slices.Delete(parts, len(parts)-2, len(parts)-1)
@@ -113,14 +116,14 @@ func Status(w io.Writer, m, previous *pca.Model, width int) error {
 	for n := len(parts); n >= 0 && terminal.Width(line) >= width; n-- {
 		line = at + strings.Join(parts[:n], ", ")
 	}
-	_, err := io.WriteString(w, terminal.ClearLine+newWarnings(m, previous)+line)
+	_, err := io.WriteString(w, terminal.ClearLine+newWarnings(m, previous, zone)+line)
 	return err
 }
 
-func newWarnings(m, previous *pca.Model) (text string) {
+func newWarnings(m, previous *pca.Model, zone display.Zone) (text string) {
 	for _, warning := range m.Warnings {
 		if !slices.Contains(previous.Warnings, warning) {
-			text += "  Warning: " + names.Printable(warning) + "\n"
+			text += "  Warning: " + names.Printable(zone.Reword(warning)) + "\n"
 		}
 	}
 	return text

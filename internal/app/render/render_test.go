@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -71,9 +72,9 @@ func TestNamesCannotDriveATerminal(t *testing.T) {
 	m.Pipeline, m.Columns[0], m.Warnings[0] = name, name, name
 	text := written(t, func(w io.Writer) error {
 		return errors.Join(
-			LiveModel(w, m), Event(w, m, sample()),
+			LiveModel(w, m, display.Zone{}), Event(w, m, sample(), display.Zone{}),
 			Sites(w, []Site{{Site: pipeline.Site{Name: name, Missing: map[string]int64{name: 1}}}}, time.Now()),
-			Alert(w, codec.Alert{Site: name, State: "alarm", Columns: []codec.Contribution{{Column: name}}}),
+			Alert(w, codec.Alert{Site: name, State: "alarm", Columns: []codec.Contribution{{Column: name}}}, display.Zone{}),
 			Rejection(w, pipeline.Rejection{Site: name, Reason: name}),
 			Trials(w, []Trial{{Failure: name}}))
 	})

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
@@ -125,7 +126,7 @@ func comparison(c codec.Comparison) string {
 
 // Unattended writes the fleet-wide events and the latest alarms that are open and that nobody
 // is seeing to, after a blank line. If any groups are given, it keeps to those.
-func Unattended(w io.Writer, book *incident.Book, now time.Time, groups ...string) error {
+func Unattended(w io.Writer, book *incident.Book, now time.Time, zone display.Zone, groups ...string) error {
 	open := slices.DeleteFunc(book.Open(), func(n incident.Incident) bool {
 		return !book.State(n.Site, n.Latest().Group, now).Unattended() || len(groups) > 0 && !slices.Contains(groups, n.Group)
 	})
@@ -135,12 +136,12 @@ func Unattended(w io.Writer, book *incident.Book, now time.Time, groups ...strin
 	lines := []string{""}
 	for _, e := range book.Events() {
 		if slices.ContainsFunc(open, func(n incident.Incident) bool { return n.Event == e.ID }) && e.Ack == nil {
-			lines = append(lines, fmt.Sprintf("%s at %s; 'eigenfleet ack %s' acknowledges them all.", e.Headline(), incident.Moment(e.Began, 0), e.ID))
+			lines = append(lines, fmt.Sprintf("%s at %s; 'eigenfleet ack %s' acknowledges them all.", e.Headline(), incident.Moment(e.Began, 0, zone), e.ID))
 		}
 	}
 	earlier := max(0, len(open)-toldAlarms)
 	for _, n := range open[earlier:] {
-		lines = append(append(lines, AlertText(n.Latest())), precedents(n.Latest())...)
+		lines = append(append(lines, AlertTextIn(n.Latest(), zone)), precedents(n.Latest(), zone)...)
 	}
 	if earlier > 0 {
 		lines = append(lines, fmt.Sprintf("'eigenfleet alerts' also has %s.", Count(earlier, "earlier open alarm")))

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/terminal"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -50,7 +51,13 @@ func number(x float64) string {
 	return fmt.Sprintf("%#.4g", x)
 }
 
-func clock(t time.Time) string { return t.Local().Format(time.DateTime) }
+// clock writes the time of a model, by this machine's clock unless a zone is chosen.
+func clock(t time.Time, layout string, zone display.Zone) string {
+	if zone.Chosen() {
+		return zone.Format(t, layout+" UTC")
+	}
+	return t.Local().Format(layout)
+}
 
 // Addresses says where an embedded server can be reached. It leaves out those
 // that are empty.

@@ -7,6 +7,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/eigenfleet/eigenfleet/internal/display"
 )
 
 // mostOfKind is how many receivers of one kind a pipeline may have.
@@ -21,6 +23,8 @@ type Addresses struct {
 	WebhookGroup string
 	// Dashboard is the URL to which notices link, or empty.
 	Dashboard string
+	// Zone is that of the times in the notices' texts, and of a digest's time of day.
+	Zone display.Zone
 }
 
 // NewReceivers returns a receiver for each address.
@@ -36,7 +40,7 @@ func NewReceivers(a Addresses) (receivers []Receiver, _ error) {
 		}
 		for i, address := range addresses {
 			r, err := newReceiver(kind, address)
-			r.name, r.dashboard = nameAt(kind, i), a.Dashboard
+			r.name, r.dashboard, r.zone = nameAt(kind, i), a.Dashboard, a.Zone
 			if kind == Webhook && r.groups == nil && a.WebhookGroup != "" {
 				r.groups = []string{a.WebhookGroup}
 			}

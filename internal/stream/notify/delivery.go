@@ -78,6 +78,7 @@ func (c *courier) next(now time.Time) (d Delivery, due bool) {
 	}
 	c.sending, d.courier = true, c
 	for i := range d.notices {
+		d.notices[i] = d.notices[i].inZone(c.receiver.zone)
 		n := &d.notices[i]
 		n.Pipeline, n.URL = c.Store.Subjects.Pipeline, n.link(c.receiver.dashboard)
 	}

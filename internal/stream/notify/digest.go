@@ -8,6 +8,7 @@ import (
 
 	"github.com/eigenfleet/eigenfleet/codec"
 	"github.com/eigenfleet/eigenfleet/internal/condition"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/stream/record"
 )
@@ -39,8 +40,8 @@ type digestBody struct {
 	Digest   *Digest `json:"digest"`
 }
 
-// WithDigest returns the receiver with a digest each day, some time after midnight UTC. It has no
-// effect on an Alertmanager, since a digest is no alert.
+// WithDigest returns the receiver with a digest each day, at some time by the clocks of its zone. It
+// has no effect on an Alertmanager, since a digest is no alert.
 func (r Receiver) WithDigest(at time.Duration) Receiver {
 	if r.kind == Webhook {
 		r.digestAt = &at
@@ -57,9 +58,9 @@ func (c *courier) digest(now time.Time) {
 	if c.Digested.IsZero() {
 		c.Digested, c.unsaved = now, true
 	}
-	at := *c.receiver.digestAt
-	due := now.Add(-at).Truncate(24 * time.Hour).Add(at)
-	if !due.After(c.Digested) {
+	due := c.receiver.lastDigestTime(now)
+	dueByClock := due.Format(time.DateTime)
+	if !due.After(c.Digested) || dueByClock <= c.DigestedFor {
 		return
 	}
 	sites := condition.InGroups(condition.Rank(record.Conditions(roster.Snapshot()), 0).Sites, c.receiver.groups...)
@@ -80,20 +81,30 @@ func (c *courier) digest(now time.Time) {
 	d.Worsening, d.New = len(worsening), len(d.NewlyWorsening)
 	d.NewlyWorsening = d.NewlyWorsening[:min(d.New, digestNew)]
 	slices.Sort(worsening)
-	c.Digested, c.Worsening = now, worsening
-	c.Outbox = append(c.Outbox, Notice{ID: "digest-" + due.UTC().Format("20060102T1504"), Text: cut(d.text(), textRunes), Digest: d})
+	c.Digested, c.DigestedFor, c.Worsening = now, dueByClock, worsening
+	c.Outbox = append(c.Outbox, Notice{ID: "digest-" + due.UTC().Format("20060102T1504"), Text: d.text(display.Zone{}), Digest: d})
 }
 
-func (d *Digest) text() string {
+// lastDigestTime returns when the clocks of the receiver's zone last showed the digest's time of day.
+func (r Receiver) lastDigestTime(now time.Time) time.Time {
+	zone, minutes := r.zone.Location(), int(r.digestAt.Minutes())
+	year, month, day := now.In(zone).Date()
+	if today := time.Date(year, month, day, 0, minutes, 0, 0, zone); !today.After(now) {
+		return today
+	}
+	return time.Date(year, month, day-1, 0, minutes, 0, 0, zone)
+}
+
+func (d *Digest) text(zone display.Zone) string {
 	lines := []string{fmt.Sprintf("Daily digest, %s: %d of %s worsening, %d of them newly. This is no alarm.",
-		d.Time.Format(time.DateOnly), d.Worsening, incident.SitesOf(d.Sites, chatText(d.Group)), d.New)}
+		zone.Format(d.Time, time.DateOnly), d.Worsening, incident.SitesOf(d.Sites, chatText(d.Group)), d.New)}
 	tell := func(heading string, sites []codec.Condition) {
 		for _, c := range sites[:min(len(sites), toldSites)] {
 			c.Columns = slices.Clone(c.Columns)
 			for k := range c.Columns {
 				c.Columns[k].Column = chatText(c.Columns[k].Column)
 			}
-			lines = append(lines, fmt.Sprintf("%s %s: %s", heading, chatText(c.Site), condition.Sentence(c)))
+			lines = append(lines, fmt.Sprintf("%s %s: %s", heading, chatText(c.Site), condition.Sentence(c, zone)))
 		}
 	}
 	tell("Newly worsening,", d.NewlyWorsening)
@@ -101,5 +112,5 @@ func (d *Digest) text() string {
 	if len(d.Worst) == 0 {
 		lines = append(lines, "No site is far from its peers or its early level.")
 	}
-	return strings.Join(lines, "\n")
+	return cut(strings.Join(lines, "\n"), textRunes)
 }

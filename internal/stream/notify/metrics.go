@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/stream/term"
@@ -149,7 +150,7 @@ func (m *Metrics) Problems(now time.Time) (problems []string) {
 			problems = append(problems, fmt.Sprintf("Notifications to the %s are waiting, because %v.", name, err))
 		}
 		if d, ok := m.drops[name]; ok && now.Sub(d.at) < droppedShownFor {
-			problems = append(problems, fmt.Sprintf("The %s missed a notification at %s, because %v. The aggregator's log has more.", name, incident.Moment(d.at, 0), d.err))
+			problems = append(problems, fmt.Sprintf("The %s missed a notification at %s, because %v. The aggregator's log has more.", name, display.Zone{}.Moment(d.at), d.err))
 		}
 	}
 	return problems

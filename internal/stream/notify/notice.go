@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/incident"
 )
 
@@ -64,13 +65,34 @@ func (n Notice) link(dashboard string) string {
 	return dashboard
 }
 
+// inZone returns the notice with the times of its text in some zone. Notices are stored in UTC and
+// reworded as they are sent, so the zone has no part in what a receiver is owed.
+func (n Notice) inZone(zone display.Zone) Notice {
+	if n.Alarm != nil {
+		n.Alarm = new(n.Alarm.inZone(zone))
+	}
+	switch {
+	case n.Digest != nil:
+		n.Text = n.Digest.text(zone)
+	case len(n.Like) > 0 && n.Text == siteText(n.Alert, display.Zone{}):
+		n.Text = siteText(n.Alert, zone) // the text alone does not tell on which day of the zone a precedent fell
+	default:
+		n.Text = zone.Reword(n.Text)
+	}
+	return n
+}
+
 func siteNotice(a codec.Alert) Notice {
 	if a.Columns == nil {
 		a.Columns = []codec.Contribution{}
 	}
+	return Notice{ID: a.ID(), Text: siteText(a, display.Zone{}), Alert: a}
+}
+
+func siteText(a codec.Alert, zone display.Zone) string {
 	safe := inert(a)
-	lines := append([]string{incident.Sentence(safe)}, incident.Precedents(safe)...)
-	return Notice{ID: a.ID(), Text: cut(strings.Join(lines, "\n"), textRunes), Alert: a}
+	lines := append([]string{incident.SentenceIn(safe, zone)}, incident.PrecedentsIn(safe, zone)...)
+	return cut(strings.Join(lines, "\n"), textRunes)
 }
 
 func silencedNotice(site, id string, now time.Time) Notice {
@@ -115,7 +137,7 @@ func fleetEnd(event *openEvent, now time.Time) Notice {
 	start := event.Told
 	n := start
 	n.ID, n.State, n.Reason, n.Time, n.Sites, n.Alarm = start.ID+"-end", codec.StateRecovered, codec.ReasonNormal, now.UTC(), event.Sites, &start
-	n.Text = fmt.Sprintf("Fleet-wide: the event of %s from %s is over", incident.SitesOf(n.Sites, chatText(n.Group)), incident.Moment(incident.Onset(start.Alert), 0))
+	n.Text = fmt.Sprintf("Fleet-wide: the event of %s from %s is over", incident.SitesOf(n.Sites, chatText(n.Group)), incident.Moment(incident.Onset(start.Alert), 0, display.Zone{}))
 	if event.Open > 0 {
 		n.Text += fmt.Sprintf(", but for %d still in alarm", event.Open)
 	}

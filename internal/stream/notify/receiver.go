@@ -15,6 +15,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/eigenfleet/eigenfleet/internal/display"
 )
 
 // The kinds of receiver.
@@ -38,8 +40,9 @@ type Receiver struct {
 	groups []string
 	// fingerprint tells addresses apart. It leaves out the password, which could be guessed from it.
 	fingerprint string
-	// digestAt, unless it is nil, is the time of day at which it gets the digest, in UTC.
+	// digestAt, unless it is nil, is the time of day at which it gets the digest.
 	digestAt   *time.Duration
+	zone       display.Zone  // of digestAt, and of the times in its texts
 	dashboard  string        // the URL that notices link to, if any
 	batch      int           // the most notices in a request
 	limited    bool          // to a rate, beyond which it gets summaries

@@ -40,6 +40,9 @@ type receiverState struct {
 	// Digested is when the last digest was made, or digests began. Worsening lists the sites that were then.
 	Digested  time.Time `json:"digested,omitzero"`
 	Worsening []string  `json:"worsening,omitempty"`
+	// DigestedFor is the date and time of day for which that digest was due, by the clocks of its zone. It keeps
+	// a change to a zone further west from bringing the same day's digest again.
+	DigestedFor string `json:"digested_for,omitempty"`
 }
 
 // An openSite is an incident that the receiver has heard of, on its own or in an event or both.
