@@ -48,6 +48,26 @@ tests:
           - exp_labels: {job: j, reason: stuck, severity: warning}
             exp_annotations: {summary: "Sites in alarm (stuck) that nobody has acknowledged: 2. See the dashboard."}
 
+  - name: a sound pipeline does not hide the trouble of another in its process
+    interval: 1m
+    input_series:
+      - {series: 'eigenfleet_aggregator_leading{job="j", pipeline="pumps"}', values: 1x30}
+      - {series: 'eigenfleet_aggregator_leading{job="j", pipeline="fans"}', values: 0x30}
+      - {series: 'eigenfleet_aggregator_open_alarms{job="j", pipeline="fans", reason="stuck", state="unhandled"}', values: 2x30}
+      - {series: 'eigenfleet_aggregator_open_alarms{job="j", pipeline="fans", reason="silent", state="unhandled"}', values: 1x30}
+      - {series: 'eigenfleet_aggregator_model_age_seconds{job="j", pipeline="pumps"}', values: 0+60x30}
+      - {series: 'eigenfleet_aggregator_model_age_seconds{job="j", pipeline="fans"}', values: 0+60x30}
+      - {series: 'eigenfleet_aggregator_reports_total{job="j", pipeline="fans"}', values: 0+5x30}
+      - {series: 'eigenfleet_aggregator_receiver_failing{job="j", pipeline="fans", receiver="webhook"}', values: 1x30}
+      - {series: 'eigenfleet_aggregator_notifications_dropped_total{job="j", pipeline="fans", receiver="webhook"}', values: 0x10 1x20}
+      - {series: 'eigenfleet_estimator_lag_shards{job="j", pipeline="fans"}', values: 5000x30}
+      - {series: 'eigenfleet_gateway_rejections_total{job="j", pipeline="fans"}', values: 0+1x30}
+      - {series: 'eigenfleet_estimator_parked_sites{job="j", pipeline="fans"}', values: 1x30}
+    promql_expr_test:
+      - expr: count by (pipeline) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples: [{labels: '{pipeline="fans"}', value: 9}]
+
   - name: an aggregator that has vanished is missed
     interval: 1m
     input_series:

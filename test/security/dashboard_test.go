@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -84,4 +85,34 @@ func TestADashboardWithALoginAndTLS(t *testing.T) {
 		}
 		browser{t, client, "http://" + address}.expect(http.StatusBadRequest, "/", "", password)
 	})
+}
+
+func TestAViewerAloneClosesADashboardOnLoopback(t *testing.T) {
+	onBothDashboards(t, []string{"--viewer-user", "ops", "--viewer-password", password}, func(address string, p *harness.Process) {
+		b := browser{t, http.DefaultClient, "http://" + address}
+		b.expect(http.StatusOK, "/metrics", "", password)
+		b.expect(http.StatusForbidden, "/api/operator", "", password)
+		b.expect(http.StatusUnauthorized, "/api/operator", "", "")
+		p.WaitFor("only a viewer's login")
+	})
+}
+
+func TestAViewerSharesNothingWithTheOperator(t *testing.T) {
+	t.Parallel()
+	operator := []string{"--http", "0", "--http-user", "ops", "--http-password", password}
+	// On an address beyond loopback the broker's login is the operator's. It is refused before anything listens.
+	standIn := []string{"--http", ":0", "--user", "ops", "--password", password}
+	for _, login := range [][]string{operator, standIn} {
+		for want, viewer := range map[string][]string{
+			"--viewer-user is also":     {"--viewer-user", "ops", "--viewer-password", "another"},
+			"--viewer-password is also": {"--viewer-user", "guest", "--viewer-password", password},
+			"go together":               {"--viewer-user", "guest"},
+		} {
+			p := harness.Start(t, "eigenfleet", slices.Concat([]string{"serve", "--store", t.TempDir(), "--listen", "0", "--mqtt", "off"}, login, viewer)...)
+			keepsSecrets(t, p, secret)
+			if code := p.Wait(); code != 2 || !strings.Contains(p.Stderr(), want) {
+				t.Errorf("%v: exit %d, %s", viewer, code, p.Stderr())
+			}
+		}
+	}
 }

@@ -59,6 +59,10 @@ type refusal struct {
 
 func (r refusal) Error() string { return r.reason }
 
+type operatorView struct {
+	User string `json:"user"`
+}
+
 // serveOperator tells the page whether its buttons would work.
 func serveOperator(w http.ResponseWriter, r *http.Request) {
 	user, err := web.Operator(r)
@@ -66,7 +70,7 @@ func serveOperator(w http.ResponseWriter, r *http.Request) {
 		fail(w, http.StatusForbidden, err.Error())
 		return
 	}
-	respondWith(w, map[string]string{"user": user})
+	respondWith(w, operatorView{user})
 }
 
 // write answers requests for an action. A browser sends its login with a request from any
@@ -100,7 +104,7 @@ func write[B body](log zerolog.Logger, act func(ctx context.Context, b B, by str
 }
 
 func readBody[B body](w http.ResponseWriter, r *http.Request) (b B, err error) {
-	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != "application/json" {
+	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != jsonMedia {
 		return b, refusal{http.StatusUnsupportedMediaType, "a write needs the header Content-Type: application/json"}
 	}
 	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, orderBytes))

@@ -26,6 +26,10 @@ var assetTypes = map[string]string{
 	".svg": "image/svg+xml",
 }
 
+func serveIndex(w http.ResponseWriter, r *http.Request) {
+	http.ServeFileFS(w, r, assets, "assets/index.html")
+}
+
 func serveAsset(w http.ResponseWriter, r *http.Request) {
 	name := r.PathValue("file")
 	kind, known := assetTypes[path.Ext(name)]
@@ -86,12 +90,17 @@ func respondJSON(w http.ResponseWriter, body []byte, err error) {
 		fail(w, http.StatusInternalServerError, err.Error())
 		return
 	}
-	respond(w, http.StatusOK, "application/json", body)
+	respond(w, http.StatusOK, jsonMedia, body)
+}
+
+// A failure is the answer to a request that has failed.
+type failure struct {
+	Error string `json:"error"`
 }
 
 func fail(w http.ResponseWriter, status int, reason string) {
-	body, _ := json.Marshal(map[string]string{"error": reason}) // strings always encode
-	respond(w, status, "application/json", body)
+	body, _ := json.Marshal(failure{reason}) // strings always encode
+	respond(w, status, jsonMedia, body)
 }
 
 func respond(w http.ResponseWriter, status int, kind string, body []byte) {

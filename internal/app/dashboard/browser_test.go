@@ -174,7 +174,7 @@ func TestTheLargestFleetOnAPhone(t *testing.T) {
 	t.Parallel()
 	s := newScript(100_000)
 	s.sites[2].Name = strings.Repeat("W", 256)
-	server := serve(t, s)
+	server := serveWithButtons(t, s)
 	s.models <- cosineModel(1, 1000, 30)
 	model := cosineModel(2, 1000, 30)
 	model.Sites = len(s.sites)
@@ -184,7 +184,7 @@ func TestTheLargestFleetOnAPhone(t *testing.T) {
 	b := openTab(t, server.URL, 360)
 
 	b.sees("#attention", "WWW")
-	b.sees("#attention", "The buttons are off")
+	b.sees("#attention", "Acknowledge")
 	b.sees("#revision", "revision 2")
 	b.sees("#map-card", "99,800 more sites")
 	for _, selector := range []string{"#banner", "#incidents-card tbody", "#problems", "#sites-card tbody", "#loadings-card tbody"} {

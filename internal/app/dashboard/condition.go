@@ -66,7 +66,8 @@ func (d *Dashboard) ranking(ctx context.Context, over time.Duration) (pipeline.R
 	return ranking, nil
 }
 
-func (d *Dashboard) serveCondition(w http.ResponseWriter, r *http.Request) {
+// chooseConditions returns those that r asks for, or answers it with an error.
+func (d *Dashboard) chooseConditions(w http.ResponseWriter, r *http.Request) (views []conditionView, ok bool) {
 	query := r.URL.Query()
 	paging, err := parsePaging(query)
 	var over time.Duration
@@ -80,26 +81,58 @@ func (d *Dashboard) serveCondition(w http.ResponseWriter, r *http.Request) {
 	}
 	if err != nil {
 		fail(w, http.StatusBadRequest, err.Error())
-		return
+		return nil, false
 	}
 	ranking, err := d.ranking(r.Context(), over)
 	if err != nil {
 		fail(w, http.StatusServiceUnavailable, err.Error())
-		return
+		return nil, false
 	}
 	match := strings.ToLower(query.Get("match"))
 	sites := pageOf(w, slices.DeleteFunc(condition.InGroups(ranking.Sites, groupOf(r)), func(c codec.Condition) bool {
 		return !strings.Contains(strings.ToLower(c.Site), match) || query.Has("trend") && c.Trend != query.Get("trend")
 	}), paging)
-	if !query.Has("long") {
-		respondWith(w, append([]codec.Condition{}, sites...))
+	views = make([]conditionView, len(sites))
+	for i, c := range sites {
+		views[i] = conditionView{Condition: c, Notable: condition.IsNotable(c)}
+		if query.Has("long") {
+			views[i].Long = ranking.LongTrend(c.Site)
+		}
+	}
+	return views, true
+}
+
+func (d *Dashboard) serveCondition(w http.ResponseWriter, r *http.Request) {
+	if views, ok := d.chooseConditions(w, r); ok {
+		respondWith(w, views)
+	}
+}
+
+// A conditionRow is a site's condition over the window from Time to Until, with its leading sensor.
+type conditionRow struct {
+	Site   string    `json:"site"`
+	Group  string    `json:"group"`
+	Time   timestamp `json:"time"`
+	Until  timestamp `json:"until"`
+	Trend  string    `json:"trend"`
+	Column string    `json:"column"`
+	Text   string    `json:"text"`
+	Score  *float64  `json:"score"`
+}
+
+func (d *Dashboard) serveConditionCSV(w http.ResponseWriter, r *http.Request) {
+	views, ok := d.chooseConditions(w, r)
+	if !ok {
 		return
 	}
-	views := make([]*conditionView, len(sites))
-	for i, c := range sites {
-		views[i] = newConditionView(ranking, c)
+	rows := make([]conditionRow, len(views))
+	for i, c := range views {
+		rows[i] = conditionRow{Site: c.Site, Group: c.Group, Time: timestampOf(c.From), Until: timestampOf(c.To), Trend: c.Trend, Text: c.Text}
+		if len(c.Columns) > 0 {
+			rows[i].Column, rows[i].Score = c.Columns[0].Column, number(c.Score)
+		}
 	}
-	respondWith(w, views)
+	respondCSV(w, "condition", encodeCSV(rows))
 }
 
 // conditionOf returns that of a site, or nil if it has none.

@@ -77,33 +77,10 @@ type Dashboard struct {
 // New returns a dashboard, which is empty until [Dashboard.Run] is called.
 func New(source Source, log zerolog.Logger) *Dashboard {
 	d := &Dashboard{
-		source: source, log: log, mux: http.NewServeMux(), board: newBoard(), book: newSharedBook(),
+		source: source, log: log, board: newBoard(), book: newSharedBook(),
 		streams: make(chan struct{}, maxStreams), stopped: make(chan struct{}),
 	}
-	d.mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
-		http.ServeFileFS(w, r, assets, "assets/index.html")
-	})
-	d.mux.HandleFunc("GET /assets/{file}", serveAsset)
-	d.mux.HandleFunc("GET /api/model", d.serveModel)
-	d.mux.HandleFunc("GET /api/alerts", d.byGroup(d.serveAlerts))
-	d.mux.HandleFunc("GET /api/sites", d.byGroup(d.serveSites))
-	d.mux.HandleFunc("GET /api/sites.csv", d.byGroup(d.serveSitesCSV))
-	d.mux.HandleFunc("GET /api/condition", d.byGroup(d.serveCondition))
-	d.mux.HandleFunc("GET /api/events", d.byGroup(d.serveEvents))
-	d.mux.HandleFunc("GET /api/page", d.servePage)
-	d.mux.HandleFunc("GET /api/page/fleet", d.serveFleet)
-	d.mux.HandleFunc("GET /api/page/site", d.serveSite)
-	d.mux.HandleFunc("GET /api/page/event", d.serveEvent)
-	d.mux.HandleFunc("GET /api/incidents", d.byGroup(d.serveIncidents))
-	d.mux.HandleFunc("GET /api/evidence", d.serveEvidence)
-	d.mux.HandleFunc("GET /api/verdicts", d.byGroup(d.serveVerdicts))
-	d.mux.HandleFunc("GET /api/silences", d.serveSilences)
-	d.mux.HandleFunc("GET /api/operator", serveOperator)
-	d.mux.HandleFunc("POST /api/ack", write(d.log, d.acknowledge))
-	d.mux.HandleFunc("POST /api/verdict", write(d.log, d.judge))
-	d.mux.HandleFunc("POST /api/silence", write(d.log, d.silence))
-	d.mux.HandleFunc("POST /api/accept", write(d.log, d.accept))
-	d.mux.HandleFunc("POST /api/reset", write(d.log, d.reset))
+	d.mux = newMux(d.routes())
 	return d
 }
 

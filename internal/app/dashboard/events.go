@@ -28,7 +28,7 @@ func (d *Dashboard) stream(w http.ResponseWriter, r *http.Request, pause time.Du
 		fail(w, http.StatusServiceUnavailable, "too many event streams are open")
 		return
 	}
-	w.Header().Set("Content-Type", "text/event-stream")
+	w.Header().Set("Content-Type", eventsMedia)
 	w.Header().Set("X-Accel-Buffering", "no")
 	for r.Method != http.MethodHead {
 		sent, err := next()

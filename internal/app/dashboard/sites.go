@@ -153,9 +153,7 @@ func (d *Dashboard) serveSitesCSV(w http.ResponseWriter, r *http.Request) {
 			records[i+1] = append(records[i+1], names.Cell(s.Group))
 		}
 	}
-	// Without a byte-order mark, Excel misreads accents.
-	body := bytes.NewBufferString("\uFEFF")
-	_ = csv.NewWriter(body).WriteAll(records) // a buffer takes every write
-	w.Header().Set("Content-Disposition", `attachment; filename="sites.csv"`)
-	respond(w, http.StatusOK, "text/csv; charset=utf-8", body.Bytes())
+	var body bytes.Buffer
+	_ = csv.NewWriter(&body).WriteAll(records) // a buffer takes every write
+	respondCSV(w, "sites", body.Bytes())
 }

@@ -9,20 +9,22 @@ let refusal; // why the buttons are off: '' if they are on, and undefined until 
 export async function learnRights(redraw) {
   if (report || refusal !== undefined) return;
   refusal = await ask('operator').then(() => '', error => error.status === 403 ? error.message : Promise.reject(error));
+  if (refusal) {
+    document.head.append(html('link', {rel: 'stylesheet', href: new URL('read-only.css', import.meta.url)}));
+    byId('download').before(html('span', {id: 'read-only', class: 'quiet', title: sentence(refusal)}, 'Read-only'));
+  }
   redraw();
 }
 
-export const button = (text, path, order, more = {}) => html('button', {
-  'class': 'button', 'data-key': JSON.stringify([path, order]), 'data-act': path,
-  'aria-disabled': refusal ? true : undefined, 'title': refusal ? sentence(refusal) : undefined, ...more,
-}, text);
+export const button = (text, path, order, more = {}) => html('button',
+  {'class': 'button', 'data-key': JSON.stringify([path, order]), 'data-act': path, ...more}, text);
 
 export const acknowledgeButton = order => !report && button('Acknowledge', 'ack', order, {class: 'button main'});
 
 // aboutAlarm names the alarm on the screen, so that the server can refuse to apply an answer to a newer one.
 export const aboutAlarm = incident => ({site: incident.site, alarm: incident.alarms.at(-1).id});
 
-// whyOff says why the buttons do nothing, if so.
+// whyOff says why there are no buttons, if so.
 export const whyOff = () => refusal && html('p', {class: 'why-off'}, 'The buttons are off. ', advice(sentence(refusal)));
 
 const lengths = [['1h', '1 hour'], ['15m', '15 minutes'], ['8h', '8 hours'], ['24h', '1 day'], ['168h', '1 week']];
@@ -66,7 +68,6 @@ export function onAction(done) {
     const [path, order] = JSON.parse(target.dataset.key);
     if (path === 'silence' && order.site) order.for ??= target.nextElementSibling.value;
     for (const field of target.closest('.form')?.querySelectorAll('[name]') ?? []) order[field.name] = field.type === 'checkbox' ? field.checked : field.value;
-    if (refusal) return announce(sentence(refusal), 'bad');
     if (path === 'accept' && !confirm(`Take what ${order.site} does now as normal? Its alarm ends, and this behaviour will not raise another. That cannot be undone.`)) return;
     if (order.end && !confirm('End this silence for all its sites, with any repeats?')) return;
     if (path === 'reset' && !confirm(`Measure the wear of ${order.site} from now on? Its present early level is given up. That cannot be undone.`)) return;

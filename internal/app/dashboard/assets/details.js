@@ -64,6 +64,7 @@ export async function sitePage({id}) {
       html('p', {class: 'quiet'}, acknowledgement(open?.ack), silencing(page.silence), siteFacts(site)),
       page.condition?.notable && html('p', {}, 'Its condition: ', phrase(page.condition.text), '.'),
       site.comparison && html('p', {class: 'quiet'}, peerFacts(site.comparison)),
+      !report && downloads(page, incidents),
       siteButtons(id, open, page.silence));
     showCards(...report && !report.monitored ? [] : ['control', 'states'], ...alarm ? ['traces', 'blame'] : [], page.condition && 'long');
     if (page.condition) drawLongTrend(page.condition);
@@ -74,6 +75,14 @@ export async function sitePage({id}) {
     drawStates(site.states);
     drawProblems(page.problems, false);
   };
+}
+
+// downloads links to those of a site's tables that have rows.
+function downloads({site, chart, condition}, incidents) {
+  const banded = incidents.some(incident => incident.alarms.some(alarm => alarm.reason === 'peers'));
+  const link = (path, text) => html('a', {href: `api/${path}?${new URLSearchParams({site: site.name})}`, download: ''}, text);
+  const tables = [chart && ['scores', 'Scores'], banded && ['band', 'Peers’ band'], condition?.long && ['trend', 'Condition']].filter(Boolean);
+  return html('p', {id: 'downloads', class: 'quiet'}, tables.map(([path, title]) => [`${title}: `, link(`${path}.csv`, 'CSV'), ', ', link(path, 'JSON'), '. ']));
 }
 
 function peerFacts({peers = 0, seconds, columns = [], why}) {
