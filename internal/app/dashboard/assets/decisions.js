@@ -6,7 +6,6 @@ import {by, noted} from './incidents.js';
 import {address} from './route.js';
 import {precedentTexts} from './sentences.js';
 import {report} from './source.js';
-import {zones} from './zone.js';
 
 const kinds = [
   ['real', 'Real', 'It was a fault. The site never takes it for normal.'],
@@ -63,5 +62,3 @@ export function drawDecisions({verdicts, silences = [], more_silences: more}) {
   show(byId('silences'), silences.map(silenceItem));
   show(byId('plan-button'), button('Plan the silence', 'silence', {}, {class: 'button main'}), whyOff());
 }
-
-show(byId('zones'), zones.map(value => html('option', {value})));

@@ -3,7 +3,7 @@ import {html, show} from './dom.js';
 
 const own = Intl.DateTimeFormat().resolvedOptions().timeZone ?? 'UTC', storageKey = 'eigenfleet-zone';
 
-export const zones = [...new Set([own, 'UTC', ...Intl.supportedValuesOf('timeZone')])];
+const zones = [...new Set([own, 'UTC', ...Intl.supportedValuesOf('timeZone')])];
 
 // withStorage does without where the browser forbids it, so that a choice lasts until the page is left.
 function withStorage(use) {
@@ -14,12 +14,15 @@ function withStorage(use) {
   }
 }
 
+// A menu in a form follows the page's zone, and does not change it.
+const menus = document.querySelectorAll('select.zone');
+
 let zone, offsets;
 
 function useZone(chosen) {
   zone = zones.includes(chosen) ? chosen : own;
   offsets = new Intl.DateTimeFormat('en-US', {timeZone: zone, timeZoneName: 'longOffset'});
-  for (const field of document.querySelectorAll('.zone')) field.value = zone;
+  for (const menu of menus) menu.value = zone;
 }
 
 // offset gives the milliseconds by which the zone's clocks are ahead of UTC at some time.
@@ -43,8 +46,9 @@ export function fromClock(reading) {
   return [before, after].find(time => toClock(time) === reading) ?? before;
 }
 
-for (const menu of document.querySelectorAll('select.zone')) {
+for (const menu of menus) {
   show(menu, zones.map(value => html('option', {value}, value.replaceAll('_', ' '))));
+  if (menu.closest('.form')) continue;
   menu.addEventListener('change', () => {
     useZone(menu.value);
     withStorage(storage => zone === own ? storage.removeItem(storageKey) : storage.setItem(storageKey, zone));
