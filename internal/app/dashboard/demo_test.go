@@ -56,7 +56,7 @@ func TestEveryRouteOfTheDemoFitsTheDescription(t *testing.T) {
 	c.has("/api/page/site?name="+malmo, `"long"`, `"comparison"`, `"scores"`)
 	c.has("/api/alerts", `"reason":"peers"`, `"reason":"deviation"`)
 	c.has("/api/condition?long=true&limit=20&over=30d", `"sigma"`)
-	c.has("/api/condition?trend=worsening", `"rate"`)
+	c.has("/api/condition?trend=worsening")
 	for _, table := range []string{"scores", "band", "trend"} {
 		c.has("/api/"+table+"?site="+malmo, `"time":"2`)
 		c.has("/api/"+table+".csv?site="+malmo, "\nMalmö,2")

@@ -9,6 +9,7 @@ import {count, known, length, moment, momentOr, percent, plural, sentence, short
 import {acknowledgement, alarmSentence, eventSentence, incidentPill, lasted, onset, silencing} from './incidents.js';
 import {drawProblems} from './problems.js';
 import {address, siteLink} from './route.js';
+import {conditionText} from './sentences.js';
 import {drawScores, drawTraces, figure} from './series.js';
 import {distance, sitePill} from './sites.js';
 import {ask, orAbsent, report} from './source.js';
@@ -62,7 +63,7 @@ export async function sitePage({id}) {
     drawHead([], sitePill(site), name(id),
       open && html('p', {class: 'lead'}, html('a', {href: address({incident: open.id})}, `${onset(alarm)}: `, phrase(alarm.cause))),
       html('p', {class: 'quiet'}, acknowledgement(open?.ack), silencing(page.silence), siteFacts(site)),
-      page.condition?.notable && html('p', {}, 'Its condition: ', phrase(page.condition.text), '.'),
+      page.condition?.notable && html('p', {}, 'Its condition: ', phrase(conditionText(page.condition)), '.'),
       site.comparison && html('p', {class: 'quiet'}, peerFacts(site.comparison)),
       !report && downloads(page, incidents),
       siteButtons(id, open, page.silence));
@@ -72,7 +73,7 @@ export async function sitePage({id}) {
       ...rowsOf(incident, incident.alarms[0]), href: address({incident: incident.id}), title: incident.alarms[0].cause,
     })), page.no_chart);
     if (alarm) drawAlarm(`Sensors in the latest alarm, ${onset(alarm)}`, open ?? incidents[0], alarm, evidence);
-    drawStates(site.states);
+    drawStates(site.states, page.chart?.times?.findLast(Boolean));
     drawProblems(page.problems, false);
   };
 }
