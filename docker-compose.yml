@@ -1,8 +1,8 @@
 # NATS with JetStream and MQTT, two estimators, the aggregator and a simulated
 # fleet. After `docker compose up`, the dashboard is at http://127.0.0.1:8080.
 # Its buttons need a login: set EIGENFLEET_HTTP_USER and EIGENFLEET_HTTP_PASSWORD.
-# docs/deployment.md lists the variables. Real devices get a pipeline of their own,
-# at http://127.0.0.1:8081, from `docker compose up http-gateway` or `mqtt-gateway`.
+# docs/deployment.md lists the variables, and configs/compose.yaml the pipelines. Real
+# devices feed the second, through `docker compose up http-gateway` or `mqtt-gateway`.
 
 x-container: &container
   build:
@@ -31,39 +31,23 @@ x-connection: &connection
   EIGENFLEET_USER: ${EIGENFLEET_USER:-}
   EIGENFLEET_PASSWORD: ${EIGENFLEET_PASSWORD:-}
 
-x-model: &model
-  EIGENFLEET_RANK: ${EIGENFLEET_RANK:-3}
-  EIGENFLEET_METHOD: ${EIGENFLEET_METHOD:-lrc}
-  EIGENFLEET_STANDARDIZE: ${EIGENFLEET_STANDARDIZE:-true}
-  EIGENFLEET_HALF_LIFE: ${EIGENFLEET_HALF_LIFE:-}
-  EIGENFLEET_HTTP_HOST: ${EIGENFLEET_HTTP_HOST:-localhost,aggregator,devices-aggregator}
-  EIGENFLEET_HTTP_USER: ${EIGENFLEET_HTTP_USER:-}
-  EIGENFLEET_HTTP_PASSWORD: ${EIGENFLEET_HTTP_PASSWORD:-}
-  EIGENFLEET_ALPHA: ${EIGENFLEET_ALPHA:-}
-  EIGENFLEET_INPUTS: ${EIGENFLEET_INPUTS:-}
-  EIGENFLEET_GROUP: ${EIGENFLEET_GROUP:-}
-  EIGENFLEET_PEERS: ${EIGENFLEET_PEERS:-}
-  EIGENFLEET_WEBHOOK: ${EIGENFLEET_WEBHOOK:-}
-  EIGENFLEET_ALERTMANAGER: ${EIGENFLEET_ALERTMANAGER:-}
-  EIGENFLEET_DASHBOARD_URL: ${EIGENFLEET_DASHBOARD_URL:-}
-
-# How the devices' messages are read.
-x-fields: &fields
-  EIGENFLEET_PIPELINE: ${DEVICES_PIPELINE:-devices}
-  EIGENFLEET_COLUMNS: ${EIGENFLEET_COLUMNS:-}
-  EIGENFLEET_EXCLUDE: ${EIGENFLEET_EXCLUDE:-}
-  EIGENFLEET_NA: ${EIGENFLEET_NA:-}
+# What configs/compose.yaml is filled in with: above all, how the devices' messages are read.
+x-pipelines: &pipelines
+  DEVICES_PIPELINE: ${DEVICES_PIPELINE:-devices}
+  DEVICES_COLUMNS: ${EIGENFLEET_COLUMNS:-}
+  DEVICES_EXCLUDE: ${EIGENFLEET_EXCLUDE:-}
+  DEVICES_NA: ${EIGENFLEET_NA:-}
+  DEVICES_READINGS: ${EIGENFLEET_READINGS:-}
+  DEVICES_NAME_COLUMN: ${EIGENFLEET_NAME_COLUMN:-}
+  DEVICES_VALUE_COLUMN: ${EIGENFLEET_VALUE_COLUMN:-}
+  DEVICES_TIME_COLUMN: ${EIGENFLEET_TIME_COLUMN:-}
+  DEVICES_TIME_ZONE: ${EIGENFLEET_TIME_ZONE:-}
+  DEVICES_DATE_ORDER: ${EIGENFLEET_DATE_ORDER:-}
+  DEVICES_EVERY: ${EIGENFLEET_EVERY:-}
+  DEVICES_SITE_COLUMN: ${EIGENFLEET_SITE_COLUMN:-}
+  DEVICES_GROUP_COLUMN: ${EIGENFLEET_GROUP_COLUMN:-}
+  DEVICES_SITE: ${EIGENFLEET_SITE:-}
   EIGENFLEET_MISSING: ${EIGENFLEET_MISSING:-}
-  EIGENFLEET_READINGS: ${EIGENFLEET_READINGS:-}
-  EIGENFLEET_NAME_COLUMN: ${EIGENFLEET_NAME_COLUMN:-}
-  EIGENFLEET_VALUE_COLUMN: ${EIGENFLEET_VALUE_COLUMN:-}
-  EIGENFLEET_TIME_COLUMN: ${EIGENFLEET_TIME_COLUMN:-}
-  EIGENFLEET_TIME_ZONE: ${EIGENFLEET_TIME_ZONE:-}
-  EIGENFLEET_DATE_ORDER: ${EIGENFLEET_DATE_ORDER:-}
-  EIGENFLEET_EVERY: ${EIGENFLEET_EVERY:-}
-  EIGENFLEET_SITE_COLUMN: ${EIGENFLEET_SITE_COLUMN:-}
-  EIGENFLEET_GROUP_COLUMN: ${EIGENFLEET_GROUP_COLUMN:-}
-  EIGENFLEET_SITE: ${EIGENFLEET_SITE:-}
 
 x-ready: &ready
   test: [CMD, eigenfleet, health, "http://127.0.0.1:8080/readyz"]
@@ -72,16 +56,10 @@ x-ready: &ready
   retries: 6
   start_period: 2m
 
-x-aggregator: &aggregator
-  <<: *client
-  command: [aggregator, --http, "0.0.0.0:8080"]
-  extra_hosts: ["host.docker.internal:host-gateway"] # for a receiver of notifications
-  healthcheck: *ready
-
 x-gateway: &gateway
   <<: *container
   profiles: [devices]
-  depends_on: [nats, devices-estimator, devices-aggregator]
+  depends_on: [nats, estimator, aggregator]
   # For what a gateway remembers between runs.
   volumes:
     - scratch:/tmp
@@ -110,19 +88,41 @@ services:
 
   estimator:
     <<: *client
-    command: [local-estimator, --http, "0.0.0.0:8080"]
-    environment: *connection
+    command: [local-estimator, --config, /etc/eigenfleet/compose.yaml, --http, "0.0.0.0:8080"]
+    environment:
+      <<: [*connection, *pipelines]
     deploy:
       replicas: 2
     healthcheck: *ready
 
   aggregator:
-    <<: *aggregator
+    <<: *client
+    command: [aggregator, --config, /etc/eigenfleet/compose.yaml, --http, "0.0.0.0:8080"]
     environment:
-      <<: [*connection, *model]
-      EIGENFLEET_MISSING: ${EIGENFLEET_MISSING:-use} # a row with some of the simulated sensors counts
+      <<: [*connection, *pipelines]
+      EIGENFLEET_METHOD: ${EIGENFLEET_METHOD:-lrc}
+      EIGENFLEET_STANDARDIZE: ${EIGENFLEET_STANDARDIZE:-true}
+      EIGENFLEET_HTTP_HOST: ${EIGENFLEET_HTTP_HOST:-localhost,aggregator}
+      EIGENFLEET_RANK: ${EIGENFLEET_RANK:-}
+      EIGENFLEET_HALF_LIFE: ${EIGENFLEET_HALF_LIFE:-}
+      EIGENFLEET_HTTP_USER: ${EIGENFLEET_HTTP_USER:-}
+      EIGENFLEET_HTTP_PASSWORD: ${EIGENFLEET_HTTP_PASSWORD:-}
+      EIGENFLEET_VIEWER_USER: ${EIGENFLEET_VIEWER_USER:-}
+      EIGENFLEET_VIEWER_PASSWORD: ${EIGENFLEET_VIEWER_PASSWORD:-}
+      EIGENFLEET_SITE_METRICS: ${EIGENFLEET_SITE_METRICS:-}
+      EIGENFLEET_ALPHA: ${EIGENFLEET_ALPHA:-}
+      EIGENFLEET_INPUTS: ${EIGENFLEET_INPUTS:-}
+      EIGENFLEET_GROUP: ${EIGENFLEET_GROUP:-}
+      EIGENFLEET_PEERS: ${EIGENFLEET_PEERS:-}
+      EIGENFLEET_WEBHOOK: ${EIGENFLEET_WEBHOOK:-}
+      EIGENFLEET_ALERTMANAGER: ${EIGENFLEET_ALERTMANAGER:-}
+      EIGENFLEET_DASHBOARD_URL: ${EIGENFLEET_DASHBOARD_URL:-}
+      EIGENFLEET_DISPLAY_ZONE: ${EIGENFLEET_DISPLAY_ZONE:-}
+    extra_hosts: ["host.docker.internal:host-gateway"] # for a receiver of notifications
     ports:
       - 127.0.0.1:${DASHBOARD_PORT:-8080}:8080
+      - 127.0.0.1:${DEVICES_DASHBOARD_PORT:-8081}:8081
+    healthcheck: *ready
 
   sites:
     <<: *client
@@ -133,38 +133,21 @@ services:
       <<: *ready
       test: [CMD, eigenfleet, model, --wait-rows, "1", --timeout, 5s]
 
-  devices-estimator:
-    <<: *client
-    profiles: [devices]
-    command: [local-estimator, --http, "0.0.0.0:8080"]
-    environment:
-      <<: [*fields, *connection]
-    healthcheck: *ready
-
-  devices-aggregator:
-    <<: *aggregator
-    profiles: [devices]
-    environment:
-      <<: [*fields, *connection, *model]
-      EIGENFLEET_RANK: ${EIGENFLEET_RANK:-} # devices may have fewer than three sensors
-    ports:
-      - 127.0.0.1:${DEVICES_DASHBOARD_PORT:-8081}:8080
-
   http-gateway:
     <<: *gateway
-    command: [producer, --http, "0.0.0.0:8080", --listen, "0.0.0.0:8086"]
+    command: [producer, --config, /etc/eigenfleet/compose.yaml, --http, "0.0.0.0:8080", --listen, "0.0.0.0:8086"]
     environment:
-      <<: [*fields, *connection]
+      <<: [*connection, *pipelines]
       EIGENFLEET_GATEWAY_TOKEN: ${EIGENFLEET_GATEWAY_TOKEN:-}
     ports:
       - ${GATEWAY_BIND:-127.0.0.1}:${GATEWAY_PORT:-8086}:8086
 
   mqtt-gateway:
     <<: *gateway
-    command: [producer, --http, "0.0.0.0:8080"]
+    command: [producer, --config, /etc/eigenfleet/compose.yaml, --http, "0.0.0.0:8080"]
     environment:
-      <<: [*fields, *connection]
-      EIGENFLEET_TOPIC: ${EIGENFLEET_TOPIC:-}
+      <<: [*connection, *pipelines]
+      DEVICES_TOPIC: ${EIGENFLEET_TOPIC:-}
       EIGENFLEET_FROM_MQTT: ${EIGENFLEET_FROM_MQTT:-}
       EIGENFLEET_MQTT_USER: ${EIGENFLEET_MQTT_USER:-}
       EIGENFLEET_MQTT_PASSWORD: ${EIGENFLEET_MQTT_PASSWORD:-}

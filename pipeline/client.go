@@ -43,6 +43,9 @@ type Options struct {
 	// Storage is how many bytes the broker has room for, if the caller knows better than
 	// the account's limits tell. New streams get default sizes that fit.
 	Storage int64
+	// SharedBy is how many pipelines are set up together. Each sizes its new streams for an
+	// equal part of the room. Zero counts as one.
+	SharedBy int
 }
 
 // A Client is a connection to one pipeline. It is safe for concurrent use.

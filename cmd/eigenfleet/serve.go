@@ -17,7 +17,8 @@ Feed it with producer, or publish JSON rows by NATS or MQTT. With --topic or
 --gateway it also takes what devices already send.
 
 All state is in the --store folder, so a restart carries on where it stopped.
-It listens on loopback; any other address needs credentials or --insecure.`,
+It listens on loopback; any other address needs credentials or --insecure.
+A --config file can list several pipelines, each with settings of its own.`,
 		Example: `  eigenfleet serve --standardize --rank 3
   eigenfleet serve --standardize --gateway 8086 --topic 'tele/{site}/SENSOR'
   EIGENFLEET_PASSWORD=... eigenfleet serve --listen :4222 --mqtt :1883 --user fleet`,

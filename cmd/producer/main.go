@@ -18,7 +18,9 @@ It reads CSV and other delimited text, JSON Lines, Arrow, Parquet and xlsx, plai
 or compressed with gzip or zstd. Run it again on the same file, even if that has
 grown, and only the rows that are missing are added.
 
-With --listen or --topic it is a gateway for devices instead, until it is stopped.`,
+With --listen or --topic it is a gateway for devices instead, until it is stopped.
+A gateway feeds every pipeline that the --config file lists, by path, --measurement
+or --topic.`,
 		Example: `  producer plant-a.csv plant-b.csv
   producer --site "Le Havre" --follow /var/log/pumps.csv
   read-sensors | producer --site pump-7 --nats nats://broker:4222

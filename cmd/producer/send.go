@@ -79,7 +79,7 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 	defer reading.Close()
 	defer p.inStep.Close()
 	finished := false
-	err = p.Daemon.Run(cmd, func(client *pipeline.Client, _ prometheus.Registerer) cli.Work {
+	runner := p.Runner(cmd, func(client *pipeline.Client, _ prometheus.Registerer) cli.Work {
 		var sends []cli.Task
 		var ready []func() error
 		var producers []*pipeline.Producer
@@ -114,7 +114,7 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 			return err
 		}}}
 	})
-	switch {
+	switch err = p.Daemon.Run(cmd, cli.Process{Runners: []*cli.Runner{runner}}); {
 	case p.Follow || len(paths) == 1 && paths[0] == files.Stdin && stdinIsPipe():
 		return cli.Stopped(cmd.Context(), err) // such input need have no end
 	case err == nil && !finished:

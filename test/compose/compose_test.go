@@ -42,8 +42,8 @@ func TestTheStack(t *testing.T) {
 	s.checkHost()
 	s.awaitPage(s.dashboard, "/", "<html")
 	s.connectDevices(mosquitto)
-	s.awaitPage(s.dashboard, "/metrics", `eigenfleet_aggregator_receiver_failing{receiver="webhook"} 1`)
-	s.awaitPage(s.dashboard, "/metrics", `eigenfleet_aggregator_receiver_failing{receiver="alertmanager"} 1`)
+	s.awaitPage(s.dashboard, "/metrics", `eigenfleet_aggregator_receiver_failing{pipeline="default",receiver="webhook"} 1`)
+	s.awaitPage(s.dashboard, "/metrics", `eigenfleet_aggregator_receiver_failing{pipeline="default",receiver="alertmanager"} 1`)
 
 	s.do("stop", "--timeout", "60", "sites", "estimator", "aggregator", "http-gateway", "mqtt-gateway")
 	for _, c := range s.containers() {
@@ -99,6 +99,9 @@ func (s *stack) connectDevices(mosquitto string) {
 		"http://127.0.0.1:"+s.gateway+"/json/pump", "-d", `[{"flow":2,"temp":9},{"flow":6,"temp":4}]`)
 	s.awaitPage(s.devices, "/api/model", `"sites":2,"rows":3,`)
 	s.awaitPage(s.devices, "/api/model", `"columns":["flow","temp"]`)
+	s.awaitPage(s.dashboard, "/pipelines/devices/api/model", `"sites":2,"rows":3,`)
+	s.awaitPage(s.dashboard, "/api/model", `"pipeline":"default"`)
+	s.awaitPage(s.dashboard, "/api/pipelines", `"name":"devices","running":true,"problems":[],"sites":2`)
 }
 
 // pipeWorkbook needs a temporary file, since a workbook is read from its end.

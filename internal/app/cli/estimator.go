@@ -37,19 +37,29 @@ func EstimatorCommand() *cobra.Command {
 alert when a site's rows are unlike its own past.
 
 One estimator serves many sites. Start more and they share the sites; stop one
-and its sites move. The model's settings come from the aggregator.`,
+and its sites move. The model's settings come from the aggregator. It
+serves every pipeline that the --config file lists, or the one in --pipeline.`,
 		Example: `  local-estimator
   local-estimator --nats nats://broker:4222 --http :9100
   local-estimator --sites "Le Havre" --hub-domain hub`,
 		Args:        NoArgs,
 		Annotations: Service,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			pipelines, err := Pipelines(cmd, &flags)
+			if err != nil {
+				return err
+			}
+			var process Process
+			for _, p := range pipelines {
+				process.Add(p.Flags.Runner(p.Cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work Work) {
+					options := p.Flags.Options
+					options.Metrics, options.Memory = metrics, max(flags.memory/2/int64(len(pipelines)), 1)
+					work.AddEstimator(client, options)
+					return work
+				}))
+			}
 			go KeepWithin(cmd.Context(), flags.memory, Logger(cmd))
-			return flags.Run(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work Work) {
-				flags.Options.Metrics, flags.Options.Memory = metrics, max(flags.memory/2, 1)
-				work.AddEstimator(client, flags.Options)
-				return work
-			})
+			return flags.Run(cmd, process)
 		},
 	}
 	flags.Bind(cmd.Flags())

@@ -17,6 +17,8 @@ const dashboardPort = 8080
 // HTTP holds the flags that say where a service answers HTTP requests, and whose.
 type HTTP struct {
 	Address Address
+	// Own, unless it is off, is a further address that has the dashboard of one pipeline alone.
+	Own Address
 	// Login may read and write, and Viewer only read. If either is set, all but the probes need one of them.
 	Login, Viewer Login
 	// SiteMetrics is the most sites that have metrics of their own.
@@ -37,6 +39,7 @@ func (h *HTTP) Bind(flags *pflag.FlagSet) {
 func (h *HTTP) BindDashboard(flags *pflag.FlagSet) {
 	h.Address, h.dashboard = Address{Loopback, dashboardPort}, true
 	AddressVar(flags, &h.Address, "http", "`address` for the dashboard, probes and metrics, or off")
+	AddressVar(flags, &h.Own, "own-http", "further `address` for the dashboard of one pipeline alone, where --config has several")
 	flags.StringSliceVar(&h.hosts, "http-host", nil, "`names` by which browsers may ask for the dashboard (default on loopback only localhost, otherwise any)")
 	flags.StringVar(&h.Login.User, "http-user", "", "`name` that the dashboard and the metrics ask for")
 	flags.StringVar(&h.Login.Password, "http-password", "", "that user's `password`; safer in EIGENFLEET_HTTP_PASSWORD")
@@ -61,10 +64,27 @@ func (h *HTTP) checkViewer() error {
 // Listen opens the address. If that is the default and is taken, it opens a
 // free port instead.
 func (h *HTTP) Listen(cmd *cobra.Command) (*Node, error) {
+	return h.listen(cmd, !cmd.Flags().Changed("http"))
+}
+
+// ListenOwn opens the pipeline's own address. It returns nil if there is none.
+func (h *HTTP) ListenOwn(cmd *cobra.Command) (*Node, error) {
+	if h.Own.Off() {
+		return nil, nil
+	}
+	own := *h
+	own.Address = h.Own
+	return own.listen(cmd, false)
+}
+
+// On reports whether there is an address.
+func (h *HTTP) On() bool { return !h.Address.Off() || !h.Own.Off() }
+
+func (h *HTTP) listen(cmd *cobra.Command, mayMove bool) (*Node, error) {
 	if err := cmp.Or(h.Login.Check("http-"), h.Viewer.Check("viewer-"), h.checkViewer(), h.tls.Check("http-")); err != nil {
 		return nil, err
 	}
-	node := &Node{Metrics: web.NewRegistry()}
+	node := &Node{}
 	if h.Address.Off() {
 		return node, Idle(cmd, "with --http off", "site-metrics", "viewer-user")
 	}
@@ -89,7 +109,7 @@ func (h *HTTP) Listen(cmd *cobra.Command) (*Node, error) {
 		node.access.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}}
 	}
 	listener, err := net.Listen("tcp", h.Address.String())
-	if err != nil && !cmd.Flags().Changed("http") {
+	if err != nil && mayMove {
 		listener, err = net.Listen("tcp", Address{Host: Loopback}.String())
 	}
 	if err != nil {

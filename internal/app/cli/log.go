@@ -22,6 +22,8 @@ var Service = map[string]string{serviceKey: "yes"}
 
 const serviceKey = "service"
 
+func isService(cmd *cobra.Command) bool { return cmd.Annotations[serviceKey] != "" }
+
 // Logger returns the logger of a running command.
 func Logger(cmd *cobra.Command) zerolog.Logger { return *zerolog.Ctx(cmd.Context()) }
 
@@ -72,7 +74,7 @@ func console(w io.Writer) io.Writer {
 
 // failure reports the error that ended a command.
 func (o *logOptions) failure(w io.Writer, cmd *cobra.Command, message string) {
-	if cmd.Annotations[serviceKey] == "" {
+	if !isService(cmd) {
 		fmt.Fprintf(w, "%s: %s\n", cmd.Root().Name(), message)
 		return
 	}

@@ -79,12 +79,13 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	root.PersistentFlags().String(configFlag, "", "read settings from this YAML `file`, whose keys are flag names")
 	logs.Bind(root.PersistentFlags())
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		others, err := applySettings(cmd)
+		file, err := applySettings(cmd)
 		if err != nil {
 			return err
 		}
-		cmd.SetContext(logs.logger(stderr).WithContext(cmd.Context()))
-		tellPassedOver(cmd, others)
+		ctx := context.WithValue(cmd.Context(), invocationKey{}, invocation{args, file})
+		cmd.SetContext(logs.logger(stderr).WithContext(ctx))
+		tellPassedOver(cmd, file)
 		if err := cmd.ValidateRequiredFlags(); err != nil {
 			return err
 		}

@@ -50,7 +50,7 @@ const DefaultPipeline = "default"
 
 // BindPipeline declares --pipeline.
 func BindPipeline(flags *pflag.FlagSet, o *pipeline.Options) {
-	flags.StringVar(&o.Pipeline, "pipeline", DefaultPipeline, "`name` of the pipeline; several can share a broker")
+	flags.StringVar(&o.Pipeline, pipelineFlag, DefaultPipeline, "`name` of the pipeline; several can share a broker, and a --config file")
 }
 
 // BindBacklog declares --backlog.
@@ -80,7 +80,7 @@ func (n *Network) connect(ctx context.Context, cmd *cobra.Command, wait bool) (*
 		return nil, err
 	}
 	o := n.Options
-	o.Wait, o.Logger = wait, Logger(cmd)
+	o.Wait, o.Logger, o.SharedBy = wait, Logger(cmd), PipelineCount(cmd)
 	client, err := pipeline.Connect(ctx, n.url, o, append(options, nats.Name(cmd.CommandPath()))...)
 	switch {
 	case errors.Is(err, nats.ErrNoServers):

@@ -1,12 +1,11 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net"
 	"net/http"
-	"sync/atomic"
+	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/sync/errgroup"
@@ -17,83 +16,69 @@ import (
 // A Task runs until its context ends, and returns nil if it stopped cleanly.
 type Task func(context.Context) error
 
-// Work is what a process does once it has reached the broker.
-type Work struct {
-	Tasks []Task
-	// Ready holds the checks that /readyz makes.
-	Ready []func() error
-	// Pages, if not nil, is the dashboard.
+// A Process is all that a service runs.
+type Process struct {
+	Runners []*Runner
+	// Shared are the tasks that serve all pipelines.
+	Shared []Task
+	// Pages, if not nil, answers the paths that are neither probes nor metrics.
 	Pages http.Handler
 }
 
+// Add adds a pipeline.
+func (p *Process) Add(r *Runner) { p.Runners = append(p.Runners, r) }
+
+func (p *Process) allFailed() bool {
+	return !slices.ContainsFunc(p.Runners, func(r *Runner) bool { return r.failure.Load() == nil })
+}
+
 // Node is the HTTP side of a process. It answers from the moment that the
-// process starts, and is not ready until there is Work.
+// process starts, and is not ready until every pipeline is.
 type Node struct {
-	// Metrics is what /metrics shows.
-	Metrics *prometheus.Registry
 	// URL is empty if HTTP is off.
 	URL string
-	// Starting, if it is set before Run, can say why there is no Work yet.
-	Starting func() error
 
 	listener net.Listener
 	access   web.Access
-	work     atomic.Pointer[Work]
 }
 
-// Run answers HTTP requests while it calls start and runs the tasks that start
-// returns. It ends when ctx does, when a task fails, or when all have finished.
-func (n *Node) Run(ctx context.Context, start func(context.Context) (Work, error)) error {
+// Run answers HTTP requests while it runs a process. It ends when ctx does, when a shared task
+// fails, or when all pipelines have finished or are failing.
+func (n *Node) Run(ctx context.Context, p Process) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	group, ctx := errgroup.WithContext(ctx)
-	if n.listener != nil {
-		group.Go(func() error {
-			return web.Serve(ctx, n.listener, web.Routes{
-				Ready: n.ready, Metrics: n.Metrics, Pages: http.HandlerFunc(n.page),
-				Access: n.access,
-			})
-		})
+	tasks := append(slices.Clone(p.Shared), n.serve(p.Pages, p.Runners...))
+	var pipelines []Task
+	for _, r := range p.Runners {
+		pipelines = append(pipelines, func(ctx context.Context) error { return r.run(ctx, p.allFailed) })
+		if r.Own != nil {
+			r.log.Info().Str("url", r.Own.URL).Msg("serving the pipeline's own dashboard")
+			tasks = append(tasks, r.Own.serve(r, r))
+		}
 	}
-	group.Go(func() error {
+	return RunAll(ctx, append(tasks, func(ctx context.Context) error {
 		defer cancel()
-		work, err := start(ctx)
-		if err != nil {
-			return Stopped(ctx, err)
-		}
-		n.work.Store(&work)
-		return RunAll(ctx, work.Tasks...)
-	})
-	return group.Wait()
+		return RunAll(ctx, pipelines...)
+	})...)
 }
 
-var errStarting = errors.New("waiting for NATS")
-
-func (n *Node) ready() error {
-	work := n.work.Load()
-	if work == nil && n.Starting != nil {
-		return cmp.Or(n.Starting(), errStarting)
+// serve returns the task of answering for some pipelines.
+func (n *Node) serve(pages http.Handler, runners ...*Runner) Task {
+	if n.listener == nil {
+		return func(context.Context) error { return nil }
 	}
-	if work == nil {
-		return errStarting
+	metrics := prometheus.Gatherers{web.NewRegistry()}
+	for _, r := range runners {
+		metrics = append(metrics, r)
 	}
-	for _, check := range work.Ready {
-		if err := check(); err != nil {
-			return errors.New(redact(err.Error()))
+	ready := func() (err error) {
+		for _, r := range runners {
+			err = errors.Join(err, r.explain(r.Ready()))
 		}
+		return err
 	}
-	return nil
-}
-
-func (n *Node) page(w http.ResponseWriter, r *http.Request) {
-	switch work := n.work.Load(); {
-	case work == nil:
-		w.Header().Set("Refresh", "2")
-		http.Error(w, errStarting.Error(), http.StatusServiceUnavailable)
-	case work.Pages == nil:
-		http.NotFound(w, r)
-	default:
-		work.Pages.ServeHTTP(w, r)
+	return func(ctx context.Context) error {
+		return web.Serve(ctx, n.listener, web.Routes{Ready: ready, Metrics: metrics, Pages: pages, Access: n.access})
 	}
 }
 

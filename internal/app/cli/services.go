@@ -18,29 +18,34 @@ type Daemon struct {
 	HTTP    HTTP
 }
 
-// Run answers HTTP requests, waits for the broker, and then does the work that
-// start returns until it is finished or the command is stopped.
-func (d *Daemon) Run(cmd *cobra.Command, start func(*pipeline.Client, prometheus.Registerer) Work) error {
+// Runner returns one that waits for the broker, and then does the work that start returns.
+func (d *Daemon) Runner(cmd *cobra.Command, start func(*pipeline.Client, prometheus.Registerer) Work) *Runner {
+	return NewRunner(cmd, func(ctx context.Context, metrics prometheus.Registerer, do func(Work) error) error {
+		client, err := d.Network.Await(ctx, cmd)
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		log := Logger(cmd)
+		entry := log.Info().Str("nats", d.Network.servers()).Str("version", Version())
+		if PipelineCount(cmd) == 0 {
+			entry = entry.Str(pipelineFlag, d.Network.Pipeline) // otherwise every entry has it
+		}
+		entry.Msg("connected")
+		return do(start(client, metrics))
+	})
+}
+
+// Run answers HTTP requests, and runs a process's pipelines until they are finished or the command is stopped.
+func (d *Daemon) Run(cmd *cobra.Command, p Process) error {
 	node, err := d.HTTP.Listen(cmd)
 	if err != nil {
 		return err
 	}
-	log := Logger(cmd)
-	if node.URL != "" {
+	if log := Logger(cmd); node.URL != "" {
 		log.Info().Str("url", node.URL).Msg("serving HTTP")
 	}
-	var client *pipeline.Client
-	err = node.Run(cmd.Context(), func(ctx context.Context) (_ Work, err error) {
-		if client, err = d.Network.Await(ctx, cmd); err != nil {
-			return Work{}, err
-		}
-		log.Info().Str("nats", d.Network.servers()).Str("pipeline", d.Network.Pipeline).Str("version", Version()).Msg("connected")
-		return start(client, node.Metrics), nil
-	})
-	if client != nil {
-		client.Close()
-	}
-	return err
+	return node.Run(cmd.Context(), p)
 }
 
 // Aggregator holds the flags of aggregator.

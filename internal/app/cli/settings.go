@@ -3,22 +3,18 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"go.yaml.in/yaml/v3"
 )
 
 const (
-	configFlag  = "config"
-	envPrefix   = "EIGENFLEET_"
-	configBytes = 4 << 20
+	configFlag = "config"
+	envPrefix  = "EIGENFLEET_"
 )
 
 // setting is the value of a flag as the environment or a file gives it.
@@ -28,24 +24,39 @@ type setting struct {
 	list   bool
 }
 
-// applySettings gives each flag that the command line left out its value from
-// the environment or, failing that, from the configuration file. It returns the keys of that
-// for which the command has no flag.
-func applySettings(cmd *cobra.Command) (others []string, _ error) {
+// applySettings gives each flag that the command line left out its value from the section of the
+// command's pipeline, or else from the environment, or else from the top of the configuration
+// file, which it returns. A service gets its sections from [Pipelines].
+func applySettings(cmd *cobra.Command) (file configuration, err error) {
 	flags := cmd.Flags()
-	if err := apply(flags, environment(flags)); err != nil {
-		return nil, err
+	if path := firstValue(flags, configFlag); path != "" {
+		if file, err = readConfig(path, knownKeys(cmd.Root())); err != nil {
+			return file, err
+		}
 	}
-	path := flags.Lookup(configFlag).Value.String()
-	if path == "" {
-		return nil, nil
+	if file.sections == nil || isService(cmd) || flags.Lookup(pipelineFlag) == nil {
+		return file, applyShared(flags, file)
 	}
-	settings, err := readConfig(path, knownKeys(cmd.Root()))
+	chosen, err := file.choose(flags)
 	if err != nil {
-		return nil, err
+		return file, err
 	}
-	others = slices.DeleteFunc(slices.Sorted(maps.Keys(settings)), func(key string) bool { return flags.Lookup(key) != nil })
-	return others, apply(flags, settings)
+	return file, applySection(flags, file, chosen)
+}
+
+// firstValue returns what the command line or the environment gives for a flag, before that is applied.
+func firstValue(flags *pflag.FlagSet, name string) string {
+	if flags.Changed(name) {
+		return flags.Lookup(name).Value.String()
+	}
+	return os.Getenv(variableOf(name))
+}
+
+func applyShared(flags *pflag.FlagSet, file configuration) error {
+	if err := apply(flags, environment(flags)); err != nil {
+		return err
+	}
+	return apply(flags, file.settings)
 }
 
 // apply sets the flags that no stronger source has set. A flag counts as set
@@ -82,13 +93,16 @@ func Typed(cmd *cobra.Command, flags ...string) bool {
 }
 
 // Idle refuses flags that have no effect in some case. Of a variable or a file, which may be
-// meant for other commands too, it only tells.
+// meant for other commands too, it only tells. So it does of a flag that is meant for several pipelines.
 func Idle(cmd *cobra.Command, when string, flags ...string) error {
 	for _, name := range flags {
-		if Typed(cmd, name) {
+		log := Logger(cmd)
+		switch typed := Typed(cmd, name); {
+		case typed && len(invocationOf(cmd).file.sections) < 2:
 			return Usagef("--%s has no effect %s", name, when)
-		} else if cmd.Flags().Changed(name) {
-			log := Logger(cmd)
+		case typed:
+			log.Warn().Msgf("--%s has no effect %s", name, when)
+		case cmd.Flags().Changed(name):
 			log.Info().Msgf("%s: %s has no effect %s", cmd.Flags().Lookup(name).Annotations[originKey][0], name, when)
 		}
 	}
@@ -96,13 +110,18 @@ func Idle(cmd *cobra.Command, when string, flags ...string) error {
 }
 
 // tellPassedOver names the keys of the configuration file that belong to other commands.
-func tellPassedOver(cmd *cobra.Command, keys []string) {
+func tellPassedOver(cmd *cobra.Command, file configuration) {
+	all := map[string]setting{}
+	maps.Copy(all, file.settings)
+	for _, s := range file.sections {
+		maps.Copy(all, s.settings)
+	}
 	log := Logger(cmd)
 	entry := log.Debug()
-	if cmd.Annotations[serviceKey] != "" {
+	if isService(cmd) {
 		entry = log.Info()
 	}
-	if len(keys) > 0 {
+	if keys := slices.DeleteFunc(slices.Sorted(maps.Keys(all)), func(key string) bool { return cmd.Flags().Lookup(key) != nil }); len(keys) > 0 {
 		entry.Strs("keys", keys).Msg("passing over settings that only other commands have")
 	}
 }
@@ -122,12 +141,16 @@ func (s setting) assign(f *pflag.Flag) error {
 func environment(flags *pflag.FlagSet) map[string]setting {
 	settings := map[string]setting{}
 	flags.VisitAll(func(f *pflag.Flag) {
-		name := envPrefix + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		name := variableOf(f.Name)
 		if value := os.Getenv(name); value != "" && settable(f.Name) {
 			settings[f.Name] = setting{origin: name, values: []string{value}}
 		}
 	})
 	return settings
+}
+
+func variableOf(flag string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
 }
 
 func settable(name string) bool { return name != "help" && name != "version" }
@@ -139,7 +162,7 @@ type group interface{ Bind(*pflag.FlagSet) }
 // declaring them here would link the file readers and the broker into every command.
 const otherServiceKeys = `site follow flush site-column group-column header no-header skip-lines delimiter decimal
 	encoding sheet format skip-bad-lines store listen mqtt insecure dry-run gateway gateway-token gateway-tls-cert gateway-tls-key
-	topic from-mqtt mqtt-user mqtt-password mqtt-ca mqtt-cert mqtt-key mqtt-version mqtt-client-id`
+	measurement topic from-mqtt mqtt-user mqtt-password mqtt-ca mqtt-cert mqtt-key mqtt-version mqtt-client-id`
 
 // knownKeys returns the keys that a configuration file may hold: the flags of
 // this program and of the services, so that one file can serve them all.
@@ -163,71 +186,4 @@ func knownKeys(root *cobra.Command) map[string]bool {
 		known[key] = true
 	}
 	return known
-}
-
-// readConfig reads a flat YAML mapping from flag names to values.
-func readConfig(path string, known map[string]bool) (map[string]setting, error) {
-	pairs, err := readMapping(path)
-	if err != nil {
-		return nil, err
-	}
-	settings := map[string]setting{}
-	for i := 0; i < len(pairs); i += 2 {
-		key, value := pairs[i], pairs[i+1]
-		origin := fmt.Sprintf("%s, line %d", path, key.Line)
-		if !known[key.Value] {
-			name, _, _ := strings.Cut(key.Value, ":") // "password:x" lacks its space
-			return nil, fmt.Errorf("%s: unknown key %q: keys are flag names without the leading dashes", origin, name)
-		}
-		if _, twice := settings[key.Value]; twice {
-			return nil, fmt.Errorf("%s: %s is set twice", origin, key.Value)
-		}
-		s, ok := parseSetting(value)
-		if !ok {
-			return nil, fmt.Errorf("%s: %s needs a value or a list of values", origin, key.Value)
-		}
-		s.origin = origin
-		settings[key.Value] = s
-	}
-	return settings, nil
-}
-
-var yamlLine = regexp.MustCompile(`line \d+`)
-
-// readMapping returns the keys and values of a YAML file in turn.
-func readMapping(path string) ([]*yaml.Node, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	var document yaml.Node
-	switch err := yaml.NewDecoder(io.LimitReader(file, configBytes)).Decode(&document); {
-	case errors.Is(err, io.EOF):
-		return nil, nil
-	case err != nil:
-		// The parser's own words may quote a password.
-		return nil, fmt.Errorf("%s: not valid YAML", strings.TrimSuffix(path+", "+yamlLine.FindString(err.Error()), ", "))
-	}
-	switch top := document.Content[0]; {
-	case top.Kind == yaml.MappingNode:
-		return top.Content, nil
-	case top.Tag == "!!null":
-		return nil, nil
-	}
-	return nil, fmt.Errorf("%s: expected lines of the form \"flag: value\"", path)
-}
-
-func parseSetting(node *yaml.Node) (setting, bool) {
-	s, items := setting{}, []*yaml.Node{node}
-	if node.Kind == yaml.SequenceNode {
-		s.list, items = true, node.Content
-	}
-	for _, item := range items {
-		if item.Kind != yaml.ScalarNode || item.Tag == "!!null" {
-			return s, false
-		}
-		s.values = append(s.values, item.Value)
-	}
-	return s, true
 }

@@ -8,11 +8,9 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"net"
 	"net/url"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -29,6 +27,7 @@ type Flags struct {
 
 	addressFlag, token string
 	tls                cli.TLSFiles
+	measurements       []string
 
 	topics                    []string
 	broker, version, clientID string
@@ -43,6 +42,7 @@ func (f *Flags) Bind(flags *pflag.FlagSet, address string) {
 	flags.StringVar(&f.token, "gateway-token", "", "`secret` that those requests must carry; safer in EIGENFLEET_GATEWAY_TOKEN")
 	flags.StringVar(&f.tls.Cert, "gateway-tls-cert", "", "PEM `file` of that address's certificate, which turns on HTTPS")
 	flags.StringVar(&f.tls.Key, "gateway-tls-key", "", "PEM `file` of that certificate's key")
+	flags.StringSliceVar(&f.measurements, "measurement", nil, "`patterns` of the measurements or metrics sent to that address that are this pipeline's, where --config has several")
 	flags.StringSliceVar(&f.topics, "topic", nil, "MQTT `patterns` to subscribe to, such as tele/{site}/SENSOR or {site}/sensor/{column}/state")
 	flags.StringVar(&f.broker, "from-mqtt", "", "`URL` of the broker that has those topics: mqtt://, mqtts://, ws:// or wss:// (default the pipeline's own)")
 	flags.StringVar(&f.login.User, "mqtt-user", "", "`name` to log in to that broker with")
@@ -56,7 +56,7 @@ func (f *Flags) Bind(flags *pflag.FlagSet, address string) {
 
 // The flags that only one way in has a use for.
 var (
-	httpFlags = []string{"gateway-token", "gateway-tls-cert", "gateway-tls-key"}
+	httpFlags = []string{"gateway-token", "gateway-tls-cert", "gateway-tls-key", "measurement"}
 	mqttFlags = []string{"from-mqtt", "mqtt-user", "mqtt-password", "mqtt-ca", "mqtt-cert", "mqtt-key", "mqtt-version", "mqtt-client-id"}
 )
 
@@ -104,45 +104,6 @@ type Own struct {
 	URL   string
 	Login cli.Login
 	TLS   *tls.Config
-}
-
-// Inlets are a gateway's ways in.
-type Inlets struct {
-	// URL is that of the HTTP address, or empty.
-	URL   string
-	list  []gateway.Inlet
-	ready []func() error
-}
-
-// Open opens the HTTP address and prepares the subscription.
-func (f *Flags) Open(cmd *cobra.Command, pipeline string, own func() (Own, error)) (in Inlets, _ error) {
-	if len(f.topics) > 0 {
-		m, err := f.subscription(pipeline, own)
-		if err != nil {
-			return in, err
-		}
-		if slices.ContainsFunc(m.Topics, gateway.Topic.NamesColumns) && !cmd.Flags().Changed("every") {
-			log := cli.Logger(cmd)
-			log.Info().Msgf("a row holds each sensor's mean over %v; --every sets another interval", gateway.ColumnInterval)
-		}
-		in.list, in.ready = append(in.list, m.Inlet), append(in.ready, m.Ready)
-	}
-	if f.Address.Off() {
-		return in, nil
-	}
-	config, err := tlsConfig(f.tls)
-	if err != nil {
-		return in, fmt.Errorf("the gateway's TLS files: %w", err)
-	}
-	listener, err := net.Listen("tcp", f.Address.String())
-	if err != nil {
-		return in, fmt.Errorf("cannot open the gateway's port: %w", err)
-	}
-	if in.URL = "http://" + listener.Addr().String(); config != nil {
-		in.URL = "https://" + listener.Addr().String()
-	}
-	in.list = append(in.list, gateway.Listen(listener, f.token, config, f.Address.Exposed()))
-	return in, nil
 }
 
 func (f *Flags) subscription(pipeline string, own func() (Own, error)) (*gateway.MQTT, error) {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/input/field"
 	"github.com/eigenfleet/eigenfleet/internal/input/gateway"
@@ -143,7 +144,7 @@ func PreviewFile(ctx context.Context, w io.Writer, path, site string, o table.Op
 func (f *Flags) ForPreview() { f.clientID = "eigenfleet" + rand.Text()[:12] }
 
 // Preview writes what the next few messages would give a new pipeline.
-func (in Inlets) Preview(ctx context.Context, w io.Writer, o gateway.Options) (failure error) {
+func (in Inlets) Preview(ctx context.Context, w io.Writer, port *Port, o gateway.Options) (failure error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	shown := 0
@@ -156,7 +157,7 @@ func (in Inlets) Preview(ctx context.Context, w io.Writer, o gateway.Options) (f
 		}
 	}
 	o.Log.Info().Msgf("waiting for %d messages; nothing is stored", previewMessages)
-	err := gateway.New(nil, o).Run(ctx, in.list...)
+	err := cli.RunAll(ctx, port.Run, func(ctx context.Context) error { return gateway.New(nil, o).Run(ctx, in.list...) })
 	return errors.Join(err, failure)
 }
 

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"net"
-	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -18,7 +17,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/dashboard"
 	"github.com/eigenfleet/eigenfleet/internal/app/devices"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
-	"github.com/eigenfleet/eigenfleet/internal/stream/store"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
 
@@ -56,7 +54,7 @@ func (e *Server) Bind(flags *pflag.FlagSet) {
 	e.Model.Bind(flags)
 	e.Model.BindLive(flags)
 	if !e.Scratch {
-		flags.StringVar(&e.store, "store", "eigenfleet-store", "`folder` that keeps the pipeline across restarts")
+		flags.StringVar(&e.store, "store", "eigenfleet-store", "`folder` that keeps the pipelines across restarts")
 	}
 	e.listen, e.mqtt = cli.Address{Host: cli.Loopback, Port: natsPort}, cli.Address{Host: cli.Loopback, Port: mqttPort}
 	cli.AddressVar(flags, &e.listen, "listen", "`address` for NATS clients")
@@ -84,15 +82,17 @@ func (e *Server) check() error {
 	if err := cmp.Or(e.Model.Check(), cli.Usage(e.options.Validate()), e.login.Check(""), e.tls.Check(""), cli.CheckReceivers(e.receivers)); err != nil {
 		return err
 	}
-	switch {
+	switch hasLogin := e.http.Login.User != "" || e.http.Viewer.User != ""; {
 	case e.listen.Off():
 		return cli.Usagef("--listen cannot be off")
 	case e.tls.CA != "" && e.tls.Cert == "":
 		return cli.Usagef("--tls-ca needs --tls-cert and --tls-key")
 	case e.insecure || e.login.User != "":
 		return nil
-	case e.http.Address.Exposed() && e.http.Login.User == "":
+	case e.http.Address.Exposed() && !hasLogin:
 		return cli.Usagef("--http %s shows the dashboard to other machines: set --user and --password, or --insecure", e.http.Address)
+	case e.http.Own.Exposed() && !hasLogin:
+		return cli.Usagef("--own-http %s shows the dashboard to other machines: set --user and --password, or --insecure", e.http.Own)
 	case e.tls.CA == "" && (e.listen.Exposed() || e.mqtt.Exposed()):
 		return cli.Usage(broker.ErrExposed)
 	}
@@ -106,8 +106,14 @@ type Companion func(ctx context.Context, client *pipeline.Client, reach string) 
 // Run starts everything, prints the addresses, and serves until the command is
 // stopped. The companion may be nil.
 func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion) error {
-	if err := cmp.Or(e.check(), e.checkGateway(cmd)); err != nil {
+	pipelines, err := cli.Pipelines(cmd, e)
+	if err != nil {
 		return err
+	}
+	for _, p := range pipelines {
+		if err := cmp.Or(p.Flags.check(), p.Flags.checkGateway(p.Cmd)); err != nil {
+			return p.Explain(err)
+		}
 	}
 	if e.Scratch {
 		// Simulated faults must not wake whoever a variable or a file names for the real fleet.
@@ -118,10 +124,7 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 			}
 		}
 	}
-	if e.http.Address.Exposed() && e.http.Login == (cli.Login{}) {
-		e.http.Login = e.login
-	}
-	node, err := e.http.Listen(cmd)
+	node, err := e.httpFor(e.http.Address).Listen(cmd)
 	if err != nil {
 		return err
 	}
@@ -131,59 +134,41 @@ func (e *Server) Run(cmd *cobra.Command, log zerolog.Logger, companion Companion
 		return err
 	}
 	defer server.Close()
-	inlets, err := e.devices.Open(cmd, e.options.Pipeline, func() (devices.Own, error) { return e.ownMQTT(server) })
+	port, err := e.devices.Listen(cmd)
 	if err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
+	h := &host{
+		broker: server, port: port, level: log.GetLevel(), companion: companion, stop: stop,
+		// The last third is for the broker, for work in hand and for garbage.
+		memory: max(e.memory/3/int64(len(pipelines)), 1),
+		banner: newBanner(len(pipelines), func() error {
+			return render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), port.URL, node.URL, e.store)
+		}),
+	}
+	process := cli.Process{Shared: []cli.Task{port.Run}}
+	for _, p := range pipelines {
+		runner, err := p.Flags.runner(p.Cmd, h)
+		if err != nil {
+			return p.Explain(err)
+		}
+		process.Add(runner)
+	}
+	process.Pages = dashboard.Mount(process.Runners)
 	go cli.KeepWithin(ctx, e.memory, log)
-	e.options.Logger, e.options.Wait, e.options.Storage = log, true, server.Room()
-	if room := e.options.Storage; room > 0 && e.options.Backlog > room {
-		log.Warn().Int64("free_bytes", room).Msg("the disk can fill up before the backlog does; lower --backlog")
-	}
-	client, err := pipeline.Connect(ctx, server.URL(), e.options, server.InProcess())
-	if err != nil {
-		return cli.Stopped(ctx, err)
-	}
-	defer client.Close()
-
-	var stalls store.Stalls
-	node.Starting = func() error { return cmp.Or(server.Ready(), stalls.Err()) }
-	return node.Run(ctx, func(ctx context.Context) (cli.Work, error) {
-		// Sensors that publish once the addresses are out must find the streams.
-		if err := client.Ensure(stalls.Watch(ctx)); err != nil {
-			return cli.Work{}, err
-		}
-		admit := client.NewAdmission(e.share(), e.Model.Settings)
-		work := e.work(client, node, log, admit)
-		if e.devices.On() {
-			inlets.AddTo(&work, client.NewProducer(pipeline.ProducerOptions{Gather: true}), e.gatewayOptions(node, log, admit))
-		}
-		work.Ready = slices.Insert(work.Ready, 0, server.Ready)
-		work.Tasks = append(work.Tasks, func(ctx context.Context) error {
-			err := render.Addresses(cmd.OutOrStdout(), server.URL(), e.mqttURL(server), inlets.URL, node.URL, e.store)
-			if err != nil || companion == nil {
-				return err
-			}
-			defer stop()
-			return cli.Stopped(ctx, companion(ctx, client, e.reach(server)))
-		})
-		return work, nil
-	})
+	return node.Run(ctx, process)
 }
 
-// share is the part of the memory that the estimator's sites get, and the aggregator's reports
-// likewise. The last third is for the broker, for work in hand and for garbage.
-func (e *Server) share() int64 { return max(e.memory/3, 1) }
-
-func (e *Server) work(client *pipeline.Client, node *cli.Node, log zerolog.Logger, admit pipeline.Admission) (work cli.Work) {
-	work.AddEstimator(client, pipeline.EstimatorOptions{Interval: e.interval, Memory: e.share(), Admit: admit, Metrics: node.Metrics})
-	work.AddAggregator(client, pipeline.AggregatorOptions{Settings: e.Model.Settings, Interval: e.interval, Metrics: node.Metrics, Receivers: e.receivers})
-	if node.URL != "" {
-		work.AddDashboard(dashboard.New(client, log).WithSiteMetrics(node.Metrics, e.http.SiteMetrics))
+// httpFor returns the flags for one of the dashboard's addresses. Beyond loopback, the broker's
+// login stands in for one of its own.
+func (e *Server) httpFor(address cli.Address) *cli.HTTP {
+	flags := e.http
+	if address.Exposed() && flags.Login == (cli.Login{}) {
+		flags.Login = e.login
 	}
-	return work
+	return &flags
 }
 
 func (e *Server) reach(server *broker.Broker) (flags string) {

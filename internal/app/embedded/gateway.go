@@ -4,6 +4,7 @@ import (
 	"errors"
 	"path/filepath"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
@@ -26,8 +27,8 @@ func (e *Server) checkGateway(cmd *cobra.Command) error {
 }
 
 // gatewayOptions leave the choice of columns to the pipeline, which has the same flags.
-func (e *Server) gatewayOptions(node *cli.Node, log zerolog.Logger, admit pipeline.Admission) gateway.Options {
-	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Admit: admit, Log: log, Metrics: node.Metrics}
+func (e *Server) gatewayOptions(metrics prometheus.Registerer, log zerolog.Logger, admit pipeline.Admission) gateway.Options {
+	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Admit: admit, Log: log, Metrics: metrics}
 	o.Rules.SiteColumn, o.Rules.GroupColumn = e.siteColumn, e.groupColumn
 	if !e.Scratch {
 		o.Memory = gateway.Memory(filepath.Join(e.store, "gateway", e.options.Pipeline))

@@ -46,7 +46,9 @@ func newRig(t *testing.T, token string, o gateway.Options, backlog int64) *rig {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Check(t, err)
 	g := gateway.New(client.NewProducer(pipeline.ProducerOptions{Gather: true}), o)
-	testkit.Start(t.Context(), t, func(ctx context.Context) error { return g.Run(ctx, gateway.Listen(listener, token, nil, false)) })
+	route := gateway.NewRoute("default", token, nil)
+	testkit.Start(t.Context(), t, func(ctx context.Context) error { return g.Run(ctx, route.Inlet) })
+	testkit.Start(t.Context(), t, (&gateway.Server{Listener: listener, Routes: []*gateway.Route{route}, Log: o.Log}).Run)
 	return &rig{T: t, client: client, url: "http://" + listener.Addr().String()}
 }
 

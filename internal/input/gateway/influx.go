@@ -31,12 +31,12 @@ func answerProbe(w http.ResponseWriter, r *http.Request) {
 }
 
 // answerQuery satisfies the clients of InfluxDB 1 that create or look for their database first.
-func (h *handler) answerQuery(w http.ResponseWriter, r *http.Request) {
+func (h handler) answerQuery(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, 64<<10)
 	query, series := strings.Join(strings.Fields(strings.ToUpper(r.FormValue("q"))), " "), ""
 	switch {
 	case strings.HasPrefix(query, "SELECT"):
-		h.refuse(w, r, http.StatusBadRequest, errors.New("a gateway takes writes, and has no readings to select from"))
+		h.refuse(w, r, errors.New("a gateway takes writes, and has no readings to select from"))
 		return
 	case strings.HasPrefix(query, "SHOW DATABASES"):
 		name, _ := json.Marshal(cmp.Or(r.FormValue("db"), "eigenfleet")) // a string cannot fail

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"math"
 	"slices"
@@ -68,6 +69,39 @@ func (r *Reader) readLines(text []byte) error {
 		return errors.New("no line holds a number")
 	}
 	return cmp.Or(first, clashes)
+}
+
+// IsLineProtocol reports whether a message would be read as line protocol.
+func IsLineProtocol(message []byte) bool {
+	text := trimMessage(message)
+	return bytes.ContainsRune(text, '=') && bytes.ContainsRune(text, ' ') && text[0] != '{' && text[0] != '['
+}
+
+func trimMessage(message []byte) []byte {
+	return bytes.TrimSpace(bytes.TrimPrefix(message, []byte("\uFEFF")))
+}
+
+// A Line is one of line protocol, counted from 1. Its Measurement is empty if that cannot be read.
+type Line struct {
+	Number      int
+	Measurement string
+	Text        []byte
+}
+
+// Lines yields those of a message that are neither blank nor comments.
+func Lines(message []byte) iter.Seq[Line] {
+	return func(yield func(Line) bool) {
+		for number, text := 1, trimMessage(message); len(text) > 0; number++ {
+			var line []byte
+			line, text = cutLine(text)
+			if d := lineprotocol.NewDecoderWithBytes(line); d.Next() {
+				measurement, _ := d.Measurement() // whoever reads the line reports the fault
+				if !yield(Line{number, string(measurement), line}) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // cutLine returns the first line, which a quoted string may carry over a few line ends.

@@ -70,7 +70,7 @@ func (r *Reader) Read(message []byte, o Origin) ([]row.Batch, error) {
 	r.builder.begin()
 	r.origin, r.named, r.Notices = o, "", nil
 	defer func() { r.builder.batches, r.json.data, r.json.nodes = nil, nil, reusable(r.json.nodes) }()
-	text := bytes.TrimSpace(bytes.TrimPrefix(message, []byte("\uFEFF")))
+	text := trimMessage(message)
 	err := refuseProtobuf(message)
 	switch {
 	case err != nil:
@@ -78,7 +78,7 @@ func (r *Reader) Read(message []byte, o Origin) ([]row.Batch, error) {
 		err = errors.New("the message is empty")
 	case text[0] == '{' || text[0] == '[':
 		err = r.readJSON(message)
-	case bytes.ContainsRune(text, '=') && bytes.ContainsRune(text, ' '):
+	case IsLineProtocol(text):
 		err = r.readLines(text)
 		return r.builder.batches, err
 	case o.Column != "":

@@ -35,6 +35,7 @@ type Options struct {
 	Logger      zerolog.Logger
 	Wait        bool
 	Storage     int64
+	SharedBy    int
 }
 
 // A Conn is a connection to a broker, and a [store.Backend]. It is safe for concurrent use.

@@ -72,6 +72,9 @@ func (s *sizer) size(ctx context.Context, stream store.Stream, replicas int) (in
 		if err != nil {
 			return 0, err
 		}
+		if q.total > 0 {
+			q.total = max(q.total/int64(max(s.opts.SharedBy, 1)), 1)
+		}
 		var cut bool
 		if s.sizes, cut = q.fit(s.opts.Backlog, s.leastBacklog()); cut {
 			entry := s.opts.Logger.Info()
