@@ -33,6 +33,8 @@ func (p *sender) Run(cmd *cobra.Command, args []string) error {
 		}
 	}
 	switch {
+	case len(gateways) == 0 && len(pipelines) > 1:
+		return cli.Usagef("no pipeline takes devices' messages: give --listen or a topic, or name a --pipeline and a file")
 	case len(gateways) == 0:
 		return pipelines[0].Flags.Send(pipelines[0].Cmd, args)
 	case len(args) > 0:

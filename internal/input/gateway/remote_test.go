@@ -3,6 +3,7 @@ package gateway
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -186,4 +187,18 @@ func FuzzRemoteWrite(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestSeriesGoToTheFirstPipelineThatTakesTheirMetric(t *testing.T) {
+	s := &Server{Routes: []*Route{NewRoute("servers", "", []string{"node_*"}), NewRoute("pumps", "", []string{"pump_*", "node_flow"})}}
+	load, flow, stray := remoteSeries("node_load1 instance=a", 1, 1), remoteSeries("pump_flow instance=b", 1, 2), remoteSeries("up instance=a", 1, 1)
+	claimed := remoteSeries("node_flow instance=b", 1, 3)
+	parts, err := s.split(slices.Concat(flow, load, stray, claimed, flow), splitRemote)
+	if err == nil || !strings.Contains(err.Error(), `"up"`) || len(parts) != 2 ||
+		!slices.Equal(parts[0].body, slices.Concat(load, claimed)) || !slices.Equal(parts[1].body, slices.Concat(flow, flow)) {
+		t.Errorf("got %d parts, and %v", len(parts), err)
+	}
+	if parts, err := s.split(append(load, "up 1"...), splitRemote); len(parts) > 0 || err == nil {
+		t.Errorf("a damaged request gives %d parts, and %v", len(parts), err)
+	}
 }

@@ -1,0 +1,1 @@
+import {byId} from './dom.js';
