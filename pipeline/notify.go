@@ -34,6 +34,8 @@ type Receivers struct {
 	Alertmanager string
 	// DashboardURL, unless it is empty, is where people open the dashboard. Notifications then link to it.
 	DashboardURL string
+	// Heading, unless it is empty, begins each notification's text, to tell it from those of other pipelines.
+	Heading string
 	// DisplayZone is the zone of the times in a notification's text: a name such as "Europe/Berlin", an
 	// offset such as "+05:30", or "local". The default is UTC, in which all other fields stay.
 	DisplayZone string
@@ -50,7 +52,9 @@ func (r Receivers) open() ([]notify.Receiver, error) {
 	if err != nil {
 		return nil, fmt.Errorf("display-zone is %s, %w", names.Quote(r.DisplayZone), err)
 	}
-	receivers, err := notify.NewReceivers(notify.Addresses{Webhooks: r.Webhook, Alertmanagers: r.Alertmanager, WebhookGroup: r.WebhookGroup, Dashboard: r.DashboardURL, Zone: zone})
+	receivers, err := notify.NewReceivers(notify.Addresses{
+		Webhooks: r.Webhook, Alertmanagers: r.Alertmanager, WebhookGroup: r.WebhookGroup, Dashboard: r.DashboardURL, Heading: r.Heading, Zone: zone,
+	})
 	if err != nil {
 		return nil, err
 	}

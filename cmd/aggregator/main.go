@@ -68,6 +68,7 @@ func newRunner(cmd *cobra.Command, flags *cli.Aggregator) (runner *cli.Runner, e
 	if err := cmp.Or(flags.Model.Check(), cli.CheckReceivers(flags.Receivers)); err != nil {
 		return nil, err
 	}
+	flags.Receivers.Heading = cli.Heading(cmd)
 	runner = flags.Runner(cmd, func(client *pipeline.Client, metrics prometheus.Registerer) (work cli.Work) {
 		work.AddAggregator(client, pipeline.AggregatorOptions{Settings: flags.Model.Settings, Interval: flags.Interval, Metrics: metrics, Receivers: flags.Receivers})
 		if flags.HTTP.On() {

@@ -84,6 +84,7 @@ rows, when it borrows from the sites before it.`,
 	cli.CountVar(flags, &r.pinAfter, "pin-after", "freeze each site's reference after this many `rows`", pipeline.HistoryRows, math.MaxInt64)
 	r.settings.Bind(flags)
 	r.table.Bind(flags)
+	cli.BindSection(flags)
 	return cmd
 }
 

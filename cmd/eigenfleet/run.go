@@ -50,6 +50,7 @@ and time columns are left out.`,
 	cmd.Flags().BoolVar(&f.compare, "compare", false, "also measure every method against pooled PCA")
 	cmd.Flags().StringVar(&f.reportPath, "report", "", "also write the model, the sites and their map to this HTML `file`")
 	f.table.Bind(cmd.Flags())
+	cli.BindSection(cmd.Flags())
 	return cmd
 }
 

@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -91,6 +93,11 @@ func TestTheGuideToSeveralPipelines(t *testing.T) {
 	s.run("producer --config fleets.yaml --pipeline pumps south.csv")
 	s.awaitIn(urls["NATS"], "pumps", "[pump.flow pump.speed] north=1 south=1")
 
+	s.run("eigenfleet replay --config fleets.yaml --pipeline solar --condition ranking.json", s.save("roof-1.csv", correlated(1, 50, 3)))
+	ranking, err := os.ReadFile(filepath.Join(s.dir, "ranking.json"))
+	testkit.Check(t, err)
+	s.contains(string(ranking), `"roof"`) // the group, by the pipeline's pattern
+
 	board := urls["Dashboard"]
 	s.awaitText(board+"/", "assets/pipelines.js")
 	s.awaitText(board+"/pipelines/solar/", "assets/main.js")
@@ -115,7 +122,7 @@ func recentLines(measurement, site string, rows [][]float64) string {
 
 func TestSeparateServicesRunEachPipelineWithItsOwnSettingsAndReceivers(t *testing.T) {
 	s, nats := newShell(t), brokertest.Start(t).URL()
-	type notice struct{ Path, Pipeline, Site, URL string }
+	type notice struct{ Path, Pipeline, Site, Text, URL string }
 	heard := make(chan notice, 100)
 	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		n := notice{Path: r.URL.Path}
@@ -143,7 +150,8 @@ pipelines:
 	}
 	select {
 	case n := <-heard:
-		if n.Path != "/fans" || n.Pipeline != "fans" || n.Site != "f1" || !strings.HasPrefix(n.URL, "https://fleet.example/pipelines/fans/#incident=") {
+		if n.Path != "/fans" || n.Pipeline != "fans" || n.Site != "f1" || !strings.HasPrefix(n.Text, "[fans] ") ||
+			!strings.HasPrefix(n.URL, "https://fleet.example/pipelines/fans/#incident=") {
 			t.Errorf("the notification is %+v", n)
 		}
 	case <-time.After(testkit.Patience):

@@ -5,6 +5,7 @@ package detection
 
 import (
 	"encoding/json"
+	"os/exec"
 	"path/filepath"
 	"testing"
 
@@ -65,4 +66,21 @@ func TestEverydaySituationsGiveTheRightAlarms(t *testing.T) {
 func TestTheWorstSitesRankFirst(t *testing.T) {
 	t.Parallel()
 	harness.Python(t, testkit.Shared(t, "tools", "condition.py"), harness.Binary(t, "eigenfleet"))
+}
+
+// docs/peers.md has the figures. The bounds are what has been reached, less a margin.
+func TestFleetsThatNothingWasTunedOn(t *testing.T) {
+	t.Parallel()
+	if exec.Command(testkit.Tool(t, "Rscript"), "-e", "find.package('gstat'); find.package('spacetime')").Run() != nil {
+		testkit.Missing(t, "R's packages gstat and spacetime")
+	}
+	type figures struct{ Told, Other, Healthy float64 }
+	var got map[string]figures
+	script := filepath.Join(testkit.Root(t), "test", "detection", "untuned.py")
+	testkit.Check(t, json.Unmarshal([]byte(harness.Python(t, script, testkit.Shared(t, "tools"), harness.Binary(t, "eigenfleet"))), &got))
+	for fleet, bound := range map[string]figures{"ireland": {0.72, 0.12, 0.015}, "germany": {0.22, 0.4, 0.015}, "india": {0.01, 1.2, 0.27}} {
+		if g := got[fleet]; g.Told < bound.Told || g.Other > bound.Other || g.Healthy > bound.Healthy {
+			t.Errorf("%s: got %+v, with the bounds %+v", fleet, g, bound)
+		}
+	}
 }

@@ -32,6 +32,19 @@ func invocationOf(cmd *cobra.Command) invocation {
 // PipelineCount returns how many pipelines the configuration file lists.
 func PipelineCount(cmd *cobra.Command) int { return len(invocationOf(cmd).file.sections) }
 
+// Heading returns the name of a command's pipeline if there are others to tell it from, and otherwise nothing.
+func Heading(cmd *cobra.Command) string {
+	if PipelineCount(cmd) < 2 {
+		return ""
+	}
+	return cmd.Flag(pipelineFlag).Value.String()
+}
+
+// BindSection declares --pipeline for a command that only takes its settings from one.
+func BindSection(flags *pflag.FlagSet) {
+	flags.String(pipelineFlag, "", "`name` of the pipeline whose settings in --config apply")
+}
+
 // A Pipeline is a service's flags as they are for one pipeline.
 type Pipeline[F any] struct {
 	Flags *F

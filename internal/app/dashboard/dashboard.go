@@ -86,10 +86,7 @@ func New(source Source, log zerolog.Logger) *Dashboard {
 
 // ServeHTTP refuses to change anything unless [web.Operator] allows it.
 func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Content-Security-Policy", policy)
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.Header().Set("Referrer-Policy", "no-referrer")
-	w.Header().Set("Cache-Control", "no-store")
+	restrict(w)
 	d.mux.ServeHTTP(w, r)
 }
 

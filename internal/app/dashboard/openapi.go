@@ -38,6 +38,8 @@ func required(name, description string) parameter {
 
 // rootRoutes are answered by others, at the root of the address, wherever a dashboard is mounted.
 var rootRoutes = []route{
+	getJSON[[]pipelineView]("/api/pipelines", "The pipelines of this process, with their problems and open alarms", nil),
+	getText("text/html", "/pipelines/{pipeline}/", "One pipeline's page. Its api/openapi.json describes that pipeline's routes", nil),
 	getText(textMedia, "/healthz", "Whether the process runs", nil),
 	getText(textMedia, "/readyz", "Whether it can do its work, or 503 with the reason", nil),
 	getText(textMedia, "/metrics", "Metrics for Prometheus", nil),

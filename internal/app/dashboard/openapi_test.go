@@ -132,6 +132,9 @@ func (c contract) input(request *http.Request) *openapi3filter.RequestValidation
 	if file, isAsset := strings.CutPrefix(path, "/assets/"); isAsset {
 		path, parameters["file"] = "/assets/{file}", file
 	}
+	if name, isPipeline := strings.CutPrefix(path, "/pipelines/"); isPipeline {
+		path, parameters["pipeline"] = "/pipelines/{pipeline}/", strings.TrimSuffix(name, "/")
+	}
 	item := c.document.Paths.Value(path)
 	return &openapi3filter.RequestValidationInput{
 		Request: request, PathParams: parameters, Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc},

@@ -44,6 +44,7 @@ func (e *Server) runner(cmd *cobra.Command, h *host) (*cli.Runner, error) {
 	if room := e.options.Storage / int64(max(e.options.SharedBy, 1)); room > 0 && e.options.Backlog > room {
 		log.Warn().Int64("free_bytes", room).Msg("the disk can fill up before the backlog does; lower --backlog")
 	}
+	e.receivers.Heading = cli.Heading(cmd)
 	var stalls store.Stalls
 	started := sync.OnceFunc(h.banner.countStart)
 	runner := cli.NewRunner(cmd, func(ctx context.Context, metrics prometheus.Registerer, do func(cli.Work) error) error {

@@ -32,7 +32,9 @@ var (
 // A stopped fan adds fanHeat to the weather, and the worn pump's vibration rises by slowWear a day.
 const fanHeat, slowWear = 2.4, 0.04
 
-func (e episode) covers(site int, day float64) bool { return site == e.site && e.from <= day && day < e.until }
+func (e episode) covers(site int, day float64) bool {
+	return site == e.site && e.from <= day && day < e.until
+}
 
 // weatherAt returns what all stations of a seed share: the day's cycle, and warm and cold spells.
 func weatherAt(seed uint64, day float64) float64 {

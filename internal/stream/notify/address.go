@@ -23,6 +23,8 @@ type Addresses struct {
 	WebhookGroup string
 	// Dashboard is the URL to which notices link, or empty.
 	Dashboard string
+	// Heading, unless it is empty, begins the text of each notice.
+	Heading string
 	// Zone is that of the times in the notices' texts, and of a digest's time of day.
 	Zone display.Zone
 }
@@ -40,7 +42,7 @@ func NewReceivers(a Addresses) (receivers []Receiver, _ error) {
 		}
 		for i, address := range addresses {
 			r, err := newReceiver(kind, address)
-			r.name, r.dashboard, r.zone = nameAt(kind, i), a.Dashboard, a.Zone
+			r.name, r.dashboard, r.zone, r.heading = nameAt(kind, i), a.Dashboard, a.Zone, a.Heading
 			if kind == Webhook && r.groups == nil && a.WebhookGroup != "" {
 				r.groups = []string{a.WebhookGroup}
 			}

@@ -81,6 +81,9 @@ func (c *courier) next(now time.Time) (d Delivery, due bool) {
 		d.notices[i] = d.notices[i].inZone(c.receiver.zone)
 		n := &d.notices[i]
 		n.Pipeline, n.URL = c.Store.Subjects.Pipeline, n.link(c.receiver.dashboard)
+		if heading := c.receiver.heading; heading != "" {
+			n.Text = "[" + chatText(heading) + "] " + n.Text
+		}
 	}
 	return d, true
 }

@@ -42,6 +42,7 @@ type Receiver struct {
 	fingerprint string
 	// digestAt, unless it is nil, is the time of day at which it gets the digest.
 	digestAt   *time.Duration
+	heading    string        // that begins their texts, if any
 	zone       display.Zone  // of digestAt, and of the times in its texts
 	dashboard  string        // the URL that notices link to, if any
 	batch      int           // the most notices in a request

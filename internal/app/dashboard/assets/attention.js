@@ -14,12 +14,14 @@ export function drawAttention(view) {
     draw(report.monitored && findings(view));
     return;
   }
-  const [first, ...rest] = (view.attention ?? []).map(({incident, event}) => incident ? incidentItem(incident) : eventItem(event));
+  const [first, ...rest] = (view.attention ?? []).map(attentionItem);
   draw(first ?? (view.model && html('p', {class: 'notice good'}, 'No site is in alarm.')),
     (view.receivers ?? []).map(text => html('p', {class: 'notice bad'}, inZone(text))), rest,
     view.unlisted > 0 && html('p', {class: 'quiet'}, `${plural(view.unlisted, 'more site')} in alarm: the table of incidents lists them first.`),
     first && whyOff());
 }
+
+export const attentionItem = ({incident, event}) => incident ? incidentItem(incident) : eventItem(event);
 
 const item = (urgent, state, href, text, note, button) => html('div', {class: `notice item ${urgent ? 'bad' : ''}`},
   state, html('p', {}, html('a', {href}, text), note && html('small', {}, note)), button);

@@ -34,7 +34,7 @@ export class ConditionTable extends Table {
       this.card.hidden = !worst.rows.some(site => site.long);
       Object.assign(byId('worsening'), {hidden: worsening.total === 0 && !this.onlyWorsening, ariaPressed: this.onlyWorsening});
       show(byId('worsening'), `${count(worsening.total)} worsening`);
-      this.draw(rows.map(row), total);
+      this.draw(rows.map(conditionRow), total);
       drawPicture(worst.rows.filter(site => site.long && site.columns.length), worst.total);
     };
   }
@@ -47,7 +47,7 @@ const trendPill = site => pill(...trends.get(site.trend) ?? ['', 'Too early']);
 // A sentence that begins with a sensor's name keeps that as it is.
 const text = site => phrase(site.notable ? conditionText(site) : site.text[0].toUpperCase() + conditionText(site).slice(1));
 
-const row = site => html('tr', {},
+export const conditionRow = site => html('tr', {},
   html('th', {scope: 'row'}, siteLink(site.site)),
   html('td', {class: 'number'}, site.columns.length ? site.score.toFixed(site.score < 100 ? 1 : 0) : '–'),
   html('td', {}, site.columns.length > 0 && site.long && sparkline(site)),

@@ -150,6 +150,7 @@ if (report) {
   byId('left-out').hidden = !report.left_out;
   show(byId('left-out'), report.left_out && `To keep it small, this report leaves out ${report.left_out.join('; ')}. Give the command fewer files to see those.`);
 } else {
+  if (/\/pipelines\/[^/]+\/$/.test(location.pathname)) byId('revision').after(html('a', {class: 'button', href: '../../'}, 'All fleets'));
   onAction(refresh);
   followViews(latest => {
     const first = !view, news = latest && view && ['in_alarm', 'unattended'].some(key => latest[key] !== view[key]);
