@@ -16,6 +16,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
 	"github.com/eigenfleet/eigenfleet/internal/app/simulate"
 	"github.com/eigenfleet/eigenfleet/internal/condition"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/peers"
 	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/pca"
@@ -52,7 +53,8 @@ its condition and raises no alarm. Nothing is kept afterwards.`,
 		Args: cli.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return server.Run(cmd, cli.Quiet(cmd, zerolog.WarnLevel), func(ctx context.Context, client *pipeline.Client, reach string) error {
-				tale := story{client: client, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach, firstAlarm: make(chan struct{})}
+				zone, _ := display.ParseZone(cmd.Flag("display-zone").Value.String()) // the server has checked it
+				tale := story{client: client, zone: zone, fleet: &s.fleet, out: cmd.OutOrStdout(), start: time.Now(), reach: reach, firstAlarm: make(chan struct{})}
 				s.fleet.Stagger, s.fleet.OneSky = joiningRows/s.fleet.Size, true
 				tale.say("%s with %s each are coming online. Open the dashboard; Ctrl-C stops.",
 					render.Count(s.fleet.Size, "pumping station"), render.Count(len(simulate.Columns()), "sensor"))
@@ -71,6 +73,7 @@ type story struct {
 	client *pipeline.Client
 	fleet  *simulate.Fleet
 	start  time.Time
+	zone   display.Zone
 	reach  string // the flags that lead another command to this pipeline
 
 	firstAlarm chan struct{} // closed when the first alarm has been told
@@ -143,7 +146,7 @@ func (s *story) followAlerts(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		s.say("%s", render.AlertText(alert))
+		s.say("%s", render.AlertTextIn(alert, s.zone))
 		s.mu.Lock()
 		first := !s.alarmed
 		s.alarmed = true

@@ -62,6 +62,8 @@ func TestEveryRouteOfTheDemoFitsTheDescription(t *testing.T) {
 		c.has("/api/"+table+".csv?site="+malmo, "\nMalmö,2")
 	}
 	c.has("/assets/main.js", "import")
+	c.has("/pipelines/default/", "assets/main.js")
+	c.has("/api/pipelines", `"attention":[{`)
 	c.call(http.StatusNotFound, `POST /api/verdict {"id": "0123456789abcdef", "verdict": "real"}`)
 	c.call(http.StatusNoContent, `POST /api/accept {"site": "Gdańsk"}`)
 	c.call(http.StatusNoContent, `POST /api/reset {"site": "Aberdeen"}`)

@@ -8,11 +8,12 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
 func TestThePageOfAllFleets(t *testing.T) {
-	url := as("guest:look", serveCompany(t))
+	url := serveCompany(t, cli.Login{})
 	var incident string
 	for _, width := range []int64{1400, 380} {
 		b := openTab(t, url+"/", width)

@@ -16,8 +16,8 @@ import (
 )
 
 // serveCompany runs the pipelines pumps and fans, each with a site in alarm, and meters, which
-// cannot start. It returns their address, on which only a viewer can log in.
-func serveCompany(t *testing.T) string {
+// cannot start. It returns their address. The viewer may be empty.
+func serveCompany(t *testing.T, viewer cli.Login) string {
 	var process cli.Process
 	sources := map[string]*script{"pumps": rankedScript(t), "fans": rankedScript(t)}
 	command := func(name string) *cobra.Command {
@@ -37,7 +37,7 @@ func serveCompany(t *testing.T) string {
 		}))
 	}
 	process.Pages = dashboard.Mount(process.Runners)
-	flags := cli.HTTP{Address: cli.Address{Host: cli.Loopback}, Viewer: cli.Login{User: "guest", Password: "look"}}
+	flags := cli.HTTP{Address: cli.Address{Host: cli.Loopback}, Viewer: viewer}
 	node, err := flags.Listen(command(""))
 	testkit.Check(t, err)
 	background(t, func(ctx context.Context) error { return node.Run(ctx, process) })
@@ -49,7 +49,7 @@ func serveCompany(t *testing.T) string {
 }
 
 func TestSeveralPipelinesFitTheDescriptionAndShareTheLogin(t *testing.T) {
-	url := serveCompany(t)
+	url := serveCompany(t, cli.Login{User: "guest", Password: "look"})
 	c := newContract(t, as("guest:look", url))
 	for _, name := range []string{"pumps", "fans"} {
 		get(t, c.url+"/pipelines/"+name+"/api/page").await(t, func(v view) bool { return v.InAlarm == 1 })

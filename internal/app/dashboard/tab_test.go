@@ -22,9 +22,12 @@ type tab struct {
 	ctx context.Context
 }
 
-func openTab(t *testing.T, url string, width int64) tab {
+func openTab(t *testing.T, url string, width int64) tab { return openTabIn(t, "UTC", url, width) }
+
+// openTabIn starts the browser as on a machine that is set to some zone.
+func openTabIn(t *testing.T, zone, url string, width int64) tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.NoSandbox, chromedp.DisableGPU,
-		chromedp.ExecPath(testkit.Tool(t, "chromium")), chromedp.WSURLReadTimeout(testkit.Patience))
+		chromedp.ExecPath(testkit.Tool(t, "chromium")), chromedp.WSURLReadTimeout(testkit.Patience), chromedp.Env("TZ="+zone))
 	ctx, closeBrowser := chromedp.NewExecAllocator(t.Context(), options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
 	messages := chromedp.Console(ctx)

@@ -20,12 +20,6 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/testkit"
 )
 
-// openTabIn starts the browser on a machine that is set to some zone.
-func openTabIn(t *testing.T, zone, url string, width int64) tab {
-	t.Setenv("TZ", zone)
-	return openTab(t, url, width)
-}
-
 func (b tab) chooseZone(zone string) {
 	b.eval(`Object.assign(document.querySelector('select.zone'), {value: %q}).dispatchEvent(new Event('change'))`, zone)
 }
@@ -37,15 +31,18 @@ func (b tab) loadModule(name string) {
 }
 
 func TestAReportIsInTheReadersZone(t *testing.T) {
+	t.Parallel()
 	s := rankedScript(t)
 	s.sites[0].States = []codec.KnownState{{Basis: codec.BasisClock, When: "hourly, :10 to :50 UTC; daily, 22:00 to 06:00 UTC; weekly, Sun 22:00 to Mon 06:00 UTC"}}
 	alarm := alertAt(s.sites[0].Name, "alarm", 0)
 	alarm.Time, alarm.FirstTime, alarm.LastTime = time.Time{}, time.Date(2024, 3, 1, 20, 0, 0, 0, time.UTC), time.Date(2024, 3, 1, 20, 15, 0, 0, time.UTC)
 	alarm.Like = []codec.Precedent{{Alarm: alarm.ID(), Site: "4 May: east", Time: alarm.FirstTime.AddDate(0, 0, -2), Verdict: "real", Note: "as on 3 May"}}
+	chart := codec.Chart{Limit: 1, Rows: []int64{0}, Scores: codec.Series{1}, Times: codec.Series{float64(alarm.LastTime.UnixMilli())}}
 	file, err := os.Create(filepath.Join(t.TempDir(), "report.html"))
 	testkit.Check(t, err)
 	testkit.Check(t, errors.Join(dashboard.WriteReport(file, dashboard.Report{
 		Sites: s.sites, Ranking: s.ranking, Alerts: []codec.Alert{alarm},
+		Charts:   map[string]codec.Chart{alarm.Site: chart},
 		Warnings: []string{"the site's clock jumped from 2024-03-01 20:00:00 to 2023-03-01 20:00:00 UTC, and rows are judged by the new time"},
 	}), file.Close()))
 
@@ -61,12 +58,15 @@ func TestAReportIsInTheReadersZone(t *testing.T) {
 	b.sees("#states", "hourly, :40 to :20 UTC+5:30; daily, 03:30 to 11:30 UTC+5:30; weekly, Mon 03:30 to Mon 11:30 UTC+5:30")
 	b.chooseZone("Pacific/Honolulu")
 	b.sees("#states", "weekly, Sun 12:00 to Sun 20:00 UTC-10")
+	b.chooseZone("America/Scoresbysund") // its offset at the site's latest row, which is not today's in winter
+	b.sees("#states", "daily, 21:00 to 05:00 UTC-1")
 	b.chooseZone("UTC")
 	b.sees("#states", s.sites[0].States[0].When)
 	b.sees("#about", "2024-03-01 20:00:00 UTC: ")
 }
 
 func TestThePageIsInTheReadersZone(t *testing.T) {
+	t.Parallel()
 	s := newScript(3)
 	url := serve(t, s).URL
 	s.models <- cosineModel(1, 6, 2)

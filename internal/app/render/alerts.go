@@ -45,9 +45,6 @@ func precedents(a codec.Alert, zone display.Zone) []string {
 	return lines
 }
 
-// AlertText is [AlertTextIn] for UTC.
-func AlertText(a codec.Alert) string { return AlertTextIn(a, display.Zone{}) }
-
 // AlertTextIn is an alert's sentence, marked if it is an alarm.
 func AlertTextIn(a codec.Alert, zone display.Zone) string {
 	if a.State == codec.StateAlarm {
