@@ -12,6 +12,7 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/app/cli"
 	"github.com/eigenfleet/eigenfleet/internal/app/files"
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/display"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
@@ -85,5 +86,5 @@ func onStore(cmd *cobra.Command, run func(store, file string) error) *cobra.Comm
 }
 
 func describeBackup(c broker.Contents) string {
-	return fmt.Sprintf("%s (%s) as of %s", render.Count(len(c.Pipelines), "pipeline"), names.List(c.Pipelines), c.Taken.Local().Format(time.DateTime+" MST"))
+	return fmt.Sprintf("%s (%s) as of %s", render.Count(len(c.Pipelines), "pipeline"), names.List(c.Pipelines), display.Zone{}.Moment(c.Taken))
 }

@@ -19,6 +19,7 @@ func TestABackupIsTakenWhileServeRunsAndRestoredOnlyWhenAsked(t *testing.T) {
 	s.run("producer", s.save("a.csv", rows[:100]))
 	s.contains(s.run("eigenfleet backup fleet.tar.gz"), `1 pipeline ("default")`, "fleet.tar.gz")
 	s.refuse(1, "eigenfleet backup fleet.tar.gz", "that file exists")
+	s.refuse(1, "eigenfleet backup weekly/", "there is no folder weekly")
 	s.run("producer", s.save("b.csv", rows[100:]))
 
 	nightly := t.TempDir()

@@ -25,14 +25,16 @@ func reading(site int, n int64) float64 { return math.Sin(float64(n*backupSites)
 
 // sendReading sends a row without a source, so that nothing would mend its loss or hide its repeat.
 func sendReading(ctx context.Context, js jetstream.JetStream, site int, n int64) error {
+	ctx, cancel := context.WithTimeout(ctx, testkit.Patience)
+	defer cancel()
 	value := reading(site, n)
 	row := fmt.Appendf(nil, `{"a":%v,"b":%v,"c":%v,"d":%v}`, value, value*value, math.Cos(9*value), math.Sin(7*value))
 	_, err := js.Publish(ctx, "eigenfleet.default.shard."+rig.Site(site), row)
 	return err
 }
 
+// This keeps the disk busy, so it does not run beside the tests that measure a takeover.
 func TestBackupsOfABusyServeHoldEachRowOnce(t *testing.T) {
-	t.Parallel()
 	const backups, mostRows = 12, 1_000_000
 	store, files := t.TempDir(), t.TempDir()
 	r, server := rig.Serve(t, rig.Shape{}, "--store", store, "--interval", "1ms")
@@ -41,11 +43,10 @@ func TestBackupsOfABusyServeHoldEachRowOnce(t *testing.T) {
 	var acknowledged [backupSites]atomic.Int64
 	var done atomic.Bool
 	var senders errgroup.Group
-	sending := rig.Context(t)
 	for site := range backupSites {
 		senders.Go(func() error {
 			for n := int64(0); n < mostRows && !done.Load(); n++ {
-				if err := sendReading(sending, js, site, n); err != nil {
+				if err := sendReading(t.Context(), js, site, n); err != nil {
 					return err
 				}
 				acknowledged[site].Add(1)
@@ -83,7 +84,7 @@ func TestBackupsOfABusyServeHoldEachRowOnce(t *testing.T) {
 			// A checkpoint that was newer than the shards would take these rows for counted.
 			js := rig.JetStream(t, r.URL)
 			for site := range held {
-				testkit.Check(t, sendReading(rig.Context(t), js, site, held[site]))
+				testkit.Check(t, sendReading(t.Context(), js, site, held[site]))
 				held[site]++
 			}
 			checkReadings(t, r.URL, held, held)

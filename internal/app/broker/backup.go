@@ -47,7 +47,9 @@ func Backup(ctx context.Context, dir, file string) (contents Contents, _ error) 
 	}
 
 	draft, err := os.CreateTemp(filepath.Dir(file), "."+filepath.Base(file)+".unfinished-")
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return contents, fmt.Errorf("there is no folder %s: make it first", filepath.Dir(file))
+	} else if err != nil {
 		return contents, err
 	}
 	defer os.Remove(draft.Name())
