@@ -28,3 +28,9 @@ alpha: 0.01        # sensitivity of alerts; 0.001 is quieter
 
 # The most shards that may wait in the broker before producers are slowed.
 backlog: 1GiB
+
+# For several fleets, list each with the settings in which it differs; see docs/guides/pipelines.md.
+# pipelines:
+#   default:
+#   solar:
+#     group: "{group}-*"

@@ -28,6 +28,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No aggregator leads, so nobody is notified of alarms. Ask its /readyz why.
+      - alert: EigenfleetPipelineNotReady
+        expr: eigenfleet_pipeline_ready == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A process cannot do its work for a pipeline. Ask its /readyz why.
       - alert: EigenfleetReceiverFailing
         expr: max by (job, pipeline, receiver) (eigenfleet_aggregator_receiver_failing) == 1
         for: 5m

@@ -79,7 +79,10 @@ var readmeSteps = []readmeStep{
 	{"go test ./...", func(*reader) {}},
 	{"docker compose up", func(*reader) {}},
 
-	{"eigenfleet demo", func(r *reader) { r.interrupt("bearing_temp is high", onFreePorts, "--rate 400") }},
+	{"go run ./cmd/eigenfleet demo", func(r *reader) {
+		r.line = strings.TrimPrefix(r.line, "go run ./cmd/") // the same program, which the harness has built
+		r.interrupt("bearing_temp is high", onFreePorts, "--rate 400")
+	}},
 	{"eigenfleet replay", func(r *reader) {
 		r.contains(r.finish(), "north", "flow is high")
 		r.contains(r.file("report.html"), "<html", "north")

@@ -28,6 +28,7 @@ tests:
       - {series: 'eigenfleet_estimator_lag_shards{job="j"}', values: 5000x30}
       - {series: 'eigenfleet_gateway_rejections_total{job="j"}', values: 0+1x30}
       - {series: 'eigenfleet_estimator_parked_sites{job="j"}', values: 1x30}
+      - {series: 'eigenfleet_pipeline_ready{job="j", pipeline="fans"}', values: 0x30}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 30m
@@ -41,6 +42,7 @@ tests:
           - {labels: '{alertname="EigenfleetEstimatorBehind"}', value: 1}
           - {labels: '{alertname="EigenfleetRowsRejected"}', value: 1}
           - {labels: '{alertname="EigenfleetSitesParked"}', value: 1}
+          - {labels: '{alertname="EigenfleetPipelineNotReady"}', value: 1}
     alert_rule_test:
       - alertname: EigenfleetAlarmsUnhandled
         eval_time: 30m
