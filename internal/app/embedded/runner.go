@@ -94,11 +94,11 @@ const bannerWithin = 10 * time.Second
 type banner struct {
 	awaited atomic.Int64
 	started chan struct{} // closed when none is awaited
-	print   func() error
+	write   func() error
 }
 
-func newBanner(pipelines int, print func() error) *banner {
-	b := &banner{started: make(chan struct{}), print: sync.OnceValue(print)}
+func newBanner(pipelines int, write func() error) *banner {
+	b := &banner{started: make(chan struct{}), write: sync.OnceValue(write)}
 	b.awaited.Store(int64(pipelines))
 	return b
 }
@@ -116,5 +116,5 @@ func (b *banner) show(ctx context.Context) error {
 	case <-ctx.Done():
 		return nil
 	}
-	return b.print()
+	return b.write()
 }
