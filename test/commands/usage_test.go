@@ -23,6 +23,7 @@ func TestBadUsageExitsWithTwo(t *testing.T) {
 		"eigenfleet run --method best a.csv":      "lrc-paper",
 		"eigenfleet run --header --no-header -":   "contradict",
 		"eigenfleet run --half-life -1 -":         "half-life",
+		"eigenfleet replay --pipeline a -":        "lists pipelines",
 		"eigenfleet run - -":                      "only once",
 		"eigenfleet score a.csv":                  "--model",
 		"eigenfleet forget":                       "one site",

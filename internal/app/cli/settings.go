@@ -34,6 +34,10 @@ func applySettings(cmd *cobra.Command) (file configuration, err error) {
 			return file, err
 		}
 	}
+	// Only the flag of BindSection has no default.
+	if file.sections == nil && flags.Changed(pipelineFlag) && flags.Lookup(pipelineFlag).DefValue == "" {
+		return file, errors.New("--pipeline has no effect without a --config file that lists pipelines")
+	}
 	if file.sections == nil || isService(cmd) || flags.Lookup(pipelineFlag) == nil {
 		return file, applyShared(flags, file)
 	}
