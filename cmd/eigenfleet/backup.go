@@ -71,7 +71,7 @@ which you can delete later.`,
 
 // onStore gives a command the flag --store, and runs it on that folder's full path and its one argument.
 func onStore(cmd *cobra.Command, run func(store, file string) error) *cobra.Command {
-	folder := cmd.Flags().String("store", "eigenfleet-store", "`folder` in which serve keeps its state")
+	folder := cmd.Flags().String("store", broker.DefaultStore, "`folder` in which serve keeps its state")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if args[0] == files.Stdin || args[0] == "" || *folder == "" {
 			return cli.Usagef("%s needs the names of a file and of a --store folder, and takes no pipe", cmd.Name())

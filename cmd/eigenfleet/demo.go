@@ -146,7 +146,7 @@ func (s *story) followAlerts(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		s.say("%s", render.AlertTextIn(alert, s.zone))
+		s.say("%s", render.AlertText(alert, s.zone))
 		s.mu.Lock()
 		first := !s.alarmed
 		s.alarmed = true

@@ -110,7 +110,7 @@ stays normal too, and it is still watched for other faults.`,
 				return err
 			}
 			if !latest.Time.Equal(before.Time) {
-				return render.Line(out, "%s", render.AlertTextIn(latest, zone))
+				return render.Line(out, "%s", render.AlertText(latest, zone))
 			}
 		}
 		return render.Line(out, "The request is stored, but the estimator of %s has not answered yet. It will once it is running and has caught up; see 'eigenfleet alerts'.", site)

@@ -114,7 +114,8 @@ func (p *sender) Send(cmd *cobra.Command, args []string) error {
 			return err
 		}}}
 	})
-	switch err = p.Daemon.Run(cmd, cli.Process{Runners: []*cli.Runner{runner}}); {
+	err = p.Daemon.Run(cmd, cli.Process{Runners: []*cli.Runner{runner}})
+	switch {
 	case p.Follow || len(paths) == 1 && paths[0] == files.Stdin && stdinIsPipe():
 		return cli.Stopped(cmd.Context(), err) // such input need have no end
 	case err == nil && !finished:

@@ -65,7 +65,8 @@ func TestAlarmsThatArriveTogetherAreAnEventUnlessTheyAreOldOrEndInTurn(t *testin
 			a := untimed(site, "alarm", 0)
 			a.LastTime, a.Step = now.Add(-time.Duration(site)*c.behind), 1
 			b.Add(a)
-			if a.State = "recovered"; c.end && site > 0 {
+			a.State = "recovered"
+			if c.end && site > 0 {
 				b.Add(a)
 			}
 		}

@@ -144,7 +144,7 @@ func (s *Survey) Columns(choice field.Choice) (columns []string, remarks []codec
 		return nil, remarks, fmt.Errorf("no variable is among its numbers (%s); --columns keeps a field", cmp.Or(names.List(all), "all are missing"))
 	}
 	// A column that is asked for by name may yet come.
-	columns = append(columns, slices.DeleteFunc(field.Unused(choice.Columns, all), field.IsPattern)...)
+	columns = append(columns, slices.DeleteFunc(field.Unused(choice.Columns, all), names.IsPattern)...)
 	if s.every > 0 {
 		columns = columns[:min(len(columns), limits.Columns)] // the rest are counted as extra fields
 	}

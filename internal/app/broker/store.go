@@ -15,12 +15,17 @@ import (
 var ErrStoreInUse = errors.New("in use by another eigenfleet")
 
 const (
+	// DefaultStore is the store's folder if none is named.
+	DefaultStore = "eigenfleet-store"
+	// GatewayFolder is where in a store the gateway keeps its memory.
+	GatewayFolder = "gateway"
+
 	lockFile      = "eigenfleet.lock"
 	streamsFolder = "jetstream"
 )
 
 // stateFolders are what a backup holds of a store's folder: the streams, and the gateway's memory.
-var stateFolders = []string{streamsFolder, "gateway"}
+var stateFolders = []string{streamsFolder, GatewayFolder}
 
 // isState reports whether a path within a store, written with slashes, is in one of stateFolders.
 func isState(name string) bool {

@@ -94,7 +94,8 @@ func (c configuration) readSections(node *yaml.Node, known map[string]bool) (sec
 	}
 	for pair := range slices.Chunk(node.Content, 2) {
 		name, err := expand(pair[0].Value)
-		switch err = cmp.Or(err, pipeline.Options{Pipeline: name}.Validate()); {
+		err = cmp.Or(err, pipeline.Options{Pipeline: name}.Validate())
+		switch {
 		case err != nil:
 			return nil, fmt.Errorf("%s: %w", c.place(pair[0]), err)
 		case name == "" || pair[1].Kind != yaml.MappingNode && pair[1].Tag != "!!null":

@@ -73,7 +73,7 @@ func (n *Node) serve(pages http.Handler, runners ...*Runner) Task {
 	}
 	ready := func() (err error) {
 		for _, r := range runners {
-			err = errors.Join(err, r.explain(r.Ready()))
+			err = errors.Join(err, withPipeline(r.cmd, r.Ready()))
 		}
 		return err
 	}

@@ -53,11 +53,13 @@ type Pipeline[F any] struct {
 }
 
 // Explain says which pipeline an error is about, if the configuration file lists any. The error may be nil.
-func (p Pipeline[F]) Explain(err error) error {
-	if err == nil || PipelineCount(p.Cmd) == 0 {
+func (p Pipeline[F]) Explain(err error) error { return withPipeline(p.Cmd, err) }
+
+func withPipeline(cmd *cobra.Command, err error) error {
+	if err == nil || PipelineCount(cmd) == 0 {
 		return err
 	}
-	return fmt.Errorf("pipeline %s: %w", p.Cmd.Flag(pipelineFlag).Value, err)
+	return fmt.Errorf("pipeline %s: %w", cmd.Flag(pipelineFlag).Value, err)
 }
 
 // groupOf is a pointer to a set of flags.

@@ -13,6 +13,8 @@ import (
 	dto "github.com/prometheus/client_model/go"
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
+
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 )
 
 // restartAfter is how long a pipeline that has failed rests, while the others go on.
@@ -39,9 +41,9 @@ type Runner struct {
 	// Own, unless it is nil, answers for this pipeline alone.
 	Own *Node
 
-	start  Start
-	log    zerolog.Logger
-	listed bool // in the configuration file, so that its metrics carry its name
+	start Start
+	cmd   *cobra.Command
+	log   zerolog.Logger
 
 	metrics atomic.Pointer[prometheus.Registry] // of the latest run
 	work    atomic.Pointer[Work]                // nil unless it is running
@@ -50,7 +52,7 @@ type Runner struct {
 
 // NewRunner returns a runner for the pipeline of a command's flags.
 func NewRunner(cmd *cobra.Command, start Start) *Runner {
-	r := &Runner{Name: cmd.Flag(pipelineFlag).Value.String(), start: start, log: Logger(cmd), listed: PipelineCount(cmd) > 0}
+	r := &Runner{Name: cmd.Flag(pipelineFlag).Value.String(), start: start, cmd: cmd, log: Logger(cmd)}
 	r.metrics.Store(prometheus.NewRegistry())
 	return r
 }
@@ -65,12 +67,10 @@ func (r *Runner) run(ctx context.Context, giveUp func() bool) error {
 		}
 		r.failure.Store(&err)
 		if ctx.Err() != nil || giveUp() {
-			return r.explain(err)
+			return withPipeline(r.cmd, err)
 		}
 		r.log.Error().Err(err).Msgf("this pipeline has stopped, and is started again in %v; the others go on", restartAfter)
-		select {
-		case <-time.After(restartAfter):
-		case <-ctx.Done():
+		if (clock.System{}).Sleep(ctx, restartAfter) != nil {
 			return nil
 		}
 	}
@@ -79,7 +79,7 @@ func (r *Runner) run(ctx context.Context, giveUp func() bool) error {
 func (r *Runner) runOnce(ctx context.Context) error {
 	registry := prometheus.NewRegistry()
 	var metrics prometheus.Registerer = registry
-	if r.listed {
+	if PipelineCount(r.cmd) > 0 {
 		metrics = prometheus.WrapRegistererWith(prometheus.Labels{pipelineFlag: r.Name}, registry)
 	}
 	metrics.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
@@ -103,13 +103,6 @@ func (r *Runner) runOnce(ctx context.Context) error {
 		return Stopped(ctx, err)
 	}
 	return err
-}
-
-func (r *Runner) explain(err error) error {
-	if err == nil || !r.listed {
-		return err
-	}
-	return fmt.Errorf("pipeline %s: %w", r.Name, err)
 }
 
 var errStarting = errors.New("waiting for NATS")

@@ -102,7 +102,7 @@ func Idle(cmd *cobra.Command, when string, flags ...string) error {
 	for _, name := range flags {
 		log := Logger(cmd)
 		switch typed := Typed(cmd, name); {
-		case typed && len(invocationOf(cmd).file.sections) < 2:
+		case typed && PipelineCount(cmd) < 2:
 			return Usagef("--%s has no effect %s", name, when)
 		case typed:
 			log.Warn().Msgf("--%s has no effect %s", name, when)

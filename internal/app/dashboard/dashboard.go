@@ -17,6 +17,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/eigenfleet/eigenfleet/codec"
+	"github.com/eigenfleet/eigenfleet/internal/stream/clock"
 	"github.com/eigenfleet/eigenfleet/pca"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -115,10 +116,7 @@ func repeat(ctx context.Context, follow func(context.Context)) {
 
 // pause waits for some time, or until ctx ends.
 func pause(ctx context.Context, length time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(length):
-	}
+	_ = clock.System{}.Sleep(ctx, length) // the callers look at ctx themselves
 }
 
 func (d *Dashboard) followModels(ctx context.Context) {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/eigenfleet/eigenfleet/internal/app/render"
+	"github.com/eigenfleet/eigenfleet/internal/monitor"
 	"github.com/eigenfleet/eigenfleet/internal/names"
 	"github.com/eigenfleet/eigenfleet/pipeline"
 )
@@ -41,7 +42,7 @@ func timestampOf(t time.Time) timestamp {
 
 // number returns nil, which is null in JSON and an empty cell in CSV, unless x is finite.
 func number(x float64) *float64 {
-	if math.IsNaN(x) || math.IsInf(x, 0) {
+	if !monitor.IsFinite(x) {
 		return nil
 	}
 	return &x

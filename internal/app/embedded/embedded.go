@@ -54,7 +54,7 @@ func (e *Server) Bind(flags *pflag.FlagSet) {
 	e.Model.Bind(flags)
 	e.Model.BindLive(flags)
 	if !e.Scratch {
-		flags.StringVar(&e.store, "store", "eigenfleet-store", "`folder` that keeps the pipelines across restarts")
+		flags.StringVar(&e.store, "store", broker.DefaultStore, "`folder` that keeps the pipelines across restarts")
 	}
 	e.listen, e.mqtt = cli.Address{Host: cli.Loopback, Port: natsPort}, cli.Address{Host: cli.Loopback, Port: mqttPort}
 	cli.AddressVar(flags, &e.listen, "listen", "`address` for NATS clients")

@@ -31,7 +31,7 @@ func (e *Server) gatewayOptions(metrics prometheus.Registerer, log zerolog.Logge
 	o := gateway.Options{Rules: config.Settings(e.Model.Settings).Rules(), Site: e.site, Every: e.Model.Every, Admit: admit, Log: log, Metrics: metrics}
 	o.Rules.SiteColumn, o.Rules.GroupColumn = e.siteColumn, e.groupColumn
 	if !e.Scratch {
-		o.Memory = gateway.Memory(filepath.Join(e.store, "gateway", e.options.Pipeline))
+		o.Memory = gateway.Memory(filepath.Join(e.store, broker.GatewayFolder, e.options.Pipeline))
 	}
 	return o
 }

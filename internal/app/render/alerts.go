@@ -31,9 +31,9 @@ func Alert(w io.Writer, a codec.Alert, zone display.Zone) error {
 		details = append(details, "id "+a.ID())
 	}
 	if details == nil {
-		return Line(w, "%s", AlertTextIn(a, zone))
+		return Line(w, "%s", AlertText(a, zone))
 	}
-	return writeLines(w, append([]string{fmt.Sprintf("%s (%s)", AlertTextIn(a, zone), strings.Join(details, "; "))}, precedents(a, zone)...))
+	return writeLines(w, append([]string{fmt.Sprintf("%s (%s)", AlertText(a, zone), strings.Join(details, "; "))}, precedents(a, zone)...))
 }
 
 // precedents returns an indented line for each earlier alarm that one is like.
@@ -45,8 +45,8 @@ func precedents(a codec.Alert, zone display.Zone) []string {
 	return lines
 }
 
-// AlertTextIn is an alert's sentence, marked if it is an alarm.
-func AlertTextIn(a codec.Alert, zone display.Zone) string {
+// AlertText is an alert's sentence, marked if it is an alarm.
+func AlertText(a codec.Alert, zone display.Zone) string {
 	if a.State == codec.StateAlarm {
 		return "ALARM at " + incident.SentenceIn(a, zone)
 	}

@@ -141,7 +141,7 @@ func Unattended(w io.Writer, book *incident.Book, now time.Time, zone display.Zo
 	}
 	earlier := max(0, len(open)-toldAlarms)
 	for _, n := range open[earlier:] {
-		lines = append(append(lines, AlertTextIn(n.Latest(), zone)), precedents(n.Latest(), zone)...)
+		lines = append(append(lines, AlertText(n.Latest(), zone)), precedents(n.Latest(), zone)...)
 	}
 	if earlier > 0 {
 		lines = append(lines, fmt.Sprintf("'eigenfleet alerts' also has %s.", Count(earlier, "earlier open alarm")))

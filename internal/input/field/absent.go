@@ -51,7 +51,7 @@ func (a Absent) Spells(cell []byte) bool {
 		}
 	}
 	return slices.ContainsFunc(a.words, func(word string) bool {
-		return strings.EqualFold(word, string(cell)) || len(word) > 1 && IsPattern(word) && Matches(word, string(cell))
+		return strings.EqualFold(word, string(cell)) || len(word) > 1 && names.IsPattern(word) && Matches(word, string(cell))
 	})
 }
 

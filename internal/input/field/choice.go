@@ -7,15 +7,12 @@ import (
 	"github.com/eigenfleet/eigenfleet/internal/names"
 )
 
-// IsPattern reports whether an entry of --columns or --exclude has a wildcard.
-func IsPattern(entry string) bool { return strings.Contains(entry, "*") }
-
 // Matches reports whether an entry of --columns, --exclude or --na covers a field. Case and
 // spacing do not count, and * stands for any text. An entry without one may also be some of
 // the parts of a dotted name: "motor" and "temp" both cover "motor.temp".
 func Matches(entry, name string) bool {
 	entry, name = names.Key(entry), names.Key(name)
-	if !IsPattern(entry) {
+	if !names.IsPattern(entry) {
 		return entry != "" && strings.Contains("."+name+".", "."+entry+".")
 	}
 	return names.Fits(entry, name)

@@ -126,7 +126,7 @@ func (k *keys) judge(name string) *Key {
 	key := &Key{Name: name, kept: len(k.keep) > 0 && k.keep[names.Key(name)]}
 	claim := k.Claim(name)
 	key.kept = key.kept || claim >= field.Matched && slices.ContainsFunc(k.Columns, func(entry string) bool {
-		return field.IsPattern(entry) && field.Matches(entry, name) || names.Key(entry) == names.Key(name)
+		return names.IsPattern(entry) && field.Matches(entry, name) || names.Key(entry) == names.Key(name)
 	})
 	key.wanted, key.refused = key.kept || claim >= field.Matched, !key.kept && claim == field.Refused
 	leaf := name[strings.LastIndexByte(name, '.')+1:]

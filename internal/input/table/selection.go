@@ -67,7 +67,7 @@ func newSelection(columns []string, aside []bool, o Options) (s selection, err e
 		claim := field.Matched
 		if entry == "" {
 			claim = field.Unasked
-		} else if len(found) == 1 && !field.IsPattern(entry) {
+		} else if len(found) == 1 && !names.IsPattern(entry) {
 			claim = field.Named
 		}
 		for _, j := range found {

@@ -178,7 +178,7 @@ func (m *Merge) ungroupedWarning() []string {
 func (m *Merge) idleSettings() (list []string) {
 	s := m.settings
 	choice := field.Choice{Exclude: s.Exclude}
-	if slices.ContainsFunc(s.Columns, field.IsPattern) {
+	if slices.ContainsFunc(s.Columns, names.IsPattern) {
 		choice.Columns = s.Columns
 	}
 	if len(m.active) == 0 || len(choice.Columns)+len(choice.Exclude)+len(s.NA) == 0 {

@@ -57,7 +57,7 @@ func (s Settings) Choice() field.Choice { return field.Choice{Columns: s.Columns
 
 // FixedColumns returns the columns that the settings name, or none if they hold a pattern.
 func (s Settings) FixedColumns() []string {
-	if slices.ContainsFunc(s.Columns, field.IsPattern) {
+	if slices.ContainsFunc(s.Columns, names.IsPattern) {
 		return nil
 	}
 	return slices.DeleteFunc(slices.Clone(s.Columns), func(c string) bool { return s.Choice().Claim(c) == field.Refused })
@@ -92,7 +92,7 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("site TTL %v is negative", s.SiteTTL)
 	case s.Every < 0 || s.Every > 366*24*time.Hour:
 		return fmt.Errorf("the interval %v is not between 0 and a year", s.Every)
-	case len(s.Columns) > 0 && len(s.FixedColumns()) == 0 && !slices.ContainsFunc(s.Columns, field.IsPattern):
+	case len(s.Columns) > 0 && len(s.FixedColumns()) == 0 && !slices.ContainsFunc(s.Columns, names.IsPattern):
 		return errors.New("--exclude leaves none of --columns")
 	case len(s.Columns) > 0:
 		if err := CheckColumns(s.Columns); err != nil {

@@ -2,7 +2,7 @@
 import {attentionItem} from './attention.js';
 import {conditionRow} from './condition.js';
 import {byId, html, name, pill, show} from './dom.js';
-import {count, plural, sentence} from './format.js';
+import {count, plural, sentence, sum} from './format.js';
 import {unattended} from './incidents.js';
 import {inZone} from './sentences.js';
 import {ask} from './source.js';
@@ -63,7 +63,7 @@ function draw() {
   show(byId('outage'), outage && `This page may be out of date: ${outage}. It will catch up by itself.`);
   document.body.classList.toggle('stale', Boolean(outage));
   if (!pipelines) return;
-  const inAlarm = pipelines.reduce((total, pipeline) => total + pipeline.in_alarm, 0);
+  const inAlarm = sum(pipelines.map(pipeline => pipeline.in_alarm));
   document.title = `${inAlarm ? `(${inAlarm}) ` : ''}eigenfleet`;
   show(byId('revision'), plural(pipelines.length, 'fleet'));
   drawAlarms();
